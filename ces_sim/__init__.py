@@ -1,0 +1,1 @@
+"""Size a shared battery, split its cost, and see whether the group holds together."""

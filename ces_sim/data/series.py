@@ -1,0 +1,103 @@
+"""The tidy form of the inputs: readings and prices on one time axis."""
+
+import datetime as dt
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Source:
+    """What was read for one building's load or generation, before it was put on the common axis."""
+
+    building: str
+    role: Literal["load", "generation"]
+    origin: str
+    """The file and column, in words."""
+    first: pd.Timestamp
+    """The start of the first reading."""
+    last: pd.Timestamp
+    """The end of the last reading."""
+    step_minutes: int
+    unit: str
+    filled_steps: int = 0
+
+
+@dataclass(frozen=True)
+class DaySpan:
+    """The steps of one calendar day. A day on which the clocks change has fewer or more."""
+
+    date: dt.date
+    steps: slice
+    whole: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Meters:
+    """Every building's load and generation, with no gap, at one step."""
+
+    names: tuple[str, ...]
+    stamps: pd.DatetimeIndex
+    """The start of each step in local time: zone-aware where the zone is known."""
+    step_minutes: int
+    load: Floats
+    """kW, at least 0, by building and step."""
+    generation: Floats
+    """kW, at least 0, by building and step."""
+    sources: tuple[Source, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def days(self) -> tuple[DaySpan, ...]:
+        """The calendar days in order. The first and last may be partial."""
+        step = pd.Timedelta(minutes=self.step_minutes)
+        dates = self.stamps.tz_localize(None).to_numpy().astype("datetime64[D]")
+        starts = [0, *(np.flatnonzero(dates[1:] != dates[:-1]) + 1).tolist()]
+        stops = [*starts[1:], len(dates)]
+        opens_whole = (self.stamps[0] - step).date() != self.stamps[0].date()
+        closes_whole = (self.stamps[-1] + step).date() != self.stamps[-1].date()
+        return tuple(
+            DaySpan(
+                dates[start].item(),
+                slice(start, stop),
+                whole=(start > 0 or opens_whole) and (stop < len(dates) or closes_whole),
+            )
+            for start, stop in zip(starts, stops, strict=True)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class DemandCharge:
+    """One price on each building's highest power among the active steps of a day or month."""
+
+    name: str
+    """Unique among a tariff's charges."""
+    period: Literal["day", "month"]
+    rate: Floats
+    """Per kW, at least 0, by building. A rate that changes with the season is one charge per season."""
+    active: NDArray[np.bool_]
+    """By step."""
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """A tariff laid on the meters' time axis. Arrays may be read-only broadcast views."""
+
+    buy: Floats
+    """Per kWh, by building and step."""
+    sell: Floats
+    """Per kWh, by building and step."""
+    demand: tuple[DemandCharge, ...]
+    fixed_per_day: Floats
+    """By building."""
+    fixed_per_month: Floats
+    """By building. Each day bears an equal part of its month's charge."""
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()

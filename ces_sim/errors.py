@@ -1,0 +1,20 @@
+"""The errors that ces-sim raises on purpose."""
+
+
+class CesSimError(Exception):
+    """A failure with a message meant for the user. The command line exits with 1."""
+
+
+class InputError(CesSimError, ValueError):
+    """Bad input. Each problem names the place, the cause and the way out. The command line exits with 2."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class SolverError(CesSimError):
+    """A solve did not end optimal, so there is no number to report."""

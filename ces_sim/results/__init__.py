@@ -1,0 +1,1 @@
+"""Private: the run folder. Write, read and resume."""

@@ -1,0 +1,1 @@
+"""Private: what the user writes. Schema, overrides and the bundled scenarios."""

@@ -1,0 +1,67 @@
+"""What every section of a scenario shares: strictness, paths, and values given per building."""
+
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+from ces_sim.errors import InputError
+
+
+class Section(BaseModel):
+    """A frozen table of a scenario. The docstring under each field is its entry in the reference."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+def _from_scenario_folder(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return (folder / path.expanduser()).resolve()
+
+
+def _not_true_or_false(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false")
+    return value
+
+
+# Every file that a scenario names has this type, so that runs can fingerprint them and sweeps can ship them.
+InputPath = Annotated[Path, AfterValidator(_from_scenario_folder)]
+
+Number = Annotated[float, BeforeValidator(_not_true_or_false)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_not_true_or_false)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_not_true_or_false)]
+Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_not_true_or_false)]
+PositiveFraction = Annotated[float, Field(gt=0, le=1), BeforeValidator(_not_true_or_false)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_not_true_or_false)]
+PerBuilding = NonNegative | dict[str, NonNegative]
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the closest of `known`, or lists them where none is close."""
+    options = list(known)
+    by_lower_case = {option.lower(): option for option in options}
+    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    if close:
+        return f'Did you mean "{by_lower_case[close[0]]}"?'
+    return "Choose from: " + ", ".join(options[:20]) + (", ..." if len(options) > 20 else ".")
+
+
+def require_known(key: str, given: Iterable[str], names: Sequence[str]) -> None:
+    """Refuse every name in `given` that is not one of the buildings."""
+    known = set(names)
+    unknown = [name for name in given if name not in known]
+    if unknown:
+        raise InputError(*(f'{key}: there is no building "{n}". {nearest(n, names)}' for n in unknown))
+
+
+def by_building(
+    key: str, value: float | Mapping[str, float] | None, names: Sequence[str], default: float
+) -> list[float]:
+    """One value for each building, from a number for all or a table that names some."""
+    if isinstance(value, Mapping):
+        require_known(key, value, names)
+        return [value.get(name, default) for name in names]
+    return [default if value is None else value] * len(names)

@@ -1,0 +1,75 @@
+"""The sections on the group: how it settles, who can act together, and when members leave."""
+
+from typing import Literal
+
+from ces_sim.scenario.base import Count, Fraction, InputPath, Number, PerBuilding, Positive, Section
+
+RuleName = Literal["nucleolus", "shapley", "proportional", "dual-price", "ownership", "equal"]
+Method = Literal["cuts", "enumerate", "milp"]
+PeriodName = Literal["day", "week", "month", "quarter", "year"]
+
+
+class Settlement(Section):
+    """How the cost is split."""
+
+    period: PeriodName = "month"
+    """How often. Periods follow the calendar, and weeks start on Monday."""
+    rule: RuleName = "nucleolus"
+    """The allocation rule."""
+    outside_option: Literal["take-share", "rebuild"] = "take-share"
+    """A subgroup that left would run its part of the battery, or buy the one that suits it best."""
+    method: Method = "cuts"
+    """How coalitions are searched. All three give the same answer."""
+    time_limit: Positive | None = None
+    """Seconds for each search, after which it returns bounds and says that it is not exact."""
+    shapley_samples: Count = 30
+    """Pairs of joining orders drawn where a group is too large for the exact Shapley value."""
+
+
+class Dynamics(Section):
+    """Breakaways and merges. Money is per member: one number for all, or a table by building."""
+
+    enabled: bool = True
+    """Whether anyone acts on a review."""
+    start: Literal["grand", "alone"] | tuple[tuple[str, ...], ...] = "grand"
+    """The first communities: one of everyone, one each, or lists of names."""
+    memory: Count = 1
+    """The number of settlements over which a gain is counted."""
+    patience: Count | dict[str, Count] = 1
+    """Reviews in a row at which a gain must clear the hurdle. A subgroup waits for its most patient."""
+    switching_cost: PerBuilding = 0.0
+    """What a member loses by changing community."""
+    exit_fee: PerBuilding = 0.0
+    """What a leaver pays to those who stay."""
+    max_group: Count | None = None
+    """The largest subgroup that can break away."""
+    merges: bool = True
+    """Whether linked communities may merge."""
+    search: Literal["exact", "local"] = "exact"
+    """Consider every able subgroup, or a few that each building grows through its neighbours."""
+    local_tries: Count = 3
+    """With `local`: the groups that each building tries at a review."""
+
+
+class Network(Section):
+    """Who can act with whom. Only a connected subgroup can break away."""
+
+    kind: Literal[
+        "complete", "ring", "path", "star", "grid", "empty", "erdos-renyi", "watts-strogatz",
+        "barabasi-albert", "random-regular", "random-geometric", "radius", "edges", "file",
+    ] | None = None  # fmt: skip
+    """A generator, or the source. By default it follows from the keys given, and else is `complete`."""
+    seed: int | None = None
+    """The generator's seed. `simulation.seed` by default."""
+    probability: Fraction = 0.3
+    """Of a link in `erdos-renyi`, and of rewiring one in `watts-strogatz`."""
+    neighbours: Count = 2
+    """Links per building in `watts-strogatz` and `random-regular`; per newcomer in `barabasi-albert`."""
+    radius: Positive | None = None
+    """Buildings this close are linked: over `coordinates`, or in the unit square of `random-geometric`."""
+    coordinates: dict[str, tuple[Number, Number]] | None = None
+    """Each building's x and y, in the unit of `radius`."""
+    edges: tuple[tuple[str, ...], ...] | None = None
+    """Pairs of linked buildings. A name alone is a building with no link."""
+    file: InputPath | None = None
+    """A GraphML file, or an edge list with two names on each line."""

@@ -1,0 +1,105 @@
+"""The sections on time: the days simulated, policy, and dated events."""
+
+import datetime as dt
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ces_sim.scenario.base import Count, Fraction, InputPath, NonNegative, Positive, Section
+
+YearlyChange = Annotated[float, Field(gt=-1, le=1)]
+
+
+class Simulation(Section):
+    """The days simulated. By default, every whole day of the data."""
+
+    start: dt.date | None = None
+    """The first day. The data's first whole day by default."""
+    days: Annotated[int, Field(ge=1, le=18263)] | None = None
+    """The number of days."""
+    years: Annotated[int, Field(ge=1, le=50)] | None = None
+    """The number of years, in place of `days`."""
+    seed: Annotated[int, Field(ge=0)] = 0
+    """The seed of everything random."""
+    extend: Literal["repeat", "resample"] = "repeat"
+    """Past the data: repeat its years, or draw blocks of days that keep month and weekday."""
+    block_days: Count = 7
+    """With `resample`: the longest block."""
+    load_growth: YearlyChange = 0.0
+    """Yearly change of every load: 0.01 is 1%."""
+    price_escalation: YearlyChange = 0.0
+    """Yearly change of every price and charge of the tariff."""
+    battery_price_change: YearlyChange = 0.0
+    """Yearly change of the price of new batteries: -0.05 is a fall of 5%."""
+    discount_rate: Fraction | None = None
+    """For net present values. `storage.interest_rate` by default."""
+
+    @model_validator(mode="after")
+    def _one_length(self) -> Self:
+        if self.days is not None and self.years is not None:
+            raise ValueError("give days or years, not both")
+        return self
+
+
+class Policy(Section):
+    """Levers of public policy. The feed-in price is `tariff.sell`, and export limits are under [limits]."""
+
+    grant: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The fraction of a new battery's price that the public pays."""
+    network_fee: NonNegative = 0.0
+    """Fee per kWh that a building draws from a shared battery. A private one pays none."""
+    sharing_fee: NonNegative = 0.0
+    """With energy sharing: fee per kWh that a building draws in a day beyond what it stored."""
+    carbon_price: NonNegative = 0.0
+    """Price per tonne of CO2, charged on imports."""
+    carbon_intensity: NonNegative | InputPath | None = None
+    """The grid's kg of CO2 per kWh: a number, or a file with a time series."""
+    public_feed_in: Fraction = 0.0
+    """The fraction of feed-in payments that the public funds, in place of the utility."""
+
+
+class Size(Section):
+    """A battery's size."""
+
+    energy_kwh: NonNegative
+    """Capacity."""
+    power_kw: NonNegative
+    """Power."""
+
+
+class Solar(Section):
+    """Generation added to a building."""
+
+    building: str
+    """Who adds it."""
+    like: str | None = None
+    """The building whose generation gives the shape. The same building by default."""
+    peak_kw: Positive
+    """The added generation's highest output over the data."""
+
+
+class Event(Section):
+    """A change on a date. Everyone settles the evening before, even in mid-period."""
+
+    date: dt.date | None = None
+    """The first day under the change."""
+    year: Count | None = None
+    """In place of `date`: the start of this year of the run, counted from 1."""
+    set: dict[str, Any] = Field(default_factory=dict)
+    """Scenario keys and their new values, as for `--set`."""
+    join: tuple[str, ...] = ()
+    """Buildings that join the largest community. One whose first event is a join starts outside."""
+    leave: tuple[str, ...] = ()
+    """Buildings that leave. They sell their part to those who stay, and go on with no battery."""
+    add_solar: Solar | None = None
+    """Generation that a building adds."""
+    resize: Literal["best"] | Size | None = None
+    """A new size for the largest community's battery, or "best" to plan it anew."""
+
+    @model_validator(mode="after")
+    def _dated_and_not_idle(self) -> Self:
+        if (self.date is None) == (self.year is None):
+            raise ValueError("give either date or year")
+        if not (self.set or self.join or self.leave or self.add_solar or self.resize):
+            raise ValueError("the event changes nothing. Give set, join, leave, add_solar or resize")
+        return self

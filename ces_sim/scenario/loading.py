@@ -1,0 +1,152 @@
+"""Read a scenario from a file or a mapping, and apply overrides."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from ces_sim.errors import InputError
+from ces_sim.scenario.base import nearest
+from ces_sim.scenario.bundled import DEFAULT, bundled_scenarios
+from ces_sim.scenario.problems import describe
+from ces_sim.scenario.schema import Scenario
+
+ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None
+Overrides = Mapping[str, Any]
+Model = TypeVar("Model", bound=BaseModel)
+
+# Setting one of these drops the other, so that an override need not know which the file uses.
+_ALTERNATIVES = {"simulation.days": "years", "simulation.years": "days"}
+
+
+def load_scenario(source: ScenarioLike = None, overrides: Overrides | None = None) -> Scenario:
+    """A checked scenario from a TOML file, a bundled name or a mapping. `None` is the bundled default.
+
+    `overrides` maps dotted keys to values, as in `{"settlement.rule": "shapley"}`.
+    """
+    if isinstance(source, Scenario):
+        if not overrides:
+            return source
+        source = as_table(source)
+    if isinstance(source, Mapping):
+        table, folder, origin = dict(source), Path(), "scenario"
+    else:
+        path = find_scenario(source)
+        table, folder, origin = {"name": path.stem} | read_toml(path), path.parent, str(path)
+    version = table.get("format_version", 1)
+    if isinstance(version, int) and version > 1:
+        raise InputError(f"{origin}: format_version {version} is newer than this ces-sim reads. Upgrade it.")
+    for key, value in (overrides or {}).items():
+        table = _with_value(table, key, value)
+    return validate(Scenario, table, folder, origin, overridden=overrides or ())
+
+
+def validate(
+    model: type[Model], table: Mapping[str, Any], folder: Path, origin: str, overridden: Iterable[str] = ()
+) -> Model:
+    """Check `table` against `model`, and report every problem at once."""
+    try:
+        return model.model_validate(table, context={"folder": folder})
+    except ValidationError as error:
+        set_keys = set(overridden)
+        raise InputError(
+            *(
+                f"{origin}, {key or 'top level'}{' (overridden)' if key in set_keys else ''}: {message}"
+                for key, message in describe(error, model, table).items()
+            )
+        ) from None
+
+
+def find_scenario(source: str | os.PathLike[str] | None) -> Path:
+    """The file that `source` names: a path, or else a bundled scenario."""
+    path = Path(DEFAULT if source is None else source)
+    bundled = bundled_scenarios()
+    if str(path) in bundled and (source is None or not path.is_file()):
+        return bundled[str(path)]
+    if not path.is_file():
+        cause = "this is a folder, not a scenario file" if path.is_dir() else "there is no such file"
+        hint = f" {nearest(path.stem, bundled)}" if bundled else ""
+        raise InputError(f"{path}: {cause}. Give a TOML file or the name of a bundled scenario.{hint}")
+    return path
+
+
+def read_text(path: Path) -> str:
+    """A small text file, in UTF-8 or in the encoding that its byte-order mark gives."""
+    try:
+        content = path.read_bytes()
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return content.decode("utf-16" if wide else "utf-8-sig").replace("\r\n", "\n").replace("\r", "\n")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of a TOML file."""
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML. {error}. Correct that line.") from None
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on the command line: TOML where it is that, and else the text itself."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """Overrides from `section.key=value` texts."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f'--set "{assignment}": write section.key=value, as in tariff.sell=0.05.')
+        overrides[key.strip()] = parse_value(text)
+    return overrides
+
+
+def _with_value(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    def replaced(inner: Any, parts: list[str]) -> Any:
+        if not parts:
+            return value
+        head, *rest = parts
+        if isinstance(inner, list | tuple) and head.isdecimal() and 1 <= int(head) <= len(inner):
+            return [replaced(item, rest) if i == int(head) else item for i, item in enumerate(inner, 1)]
+        if isinstance(inner, list | tuple):
+            raise InputError(f'{key}: "{head}" should be a position in the list, from 1 to {len(inner)}.')
+        inner = dict(inner) if isinstance(inner, Mapping) else {}
+        if not rest:
+            inner.pop(_ALTERNATIVES.get(key), None)
+        return inner | {head: replaced(inner.get(head), rest)}
+
+    return dict(replaced(table, key.replace("[", ".").replace("]", "").split(".")))
+
+
+def as_table(value: Any, *, defaults: bool = False) -> Any:
+    """A scenario as nested dicts and lists. Paths and DataFrames stay as they are."""
+    if isinstance(value, BaseModel):
+        keys = [key for key in type(value).model_fields if defaults or key in value.model_fields_set]
+        value = {key: getattr(value, key) for key in keys}
+    if isinstance(value, Mapping):
+        return {key: as_table(item, defaults=defaults) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [as_table(item, defaults=defaults) for item in value]
+    return value
+
+
+def leaves(table: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every value in nested tables and lists, with its dotted key."""
+    if isinstance(table, Mapping | list):
+        for key, item in table.items() if isinstance(table, Mapping) else enumerate(table, 1):
+            yield from leaves(item, f"{prefix}.{key}" if prefix else str(key))
+    else:
+        yield prefix, table

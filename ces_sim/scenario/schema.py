@@ -1,0 +1,34 @@
+"""The whole scenario."""
+
+from typing import Literal
+
+from ces_sim.scenario.base import Section
+from ces_sim.scenario.coalitions import Dynamics, Network, Settlement
+from ces_sim.scenario.data import Data
+from ces_sim.scenario.horizon import Event, Policy, Simulation
+from ces_sim.scenario.storage import Ageing, Limits, Operation, Planning, Storage
+from ces_sim.scenario.tariff import Tariff
+
+
+class Scenario(Section):
+    """Everything that a run depends on. Paths are relative to the scenario file."""
+
+    format_version: Literal[1] = 1
+    """The version of this format."""
+    name: str = "scenario"
+    """A title for reports. The file's name by default."""
+    currency: str = ""
+    """The label of every amount, such as "EUR". Nothing is converted."""
+    data: Data
+    tariff: Tariff
+    storage: Storage = Storage()
+    limits: Limits = Limits()
+    planning: Planning = Planning()
+    operation: Operation = Operation()
+    ageing: Ageing = Ageing()
+    settlement: Settlement = Settlement()
+    dynamics: Dynamics = Dynamics()
+    network: Network = Network()
+    simulation: Simulation = Simulation()
+    policy: Policy = Policy()
+    events: tuple[Event, ...] = ()

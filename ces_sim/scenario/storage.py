@@ -1,0 +1,111 @@
+"""The sections on the battery: its price, size, limits, operation and ageing."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ces_sim.scenario.base import (
+    Count,
+    Fraction,
+    NonNegative,
+    PerBuilding,
+    Positive,
+    PositiveFraction,
+    Section,
+)
+
+
+class Storage(Section):
+    """The battery."""
+
+    energy_cost: NonNegative = 150.0
+    """Price per kWh of capacity."""
+    power_cost: NonNegative = 450.0
+    """Price per kW of charging or discharging power."""
+    fixed_cost: NonNegative = 0.0
+    """Price of installing a battery of any size."""
+    interest_rate: Fraction = 0.06
+    """Yearly interest on the price: 0.06 is 6%."""
+    lifetime_years: Positive = 10.0
+    """Years over which the price is repaid."""
+    upkeep_rate: Fraction = 0.0
+    """Yearly upkeep, as a fraction of the price before any grant."""
+    wear_cost: NonNegative = 0.0
+    """Cost per kWh discharged."""
+    charge_efficiency: PositiveFraction = 0.9
+    """The fraction of the energy charged that is stored."""
+    discharge_efficiency: PositiveFraction = 0.9
+    """The fraction of the energy drawn from an account that reaches the building."""
+    self_discharge: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The fraction of the stored energy lost per day."""
+    depth_of_discharge: PositiveFraction = 1.0
+    """The fraction of the capacity that may be used."""
+    energy_sharing: bool = False
+    """Whether a building may draw energy that another stored."""
+    day_boundary: Literal["empty", "cyclic", "carry"] = "empty"
+    """Accounts start each day empty, end each day where they began, or carry over midnight."""
+    look_ahead_hours: Annotated[int, Field(ge=24, le=8784)] = 48
+    """With `carry`: the hours optimised each midnight, the day itself included."""
+    energy_kwh: NonNegative | None = None
+    """The installed capacity. Planned by default; give it together with `power_kw`."""
+    power_kw: NonNegative | None = None
+    """The installed power. Planned by default; give it together with `energy_kwh`."""
+    ownership: dict[str, Fraction] | None = None
+    """Each building's part of the battery, adding up to 1. In proportion to planned savings by default."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.energy_kwh is None) != (self.power_kw is None):
+            raise ValueError("give both energy_kwh and power_kw, or neither to have the size planned")
+        if self.ownership is not None and not math.isclose(sum(self.ownership.values()), 1, abs_tol=1e-5):
+            raise ValueError(f"ownership adds up to {sum(self.ownership.values()):g}. Make it add up to 1")
+        return self
+
+
+class Limits(Section):
+    """Each building's limits in kW: one number for all, or a table by building. None by default."""
+
+    import_kw: PerBuilding | None = None
+    """The most that a building may take from the grid."""
+    export_kw: PerBuilding | None = None
+    """The most that a building may feed into the grid."""
+    charge_kw: PerBuilding | None = None
+    """The most that a building may charge."""
+    discharge_kw: PerBuilding | None = None
+    """The most that a building may discharge."""
+
+
+class Planning(Section):
+    """How the battery is sized."""
+
+    days: Count | Literal["all"] = 10
+    """The number of typical days, or "all"."""
+    refine: bool = True
+    """Whether a run corrects the typical days' size on every day of the data before it installs."""
+
+
+class Operation(Section):
+    """What the coordinator knows when it plans a day."""
+
+    forecast: Literal["perfect", "persistence", "noisy"] = "perfect"
+    """The day itself, the day before, or the day itself with a seeded error."""
+    forecast_error: Fraction = 0.1
+    """With `noisy`: the standard deviation of the error, as a fraction of each reading."""
+
+
+class Ageing(Section):
+    """Loss of capacity by cycling and by calendar, and replacement."""
+
+    enabled: bool = False
+    """Whether the battery ages."""
+    cycle_life: Positive = 6000.0
+    """Full cycles that alone bring the battery to its end of life."""
+    depth_exponent: Positive = 1.5
+    """A cycle of depth d wears like d to this power full cycles."""
+    calendar_life_years: Positive = 20.0
+    """Years that alone bring the battery to its end of life."""
+    end_of_life: Annotated[float, Field(gt=0, lt=1)] = 0.8
+    """The fraction of the capacity left at the end of life."""
+    replace: bool = True
+    """Whether a spent battery is replaced by one sized anew. If not, it is retired."""

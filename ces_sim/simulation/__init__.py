@@ -1,0 +1,1 @@
+"""Private: the Mesa model. Buildings, coordinators, settlements, reviews and the ledger."""

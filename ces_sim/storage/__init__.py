@@ -1,0 +1,1 @@
+"""Private: the optimisation. Formulation, solver kernel, cuts, sizing, and a battery's games."""

@@ -1,0 +1,1 @@
+"""Private: each verb from end to end, and sweeps of runs."""

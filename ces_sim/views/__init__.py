@@ -1,0 +1,1 @@
+"""Private: terminal tables, figures, the report, statements and the dashboard."""
