@@ -1,33 +1,145 @@
 """The [tariff] section: what the utility charges and pays."""
 
-from typing import Literal
+import datetime as dt
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
 
-from ces_sim.scenario.base import NonNegative, Number, Section
+from pydantic import AfterValidator, Field, ValidationError, WrapValidator, model_validator
+
+from ces_sim.scenario.base import Count, Fraction, InputPath, NonNegative, Number, Section
+from ces_sim.scenario.tariff_times import parse_days, parse_holiday, parse_hours, parse_season
+
+
+def _readable_by(parse: Callable[[Any], object]) -> AfterValidator:
+    def checked(spelling: Any) -> Any:
+        parse(spelling)
+        return spelling
+
+    return AfterValidator(checked)
+
+
+def _explain_text(value: Any, validate: Callable[[Any], Any]) -> Any:
+    try:
+        return validate(value)
+    except ValidationError:
+        if not isinstance(value, str):
+            raise
+        raise ValueError('should be a number such as 0.25, or a series: { file = "prices.csv" }') from None
+
+
+class PriceSeries(Section):
+    """Prices from a file. The price per kWh is (factor × the file's price + add) × (1 + tax)."""
+
+    file: InputPath
+    """A table of times and prices."""
+    column: str | None = None
+    """The heading of the prices' column, where the file has several."""
+    unit: str | None = None
+    """Such as "EUR/MWh", "ct/kWh" or "per kWh". By default, the unit in the column's heading."""
+    factor: Number = 1.0
+    """Multiplies the file's prices: an exchange rate, or the part of the market price that is paid."""
+    add: Number = 0.0
+    """Added per kWh, in the scenario's currency: network fees, levies and margin. It may be negative."""
+    tax: Fraction = 0.0
+    """Tax on the sum: 0.19 is 19%."""
+
+
+BuyPrice = Annotated[Number | PriceSeries, WrapValidator(_explain_text)]
+SellPrice = Annotated[Number | Literal["buy"] | PriceSeries, WrapValidator(_explain_text)]
+Holiday = Annotated[dt.date | str, _readable_by(parse_holiday)]
 
 
 class Period(Section):
-    """Hours with prices of their own."""
+    """Times with prices of their own. Where two periods give the same price, the later one holds."""
 
-    hours: str
-    """The hours, as "08:00-23:00"."""
-    buy: Number
-    """Price per kWh imported in these hours."""
+    hours: Annotated[str | tuple[str, ...], _readable_by(parse_hours)] | None = None
+    """The hours, as "08:00-23:00" or "22:00-06:00", or a list of such. The whole day by default."""
+    days: Annotated[str | tuple[str, ...], _readable_by(parse_days)] | None = None
+    """As "weekdays", "weekends", "holidays", "Sat" or "Mon-Fri", or a list of such. Every day by default."""
+    season: Annotated[str | int | tuple[str | int, ...], _readable_by(parse_season)] | None = None
+    """As "Jun-Sep", "15 Nov - 31 Mar" or [6, 7, 8], both ends included. The whole year by default."""
+    buy: Number | None = None
+    """Price per kWh imported at these times."""
+    add: Number | None = None
+    """Added to the price per kWh imported at these times, such as a network fee on top of a series."""
+    sell: Number | None = None
+    """Price per kWh exported at these times."""
+    demand_charge: NonNegative | None = None
+    """Price per kW of the peak at these times, on top of every other demand charge."""
+    demand_period: Literal["day", "month"] | None = None
+    """How often this period's peak is charged. The tariff's `demand_period` by default."""
+
+    @model_validator(mode="after")
+    def _priced(self) -> Self:
+        if all(price is None for price in (self.buy, self.add, self.sell, self.demand_charge)):
+            raise ValueError("the period has no price. Give buy, add, sell or demand_charge")
+        return self
+
+
+class BuildingTariff(Section):
+    """One building's own tariff. A key that is left out is taken from [tariff]."""
+
+    buy: BuyPrice | None = None
+    """As in [tariff]. With it, the building takes neither `periods` nor `urdb` from there."""
+    sell: SellPrice | None = None
+    """As in [tariff]. It also replaces the sell prices of the periods there."""
+    periods: tuple[Period, ...] | None = None
+    """As in [tariff], and in place of the periods there."""
+    holidays: tuple[Holiday, ...] | None = None
+    """As in [tariff]."""
+    demand_charge: NonNegative | None = None
+    """As in [tariff]."""
+    demand_period: Literal["day", "month"] | None = None
+    """As in [tariff]."""
+    fixed_per_day: Number | None = None
+    """As in [tariff]."""
+    fixed_per_month: Number | None = None
+    """As in [tariff]."""
+    urdb: InputPath | None = None
+    """As in [tariff]. With it, the building takes only `sell` and `holidays` from there."""
+    urdb_label: str | None = None
+    """As in [tariff]."""
+    urdb_tier: Count | None = None
+    """As in [tariff]."""
 
 
 class Tariff(Section):
-    """What the utility charges and pays."""
+    """What the utility charges and pays. Give `buy` or `urdb`; all else is optional."""
 
-    buy: Number
-    """Price per kWh imported."""
-    sell: Number = 0.0
-    """Price per kWh exported."""
+    buy: BuyPrice | None = None
+    """Price per kWh imported: a number, or a series from a file."""
+    sell: SellPrice | None = None
+    """Price per kWh exported: a number, a series, or "buy" for the buy price. 0 unless `urdb` gives one."""
     periods: tuple[Period, ...] = ()
-    """Hours with prices of their own."""
+    """Times with prices of their own."""
+    holidays: tuple[Holiday, ...] = ()
+    """Days that are priced as Sundays: dates, or days of every year such as "25 Dec"."""
     demand_charge: NonNegative = 0.0
     """Price per kW of each building's peak in each demand period."""
     demand_period: Literal["day", "month"] = "day"
     """How often the peak is charged."""
+    fixed_per_day: Number = 0.0
+    """What each building pays per day, whatever it uses."""
+    fixed_per_month: Number = 0.0
+    """What each building pays per month, whatever it uses."""
+    urdb: InputPath | None = None
+    """A Utility Rate Database record in JSON. It replaces the buy price and the demand and fixed charges."""
+    urdb_label: str | None = None
+    """The label of the record to take, where the file holds several."""
+    urdb_tier: Count | None = None
+    """Where the record's prices change with the amount used: the tier, from 1, that prices all of it."""
+    buildings: dict[str, BuildingTariff] = Field(default_factory=dict)
+    """Tariffs of single buildings, by name."""
     demand_on_export: bool = False
     """Whether export counts towards the peak."""
     curtailment: bool = True
     """Whether a building may throw generation away."""
+    allow_sell_above_buy: bool = False
+    """Whether to accept a sell price that is above the buy price at every step."""
+
+    @model_validator(mode="after")
+    def _has_a_buy_price(self) -> Self:
+        tables: list[Tariff | BuildingTariff] = [self, *self.buildings.values()]
+        if all(table.buy is None and table.urdb is None for table in tables):
+            raise ValueError("there is no buy price. Give buy, as in buy = 0.25, or a record in urdb")
+        return self

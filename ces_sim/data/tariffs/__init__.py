@@ -1,0 +1,1 @@
+"""Private: the parts of a tariff, each laid on the meters' time axis."""

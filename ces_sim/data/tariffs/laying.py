@@ -1,0 +1,150 @@
+"""Lay one tariff sheet: a base from numbers, series or a record, and then its periods."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ces_sim.data.series import Floats, Meters
+from ces_sim.data.tariffs.clock import Clock, Integers, Mask
+from ces_sim.data.tariffs.notes import Notes, listed
+from ces_sim.data.tariffs.price_series import lay_series
+from ces_sim.data.tariffs.rates import Peak, Rates
+from ces_sim.data.tariffs.sheet import Sheet
+from ces_sim.errors import InputError
+from ces_sim.scenario.tariff import Period, PriceSeries
+from ces_sim.scenario.tariff_times import HOLIDAY, parse_days, parse_hours
+
+_REPLACED_BY_A_RECORD = ("buy", "demand_charge", "fixed_per_day", "fixed_per_month")
+
+
+class SheetLayer:
+    """Lays sheets on one time axis, and reads each price series once."""
+
+    def __init__(self, meters: Meters, sheets: list[Sheet], notes: Notes) -> None:
+        self.meters = meters
+        self.notes = notes
+        self.clock = Clock(meters, [period for sheet in sheets for period in sheet.terms.periods or ()])
+        self._series: dict[PriceSeries, Floats] = {}
+
+    def lay(self, sheet: Sheet) -> Rates:
+        """The sheet's prices by slice. Every problem with it is raised at once."""
+        terms, problems = sheet.terms, _contradictions(sheet)
+        kinds = self.clock.kinds_of_day(terms.holidays or ())
+        try:
+            rates = self._written(sheet) if terms.urdb is None else self._recorded(sheet, terms.urdb, kinds)
+        except InputError as error:
+            problems += error.problems
+        try:
+            sell = None if terms.sell in (None, "buy") else self._price(terms.sell, sheet.key("sell"))
+        except InputError as error:
+            problems += error.problems
+        if problems:
+            raise InputError(*problems)
+        periods = [(period, self.clock.within(period, kinds)) for period in terms.periods or ()]
+        if terms.urdb is None:
+            rates.buy = self._overlaid(rates.buy, "buy", periods, sheet)
+            rates.buy = rates.buy + sum(period.add * inside for period, inside in periods if period.add)
+            rates.peaks += [
+                Peak(f"period {number} peak", p.demand_period or terms.demand_period or "day", rate, active)
+                for number, (p, inside) in enumerate(periods, 1)
+                if (rate := p.demand_charge) and (active := np.any(inside, axis=1)).any()
+            ]
+        if terms.sell is not None:
+            rates.sell = rates.buy if sell is None else sell
+        if "periods" in sheet.own_keys or "sell" not in sheet.own_keys:
+            rates.sell = self._overlaid(rates.sell, "sell", periods, sheet)
+        self._note_periods(periods, sheet)
+        return rates
+
+    def _price(self, price: float | str | PriceSeries | None, key: str) -> Floats:
+        if not isinstance(price, PriceSeries):
+            return np.broadcast_to(float(price or 0), self.clock.minute.shape)
+        if price not in self._series:
+            self._series[price] = lay_series(price, key, self.meters, self.notes)
+        return np.broadcast_to(self._series[price][:, None], self.clock.minute.shape)
+
+    def _written(self, sheet: Sheet) -> Rates:
+        terms, always = sheet.terms, np.ones(len(self.meters.stamps), dtype=bool)
+        rate = terms.demand_charge
+        return Rates(
+            buy=self._price(terms.buy, sheet.key("buy")),
+            sell=self._price(0.0, sheet.key("sell")),
+            peaks=[Peak("peak", terms.demand_period or "day", rate, always)] if rate else [],
+            fixed_per_day=terms.fixed_per_day or 0.0,
+            fixed_per_month=terms.fixed_per_month or 0.0,
+        )
+
+    def _recorded(self, sheet: Sheet, path: Path, kinds: Integers) -> Rates:
+        from ces_sim.data.tariffs.urdb import RecordReading
+        from ces_sim.data.tariffs.urdb_gaps import unmodelled_features
+        from ces_sim.data.tariffs.urdb_record import read_record
+
+        terms, key = sheet.terms, sheet.key("urdb")
+        record, place = read_record(path, terms.urdb_label, key), f"{key} ({path.name})"
+        holidays = "Holidays take its weekend prices" if terms.holidays else "No day counts as a holiday"
+        self.notes.assume(f'{place}: "{record.name}" of {record.utility}, in every year. {holidays}.')
+        reading = RecordReading(record, place, terms.urdb_tier, sheet.key("urdb_tier"), self.notes)
+        rates = reading.lay(self.clock, kinds)
+        for feature in unmodelled_features(record, self.meters.step_minutes, sheet.key("sell")):
+            self.notes.warn(f"{place}: {feature}")
+        unused = [sheet.key(name) for name in _REPLACED_BY_A_RECORD if getattr(terms, name)]
+        if any(p.buy is not None or p.add or p.demand_charge for p in terms.periods or ()):
+            unused.append(f"the buy prices and demand charges of {sheet.key('periods')}")
+        if unused:
+            self.notes.warn(f"{place}: the record replaces {', '.join(unused)}.")
+        self._note_sizes(sheet, place, record.peakkwcapacitymin, record.peakkwcapacitymax or np.inf)
+        return rates
+
+    def _note_sizes(self, sheet: Sheet, place: str, least_kw: float, most_kw: float) -> None:
+        peaks = {name: self.meters.load[self.meters.names.index(name)].max() for name in sheet.buildings}
+        if outside := [name for name, peak in peaks.items() if not least_kw <= peak <= most_kw]:
+            meant = f"{least_kw:g} kW or more" if most_kw == np.inf else f"{least_kw:g} to {most_kw:g} kW"
+            self.notes.warn(
+                f"{place}: the rate is meant for peaks of {meant}. "
+                f"It is applied all the same to {listed(outside)}."
+            )
+
+    def _overlaid(self, base: Floats, name: str, periods: list[tuple[Period, Mask]], sheet: Sheet) -> Floats:
+        covered = np.zeros(base.shape, dtype=bool)
+        for number, (period, inside) in enumerate(periods, 1):
+            if (price := getattr(period, name)) is not None:
+                if (covered & inside).any():
+                    place = f"{sheet.key('periods')}[{number}]"
+                    self.notes.assume(f"{place} overlaps an earlier period. There, its {name} price holds.")
+                base, covered = np.where(inside, price, base), covered | inside
+        if isinstance(getattr(sheet.terms, name), PriceSeries) and covered.any():
+            self.notes.warn(
+                f"The {name} prices of {sheet.key('periods')} replace the series in {sheet.key(name)} "
+                f"for {covered.mean():.0%} of the time."
+            )
+        return base
+
+    def _note_periods(self, periods: list[tuple[Period, Mask]], sheet: Sheet) -> None:
+        for number, (period, inside) in enumerate(periods, 1):
+            place = f"{sheet.key('periods')}[{number}]"
+            if not inside.any():
+                self.notes.assume(f"{place} never applies in the data's time.")
+            if (inside != inside[:, :1]).any():
+                peak = ", and counts towards the period's peak" if period.demand_charge else ""
+                self.notes.assume(
+                    f"{place} starts or ends inside a step. "
+                    f"Such a step takes the time-weighted mean price{peak}."
+                )
+            if period.days and period.hours and any(a > b for a, b in parse_hours(period.hours)):
+                self.notes.assume(f"{place} passes midnight. The hours after it count as the new day's.")
+
+
+def _contradictions(sheet: Sheet) -> list[str]:
+    terms, problems = sheet.terms, []
+    if terms.buy is None and terms.urdb is None:
+        problems.append(
+            f"tariff: there is no buy price for {listed(sheet.buildings)}. "
+            "Give buy or urdb under [tariff], or in each building's own table."
+        )
+    for number, period in enumerate(terms.periods or (), 1):
+        if period.days and parse_days(period.days) == {HOLIDAY} and not terms.holidays:
+            problems.append(
+                f"{sheet.key('periods')}[{number}].days: the period is for holidays, but there are none. "
+                f"List them in {sheet.key('holidays')}."
+            )
+    return problems

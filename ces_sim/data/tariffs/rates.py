@@ -1,0 +1,27 @@
+"""One building's prices while they are being laid."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from ces_sim.data.series import Floats
+from ces_sim.data.tariffs.clock import Mask
+
+
+class Peak(NamedTuple):
+    """A price per kW on the highest power among the active steps."""
+
+    name: str
+    period: Literal["day", "month"]
+    rate: float
+    active: Mask
+
+
+@dataclass
+class Rates:
+    """Prices per kWh by slice of the clock, and the other charges."""
+
+    buy: Floats
+    sell: Floats
+    peaks: list[Peak] = field(default_factory=list)
+    fixed_per_day: float = 0.0
+    fixed_per_month: float = 0.0
