@@ -45,7 +45,8 @@ class Clock:
                 kinds[self._dates.date == holiday] = HOLIDAY
             else:
                 kinds[self._month_day == 100 * holiday[0] + holiday[1]] = HOLIDAY
-        return kinds.take(self._day)
+        by_slice: Integers = kinds[self._day]
+        return by_slice
 
     def within(self, period: Period, kinds_of_day: Integers) -> Mask:
         """The slices in `period`. Each is judged by its own date, also in hours that pass midnight."""

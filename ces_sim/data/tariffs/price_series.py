@@ -11,7 +11,7 @@ from ces_sim.errors import InputError
 from ces_sim.scenario.tariff import PriceSeries
 
 _ENERGY = re.compile(r"(?<![a-z])(?:per)?([km])wh(?![a-z])")
-_HUNDREDTHS = re.compile(r"c|cts?|¢|(euro?)?cents?|centimes?|p|pence|gbx|[öøo]re|rappen|gr|snt|paise")
+_HUNDREDTHS = re.compile(r"cts?|¢|(euro?)?cents?|centimes?|pence|gbx|[öøo]re|rappen|gr|snt|paise")
 _CURRENCIES = re.compile(
     r"[$€£¥₹₩]|euros?|dollars?|pounds?|yen|kr|zł|eur|usd|gbp|chf|sgd|aud|nzd|cad|jpy|cny|krw|inr|hkd|twd|myr"
     r"|thb|php|idr|sek|nok|dkk|isk|pln|czk|huf|ron|bgn|try|uah|ils|zar|brl|mxn|clp|cop"
@@ -22,13 +22,15 @@ _EXAMPLES = '"EUR/MWh", "ct/kWh" or "per kWh"'
 def _read_unit(text: str) -> tuple[float, float | None] | None:
     """The kWh that a price is for, and the part of the currency that it counts in, if `text` says."""
     text = re.sub(r"(?<=[a-z]{2})(?=Per|[KM][Ww]h)|(?<=[A-Z]{3})(?=[Pp]er)|(?<=GB)(?=p)", " ", text).lower()
+    # A lone letter is money only where it is plainly so: "p/kWh" and "c€/kWh", but not "Zone C $/MWh".
+    text = re.sub(r"(?<![a-z])[cp](?=[€$)]|\s*/|[ _]per|_[km]wh)", "ct", text)
     energy = _ENERGY.search(text)
     if not energy:
         return None
     kwh = 1000.0 if energy[1] == "m" else 1.0
     before, after = (re.findall(r"[^\W\d_]+|[$€£¥₹₩¢]", part) for part in _ENERGY.split(text, 1)[::2])
     # The money stands just before the energy ("EUR cent per kWh"), or else after it ("per kWh, in pence").
-    for words in ([word for word in before if word not in ("per", "pro", "je")][-2:], after):
+    for words in ([word for word in before if word not in ("per", "pro", "je")][-2:], after[:2]):
         if any(_HUNDREDTHS.fullmatch(word) for word in words):
             return kwh, 0.01
         if any(_CURRENCIES.fullmatch(word) for word in words):

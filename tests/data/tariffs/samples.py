@@ -1,0 +1,45 @@
+"""Small meters, tariffs and rate records for the tests of this folder."""
+
+import json
+
+import numpy as np
+import pandas as pd
+
+from ces_sim.data.prices import lay_tariff
+from ces_sim.data.series import Meters
+from ces_sim.scenario.loading import load_scenario
+
+
+def meters(start="2024-01-01", days=7, step=60, names=("A",), zone=None, load=1.0):
+    """2024 starts on a Monday."""
+    stamps = pd.date_range(start, periods=days * 1440 // step, freq=f"{step}min", tz=zone)
+    shape = (len(names), len(stamps))
+    return Meters(tuple(names), stamps, step, np.zeros(shape) + load, np.zeros(shape))
+
+
+def scenario(tariff):
+    return load_scenario({"data": {"load": "unread.csv"}, "tariff": tariff})
+
+
+def lay(tariff, axis=None):
+    return lay_tariff(scenario(tariff).tariff, axis or meters())
+
+
+def schedule(period=lambda month, hour: 0):
+    return [[period(month, hour) for hour in range(24)] for month in range(12)]
+
+
+def record(**fields):
+    """0.10 at night and at weekends, and 0.32 on weekdays from 08:00 to 20:00."""
+    return {
+        "name": "Day and night",
+        "energyratestructure": [[{"rate": 0.1, "unit": "kWh"}], [{"rate": 0.3, "adj": 0.02}]],
+        "energyweekdayschedule": schedule(lambda month, hour: int(8 <= hour < 20)),
+        "energyweekendschedule": schedule(),
+    } | fields
+
+
+def saved(folder, content, encoding="utf-8"):
+    path = folder / "rate.json"
+    path.write_text(json.dumps(content), encoding=encoding)
+    return path
