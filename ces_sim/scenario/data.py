@@ -1,18 +1,175 @@
 """The [data] section: where the meter readings are, and how to read them."""
 
-from typing import Literal
+import datetime as dt
+import re
+import zoneinfo
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Protocol, Self, runtime_checkable
 
-from ces_sim.scenario.base import InputPath, Section
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, InstanceOf, Tag, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from ces_sim.scenario.base import Count, Fraction, InputPath, Number, Positive, Section, nearest
+
+UNITS = ("W", "kW", "MW", "Wh", "kWh", "MWh")
 
 
-class Data(Section):
+def zone_named(name: str) -> dt.tzinfo:
+    """The time zone with an IANA name, or a fixed offset such as "UTC+01:00"."""
+    if fixed := re.fullmatch(r"UTC(?:([+-])(0?\d|1[0-4])(?::([0-5]\d))?)?", name.strip().upper()):
+        offset = dt.timedelta(hours=int(fixed[2] or 0), minutes=int(fixed[3] or 0))
+        return dt.timezone(-offset if fixed[1] == "-" else offset)
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = nearest(name, sorted(zoneinfo.available_timezones()))
+        hint = f" {hint}" if hint.endswith("?") else ""
+        raise ValueError(f'should be a time zone such as "Europe/Vienna" or "UTC+01:00".{hint}') from None
+
+
+def _known_zone(name: str) -> str:
+    zone_named(name)
+    return name
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError('should be a text encoding such as "utf-8" or "cp1250"') from None
+    return name
+
+
+def _in_usual_case(unit: Any) -> Any:
+    return next((known for known in UNITS if known.lower() == str(unit).strip().lower()), unit)
+
+
+def _divides_the_day(minutes: int) -> int:
+    if 1440 % minutes:
+        raise ValueError("should divide the day, as 15, 30 or 60 do")
+    return minutes
+
+
+Unit = Annotated[Literal["W", "kW", "MW", "Wh", "kWh", "MWh"], BeforeValidator(_in_usual_case)]
+Zone = Annotated[str, AfterValidator(_known_zone)]
+Gaps = Literal["refuse", "interpolate", "zero"]
+
+
+@runtime_checkable
+class DataFrame(Protocol):
+    """A pandas DataFrame or Series, known by its shape so that a scenario loads without pandas."""
+
+    def reset_index(self) -> Any: ...
+
+
+class Dialect(Section):
+    """How a file of time series is written. Each key is needed only where the file leaves it open."""
+
+    column: str | None = None
+    """The heading of the column to read, or a part that only one heading has."""
+    time_column: str | None = None
+    """The heading of the column of times."""
+    building_column: str | None = None
+    """In a long table, the heading of the column that names the building."""
+    sheet: str | None = None
+    """The sheet of an Excel workbook."""
+    stamps: Literal["start", "end"] | None = None
+    """Whether each time marks the start or the end of its interval."""
+    stamp_timezone: Zone | None = None
+    """The zone in which times with no offset are written, such as "UTC", where it is not local time."""
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
+    """How to read a date such as 01/02/2024."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. The other of the two separates thousands."""
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """The encoding of a text file, such as "cp1250". By default Unicode, or else Windows-1252."""
+
+
+class MeterFile(Dialect):
+    """A meter file with options of its own, which take the place of those under [data]."""
+
+    file: InputPath
+    """The file, or a folder of files."""
+    unit: Unit | None = None
+    """The unit of the readings, whatever the file says. Wh, kWh and MWh are per interval."""
+    net: bool | None = None
+    """Whether the readings are import less export, so that a negative one is export."""
+    typical_year: bool = False
+    """Disregard the file's year, and lay its readings on the other files' dates by season."""
+
+
+class SolarArray(Section):
+    """Solar panels whose output is computed from `data.weather`."""
+
+    kw: Positive
+    """The rated DC power of the panels."""
+    tilt: Annotated[Number, Field(ge=0, le=90)] = 20.0
+    """Degrees from horizontal."""
+    azimuth: Annotated[Number, Field(ge=0, le=360)] | None = None
+    """Degrees clockwise from north. By default the panels face the equator."""
+    losses: Fraction = 0.14
+    """The part of the DC output lost to dirt, shade, wiring and age."""
+    dc_ac_ratio: Positive = 1.2
+    """The panels' rated power over the inverter's."""
+
+
+def _form(value: Any) -> str:
+    """Which form of a union is meant, so that a mistake is reported for that form alone."""
+    if isinstance(value, MeterFile) or (isinstance(value, Mapping) and "file" in value):
+        return "<file>"
+    if isinstance(value, Mapping):
+        return "<buildings>"
+    return "<frame>" if isinstance(value, DataFrame) else "<path>"
+
+
+def _form_for_one_building(value: Any) -> str:
+    return "<file>" if isinstance(value, Mapping) else _form(value)
+
+
+_Path = Annotated[InputPath, Tag("<path>")]
+_File = Annotated[MeterFile, Tag("<file>")]
+_Frame = Annotated[SkipJsonSchema[InstanceOf[DataFrame]], Tag("<frame>")]
+OneSource = Annotated[_Path | _File | _Frame, Discriminator(_form_for_one_building)]
+_ByBuilding = Annotated[dict[str, OneSource], Field(min_length=1), Tag("<buildings>")]
+Sources = Annotated[_Path | _File | _ByBuilding | _Frame, Discriminator(_form)]
+
+
+class Data(Dialect):
     """The buildings' load and generation."""
 
-    load: InputPath
-    """The file of loads."""
-    generation: InputPath | None = None
-    """The file of generation."""
-    unit: Literal["kW"] | None = None
-    """The unit of the readings."""
-    buildings: tuple[str, ...] | None = None
+    load: Sources
+    """A file, a folder with a file for each building, a table of building = file, or a pandas DataFrame.
+    Write `{ file = "...", unit = "kWh" }` in place of a path to give a file options of its own."""
+    generation: Sources | None = None
+    """Generation, in any of the forms of `load`. A building that it leaves out has none."""
+    unit: Unit | None = None
+    """The unit of the files that state none. Wh, kWh and MWh are per interval."""
+    buildings: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     """The buildings to take, in this order. All of them by default."""
+    net: bool | None = None
+    """Whether loads are import less export, so that a negative reading is export."""
+    gaps: Gaps = "refuse"
+    """What to do about missing readings: refuse them, join their neighbours by a line, or count them as 0."""
+    timezone: Zone | None = None
+    """The buildings' time zone, such as "Europe/Vienna". Days and tariff hours follow it.
+    By default, the one that the files show."""
+    step_minutes: Annotated[Count, AfterValidator(_divides_the_day)] | None = None
+    """The step to which all readings are brought, with energy conserved. By default the loads' longest."""
+    start: dt.date | None = None
+    """The first day to read. By default, the first that all the files cover."""
+    end: dt.date | None = None
+    """The last day to read. By default, the last that all the files cover."""
+    year: Annotated[int, Field(ge=1900, le=2200)] | None = None
+    """Where no file has a year, the year to read them as, date for date. By default 2017."""
+    weather: InputPath | None = None
+    """An EPW, TMY3 or TMY2 weather file, for `solar`."""
+    solar: dict[str, Positive | SolarArray] = {}
+    """By building, panels whose output is computed from `weather`: their kW, or a table."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.solar and self.weather is None:
+            raise ValueError("data.solar needs the weather. Set data.weather to an EPW or TMY file")
+        if self.start and self.end and self.end < self.start:
+            raise ValueError("data.end is before data.start. Swap them")
+        return self
