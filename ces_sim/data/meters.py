@@ -1,15 +1,28 @@
 """Meter files and other time series, read and laid on one time axis."""
 
-from dataclasses import dataclass
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from ces_sim.data import solar
+from ces_sim.data.reading import zones
+from ces_sim.data.reading.axis import Axis, choose_axis, choose_zone
+from ces_sim.data.reading.buildings import Feed, find_feeds
+from ces_sim.data.reading.channel import HOUR, MINUTE, Request, Stamps
+from ces_sim.data.reading.intensive import read_intensive
+from ces_sim.data.reading.notes import Notes, quoted
+from ces_sim.data.reading.power import Kind, Power, powers
+from ces_sim.data.reading.screening import screen
+from ces_sim.data.reading.seasons import by_season
+from ces_sim.data.reading.timeline import Clock, Timeline
+from ces_sim.data.reading.tracks import Gap, Profile
+from ces_sim.data.reading.words import name_key
 from ces_sim.data.series import Floats, Meters, Source
-from ces_sim.errors import InputError
-from ces_sim.scenario.base import require_known
-from ces_sim.scenario.data import Data
+from ces_sim.scenario.data import Data, Dialect, Gaps, SolarArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,30 +38,185 @@ class Series:
 
 def read_meters(data: Data) -> Meters:
     """Every building's load and generation, at one step and with no gap."""
-    load = pd.read_csv(data.load, index_col=0, parse_dates=True)
-    names = data.buildings or tuple(load.columns)
-    require_known("data.buildings", names, list(load.columns))
-    generation = pd.read_csv(data.generation, index_col=0, parse_dates=True) if data.generation else load * 0
-    step = load.index[1] - load.index[0]
-    minutes = int(step.total_seconds() // 60)
+    notes = Notes()
+    names, feeds = find_feeds(data, notes)
+    zone, zone_known, measured = _measure(data, feeds, notes)
+    weather = None
+    if data.weather and data.solar:
+        with notes.collecting():
+            weather = solar.read_weather(data.weather)
+    if any(power.kind in ("load", "import") for power in measured):
+        with notes.collecting():
+            axis = replace(choose_axis(data, measured, zone, notes), zone_known=zone_known)
+            notes.refuse(*_gap_problems(measured, axis, data.gaps))
+    notes.raise_problems()
+
+    load, generation = (np.zeros((len(names), len(axis.starts))) for _ in range(2))
+    dated = any(not power.yearless for power in measured)
+    by_building: dict[str, list[Power]] = {name: [] for name in names}
+    for power in measured:
+        by_building[power.building].append(power)
+    sources: list[Source] = []
+    for row, (name, own) in enumerate(by_building.items()):
+        kw: dict[Kind, Floats] = {}
+        with notes.collecting():
+            for power in own:
+                values, filled = _on_axis(power, axis, data.gaps, notes, dated=dated)
+                kw[power.kind] = kw[power.kind] + values if power.kind in kw else values
+                if power.kind != "standby":
+                    sources.append(_source(power, axis, filled))
+            load[row], generation[row] = _load_and_generation(name, kw, notes)
+    notes.raise_problems()
+    if weather:
+        sources += _add_solar(data, weather, names, axis, generation, notes)
+    screen(names, axis, load, generation, notes)
     return Meters(
         names,
-        load.index,
-        minutes,
-        np.ascontiguousarray(load[list(names)].to_numpy(float).T),
-        np.ascontiguousarray(generation.reindex(columns=names, fill_value=0).to_numpy(float).T),
-        tuple(
-            Source(n, "load", str(data.load), load.index[0], load.index[-1] + step, minutes, "kW")
-            for n in names
-        ),
+        axis.stamps(),
+        axis.step // MINUTE,
+        load,
+        generation,
+        tuple(sources),
+        notes.assumptions,
+        notes.warnings,
     )
 
 
-def read_series(path: Path, meters: Meters, *, key: str, column: str | None = None) -> Series:
-    """One column of a file, averaged over each of the meters' steps. Errors name the scenario's `key`."""
-    table = pd.read_csv(path, index_col=0, parse_dates=True)
-    header = column or table.columns[0]
-    values = table[header].reindex(meters.stamps).to_numpy(float)
-    if np.isnan(values).any():
-        raise InputError(f"{key}: {path} does not cover the meters' time. Give a longer file.")
-    return Series(values, header)
+def read_series(
+    path: Path,
+    meters: Meters,
+    *,
+    key: str,
+    column: str | None = None,
+    dialect: Dialect | None = None,
+    gaps: Gaps = "refuse",
+) -> Series:
+    """One column of a file, averaged over each of the meters' steps.
+
+    Messages name the options of `dialect`, and `gaps`, as keys of the scenario's table `key`. Where the
+    file is of another year, its days are placed by season, with weekdays lined up.
+    """
+    options = {name: getattr(dialect, name, None) for name in Dialect.model_fields}
+    request = Request(Dialect(**options | ({} if column is None else {"column": column})), key)
+    step = meters.step_minutes * MINUTE
+    first = round(meters.stamps[0].timestamp())
+    zone_known = all(source.zone_known for source in meters.sources)
+    axis = Axis(first, first + step * len(meters.stamps), step, meters.stamps.tz, zone_known)
+    values, header = read_intensive(path, axis, request, gaps)
+    return Series(values, header, request.notes.assumptions + request.notes.warnings)
+
+
+def _measure(data: Data, feeds: Sequence[Feed], notes: Notes) -> tuple[dt.tzinfo | None, bool, list[Power]]:
+    """The zone, whether it is known for sure, and every feed that can be read."""
+    requests = {channel.stamps: feed.request for feed in feeds for channel in feed.channels}
+    clocks = []
+    for stamps, request in requests.items():
+        with notes.collecting():
+            clocks.append(Clock(stamps, request))
+    measured: list[Power] = []
+    zone, zone_known = None, False
+    with notes.collecting():
+        zone, zone_known = choose_zone(data, clocks, notes)
+        timelines: dict[Stamps, Timeline] = {}
+        for clock in clocks:
+            with notes.collecting():
+                timelines[clock.stamps] = clock.timeline(clock.shown_zone if clock.yearless else zone)
+        for feed in feeds:
+            if all(channel.stamps in timelines for channel in feed.channels):
+                with notes.collecting():
+                    measured += powers(feed, timelines, zone)
+    return zone, zone_known, measured
+
+
+def _window(power: Power, axis: Axis) -> tuple[int, int]:
+    return (power.track.first, power.track.end) if power.yearless else (axis.first, axis.end)
+
+
+def _gap_problems(measured: Sequence[Power], axis: Axis, gaps: Gaps) -> Iterator[str]:
+    columns: dict[Gap, dict[str, None]] = {}
+    for power in measured:
+        if gap := power.track.gap(*_window(power, axis), gaps, "data"):
+            columns.setdefault(gap, {})[power.track.header] = None
+    for gap, (first, *others) in columns.items():
+        more = f" and {len(others):,} more" if others else ""
+        yield f"{gap.place}, column {quoted(first)}{more}: {gap.text}"
+
+
+def _on_axis(power: Power, axis: Axis, gaps: Gaps, notes: Notes, *, dated: bool) -> tuple[Floats, int]:
+    """kW by step, and how many of the file's own steps were filled."""
+    profile, filled = power.track.filled(*_window(power, axis), gaps, notes)
+    if not power.yearless:
+        return profile.means(axis.starts, axis.step), filled
+    # People keep to the week, and the sun to the date.
+    weekdays = dated and power.follows_the_week
+    if dated:
+        how = "by season, with weekdays lined up" if weekdays else "date for date"
+        notes.assume(power.track.origin, f"laid on the other files' dates {how}, in standard time.")
+    starts = axis.starts + axis.standard_offset
+    return by_season(profile, starts, axis.step, power.track.origin, weekdays=weekdays), filled
+
+
+def _load_and_generation(name: str, kw: dict[Kind, Floats], notes: Notes) -> tuple[Floats, Floats]:
+    taken = kw["load"] if "load" in kw else kw["import"]
+    nothing = np.zeros_like(taken)
+    standby = kw.get("standby", nothing)
+    if "export" not in kw:
+        return taken + standby, kw.get("generation", nothing)
+    if "generation" not in kw:
+        notes.assume(
+            name, "import stands for load and export for generation, since use behind the meter is not seen."
+        )
+        return taken, kw["export"]
+    notes.assume(name, "load is import plus generation less export.")
+    load = taken + kw["generation"] - kw["export"]
+    if np.maximum(-load, 0).sum() > 0.01 * kw["generation"].sum():
+        notes.warn(
+            name,
+            "export often exceeds generation, which is raised to match. Check that the files belong together.",
+        )
+    return np.maximum(load, 0), kw["generation"] + np.maximum(-load, 0)
+
+
+def _source(power: Power, axis: Axis, filled: int) -> Source:
+    track = power.track
+    first, last = (
+        _timestamp(time, axis.zone)
+        for time in ((axis.first, axis.end) if power.yearless else (track.first, track.end))
+    )
+    return Source(
+        power.building,
+        "load" if power.kind in ("load", "import") else "generation",
+        f"{track.origin}, column {quoted(track.header)}",
+        first,
+        last,
+        track.longest // MINUTE,
+        power.unit,
+        filled,
+        axis.zone_known,
+    )
+
+
+def _timestamp(instant: int, zone: dt.tzinfo | None) -> pd.Timestamp:
+    return pd.Timestamp(instant, unit="s", tz=zone)
+
+
+def _add_solar(
+    data: Data, weather: solar.Weather, names: Sequence[str], axis: Axis, generation: Floats, notes: Notes
+) -> Iterator[Source]:
+    arrays = {
+        name_key(name): SolarArray(kw=a) if isinstance(a, float) else a for name, a in data.solar.items()
+    }
+    site = round(weather.utc_offset_hours * HOUR)
+    starts = axis.starts + (site if axis.zone_known else axis.standard_offset)
+    new_year = zones.midnight(None, dt.date(solar.YEAR, 1, 1))
+    for row, name in enumerate(names):
+        if array := arrays.get(name_key(name)):
+            profile = Profile(new_year, HOUR, solar.solar_kw(weather, array))
+            generation[row] = by_season(profile, starts, axis.step, str(data.weather), weekdays=False)
+            notes.assume(
+                name, f"generation is simulated from {data.weather}, date for date, in standard time."
+            )
+            first, last = _timestamp(axis.first, axis.zone), _timestamp(axis.end, axis.zone)
+            yield Source(
+                name, "generation", f"{array.kw:g} kW of solar under {data.weather}", first, last, 60, "kW"
+            )

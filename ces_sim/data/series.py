@@ -27,6 +27,8 @@ class Source:
     step_minutes: int
     unit: str
     filled_steps: int = 0
+    zone_known: bool = True
+    """False where the meters have no zone, or one that was told from their clock changes alone."""
 
 
 @dataclass(frozen=True)

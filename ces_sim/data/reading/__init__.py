@@ -1,0 +1,1 @@
+"""Files as people save them, to readings on one time axis."""

@@ -1,0 +1,150 @@
+"""Which buildings take part, and which channels give each one's load and generation."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from ces_sim.data.reading.channel import Channel, Flow, Request
+from ces_sim.data.reading.notes import Notes, listed, quoted
+from ces_sim.data.reading.sources import Offer, offers
+from ces_sim.data.reading.words import name_key
+from ces_sim.errors import InputError
+from ces_sim.scenario.base import nearest
+from ces_sim.scenario.data import Data
+
+_MOST_SUGGESTIONS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Feed:
+    """One register of one building, from one file or from several that follow each other."""
+
+    building: str
+    flow: Flow
+    channels: list[Channel]
+    request: Request
+
+
+def find_feeds(data: Data, notes: Notes) -> tuple[tuple[str, ...], list[Feed]]:
+    """The buildings' names, and their feeds. Problems are left in `notes`."""
+    loads: list[Offer] = []
+    generators: list[Offer] = []
+    with notes.collecting():
+        loads = offers(data, "load", notes, data.buildings or ())
+    with notes.collecting():
+        generators = offers(data, "generation", notes, data.buildings or [offer.name for offer in loads])
+    if not loads:
+        return (), []
+    chosen = _chosen(loads, data.buildings, notes)
+    if len(generators) == 1 and not generators[0].named and len(chosen) == 1:
+        generators = [replace(generators[0], name=next(iter(chosen)))]
+    generating = {name_key(offer.name): offer for offer in generators}
+    solar = {name_key(name) for name in data.solar}
+    known = {name_key(offer.name) for offer in loads}
+    names = [offer.name for offer in loads]
+    notes.refuse(*_unknown("data.solar", [name for name in data.solar if name_key(name) not in known], names))
+    feeds, without = [], []
+    for name, offer in chosen.items():
+        with notes.collecting():
+            own = _feeds(name, offer, generating.get(name_key(name)), notes)
+            generates = any(feed.flow in ("generation", "export", "net") for feed in own)
+            if generates and name_key(name) in solar:
+                notes.refuse(
+                    f"data.solar.{name}: its files already give generation or export. Delete one of the two."
+                )
+            elif not generates and name_key(name) not in solar:
+                without.append(name)
+            feeds += own
+    strangers = [offer.name for offer in generators if name_key(offer.name) not in known]
+    if strangers and without and data.buildings is None:
+        notes.refuse(
+            *_unknown("data.generation", strangers, without, " Or list the buildings in data.buildings.")
+        )
+    elif strangers:
+        notes.warn("data.generation", f"{listed(strangers)} left out, since data.load has no such building.")
+    if without and generators:
+        notes.assume(listed(without), "not in data.generation, so taken to generate nothing.")
+    return tuple(chosen), feeds
+
+
+def _chosen(loads: Sequence[Offer], asked: Sequence[str] | None, notes: Notes) -> dict[str, Offer]:
+    if asked is None:
+        return {offer.name: offer for offer in loads}
+    by_key = {name_key(offer.name): offer for offer in loads}
+    missing = [name for name in asked if name_key(name) not in by_key]
+    origin = f" in {loads[0].origin}" if loads[0].origin else ""
+    notes.refuse(*_unknown("data.buildings", missing, [offer.name for offer in loads], where=origin))
+    seen = set()
+    for name in asked:
+        if name_key(name) in seen:
+            notes.refuse(f"data.buildings: {quoted(name)} is listed twice. Delete one.")
+        seen.add(name_key(name))
+    return {name: by_key[name_key(name)] for name in asked if name not in missing}
+
+
+def _unknown(
+    key: str, given: Sequence[str], names: Sequence[str], way_out: str = "", where: str = ""
+) -> Iterator[str]:
+    for name in given[:_MOST_SUGGESTIONS]:
+        yield f"{key}: there is no building {quoted(name)}{where or ' in data.load'}. {nearest(name, names)}{way_out}"
+
+
+def _feeds(name: str, load: Offer, generation: Offer | None, notes: Notes) -> list[Feed]:
+    measured = _load_flows(_by_flow(load.channels(), "load"), load.request)
+    feeds = {flow: (channels, load.request) for flow, channels in measured.items()}
+    if generation:
+        given = _by_flow(generation.channels(), "generation")
+        flow: Flow = "export" if "export" in given and "generation" not in given else "generation"
+        if flow not in given and len(given) > 1:
+            origin = next(iter(given.values()))[0].stamps.origin
+            raise InputError(
+                f"{origin}: no column is headed as generation. Set {generation.request.column_option}."
+            )
+        channels = given.get(flow) or next(iter(given.values()))
+        if flow in feeds and feeds[flow][0][0].stamps.origin != channels[0].stamps.origin:
+            notes.assume(name, f"the {flow} in the load's file gives way to data.generation.")
+        feeds[flow] = channels, generation.request
+        if "import" in feeds and flow == "generation" and "export" not in feeds:
+            notes.warn(
+                name, "its import is taken for its whole load. If generation lowers it, give the export too."
+            )
+    return [
+        Feed(name, flow, [channel for channel in channels if channel.register == register], request)
+        for flow, (channels, request) in feeds.items()
+        for register in dict.fromkeys(channel.register for channel in channels)
+    ]
+
+
+def _by_flow(channels: Sequence[Channel], default: Flow) -> dict[Flow, list[Channel]]:
+    flows: dict[Flow, list[Channel]] = {}
+    for channel in channels:
+        flows.setdefault(channel.flow or default, []).append(channel)
+    return flows
+
+
+def _load_flows(given: Mapping[Flow, list[Channel]], request: Request) -> dict[Flow, list[Channel]]:
+    """Of all that a load's file measures, just enough to tell load and generation."""
+    usable: tuple[tuple[Flow, ...], ...] = (
+        ("load", "generation"),
+        ("import", "export"),
+        ("load", "export"),
+        ("net",),
+        ("load",),
+        ("import",),
+    )
+    flows = next((flows for flows in usable if given.keys() >= set(flows)), None)
+    first = next(iter(given.values()))
+    if flows is None:
+        if len(given) > 1:
+            raise InputError(
+                f"{first[0].stamps.origin}: no column is headed as load. Set {request.column_option}."
+            )
+        request.notes.warn(
+            first[0].stamps.origin, "is read as load, though it is headed as generation or export."
+        )
+        return {"load": first}
+    if flows == ("load", "export"):
+        return {"import": given["load"], "export": given["export"]}
+    taken = {flow: given[flow] for flow in (*flows, "generation") if flow in given}
+    if "export" not in taken and "net" not in taken and request.net is True:
+        return {"net" if flow in ("load", "import") else flow: channels for flow, channels in taken.items()}
+    return taken
