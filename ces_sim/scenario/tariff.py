@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, ValidationError, WrapValidator, model_validator
 
 from ces_sim.scenario.base import Count, Fraction, InputPath, NonNegative, Number, Section
+from ces_sim.scenario.data import Dialect, Gaps
 from ces_sim.scenario.tariff_times import parse_days, parse_holiday, parse_hours, parse_season
 
 
@@ -27,13 +28,13 @@ def _explain_text(value: Any, validate: Callable[[Any], Any]) -> Any:
         raise ValueError('should be a number such as 0.25, or a series: { file = "prices.csv" }') from None
 
 
-class PriceSeries(Section):
+class PriceSeries(Dialect):
     """Prices from a file. The price per kWh is (factor × the file's price + add) × (1 + tax)."""
 
     file: InputPath
     """A table of times and prices."""
-    column: str | None = None
-    """The heading of the prices' column, where the file has several."""
+    gaps: Gaps = "refuse"
+    """What to do about missing prices, as in [data]."""
     unit: str | None = None
     """Such as "EUR/MWh", "ct/kWh" or "per kWh". By default, the unit in the column's heading."""
     factor: Number = 1.0

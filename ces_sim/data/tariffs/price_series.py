@@ -57,7 +57,7 @@ def _heading_scale(header: str, values: Floats) -> float | None:
 def lay_series(series: PriceSeries, key: str, meters: Meters, notes: Notes) -> Floats:
     """The price per kWh at each step, with its adders."""
     stated = None if series.unit is None else stated_scale(series.unit, key)
-    read = read_series(series.file, meters, key=key, column=series.column)
+    read = read_series(series.file, meters, key=key, dialect=series, gaps=series.gaps)
     place = f'{series.file.name}, column "{read.header}"'
     headed = _heading_scale(read.header, read.values)
     scale = stated or headed
