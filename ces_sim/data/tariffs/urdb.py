@@ -78,6 +78,8 @@ class RecordReading:
     def _tiers(self, structure: str, schedule: Integers) -> list[Tier]:
         periods: list[list[Tier]] = getattr(self.record, structure)
         used = [periods[index] for index in np.unique(schedule)]
+        if any("rate" not in tier.model_fields_set for tiers in used for tier in tiers):
+            self.notes.warn(f"{self.place}: a period of {structure} has no rate, which is taken to be 0.")
         tiered = next((tiers for tiers in used if len({(t.price, t.sell) for t in tiers}) > 1), None)
         if tiered:
             prices = ", then ".join(f"{t.price:g}" + (f" up to {t.max:g}" if t.max else "") for t in tiered)

@@ -90,6 +90,7 @@ def test_tiers_are_refused_until_one_is_chosen(tmp_path):
         ({"flatdemandstructure": [[{"rate": 3}]], "flatdemandunit": "kVA"}, "kVA"),
         ({"flatdemandstructure": [[{"rate": 3, "max": 50}]]}, "has a max"),
         ({"flatdemandstructure": [[{"rate": 3, "levy": 1}]]}, "levy"),
+        ({"flatdemandstructure": [[{"rate": None}]]}, "has no rate"),
         ({"stormsurcharge": 0.02}, "stormsurcharge"),
     ],
 )
