@@ -103,7 +103,7 @@ class _Tails:
 
     def _cells(self, sums: Vector) -> NDArray[np.intp]:
         """Monotone in the sum, so a tail above a need is never in a lower cell."""
-        return (np.clip(sums - self._least, 0, self._step * _THRESHOLDS) / self._step).astype(np.intp)
+        return np.asarray(np.clip(sums - self._least, 0, self._step * _THRESHOLDS) / self._step, np.intp)
 
     def above(self, needs: Vector) -> Iterator[tuple[NDArray[np.intp], Rows]]:
         """Pairs of a row of `needs` and a tail. They include every pair that passes."""

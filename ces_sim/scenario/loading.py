@@ -21,6 +21,10 @@ Model = TypeVar("Model", bound=BaseModel)
 
 # Setting one of these drops the other, so that an override need not know which the file uses.
 _ALTERNATIVES = {"simulation.days": "years", "simulation.years": "days"}
+_FIXED_FOR_A_RUN = (
+    "format_version", "name", "currency", "data", "simulation", "events", "dynamics.start",
+    "storage.energy_kwh", "storage.power_kw", "storage.ownership",
+)  # fmt: skip
 
 
 def load_scenario(source: ScenarioLike = None, overrides: Overrides | None = None) -> Scenario:
@@ -42,7 +46,34 @@ def load_scenario(source: ScenarioLike = None, overrides: Overrides | None = Non
         raise InputError(f"{origin}: format_version {version} is newer than this ces-sim reads. Upgrade it.")
     for key, value in (overrides or {}).items():
         table = _with_value(table, key, value)
-    return validate(Scenario, table, folder, origin, overridden=overrides or ())
+    return _with_checked_events(validate(Scenario, table, folder, origin, overrides or ()), folder, origin)
+
+
+def _with_checked_events(scenario: Scenario, folder: Path, origin: str) -> Scenario:
+    """Try each event's changes now, and write them with dotted keys and full paths."""
+    table = as_table(scenario) | {"events": []}
+    events = []
+    for position, event in enumerate(scenario.events, 1):
+        place = f"{origin}, events[{position}].set"
+        changes: dict[str, Any] = {}
+        for key, value in event.set.items():
+            whole_section = "." not in key and isinstance(value, Mapping)
+            changes |= {f"{key}.{k}": v for k, v in value.items()} if whole_section else {key: value}
+        for key, value in changes.items():
+            if any(f"{key}.".startswith(f"{fixed}.") for fixed in _FIXED_FOR_A_RUN):
+                raise InputError(f"{place}: {key} cannot change during a run. Use join, leave or resize.")
+            table = _with_value(table, key, value)
+        table = as_table(validate(Scenario, table, folder, place))
+        paths = {key: value for key, value in leaves(table) if isinstance(value, Path)}
+        resolved = {key: _with_paths(value, key, paths) for key, value in changes.items()}
+        events.append(event.model_copy(update={"set": resolved}) if changes else event)
+    return scenario.model_copy(update={"events": tuple(events)}) if events else scenario
+
+
+def _with_paths(value: Any, key: str, paths: Mapping[str, Path]) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _with_paths(item, f"{key}.{name}", paths) for name, item in value.items()}
+    return paths.get(key, value)
 
 
 def validate(

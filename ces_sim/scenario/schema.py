@@ -1,6 +1,8 @@
 """The whole scenario."""
 
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from ces_sim.scenario.base import Section
 from ces_sim.scenario.coalitions import Dynamics, Network, Settlement
@@ -32,3 +34,14 @@ class Scenario(Section):
     simulation: Simulation = Simulation()
     policy: Policy = Policy()
     events: tuple[Event, ...] = ()
+
+    @model_validator(mode="after")
+    def _levers_have_something_to_act_on(self) -> Self:
+        if self.policy.carbon_price and self.policy.carbon_intensity is None:
+            raise ValueError("policy.carbon_price needs policy.carbon_intensity. Give a number or a file")
+        if self.policy.sharing_fee and self.storage.energy_sharing and self.storage.day_boundary == "carry":
+            raise ValueError(
+                'policy.sharing_fee is charged on accounts that are cleared each midnight, which "carry" '
+                "does not do. Use policy.network_fee, or another storage.day_boundary"
+            )
+        return self

@@ -1,0 +1,77 @@
+"""The meters under one set of terms, cut into days."""
+
+import calendar
+import datetime as dt
+from dataclasses import replace
+
+import numpy as np
+
+from ces_sim.data.day import Day
+from ces_sim.data.meters import read_series
+from ces_sim.data.series import DaySpan, Floats, Meters, Prices
+from ces_sim.errors import InputError
+from ces_sim.scenario.base import by_building
+from ces_sim.scenario.schema import Scenario
+
+_MOST_KG_PER_KWH = 3.0
+
+
+class Dataset:
+    """Readings, prices, limits and carbon intensity on one time axis."""
+
+    def __init__(self, scenario: Scenario, meters: Meters, prices: Prices) -> None:
+        self.scenario, self.meters, self.prices = scenario, meters, prices
+        self.assumptions: tuple[str, ...] = ()
+        self._times = meters.stamps.tz_localize(None).to_numpy().astype("datetime64[s]")
+        self._intensity = self._carbon_intensity()
+        self._limits = {
+            key: np.array(by_building(f"limits.{key}", limit, meters.names, np.inf))
+            for key, limit in scenario.limits
+        }
+
+    def day(
+        self, span: DaySpan, date: dt.date | None = None, load_factor: float = 1.0, price_factor: float = 1.0
+    ) -> Day:
+        """The day of the data at `span`, lived on `date`. Its prices go with it, so weekdays stay matched."""
+        date = date or span.date
+        prices, steps = self.prices, span.steps
+        hours = self.meters.step_minutes / 60
+        fixed = prices.fixed_per_day + prices.fixed_per_month / calendar.monthrange(date.year, date.month)[1]
+        part = 1.0 if span.whole else (steps.stop - steps.start) * hours / 24
+        return Day(
+            date=date,
+            times=self._times[steps] + np.timedelta64((date - span.date).days, "D"),
+            step_hours=hours,
+            names=self.meters.names,
+            load=_scaled(self.meters.load[:, steps], load_factor),
+            generation=self.meters.generation[:, steps],
+            buy=_scaled(prices.buy[:, steps], price_factor),
+            sell=_scaled(prices.sell[:, steps], price_factor),
+            demand=tuple(
+                replace(charge, rate=charge.rate * price_factor, active=charge.active[steps])
+                for charge in prices.demand
+                if charge.active[steps].any() and charge.rate.any()
+            ),
+            fixed_charge=fixed * price_factor * part,
+            carbon_intensity=self._intensity[steps],
+            limits=self._limits,
+            scenario=self.scenario,
+        )
+
+    def _carbon_intensity(self) -> Floats:
+        given = self.scenario.policy.carbon_intensity
+        if given is None or isinstance(given, float):
+            values = np.broadcast_to(given or 0.0, len(self._times))
+        else:
+            series = read_series(given, self.meters, key="policy.carbon_intensity")
+            values, self.assumptions = series.values, tuple(series.assumptions)
+        if values.max() > _MOST_KG_PER_KWH or values.min() < 0:
+            raise InputError(
+                f"policy.carbon_intensity runs from {values.min():g} to {values.max():g}. "
+                f"Give it in kg of CO2 per kWh, from 0 to {_MOST_KG_PER_KWH:g}: 400 g is 0.4."
+            )
+        return values
+
+
+def _scaled(values: Floats, factor: float) -> Floats:
+    return values if factor == 1 else values * factor

@@ -1,0 +1,143 @@
+"""Every day of a run: the data repeated or resampled, with growth, escalation and dated events."""
+
+import datetime as dt
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ces_sim.data.calendar import NEARLY_A_YEAR, run_dates, source_days, whole_years, years_after
+from ces_sim.data.dataset import Dataset
+from ces_sim.data.day import Day
+from ces_sim.data.prices import lay_tariff
+from ces_sim.data.series import DaySpan, Meters
+from ces_sim.errors import InputError
+from ces_sim.scenario.base import require_known
+from ces_sim.scenario.horizon import Event, Solar
+from ces_sim.scenario.loading import load_scenario
+from ces_sim.scenario.schema import Scenario
+
+
+class Horizon:
+    """Days are numbered from 0, and made on demand, so that a long run holds no more than a short one."""
+
+    def __init__(self, scenario: Scenario, meters: Meters) -> None:
+        self.scenario = scenario
+        self.names = meters.names
+        self._spans = [span for span in meters.days if span.whole]
+        if not self._spans:
+            raise InputError("data.load holds no whole day. Give readings from one midnight to the next.")
+        data = [span.date for span in self._spans]
+        self.dates = run_dates(scenario.simulation, data)
+        self._sources = source_days(scenario.simulation, self.dates, data)
+        self.events = self._dated_events()
+        self._changes = [0]
+        self._datasets = [Dataset(scenario, meters, lay_tariff(scenario.tariff, meters))]
+        for number, events in self.events.items():
+            for event in events:
+                self._changes.append(number)
+                self._datasets.append(_after(event, self._datasets[-1]))
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    @property
+    def datasets(self) -> list[Dataset]:
+        """The inputs at the start, and after each event."""
+        return self._datasets
+
+    @property
+    def assumptions(self) -> list[str]:
+        notes = [n for d in self._datasets for part in (d.meters, d.prices, d) for n in part.assumptions]
+        if self.dates[-1] > self._spans[-1].date or self.dates[0] < self._spans[0].date:
+            how = "repeated" if self.scenario.simulation.extend == "repeat" else "drawn in seeded blocks"
+            notes.append(
+                f"Outside {self._spans[0].date} to {self._spans[-1].date}, the data's days are {how}."
+            )
+        return list(dict.fromkeys(notes))
+
+    @property
+    def warnings(self) -> list[str]:
+        notes = [n for d in self._datasets for part in (d.meters, d.prices) for n in part.warnings]
+        if len(self._spans) < NEARLY_A_YEAR and self.dates[-1] > self._spans[-1].date:
+            notes.append(f"The run repeats only {len(self._spans)} days of data, so it has no seasons.")
+        return list(dict.fromkeys(notes))
+
+    def day(self, number: int) -> Day:
+        return self._as_on(number, self._spans[self._sources[number]], self.dates[number])
+
+    def days(self, numbers: range, members: Sequence[int]) -> list[Day]:
+        return [self.day(number).of(members) for number in numbers]
+
+    def day_before(self, number: int) -> Day | None:
+        """The day last metered when day `number` begins, if there is one."""
+        if number:
+            return self.day(number - 1)
+        starts_inside = self._spans[0].date < self.dates[0] <= self._spans[-1].date
+        return self._as_on(0, self._spans[self._sources[0] - 1]) if starts_inside else None
+
+    def planning_days(self, number: int = 0) -> list[Day]:
+        """Every whole day of the data, under the loads and terms of day `number`."""
+        return [self._as_on(number, span) for span in self._spans]
+
+    def terms(self, number: int) -> Scenario:
+        """The scenario in force on a day."""
+        return self._dataset(number).scenario
+
+    def year(self, number: int) -> int:
+        """The year of the run, from 0."""
+        return whole_years(self.dates[0], self.dates[number])
+
+    def battery_price_factor(self, number: int) -> float:
+        return (1 + self.scenario.simulation.battery_price_change) ** self.year(number)
+
+    def epoch(self, number: int) -> tuple[int, int]:
+        """Equal for two days on which planning would give the same answer."""
+        simulation = self.scenario.simulation
+        drifts = simulation.load_growth or simulation.price_escalation or simulation.battery_price_change
+        return bisect_right(self._changes, number), self.year(number) if drifts else 0
+
+    def _dataset(self, number: int) -> Dataset:
+        return self._datasets[bisect_right(self._changes, number) - 1]
+
+    def _as_on(self, number: int, span: DaySpan, date: dt.date | None = None) -> Day:
+        simulation, year = self.scenario.simulation, self.year(number)
+        growth, escalation = (1 + simulation.load_growth) ** year, (1 + simulation.price_escalation) ** year
+        return self._dataset(number).day(span, date, growth, escalation)
+
+    def _dated_events(self) -> dict[int, list[Event]]:
+        first, last = self.dates[0], self.dates[-1]
+        events: dict[int, list[Event]] = {}
+        problems = []
+        for position, event in enumerate(self.scenario.events, 1):
+            date = event.date or years_after(first, min(event.year or 1, 1000) - 1)
+            if not first <= date <= last:
+                problems.append(
+                    f"events[{position}]: {date} is outside the run, which goes from {first} to {last}. "
+                    "Move the event, or raise simulation.years."
+                )
+            events.setdefault((date - first).days, []).append(event)
+            require_known(f"events[{position}]", event.join + event.leave, self.names)
+        if problems:
+            raise InputError(*problems)
+        return dict(sorted(events.items()))
+
+
+def _after(event: Event, before: Dataset) -> Dataset:
+    scenario = load_scenario(before.scenario, event.set)
+    meters = _with_solar(before.meters, event.add_solar) if event.add_solar else before.meters
+    same_tariff = scenario.tariff == before.scenario.tariff
+    return Dataset(scenario, meters, before.prices if same_tariff else lay_tariff(scenario.tariff, meters))
+
+
+def _with_solar(meters: Meters, solar: Solar) -> Meters:
+    like = solar.like or solar.building
+    require_known("events.add_solar", [solar.building, like], meters.names)
+    shape = meters.generation[meters.names.index(like)]
+    if not shape.any():
+        raise InputError(
+            f'events.add_solar: "{like}" has no generation to give the shape. '
+            "Set like to a building that has some."
+        )
+    generation = meters.generation.copy()
+    generation[meters.names.index(solar.building)] += shape * solar.peak_kw / shape.max()
+    return replace(meters, generation=generation)

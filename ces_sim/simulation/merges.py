@@ -1,0 +1,57 @@
+"""Two linked communities merge when each would have paid less together."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ces_sim.data.horizon import Horizon
+from ces_sim.game.budget import Budget
+from ces_sim.simulation.ledger import CENT
+from ces_sim.simulation.window import Period, Window
+from ces_sim.storage.allocation import Rule
+
+
+@dataclass(frozen=True)
+class Side:
+    """A community that may merge."""
+
+    periods: Sequence[Period]
+    """Those that it remembers."""
+    switching_cost: float
+
+
+def find_merges(
+    horizon: Horizon,
+    sides: Sequence[Side],
+    pairs: Sequence[tuple[int, int]],
+    rule: Rule,
+    budget: Callable[[], Budget],
+) -> Iterator[tuple[int, int, float]]:
+    """Pairs that merge, with their joint gain. The largest gain over cost goes first, and each merges once."""
+
+    def together(first: int, second: int) -> Window:
+        both = zip(sides[first].periods[::-1], sides[second].periods[::-1], strict=False)
+        return Window(horizon, [a.joined(b) for a, b in both][::-1])
+
+    # The joint gain takes one solve, and most pairs end there. The rule is applied only to the rest.
+    hopeful = []
+    for first, second in pairs:
+        window = together(first, second)
+        gain = float(window.charged.sum()) - window.total_cost
+        margin = gain - sides[first].switching_cost - sides[second].switching_cost
+        if margin >= 2 * CENT:
+            hopeful.append((-round(margin, 6), first, second, gain))
+    merged: set[int] = set()
+    for _, first, second, gain in sorted(hopeful):
+        if merged.isdisjoint((first, second)):
+            window = together(first, second)
+            seed = (window.terms.simulation.seed, 3, window.days.start)
+            gains = window.charged - window.allocator.split(rule, window.problem, budget(), seed).shares
+            members = window.periods[0].members
+            if all(
+                gains[np.isin(members, side.periods[0].members)].sum() - side.switching_cost >= CENT
+                for side in (sides[first], sides[second])
+            ):
+                merged.update((first, second))
+                yield first, second, gain

@@ -1,0 +1,145 @@
+"""The batteries that a run starts with, and those that it plans later."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ces_sim.data.horizon import Horizon
+from ces_sim.data.series import Floats
+from ces_sim.errors import InputError
+from ces_sim.game.budget import Budget
+from ces_sim.game.coalitions import everyone
+from ces_sim.game.rules import parts_of
+from ces_sim.simulation.network import require_each_once
+from ces_sim.storage.baseline import limit_problems
+from ces_sim.storage.comparison import compare_rules
+from ces_sim.storage.planning import Planner
+
+# Up to this many buildings, every run also shows the planning game under each rule.
+_RULES_COMPARED_UP_TO = 5
+
+Report = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class StartPlan:
+    """Plain data, so that checkpoints can hold it and the runs of a sweep can share it."""
+
+    communities: list[dict[str, Any]]
+    """Each has `members`, `ownership` in their order, `energy_kwh`, `power_kw` and the planned costs."""
+    own_batteries: list[list[float]]
+    """The kWh and kW that each building would install by itself."""
+    comparison: dict[str, Any] | None
+
+
+def first_partition(horizon: Horizon) -> tuple[list[list[int]], list[int]]:
+    """The first communities, and the buildings that start outside and join later."""
+    names, start = horizon.names, horizon.scenario.dynamics.start
+    inside: dict[str, bool] = {}
+    outside = []
+    for events in horizon.events.values():
+        for event in events:
+            for name, joins in [*((n, False) for n in event.leave), *((n, True) for n in event.join)]:
+                if inside.get(name) == joins:
+                    verb = "joins" if joins else "leaves"
+                    raise InputError(f'events: "{name}" {verb} twice in a row. Remove one of those events.')
+                if name not in inside and joins:
+                    outside.append(names.index(name))
+                inside[name] = joins
+    if isinstance(start, str):
+        groups = [list(names)] if start == "grand" else [[name] for name in names]
+    else:
+        groups = [list(group) for group in start]
+        listed = [name for group in groups for name in group]
+        require_each_once(
+            "dynamics.start", listed + [names[b] for b in outside if names[b] not in listed], names
+        )
+    position = {name: b for b, name in enumerate(names) if b not in outside}
+    communities = [sorted(position[name] for name in group if name in position) for group in groups]
+    if not any(communities):
+        raise InputError("events: every building starts outside. Let at least one start in a community.")
+    return sorted(group for group in communities if group), sorted(outside)
+
+
+def planner_for(horizon: Horizon, members: Sequence[int], day: int) -> Planner:
+    days = [each.of(members) for each in horizon.planning_days(day)]
+    if problems := limit_problems(days):
+        raise InputError(*problems)
+    return Planner(days, horizon.battery_price_factor(day))
+
+
+def plan_start(horizon: Horizon, report: Report = lambda status: None, *, compare: bool = False) -> StartPlan:
+    """With `compare`, the planning game is split under every rule, however many buildings there are."""
+    storage, names = horizon.scenario.storage, horizon.names
+    partition, _ = first_partition(horizon)
+    inside = sorted(member for members in partition for member in members)
+    planners = {tuple(range(len(names))): planner_for(horizon, range(len(names)), 0)}
+
+    def planner(members: Sequence[int]) -> Planner:
+        if tuple(members) not in planners:
+            planners[tuple(members)] = planner_for(horizon, members, 0)
+        return planners[tuple(members)]
+
+    def ownership(members: list[int]) -> Floats:
+        return planner(members).ownership(Budget(report=lambda status: report(f"ownership: {status}")))
+
+    report("sizing each building's own battery")
+    own = planner(range(len(names))).private_sizes()
+    installed = np.zeros((len(names), 2))
+    if storage.energy_kwh is not None:
+        installed[inside] = np.outer(ownership(inside), [storage.energy_kwh, storage.power_kw or 0.0])
+    communities = []
+    for members in partition:
+        report("sizing the shared battery")
+        if storage.energy_kwh is not None:
+            size, parts = installed[members].sum(axis=0), parts_of(installed[members].sum(axis=1))
+        else:
+            size = own[members[0]] if len(members) == 1 else planner(members).size_to_install()
+            parts = ownership(members)
+        communities.append(_community(planner(members), size, parts))
+    comparison = None
+    if len(inside) > 1 and (compare or len(inside) <= _RULES_COMPARED_UP_TO):
+        report("comparing the rules")
+        comparison = compare_rules(planner(inside), Budget).to_dict()
+    # Through JSON, so that a resumed run starts from exactly the same values.
+    return StartPlan(*json.loads(json.dumps([communities, own.tolist(), comparison])))
+
+
+def _community(planner: Planner, size: Floats, ownership: Floats) -> dict[str, Any]:
+    game = planner.game
+    return {
+        "members": list(planner.names),
+        "ownership": ownership.tolist(),
+        "energy_kwh": float(size[0]),
+        "power_kw": float(size[1]),
+        "planning_days": planner.day_count,
+        "planned_energy_kwh": float(planner.best_size[0]),
+        "planned_power_kw": float(planner.best_size[1]),
+        "planned_least_cost_per_day": game.cost(everyone(game.size)),
+        "planned_cost_per_day": planner.cost_with(size),
+    }
+
+
+class LaterPlans:
+    """Sizes and ownership for breakaways and replacements. Each group is planned once for each epoch."""
+
+    def __init__(self, horizon: Horizon) -> None:
+        self._horizon = horizon
+        self._shared: dict[tuple[object, ...], tuple[Floats, Floats]] = {}
+        self._own: dict[tuple[object, ...], Floats] = {}
+
+    def shared(self, members: Sequence[int], day: int) -> tuple[Floats, Floats]:
+        key = (tuple(members), self._horizon.epoch(day))
+        if key not in self._shared:
+            planner = planner_for(self._horizon, members, day)
+            self._shared[key] = planner.size_to_install(), planner.ownership(Budget(), as_given=False)
+        return self._shared[key]
+
+    def own(self, members: Sequence[int], day: int) -> Floats:
+        key = (tuple(members), self._horizon.epoch(day))
+        if key not in self._own:
+            self._own[key] = planner_for(self._horizon, members, day).private_sizes()
+        return self._own[key]

@@ -1,0 +1,61 @@
+"""Read a scenario's data, and find everything that is wrong before any solve."""
+
+from collections.abc import Callable
+from functools import partial
+
+from ces_sim.data.horizon import Horizon
+from ces_sim.data.meters import read_meters
+from ces_sim.data.series import Meters
+from ces_sim.errors import InputError
+from ces_sim.scenario.base import require_known
+from ces_sim.scenario.schema import Scenario
+from ces_sim.simulation.network import build_network
+from ces_sim.simulation.plans import first_partition
+from ces_sim.storage.allocation import Rule, refuse_hopeless
+from ces_sim.storage.baseline import limit_problems
+
+
+def prepare(scenario: Scenario, meters: Meters | None = None) -> Horizon:
+    """The run's days, or an `InputError` with every problem found."""
+    horizon, problems = examine(scenario, meters or read_meters(scenario.data))
+    if horizon is None or problems:
+        raise InputError(*problems)
+    return horizon
+
+
+def examine(scenario: Scenario, meters: Meters) -> tuple[Horizon | None, list[str]]:
+    problems: list[str] = []
+
+    def attempt(check: Callable[[], object]) -> None:
+        try:
+            check()
+        except InputError as error:
+            problems.extend(error.problems)
+
+    horizon = None
+    try:
+        horizon = Horizon(scenario, meters)
+    except InputError as error:
+        problems.extend(error.problems)
+    for terms in [dataset.scenario for dataset in horizon.datasets] if horizon else [scenario]:
+        for section in ("storage", "limits", "dynamics"):
+            for key, value in getattr(terms, section):
+                if isinstance(value, dict):
+                    attempt(partial(require_known, f"{section}.{key}", value, meters.names))
+        if terms.network != type(terms.network)():
+            attempt(partial(build_network, terms.network, meters.names, terms.simulation.seed))
+    if horizon:
+        attempt(partial(first_partition, horizon))
+        if any(d.scenario.limits != type(scenario.limits)() for d in horizon.datasets):
+            problems += limit_problems(map(horizon.day, range(len(horizon))))
+    return horizon, list(dict.fromkeys(problems))
+
+
+def refuse_hopeless_run(horizon: Horizon, rule: Rule | None) -> None:
+    """Stop at once a run whose largest possible community could not be settled."""
+    partition, outside = first_partition(horizon)
+    for dataset in horizon.datasets:
+        terms = dataset.scenario
+        grows = terms.dynamics.enabled and terms.dynamics.merges
+        largest = len(horizon.names) if grows else max(map(len, partition)) + len(outside)
+        refuse_hopeless(largest, terms.settlement, rule or terms.settlement.rule)

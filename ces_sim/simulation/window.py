@@ -1,0 +1,122 @@
+"""Settled periods, and the game that one or more of them define in hindsight."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ces_sim.data.horizon import Horizon
+from ces_sim.data.series import Floats
+from ces_sim.game.budget import Budget
+from ces_sim.game.coalitions import everyone
+from ces_sim.game.excess import Excess
+from ces_sim.simulation.stakes import ownership_of
+from ces_sim.storage.allocation import Allocator, SharingProblem
+from ces_sim.storage.block import Position, hindsight_block, linked_days
+from ces_sim.storage.capital import daily_capital
+from ces_sim.storage.cuts import CutBank
+from ces_sim.storage.games import RebuildGame, TakeShareGame, least_throughput_bills
+
+
+@dataclass(eq=False)
+class Period:
+    """One community's period, as plain data from which its game can be built again. Arrays are by member."""
+
+    members: tuple[int, ...]
+    days: range
+    sizes: Floats
+    """The kWh and kW that each owns."""
+    opening: Position
+    capital: Floats
+    no_storage_cost: Floats
+    charged: Floats
+    """The shares, without the operating gap."""
+    _banks: list[CutBank] = field(default_factory=list, repr=False)
+
+    def banks(self, horizon: Horizon) -> list[CutBank]:
+        if not self._banks:
+            groups = linked_days(horizon.days(self.days, self.members))
+            self._banks = [CutBank(hindsight_block(group, self.opening)) for group in groups]
+        return self._banks
+
+    def joined(self, other: "Period") -> "Period":
+        """The same days, had the two communities been one."""
+        members = self.members + other.members
+        order = np.argsort(members)
+
+        def both(name: str) -> Floats:
+            return np.concatenate([getattr(self, name), getattr(other, name)])[order]
+
+        return Period(
+            tuple(sorted(members)),
+            self.days,
+            both("sizes"),
+            Position.stacked([self.opening, other.opening]).of(order.tolist()),
+            both("capital"),
+            both("no_storage_cost"),
+            both("charged"),
+        )
+
+
+class Window:
+    """The game of a community's consecutive periods, under the terms of the last."""
+
+    def __init__(self, horizon: Horizon, periods: Sequence[Period]) -> None:
+        self._horizon, self.periods = horizon, periods
+        self.days = range(periods[0].days.start, periods[-1].days.stop)
+        self.names = tuple(horizon.names[member] for member in periods[0].members)
+        self.terms = horizon.terms(self.days[-1])
+        self.dsat: Excess | None = None
+        """Of `charged`, once known."""
+
+    @property
+    def charged(self) -> Floats:
+        return self._total("charged")
+
+    @cached_property
+    def installed(self) -> TakeShareGame:
+        blocks = [(bank, period.sizes) for period in self.periods for bank in period.banks(self._horizon)]
+        banks, holdings = zip(*blocks, strict=True)
+        return TakeShareGame(banks, np.array(holdings), self._total("capital"))
+
+    @property
+    def total_cost(self) -> float:
+        """The whole community's least cost in hindsight, with the battery that it had."""
+        return self.installed.cost(everyone(len(self.names)))
+
+    @cached_property
+    def allocator(self) -> Allocator:
+        if self.terms.settlement.outside_option == "take-share" or len(self.names) == 1:
+            return Allocator(self.installed, self.terms.settlement)
+        price = daily_capital(self.terms, self._horizon.battery_price_factor(self.days[-1])).times(
+            len(self.days)
+        )
+        return Allocator(RebuildGame(self.installed.banks, price, self.installed), self.terms.settlement)
+
+    @property
+    def ownership(self) -> Floats:
+        return ownership_of(self._total("capital"), self.periods[-1].sizes)
+
+    def problem(self, bills: Floats | None = None) -> SharingProblem:
+        """What a rule needs. Without `bills`, they are those of the dispatch in hindsight."""
+        if bills is None:
+            bills = least_throughput_bills(self.installed.banks, self.installed.holdings.sum(axis=1))
+        return SharingProblem(
+            self.names,
+            self.total_cost,
+            bills,
+            self._total("no_storage_cost"),
+            self.ownership,
+            self.allocator.game,
+        )
+
+    def dsat_of_charges(self, budget: Budget) -> Excess:
+        if self.dsat is None:
+            by_dual_prices = self.terms.settlement.rule == "dual-price"
+            self.dsat = self.allocator.dsat(self.charged, budget, by_dual_prices=by_dual_prices)
+        return self.dsat
+
+    def _total(self, name: str) -> Floats:
+        total: Floats = np.sum([getattr(period, name) for period in self.periods], axis=0)
+        return total

@@ -1,0 +1,82 @@
+"""Life with no battery: the flows, the bills, and whether the limits allow it at all."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from ces_sim.data.dataset import Dataset
+from ces_sim.data.day import Day
+from ces_sim.data.series import Floats, Meters, Prices
+from ces_sim.errors import InputError
+from ces_sim.scenario.schema import Scenario
+from ces_sim.storage.block import Position, make_block
+from ces_sim.storage.dispatch import dispatch_privately
+from ces_sim.storage.flows import Flows, charge_day
+
+_ROUNDING_KW = 1e-10
+
+
+def limit_problems(days: Iterable[Day]) -> list[str]:
+    """The first day on which each building could not stay within its grid limits with no battery.
+
+    Every comparison rests on the cost with no battery, so a battery may not be needed to meet a limit.
+    """
+    problems: dict[tuple[int, str], str] = {}
+    for day in days:
+        net = day.load - day.generation
+        needs = (
+            {"import_kw": net} if day.scenario.tariff.curtailment else {"import_kw": net, "export_kw": -net}
+        )
+        for key, need in needs.items():
+            for building in np.flatnonzero(need.max(axis=1) > day.limits[key] + _ROUNDING_KW).tolist():
+                step = need[building].argmax()
+                way_out = "Raise the limit" + (
+                    ", or set tariff.curtailment = true" if key == "export_kw" else ""
+                )
+                problems.setdefault(
+                    (building, key),
+                    f'limits.{key}: {day.date} is infeasible for "{day.names[building]}". With no battery '
+                    f"it must {key.removesuffix('_kw')} {need[building, step]:g} kW at "
+                    f"{day.times[step].item():%H:%M}, and its limit is {day.limits[key][building]:g} kW. "
+                    f"{way_out}.",
+                )
+    return list(problems.values())
+
+
+def idle_flows(day: Day, position: Position) -> Flows:
+    """The cheapest way through the day with no battery. The only choice is how much to curtail."""
+    tariff, nothing = day.scenario.tariff, np.zeros_like(day.load)
+    net = day.load - day.generation
+    curtailable = day.generation * tariff.curtailment
+    limit = day.limits["export_kw"][:, None]
+    curtailed = np.clip(-net - np.where(day.sell < 0, 0.0, limit), 0, curtailable)
+    imported, exported = np.maximum(net + curtailed, 0), np.maximum(-net - curtailed, 0)
+    # Paid to import, or charged on its export peak, a building has a real choice to optimise.
+    choosing = ((day.import_price < 0) & (curtailable > 0)).any(axis=1)
+    if tariff.demand_on_export and tariff.curtailment and day.demand:
+        choosing |= exported.any(axis=1)
+    if rows := np.flatnonzero(choosing).tolist():
+        block = make_block([day.of(rows)], position.of(rows))
+        best = dispatch_privately(block, np.zeros((len(rows), 2)))
+        imported[rows], exported[rows], curtailed[rows] = best.imported, best.exported, best.curtailed
+    return Flows(imported, exported, curtailed, nothing, nothing, nothing)
+
+
+def no_storage_bills(scenario: Scenario, meters: Meters, prices: Prices) -> pd.DataFrame:
+    """Each building's bill for each calendar month of the data. `energy` includes feed-in and carbon."""
+    dataset = Dataset(scenario, meters, prices)
+    if problems := limit_problems(map(dataset.day, meters.days)):
+        raise InputError(*problems)
+    position = Position.fresh(len(meters.names))
+    months: dict[str, Floats] = {}
+    for day in map(dataset.day, meters.days):
+        bills, position = charge_day(day, idle_flows(day, position), position, shared=False)
+        parts = np.column_stack(
+            [bills.energy - bills.feed_in + bills.carbon, bills.demand, bills.fixed, bills.total]
+        )
+        months[day.month] = months.get(day.month, 0.0) + parts
+    index = pd.MultiIndex.from_product([list(months), meters.names], names=["month", "building"])
+    return pd.DataFrame(
+        np.vstack(list(months.values())), index, ["energy", "demand", "fixed", "total"]
+    ).reset_index()

@@ -1,0 +1,221 @@
+"""Blocks: the days that must be optimised together, as the data of the formulation."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+
+import numpy as np
+
+from ces_sim.data.day import Day
+from ces_sim.data.series import Floats
+from ces_sim.storage.formulation import Boundary, Shape
+
+_DAYS_PER_MONTH = 365 / 12
+_LIMIT_KEYS = {
+    "imported": "import_kw",
+    "exported": "export_kw",
+    "charge": "charge_kw",
+    "discharge": "discharge_kw",
+}
+
+
+@dataclass(frozen=True)
+class Position:
+    """What the past leaves to a day, by building."""
+
+    accounts: Floats
+    """kWh in the battery."""
+    month: str = ""
+    peaks: dict[str, Floats] = field(default_factory=dict)
+    """The highest kW so far in `month`, under each monthly demand charge."""
+
+    @classmethod
+    def fresh(cls, buildings: int) -> "Position":
+        return cls(np.zeros(buildings))
+
+    def peak_so_far(self, charge: str, month: str) -> Floats:
+        return (
+            self.peaks[charge]
+            if month == self.month and charge in self.peaks
+            else np.zeros(len(self.accounts))
+        )
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Position"]) -> "Position":
+        """The parts' buildings, one after another."""
+        month = parts[0].month
+        charges = dict.fromkeys(charge for part in parts for charge in part.peaks)
+        peaks = {c: np.concatenate([part.peak_so_far(c, month) for part in parts]) for c in charges}
+        return cls(np.concatenate([part.accounts for part in parts]), month, peaks)
+
+    def of(self, members: Sequence[int]) -> "Position":
+        rows = list(members)
+        return Position(self.accounts[rows], self.month, {name: kw[rows] for name, kw in self.peaks.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Arrays run by building, and then by step, window or stretch."""
+
+    shape: Shape
+    names: tuple[str, ...]
+    label: str
+    """Its dates, for messages."""
+    given: dict[str, Floats]
+    prices: dict[str, Floats]
+    private_prices: dict[str, Floats] | None
+    """For a building with a battery of its own, where they differ."""
+    fixed_charges: Floats
+    stands_alone: bool
+    """Whether it is one day that no account and no peak links to another."""
+    is_approximate: bool = False
+    """Whether `convex` had to change a price, or a negative one lets the LP burn energy in losses."""
+
+    def prices_for(self, members: int) -> dict[str, Floats]:
+        return self.private_prices if members == 1 and self.private_prices else self.prices
+
+    @property
+    def turnover(self) -> float:
+        """The size of the money at stake, which tolerances are scaled to."""
+        flows = np.abs(self.given["load"]) + self.given["generation"]
+        price = np.maximum(np.abs(self.prices["buy"]), np.abs(self.prices["sell"]))
+        peaks = self.prices["demand_charge"].sum(axis=1) @ flows.max(axis=1)
+        return float((flows * price).sum() * self.shape.step_hours + peaks)
+
+    def convex(self) -> "Block":
+        """The block as a linear game can have it.
+
+        Where selling pays more than buying, an LP would import and export at once. There, both directions
+        take the price of the one that the meter runs in with no battery. That is exact until the battery
+        turns the meter round, and overstates the cost from then on.
+        """
+        buy, sell = self.prices["buy"], self.prices["sell"]
+        inverted = sell > buy
+        if not inverted.any():
+            return replace(self, is_approximate=True) if (buy < 0).any() else self
+        net = self.given["load"] - self.given["generation"]
+        income = np.maximum(sell, 0) * np.minimum(-net, self.given["exported_limit"])
+        exporting = (net < 0) & (income >= -buy * np.maximum(net + self.given["curtailable"], 0))
+        price = np.where(exporting, sell, buy)
+        both = {"buy": np.where(inverted, price, buy), "sell": np.where(inverted, price, sell)}
+        private = self.private_prices and self.private_prices | both
+        return replace(self, prices=self.prices | both, private_prices=private, is_approximate=True)
+
+
+def make_block(
+    days: Sequence[Day],
+    position: Position | None = None,
+    *,
+    boundary: Boundary | None = None,
+    weights: Sequence[float] | None = None,
+    typical: bool = False,
+) -> Block:
+    """One block of `days`, each with its prices times its weight.
+
+    With a `boundary`, the accounts run on over all the days. Otherwise each day stands alone.
+    `typical` days have weights that add up to 1, and share one peak under each monthly charge.
+    """
+    first = days[0]
+    storage, tariff, policy = first.scenario.storage, first.scenario.tariff, first.scenario.policy
+    count = len(first.names)
+    position = position or Position.fresh(count)
+    weight = np.ones(len(days)) if weights is None else np.asarray(weights)
+    lengths = [day.steps for day in days]
+    step_weight = np.repeat(weight, lengths)
+    windows, rates, peaks = _demand_windows(days, weight, position, typical)
+    shape = Shape(
+        step_hours=first.step_hours,
+        stretches=(sum(lengths),) if boundary else tuple(lengths),
+        boundary=boundary or ("opening" if storage.day_boundary == "empty" else _closed_boundary(first)),
+        windows=windows,
+        charge_efficiency=storage.charge_efficiency,
+        discharge_efficiency=storage.discharge_efficiency,
+        retention=(1 - storage.self_discharge) ** (first.step_hours / 24),
+        depth_of_discharge=storage.depth_of_discharge,
+        energy_sharing=storage.energy_sharing,
+        demand_on_export=tariff.demand_on_export,
+    )
+    generation = np.hstack([day.generation for day in days])
+    given = {
+        "load": np.hstack([day.load for day in days]),
+        "generation": generation,
+        "curtailable": np.hstack([day.generation * day.scenario.tariff.curtailment for day in days]),
+        "peak_so_far": peaks,
+        "opening": position.accounts[:, None] if boundary else np.zeros((count, 1)),
+    }
+    for flow, key in _LIMIT_KEYS.items():
+        given[f"{flow}_limit"] = np.repeat(np.array([day.limits[key] for day in days]).T, lengths, axis=1)
+    per_step = np.broadcast_to(step_weight, generation.shape)
+    per_stretch = np.broadcast_to(weight[: len(shape.stretches)], (count, len(shape.stretches)))
+    prices = {
+        "buy": np.hstack([day.import_price for day in days]) * step_weight,
+        "sell": np.hstack([day.sell for day in days]) * step_weight,
+        "demand_charge": rates,
+        "discharge_cost": (storage.wear_cost + policy.network_fee) * per_step,
+        "sharing_fee": policy.sharing_fee * per_stretch,
+    }
+    return Block(
+        shape=shape,
+        names=first.names,
+        label=str(first.date) if len(days) == 1 else f"{first.date} to {days[-1].date}",
+        given=given,
+        prices=prices,
+        private_prices=prices | {"discharge_cost": storage.wear_cost * per_step}
+        if policy.network_fee
+        else None,
+        fixed_charges=weight @ np.array([day.fixed_charge for day in days]),
+        stands_alone=len(days) == 1 and boundary is None and not has_monthly_peak(days),
+    )
+
+
+def linked_days(days: Sequence[Day], *, carry_by_month: bool = False) -> list[list[Day]]:
+    """Consecutive days, grouped where an account or a monthly peak runs from one into the next."""
+    carries = days[0].scenario.storage.day_boundary == "carry"
+    if carries and not carry_by_month:
+        return [list(days)]
+    if carries or has_monthly_peak(days):
+        return [list(group) for _, group in groupby(days, key=lambda day: day.month)]
+    return [[day] for day in days]
+
+
+def hindsight_block(days: Sequence[Day], position: Position | None = None, weight: float = 1.0) -> Block:
+    """One group of `linked_days`, known in advance. Accounts that carry over are cyclic over the group."""
+    boundary = _closed_boundary(days[0]) if days[0].scenario.storage.day_boundary == "carry" else None
+    return make_block(days, position, boundary=boundary, weights=[weight] * len(days)).convex()
+
+
+def has_monthly_peak(days: Iterable[Day]) -> bool:
+    return any(charge.period == "month" for day in days for charge in day.demand)
+
+
+def _closed_boundary(day: Day) -> Boundary:
+    storage = day.scenario.storage
+    # Carried accounts that may be overdrawn never have to be paid back, so only their sum is cyclic.
+    return "pooled" if storage.day_boundary == "carry" and storage.energy_sharing else "cyclic"
+
+
+def _demand_windows(
+    days: Sequence[Day], weights: Floats, position: Position, typical: bool
+) -> tuple[tuple[tuple[int, ...], ...], Floats, Floats]:
+    """Each charged peak's steps, and its rate and level so far by building."""
+    steps: dict[tuple[str, object], list[int]] = {}
+    rates: dict[tuple[str, object], Floats] = {}
+    peaks: dict[tuple[str, object], Floats] = {}
+    offset, nothing = 0, np.zeros(len(position.accounts))
+    for number, (day, weight) in enumerate(zip(days, weights, strict=True)):
+        for charge in day.demand:
+            monthly = charge.period == "month"
+            key = (charge.name, ("" if typical else day.month) if monthly else number)
+            steps.setdefault(key, []).extend((offset + np.flatnonzero(charge.active)).tolist())
+            peaks[key] = position.peak_so_far(charge.name, day.month) if monthly else nothing
+            if monthly and typical:
+                rates[key] = rates.get(key, nothing) + charge.rate * weight / _DAYS_PER_MONTH
+            else:
+                rates.setdefault(key, charge.rate * weight)
+        offset += day.steps
+    keys = sorted((key for key in steps if steps[key]), key=lambda key: steps[key])
+    return (
+        tuple(tuple(steps[key]) for key in keys),
+        np.array([rates[key] for key in keys]).reshape(len(keys), len(nothing)).T,
+        np.array([peaks[key] for key in keys]).reshape(len(keys), len(nothing)).T,
+    )

@@ -1,0 +1,55 @@
+"""What a battery costs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ces_sim.data.series import Floats
+from ces_sim.scenario.schema import Scenario
+
+DAYS_PER_YEAR = 365
+
+
+def annuity(interest_rate: float, lifetime_years: float) -> float:
+    """The level yearly payment that repays 1 over the lifetime: r / (1 - (1 + r)^-L)."""
+    if interest_rate == 0:
+        return 1 / lifetime_years
+    return float(interest_rate / -np.expm1(-lifetime_years * np.log1p(interest_rate)))
+
+
+@dataclass(frozen=True)
+class CapitalCost:
+    """The capital of a battery over some days."""
+
+    per_kwh: float
+    per_kw: float
+    lump_sum: float
+
+    @property
+    def per_unit(self) -> Floats:
+        return np.array([self.per_kwh, self.per_kw])
+
+    def of(self, size: Floats) -> float:
+        """For `size` in kWh and kW. No battery costs nothing."""
+        return float(self.per_unit @ size) + self.lump_sum if size.any() else 0.0
+
+    def times(self, factor: float) -> "CapitalCost":
+        return CapitalCost(self.per_kwh * factor, self.per_kw * factor, self.lump_sum * factor)
+
+    def __add__(self, other: "CapitalCost") -> "CapitalCost":
+        return CapitalCost(
+            self.per_kwh + other.per_kwh, self.per_kw + other.per_kw, self.lump_sum + other.lump_sum
+        )
+
+
+def list_price(scenario: Scenario, price_factor: float = 1.0) -> CapitalCost:
+    """The price of a new battery, before any grant."""
+    storage = scenario.storage
+    return CapitalCost(storage.energy_cost, storage.power_cost, storage.fixed_cost).times(price_factor)
+
+
+def daily_capital(scenario: Scenario, price_factor: float = 1.0) -> CapitalCost:
+    """A day's repayment and upkeep of a new battery."""
+    storage = scenario.storage
+    repayment = (1 - scenario.policy.grant) * annuity(storage.interest_rate, storage.lifetime_years)
+    return list_price(scenario, price_factor).times((repayment + storage.upkeep_rate) / DAYS_PER_YEAR)

@@ -1,0 +1,86 @@
+"""Cuts: what one solve of a block proves about every coalition and every battery size.
+
+Let each building rent capacity at the solve's shadow prices, and call its least cost phi. By weak duality,
+the least bills of any coalition T with any battery (E, P) are at least phi(T) - rents @ (E, P).
+"""
+
+import numpy as np
+
+from ces_sim.data.series import Floats
+from ces_sim.game.coalitions import everyone, players_in
+from ces_sim.storage.block import Block
+from ces_sim.storage.kernel import Compiled, Operation, WarmStart, renting_costs
+from ces_sim.storage.template import Indices
+
+# From this many buildings on, a cold solve costs more than guessing the prices from a sample of them.
+_LARGE_GROUP = 60
+_SAMPLE = 24
+
+
+class CutBank:
+    """One block, with its cuts and solves so far. Every game that includes the block shares them."""
+
+    def __init__(self, block: Block) -> None:
+        self.block = block
+        self.compiled = Compiled(block)
+        self.buildings = len(block.names)
+        self.cuts: Floats = np.empty((0, self.buildings + 2))
+        """A row for each cut: phi by building, and then the rents of one kWh and one kW."""
+        self._known: dict[tuple[float, ...], tuple[float, Floats | None]] = {}
+        self._reference_prices: Floats | None = None
+        self._start: WarmStart | None = None
+
+    def operation(self, groups: Indices, size: Floats) -> Operation:
+        """The LP of these groups, ready to solve near `size`."""
+        members = groups.shape[1]
+        if members >= _LARGE_GROUP and self._reference_prices is None:
+            ranked = groups[0][np.argsort(self.compiled.rank[groups[0]])]
+            sample = ranked[(2 * np.arange(_SAMPLE) + 1) * members // (2 * _SAMPLE)]
+            part = self.compiled.peaks_kw[sample].sum() / (self.compiled.peaks_kw[ranked].sum() or 1.0)
+            prices = Operation(self.compiled, sample[None, :]).solve(size[None, :] * part).prices[0]
+            return Operation(self.compiled, groups, WarmStart(self.compiled, prices))
+        return Operation(self.compiled, groups, self._warm_start() if members > 2 else None)
+
+    def bills(self, coalition: int, size: Floats, *, learn: bool = True) -> float:
+        """The coalition's least bills with a battery of `size`. With `learn`, the solve leaves a cut."""
+        key = (coalition, *map(float, size))
+        if key not in self._known:
+            members = np.array([players_in(coalition)])
+            outcome = self.operation(members, size).solve(size[None, :])
+            cut = self.learn(coalition, outcome.prices[0], outcome.renting[0]) if learn else None
+            self._known[key] = (float(outcome.bills[0]), cut)
+        return self._known[key][0]
+
+    def group_cut(self, size: Floats) -> Floats:
+        """The cut that is exact for all the buildings with a battery of `size`."""
+        self.bills(everyone(self.buildings), size)
+        cut = self._known[(everyone(self.buildings), *map(float, size))][1]
+        assert cut is not None
+        return cut
+
+    def private_bills(self, members: Indices, sizes: Floats) -> Floats:
+        """Each building's least bills with a battery to itself."""
+        keys = [(1 << b, kwh, kw) for b, (kwh, kw) in zip(members.tolist(), sizes.tolist(), strict=True)]
+        if any(key not in self._known for key in keys):
+            bills = Operation(self.compiled, members[:, None]).solve(sizes).bills
+            for key, bill in zip(keys, bills.tolist(), strict=True):
+                self._known.setdefault(key, (bill, None))
+        return np.array([self._known[key][0] for key in keys])
+
+    def learn(self, coalition: int, prices: Floats, renting: Floats) -> Floats:
+        """Price the outsiders too, and keep the cut. `renting` is phi of the members."""
+        inside = players_in(coalition)
+        outside = np.array(players_in(everyone(self.buildings) ^ coalition))
+        cut = np.append(np.empty(self.buildings), prices @ self.compiled.template.supply)
+        cut[inside] = renting
+        if len(outside):
+            cut[outside] = renting_costs(self.compiled, outside, prices, self._warm_start())
+        elif self._reference_prices is None:
+            self._reference_prices = prices
+        self.cuts = np.vstack([self.cuts, cut])
+        return cut
+
+    def _warm_start(self) -> WarmStart | None:
+        if self._start is None and self._reference_prices is not None:
+            self._start = WarmStart(self.compiled, self._reference_prices)
+        return self._start

@@ -1,0 +1,143 @@
+"""The cheapest dispatch of a block that a real battery and meter could follow."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+from numpy.typing import NDArray
+
+from ces_sim.data.series import Floats
+from ces_sim.game.highs import Status, not_optimal
+from ces_sim.storage.block import Block
+from ces_sim.storage.cuts import CutBank
+from ces_sim.storage.flows import Flows
+from ces_sim.storage.formulation import add_operation, forbid_both_ways
+from ces_sim.storage.kernel import Compiled, Operation, in_batches
+from ces_sim.storage.pyomo_model import LoadedModel, given_numbers, variable_bills
+from ces_sim.storage.template import PYOMO_LOCK, Indices
+
+Steps = NDArray[np.bool_]
+
+_NO_FLOW = 1e-8
+# A limit on nodes, not on time, so that the dispatch is the same on every machine.
+_MOST_NODES = 300
+_MIP_GAP = 1e-6
+
+
+def dispatch(block: Block, size: Floats) -> Flows:
+    """All the block's buildings on one battery."""
+    members = np.arange(len(block.names))
+    bank = CutBank(block.convex())
+    compiled, operation = bank.compiled, bank.operation(members[None, :], size)
+    operation.solve(size[None, :])
+    flows = _as_flows(compiled, compiled.evened(operation.least_throughput()))
+    if _needs_binaries(block, flows, compiled.kw_unit).any():
+        return _with_binaries(block, members, size, flows)
+    return flows
+
+
+def dispatch_privately(block: Block, sizes: Floats) -> Flows:
+    """Each building on a battery of its own."""
+    compiled = Compiled(block.convex())
+    flows = Flows.stacked(
+        [
+            _least_throughput(compiled, batch[:, None], sizes[batch])
+            for batch in in_batches(np.arange(len(sizes)))
+        ]
+    )
+    for building in np.flatnonzero(_needs_binaries(block, flows, compiled.kw_unit)):
+        relaxed = Flows(**{name: values[[building]] for name, values in flows.arrays.items()}, proved=True)
+        real = _with_binaries(block, np.array([building]), sizes[building], relaxed)
+        for name, values in flows.arrays.items():
+            values[building] = real.arrays[name][0]
+        flows = replace(flows, proved=flows.proved and real.proved)
+    return flows
+
+
+def _least_throughput(compiled: Compiled, groups: Indices, sizes: Floats) -> Flows:
+    operation = Operation(compiled, groups)
+    operation.solve(sizes)
+    return _as_flows(compiled, operation.least_throughput())
+
+
+def _as_flows(compiled: Compiled, columns: Floats) -> Flows:
+    values = {name: columns[:, where] for name, where in compiled.template.columns.items()}
+    noise = 1e-11 * compiled.kw_unit
+    curtailed, charge, discharge = (
+        np.where(values[n] > noise, values[n], 0.0) for n in ("curtailed", "charge", "discharge")
+    )
+    stored = np.where(np.abs(values["stored"]) > noise, values["stored"], 0.0)
+    # Where the two prices are equal, the LP is free to import and export at once. The meter sees the net.
+    net = values["imported"] - values["exported"]
+    return Flows(
+        np.where(net > noise, net, 0.0),
+        np.where(-net > noise, -net, 0.0),
+        curtailed,
+        charge,
+        discharge,
+        stored,
+    )
+
+
+def _both_ways(flows: Flows, kw_unit: float) -> Steps:
+    return np.minimum(flows.charge, flows.discharge) > _NO_FLOW * kw_unit
+
+
+def _needs_binaries(block: Block, flows: Flows, kw_unit: float) -> Steps:
+    """By building: whether the LP burnt energy in losses, or priced a step only approximately."""
+    return np.asarray((_both_ways(flows, kw_unit) | (block.prices["sell"] > block.prices["buy"])).any(axis=1))
+
+
+def _with_binaries(block: Block, members: Indices, size: Floats, relaxed: Flows) -> Flows:
+    """A MILP picks the direction of each doubtful step. The LP then runs with the other direction shut."""
+    kw_unit = Compiled(block).kw_unit
+    buy, sell = block.prices["buy"][members], block.prices["sell"][members]
+    at_meter = sell > buy
+    at_battery = _both_ways(relaxed, kw_unit) | ((buy < 0) & bool(size.all()))
+    while True:
+        charging, importing, proved = _directions(block, members, size, at_battery, at_meter)
+        shut = {
+            "charge_limit": at_battery & ~charging,
+            "discharge_limit": at_battery & charging,
+            "imported_limit": at_meter & ~importing,
+            "exported_limit": at_meter & importing,
+        }
+        given = block.given | {name: block.given[name].copy() for name in shut}
+        for name, steps in shut.items():
+            given[name][members] = np.where(steps, 0.0, given[name][members])
+        compiled = Compiled(replace(block, given=given))
+        flows = _least_throughput(compiled, members[None, :], size[None, :])
+        if not (more := _both_ways(flows, kw_unit)).any():
+            return replace(flows, proved=proved)
+        at_battery |= more
+
+
+def _directions(
+    block: Block, members: Indices, size: Floats, at_battery: Steps, at_meter: Steps
+) -> tuple[Steps, Steps, bool]:
+    buildings = dict(enumerate(members.tolist()))
+    energy, power = size.tolist()
+    with PYOMO_LOCK:
+        m = pyo.ConcreteModel()
+        given = given_numbers(block, buildings)
+        add_operation(m, block.shape, list(buildings), given, energy, power)
+        battery_steps, meter_steps = (
+            [(b, t) for b, t in np.argwhere(at).tolist()] for at in (at_battery, at_meter)
+        )
+        forbid_both_ways(m, given, power, battery_steps, meter_steps)
+        m.cost = pyo.Objective(expr=variable_bills(m, block, buildings) * 1e3 / (block.turnover or 1.0))
+        model = LoadedModel(m, mip_abs_gap=_MIP_GAP * 1e3, mip_max_nodes=_MOST_NODES)
+    model.highs.run()
+    status, solution = model.highs.getModelStatus(), model.highs.getSolution()
+    if status not in (Status.kOptimal, Status.kSolutionLimit) or not solution.value_valid:
+        raise not_optimal(model.highs, f"the dispatch of {block.label} with binaries")
+    values = np.array(solution.col_value)
+
+    def flow(name: str) -> Floats:
+        return values[model.columns(m.component(name))].reshape(at_meter.shape)
+
+    return (
+        flow("charge") >= flow("discharge"),
+        flow("imported") >= flow("exported"),
+        status == Status.kOptimal,
+    )

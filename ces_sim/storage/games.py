@@ -1,0 +1,255 @@
+"""The cost games that a battery defines, on any set of blocks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ces_sim.data.series import Floats
+from ces_sim.game import rules
+from ces_sim.game.bounds import Bounds
+from ces_sim.game.coalitions import Rows, as_rows, everyone, players_in, total
+from ces_sim.storage.capital import CapitalCost
+from ces_sim.storage.cuts import CutBank
+from ces_sim.storage.kernel import in_batches
+from ces_sim.storage.sizing import SizeModel, Sizing, best_sizes
+from ces_sim.storage.template import Indices
+from ces_sim.storage.workers import parallel_map
+
+# Of the turnover. Savings are a few per cent of it, and HiGHS's vertices are good to about 1e-13.
+_RELATIVE_TOLERANCE = 1e-10
+_NEAREST_CUTS = 4
+
+
+def tolerance_for(banks: Sequence[CutBank]) -> float:
+    return _RELATIVE_TOLERANCE * (sum(bank.block.turnover for bank in banks) or 1.0)
+
+
+def private_bills(banks: Sequence[CutBank], sizes: Floats) -> Floats:
+    """Each building's least bills over all the blocks, with `sizes[block, building]` to itself."""
+    batches = in_batches(np.arange(sizes.shape[1]))
+
+    def of_block(block: int) -> Floats:
+        return np.concatenate([banks[block].private_bills(batch, sizes[block, batch]) for batch in batches])
+
+    bills: Floats = np.sum(parallel_map(of_block, range(len(banks))), axis=0)
+    return bills
+
+
+def least_throughput_bills(banks: Sequence[CutBank], sizes: Floats) -> Floats:
+    """Each building's bills over all the blocks, when all share a battery of `sizes[block]`."""
+
+    def of_block(block: int) -> Floats:
+        bank, compiled = banks[block], banks[block].compiled
+        operation = bank.operation(np.arange(bank.buildings)[None, :], sizes[block])
+        operation.solve(sizes[[block]])
+        costs = compiled.private_cost if bank.buildings == 1 else compiled.cost
+        return compiled.evened((costs * operation.least_throughput()).sum(axis=1)) + bank.block.fixed_charges
+
+    bills: Floats = np.sum(parallel_map(of_block, range(len(banks))), axis=0)
+    return bills
+
+
+class StorageGame(ABC):
+    """Meets `BoundedGame`."""
+
+    tighten_at_once: int
+    bounds: Bounds
+
+    def __init__(self, banks: Sequence[CutBank]) -> None:
+        self.banks = banks
+        self.size = banks[0].buildings
+        self.tolerance = tolerance_for(banks)
+        self.solved: dict[int, float] = {}
+
+    def cost(self, coalition: int, *, learn: bool = True) -> float:
+        """Without `learn` the outsiders are not priced, which is quicker and leaves no cut."""
+        if coalition not in self.solved:
+            grand = everyone(self.size)
+            if coalition != grand:
+                # Its prices are where every other solve starts from.
+                self.cost(grand)
+            if coalition.bit_count() == 1 and coalition != grand:
+                self.single_costs()
+            else:
+                self.solved[coalition] = self._solve(coalition, learn or coalition == grand)
+        return self.solved[coalition]
+
+    def single_costs(self) -> Floats:
+        if self.size == 1:
+            return np.array([self.cost(1)])
+        singles = [1 << building for building in range(self.size)]
+        if singles[0] not in self.solved:
+            self.solved.update(zip(singles, self._solve_singles().tolist(), strict=True))
+        return np.array([self.solved[single] for single in singles])
+
+    @cached_property
+    def no_storage_costs(self) -> Floats:
+        return private_bills(self.banks, np.zeros((len(self.banks), self.size, 2)))
+
+    @abstractmethod
+    def dual_price_shares(self) -> Floats: ...
+
+    @abstractmethod
+    def tighten(self, rows: Rows) -> Floats: ...
+
+    @abstractmethod
+    def _solve(self, coalition: int, learn: bool) -> float: ...
+
+    @abstractmethod
+    def _solve_singles(self) -> Floats: ...
+
+
+class TakeShareGame(StorageGame):
+    """A coalition runs the part of the battery that its members own, and pays that part of the capital."""
+
+    tighten_at_once = 48
+
+    def __init__(self, banks: Sequence[CutBank], holdings: Floats, capital: Floats) -> None:
+        """`holdings` is kWh and kW by block and building, and `capital` is by building."""
+        super().__init__(banks)
+        self.holdings, self.capital = holdings, capital
+        self.bounds = Bounds(self.size)
+        self._padded = (-1, np.empty(0))
+
+    def dual_price_shares(self) -> Floats:
+        self.cost(everyone(self.size))
+        cuts = np.array(
+            [b.group_cut(held.sum(axis=0)) for b, held in zip(self.banks, self.holdings, strict=True)]
+        )
+        earned = np.einsum("dbk,dk->b", self.holdings, cuts[:, -2:])
+        return rules.dual_price(cuts[:, :-2].sum(axis=0), self.capital, earned)
+
+    def tighten(self, rows: Rows) -> Floats:
+        cuts = self._additive_cuts()
+        blocks, depth, size = cuts.shape
+        best = (
+            (rows.astype(float) @ cuts.reshape(-1, size).T).reshape(len(rows), blocks, depth).argmax(axis=2)
+        )
+        vectors: Floats = cuts[np.arange(blocks), best].sum(axis=1) + self.capital
+        return vectors
+
+    def _additive_cuts(self) -> Floats:
+        """By block, cut and building: phi, less the rent that the building's holding earns."""
+        count = sum(len(bank.cuts) for bank in self.banks)
+        if self._padded[0] != count:
+            depth = np.arange(max(len(bank.cuts) for bank in self.banks))
+            cuts = np.array([bank.cuts[depth % len(bank.cuts)] for bank in self.banks])
+            self._padded = (count, cuts[:, :, :-2] - cuts[:, :, -2:] @ self.holdings.transpose(0, 2, 1))
+        return self._padded[1]
+
+    def _solve(self, coalition: int, learn: bool) -> float:
+        members = players_in(coalition)
+        sizes = (
+            self.holdings.sum(axis=1) if len(members) == self.size else self.holdings[:, members].sum(axis=1)
+        )
+        bills = parallel_map(
+            lambda d: self.banks[d].bills(coalition, sizes[d], learn=learn), range(len(self.banks))
+        )
+        if learn:
+            self.bounds.add(self.tighten(as_rows([coalition], self.size)))
+        return sum(bills) + total(self.capital, coalition)
+
+    def _solve_singles(self) -> Floats:
+        return private_bills(self.banks, self.holdings) + self.capital
+
+
+class RebuildGame(StorageGame):
+    """A coalition buys the battery that suits it best, or none: the paper's game."""
+
+    tighten_at_once = 1
+
+    def __init__(
+        self, banks: Sequence[CutBank], price: CapitalCost, installed: TakeShareGame | None = None
+    ) -> None:
+        """With `installed`, the whole group's cost is that of the battery it has, not of the best one."""
+        super().__init__(banks)
+        self.price, self.installed = price, installed
+        self.sizes: dict[int, Floats] = {}
+        self.bounds = Bounds(self.size, price.lump_sum, self.no_storage_costs if price.lump_sum else None)
+        self.best_total_cost = np.nan
+        self._peaks_kw = np.max([bank.compiled.peaks_kw for bank in banks], axis=0)
+        self._model = SizeModel(price.per_unit, len(banks), self._peaks_kw.sum() or 1.0, self.tolerance)
+        self._cuts = np.empty((0, self.size + 2))
+        self._blocks = np.empty(0, dtype=np.intp)
+        self._taken = [0] * len(banks)
+
+    def dual_price_shares(self) -> Floats:
+        if self.installed:
+            return self.installed.dual_price_shares()
+        self.cost(everyone(self.size))
+        if not self.sizes[everyone(self.size)].any():
+            return self.no_storage_costs
+        # At the best size the rents pay exactly for the capital, so that ownership drops out.
+        renting = self._group_renting
+        return renting + self.price.lump_sum * rules.parts_of(self.no_storage_costs - renting, self.tolerance)
+
+    def tighten(self, rows: Rows) -> Floats:
+        return np.array([self._best_bound(row)[1] for row in rows])
+
+    def _best_bound(self, row: Rows) -> tuple[Floats, Floats]:
+        """The coalition's best size as far as the cuts know, and the dual of that LP as one vector."""
+        counts = [len(bank.cuts) for bank in self.banks]
+        if counts != self._taken:
+            new = np.vstack([bank.cuts[taken:] for bank, taken in zip(self.banks, self._taken, strict=True)])
+            blocks = np.repeat(np.arange(len(counts)), np.subtract(counts, self._taken))
+            self._model.add(blocks, np.zeros(len(new)), new[:, -2:])
+            self._cuts, self._blocks = np.vstack([self._cuts, new]), np.append(self._blocks, blocks)
+            self._taken = counts
+        self._model.set_levels(self._cuts[:, :-2] @ row)
+        size, _ = self._model.solve()
+        return size, self._model.weights @ self._cuts[:, :-2]
+
+    def _solve(self, coalition: int, learn: bool) -> float:
+        row = as_rows([coalition], self.size)[0]
+        members, grand = np.flatnonzero(row), coalition == everyone(self.size)
+        start, known = None, None
+        if grand and self.installed:
+            self.installed.cost(coalition)
+            start = self.installed.holdings.sum(axis=1).mean(axis=0)[None, :]
+        elif not grand:
+            start = self._best_bound(row)[0][None, :]
+            known = self._nearest_cuts(row, start[0])
+        (sizing,) = best_sizes(
+            self.banks, members[None, :], self.price.per_unit, self.tolerance, start, known, keep_proof=learn
+        )
+        if learn:
+            cuts = parallel_map(lambda d: self._learn(coalition, sizing, d), range(len(self.banks)))
+            if grand:
+                self._group_renting: Floats = np.sum([cut[:-2] for cut in cuts if cut is not None], axis=0)
+            self.bounds.add(self._group_renting if grand else self._best_bound(row)[1])
+        cost = self._with_lump_sum(coalition, sizing)
+        if grand:
+            self.best_total_cost = cost
+        return self.installed.cost(coalition) if grand and self.installed else cost
+
+    def _nearest_cuts(self, row: Rows, size: Floats) -> tuple[Indices, Floats, Floats]:
+        """Each block's few highest cuts for this coalition at this size."""
+        levels, rents = self._cuts[:, :-2] @ row, self._cuts[:, -2:]
+        order = np.lexsort((rents @ size - levels, self._blocks))
+        blocks = self._blocks[order]
+        kept = order[np.arange(len(order)) - np.searchsorted(blocks, blocks) < _NEAREST_CUTS]
+        return self._blocks[kept], levels[kept], rents[kept]
+
+    def _learn(self, coalition: int, sizing: Sizing, block: int) -> Floats | None:
+        """One cut from the block's solves, mixed as in the proof. Phi is concave, so its mix is a floor."""
+        if not (mix := sizing.mixes[block]):
+            return None
+        weights = np.array([weight for weight, _ in mix])
+        weights /= weights.sum()
+        prices = weights @ np.array([outcome.prices[0] for _, outcome in mix])
+        return self.banks[block].learn(coalition, prices, weights @ np.array([o.renting[0] for _, o in mix]))
+
+    def _solve_singles(self) -> Floats:
+        costs = []
+        for batch in in_batches(np.arange(self.size)):
+            sizings = best_sizes(self.banks, batch[:, None], self.price.per_unit, self.tolerance)
+            costs += [self._with_lump_sum(1 << int(b), s) for b, s in zip(batch, sizings, strict=True)]
+        return np.array(costs)
+
+    def _with_lump_sum(self, coalition: int, sizing: Sizing) -> float:
+        without = total(self.no_storage_costs, coalition)
+        builds = sizing.cost + self.price.lump_sum < without - self.tolerance
+        self.sizes[coalition] = sizing.size if builds else np.zeros(2)
+        return sizing.cost + self.price.lump_sum if builds else without

@@ -1,0 +1,181 @@
+"""The best battery size, by Benders' cuts on the blocks. No LP ever holds more than one block."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ces_sim.data.series import Floats
+from ces_sim.errors import InputError, SolverError
+from ces_sim.game.highs import new_highs, solve
+from ces_sim.storage.cuts import CutBank
+from ces_sim.storage.kernel import LARGEST_POWER, Outcome
+from ces_sim.storage.template import Indices
+from ces_sim.storage.workers import parallel_map
+
+_MOST_ROUNDS = 500
+# Past this many columns in all, solvers are freed between rounds and restarted from their basis.
+_MOST_COLUMNS_KEPT = 400_000
+_TYPICAL_HOURS_AND_POWER = np.array([1.0, 0.25])
+
+
+class SizeModel:
+    """min price @ size + sum of bills[block], where each cut says bills[block] >= level - rents @ size."""
+
+    def __init__(self, price: Floats, blocks: int, kw_unit: float, tolerance: float) -> None:
+        self._kw_unit, self._money_unit = kw_unit, tolerance * 1e8 / blocks
+        self._highs = new_highs()
+        self._highs.addVars(
+            2 + blocks, np.append([0, 0], np.full(blocks, -np.inf)), np.full(2 + blocks, np.inf)
+        )
+        costs = np.append(price * kw_unit / self._money_unit, np.ones(blocks))
+        self._highs.changeColsCost(2 + blocks, np.arange(2 + blocks, dtype=np.int32), costs)
+        self.cuts = 0
+
+    def add(self, blocks: Indices, levels: Floats, rents: Floats) -> None:
+        count = len(blocks)
+        columns = np.column_stack([np.zeros(count), np.ones(count), 2 + blocks]).astype(np.int32)
+        values = np.column_stack([rents * self._kw_unit / self._money_unit, np.ones(count)])
+        starts = np.arange(0, 3 * count, 3, dtype=np.int32)
+        lower, upper = levels / self._money_unit, np.full(count, np.inf)
+        self._highs.addRows(count, lower, upper, 3 * count, starts, columns.ravel(), values.ravel())
+        self.cuts += count
+
+    def set_levels(self, levels: Floats) -> None:
+        rows = np.arange(self.cuts, dtype=np.int32)
+        self._highs.changeRowsBounds(self.cuts, rows, levels / self._money_unit, np.full(self.cuts, np.inf))
+
+    def confine(self, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(
+            2, np.arange(2, dtype=np.int32), lower / self._kw_unit, upper / self._kw_unit
+        )
+
+    def solve(self) -> tuple[Floats, float]:
+        """The best size, and its cost as far as the cuts know."""
+        solve(self._highs, "the sizing")
+        self._solution = self._highs.getSolution()
+        size = np.array(self._solution.col_value[:2])
+        return np.where(
+            size > 1e-11, size, 0.0
+        ) * self._kw_unit, self._highs.getObjectiveValue() * self._money_unit
+
+    @property
+    def weights(self) -> Floats:
+        """Each cut's dual. They add up to 1 in each block."""
+        return np.asarray(np.maximum(self._solution.row_dual, 0.0))
+
+    @property
+    def slopes(self) -> Floats:
+        """Not 0 where a bound holds the size back: negative for the upper one."""
+        slopes = np.array(self._solution.col_dual[:2])
+        return np.where(np.abs(slopes) > 1e-9, slopes, 0.0)
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """The best size for one group, before any lump sum."""
+
+    size: Floats
+    cost: float
+    mixes: list[list[tuple[float, Outcome]]]
+    """For each block, the solves whose cuts prove the cost least, with their duals."""
+
+
+class _Search:
+    """One group's cutting planes, inside a box that grows until it no longer binds."""
+
+    def __init__(self, model: SizeModel, price: Floats, start: Floats, reach: float, peak_kw: float) -> None:
+        self.model, self._price, self.size = model, price, start
+        self._peak_kw = peak_kw
+        self._reach = np.full((2, 2), reach) * np.where(start > 0, start, _TYPICAL_HOURS_AND_POWER * peak_kw)
+        self._start = start
+        self.earlier_cuts = model.cuts
+        self.best_size, self.best_cost, self.done = start, np.inf, False
+        self._tried: list[Floats] = []
+
+    def advance(self, bills: Floats, rents: Floats, tolerance: float) -> None:
+        """Take in each block's solve at `self.size`, and pick the next size."""
+        cost = float(self._price @ self.size + bills.sum())
+        if cost < self.best_cost:
+            self.best_size, self.best_cost = self.size, cost
+        self._tried.append(self.size)
+        self.model.add(np.arange(len(bills)), bills + rents @ self.size, rents)
+        while True:
+            lower, upper = np.maximum(self._start - self._reach[0], 0), self._start + self._reach[1]
+            self.model.confine(lower, upper)
+            self.size, floor = self.model.solve()
+            held = np.array([(self.model.slopes > 0) & (lower > 0), self.model.slopes < 0])
+            self._reach[held] *= 3
+            # A size already tried has its own cuts, so the floor there is exact but for rounding.
+            closed = self.best_cost - floor <= tolerance or any((self.size == s).all() for s in self._tried)
+            if not (closed and held.any()):
+                self.done = closed
+                break
+        if (self.size > LARGEST_POWER * self._peak_kw * np.array([24, 1])).any():
+            raise InputError(
+                "A larger battery always pays: the tariff rewards buying to sell again, or to waste, by more "
+                "than the battery costs. Set limits.import_kw and limits.export_kw."
+            )
+
+
+def best_sizes(
+    banks: Sequence[CutBank],
+    groups: Indices,
+    price: Floats,
+    tolerance: float,
+    starts: Floats | None = None,
+    known_cuts: tuple[Indices, Floats, Floats] | None = None,
+    *,
+    close_within: float | None = None,
+    keep_proof: bool = False,
+) -> list[Sizing]:
+    """For each of some equally large groups, the size at which capital plus bills is least.
+
+    `known_cuts` holds blocks, levels and rents for a single group. `close_within` ends the search early,
+    when the cost is within that fraction of the battery's capital of the least.
+    """
+    peaks = np.max([bank.compiled.peaks_kw for bank in banks], axis=0)
+    peak_kw = np.maximum(peaks[groups].sum(axis=1), 1e-3 * peaks.max() or 1.0)
+    reach = 0.5 if starts is None else 0.15
+    starts = np.outer(peak_kw, _TYPICAL_HOURS_AND_POWER) if starts is None else starts
+    searches = []
+    for start, peak in zip(starts, peak_kw, strict=True):
+        model = SizeModel(price, len(banks), peak, tolerance)
+        if known_cuts:
+            model.add(*known_cuts)
+        searches.append(_Search(model, price, start, reach, peak))
+
+    operations = parallel_map(lambda bank: bank.operation(groups, starts[0]), banks)
+    roomy = sum(operation.columns for operation in operations) <= _MOST_COLUMNS_KEPT
+    sizes = starts.copy()
+
+    def evaluate(block: int) -> Outcome:
+        outcome = operations[block].solve(sizes)
+        if not roomy:
+            operations[block].release()
+        return outcome
+
+    history: list[list[Outcome]] = []
+    for _ in range(_MOST_ROUNDS):
+        outcomes = parallel_map(evaluate, range(len(banks)))
+        if keep_proof:
+            history.append(outcomes)
+        bills, rents = np.array([o.bills for o in outcomes]), np.array([o.rents for o in outcomes])
+        for group, search in enumerate(searches):
+            if not search.done:
+                enough = max(tolerance / 4, (close_within or 0.0) * float(price @ search.size))
+                search.advance(bills[:, group], rents[:, group], enough)
+                sizes[group] = sizes[group] if search.done else search.size
+        if all(search.done for search in searches):
+            return [Sizing(s.best_size, s.best_cost, _mixes(s, history, len(banks))) for s in searches]
+    raise SolverError(f"The sizing did not converge in {_MOST_ROUNDS} rounds, so there is no result.")
+
+
+def _mixes(search: _Search, history: list[list[Outcome]], blocks: int) -> list[list[tuple[float, Outcome]]]:
+    if not history:
+        return []
+    weights = search.model.weights[search.earlier_cuts :].reshape(-1, blocks)
+    return [
+        [(float(weights[turn, block]), history[turn][block]) for turn in np.flatnonzero(weights[:, block])]
+        for block in range(blocks)
+    ]
