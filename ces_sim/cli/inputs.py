@@ -1,0 +1,58 @@
+"""The commands that prepare a run: `init` and `check`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ces_sim.cli.shared import JsonOption, OptionalScenario, SetOption, print_json
+
+_SOURCE_HELP = (
+    "A bundled scenario's name, a folder of meter files, or one meter file. The default scenario if none."
+)
+
+
+def check(
+    scenario: OptionalScenario = None,
+    assignments: SetOption = None,
+    all_bills: Annotated[
+        bool, typer.Option("--all-bills", help="Show every building's monthly bills, however many.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Read a scenario's data and tariff, and say what was understood."""
+    from ces_sim.scenario.loading import parse_overrides
+    from ces_sim.study import check as checking
+    from ces_sim.views.check import print_check
+
+    result = checking.check(scenario, parse_overrides(assignments or ()))
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_check(result, all_bills=all_bills)
+
+
+def init(
+    source: Annotated[str | None, typer.Argument(metavar="[SOURCE]", help=_SOURCE_HELP)] = None,
+    out: Annotated[Path, typer.Option(help="The scenario file to write, or a folder for it.")] = Path(
+        "scenario.toml"
+    ),
+    assignments: SetOption = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a commented scenario to start from."""
+    from ces_sim.scenario.loading import parse_overrides
+    from ces_sim.study import starter
+    from ces_sim.views.console import say
+
+    result = starter.init(source, out, parse_overrides(assignments or ()), force=force)
+    if as_json:
+        print_json(result.to_dict())
+        return
+    say(f"Wrote {result.path}, with these buildings: {', '.join(result.buildings)}.")
+    for note in result.notes:
+        say(note)
+    path = shlex.quote(str(result.path))
+    say(f"Edit it, and then:\n  ces-sim check {path}\n  ces-sim run {path}")

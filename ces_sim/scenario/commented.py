@@ -1,0 +1,108 @@
+"""Write a scenario as TOML, with each key's meaning above it and the usual options commented out."""
+
+import textwrap
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+import tomli_w
+from pydantic import BaseModel
+
+from ces_sim.errors import InputError
+from ces_sim.scenario.problems import sections_in
+from ces_sim.scenario.schema import Scenario
+
+_WIDTH = 110
+_OPENING = 'Paths are relative to this file. To use a key that is commented out, remove its "#" and set it.'
+
+# The keys that are offered where they are not set, each with its default or an example.
+_OFFERED: dict[str, dict[str, Any]] = {
+    "": {"currency": "EUR"},
+    "data": {
+        "generation": "generation.csv",
+        "unit": "kW",
+        "buildings": ["Office", "School"],
+        "gaps": "interpolate",
+        "timezone": "Europe/Vienna",
+        "weather": "weather.epw",
+        "solar": {"School": 50.0},
+    },
+    "tariff": {
+        "sell": 0.05,
+        "periods": [{"hours": "16:00-21:00", "days": "weekdays", "season": "Jun-Sep", "buy": 0.4}],
+        "holidays": ["1 Jan", "25 Dec"],
+        "demand_charge": 10.0,
+        "demand_period": "month",
+        "fixed_per_month": 12.0,
+        "urdb": "rate.json",
+        "buildings": {"Office": {"buy": {"file": "prices.csv", "unit": "EUR/MWh", "add": 0.15}}},
+    },
+    "storage": {
+        **dict.fromkeys(("energy_cost", "power_cost", "interest_rate", "lifetime_years")),
+        **dict.fromkeys(("charge_efficiency", "discharge_efficiency", "energy_sharing", "day_boundary")),
+        "energy_kwh": 500.0,
+        "power_kw": 125.0,
+    },
+    "settlement": dict.fromkeys(("period", "rule", "outside_option")),
+    "dynamics": dict.fromkeys(("enabled", "switching_cost")),
+    "simulation": {"days": 30},
+}
+
+
+def commented_toml(table: Mapping[str, Any], heading: Sequence[str], spell: Callable[[Path], str]) -> str:
+    """The text of a scenario file. `spell` gives the text of each path."""
+    lines = [f"# {line}" for line in (*heading, _OPENING)]
+    sections = {
+        name: section
+        for name, field in Scenario.model_fields.items()
+        for section in sections_in(field.annotation)
+        if section is field.annotation
+    }
+    top = {key: value for key, value in table.items() if key not in sections}
+    lines += ["", *_entries(Scenario, top, _OFFERED[""], spell)]
+    for name, section in sections.items():
+        if table.get(name) or name in _OFFERED:
+            lines += ["", f"[{name}]", *_entries(section, table.get(name, {}), _OFFERED.get(name, {}), spell)]
+    return "\n".join(lines) + "\n"
+
+
+def _entries(
+    section: type[BaseModel],
+    given: Mapping[str, Any],
+    offered: Mapping[str, Any],
+    spell: Callable[[Path], str],
+) -> Iterator[str]:
+    for key, field in section.model_fields.items():
+        if key not in given and key not in offered:
+            continue
+        meaning = " ".join([field.description or "", *_choices(field.annotation)])
+        yield from textwrap.wrap(
+            meaning, _WIDTH, initial_indent="## ", subsequent_indent="## ", break_on_hyphens=False
+        )
+        if key in given:
+            yield f"{key} = {_inline(given[key], spell)}"
+        else:
+            yield f"# {key} = {_inline(field.default if offered[key] is None else offered[key], spell)}"
+
+
+def _choices(annotation: Any) -> list[str]:
+    is_choice = get_origin(annotation) is Literal and len(get_args(annotation)) > 1
+    return [f"One of: {', '.join(map(str, get_args(annotation)))}."] if is_choice else []
+
+
+def _inline(value: Any, spell: Callable[[Path], str]) -> str:
+    if isinstance(value, Mapping):
+        pairs = (f"{_key(key)} = {_inline(item, spell)}" for key, item in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(_inline(item, spell) for item in value)}]"
+    try:
+        return tomli_w.dumps({"v": spell(value) if isinstance(value, Path) else value})[len("v = ") : -1]
+    except TypeError:
+        raise InputError(
+            f"A {type(value).__name__} cannot go in a scenario file. Give a file's path."
+        ) from None
+
+
+def _key(key: str) -> str:
+    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")

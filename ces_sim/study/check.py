@@ -1,0 +1,186 @@
+"""Read everything that a scenario names, and say what was understood."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ces_sim.data.meters import read_meters
+from ces_sim.data.prices import lay_tariff, problems_without_meters
+from ces_sim.data.series import Meters, Prices
+from ces_sim.errors import InputError
+from ces_sim.scenario.base import Section
+from ces_sim.scenario.loading import Overrides, ScenarioLike, load_scenario
+from ces_sim.scenario.schema import Scenario
+from ces_sim.scenario.tariff import Tariff
+from ces_sim.storage.baseline import no_storage_bills
+from ces_sim.study.inputs import scenario_problems
+
+_BILL_COLUMNS = {
+    "energy": "energy_charges",
+    "demand": "demand_charges",
+    "fixed": "fixed_charges",
+    "total": "no_storage_cost",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """What ces-sim understood of a scenario. Energy, peaks and money cover all the data, partial days too."""
+
+    name: str
+    currency: str
+    start: pd.Timestamp
+    """The start of the first step."""
+    end: pd.Timestamp
+    """The end of the last step."""
+    step_minutes: int
+    days: int
+    """The number of whole days."""
+    buildings: pd.DataFrame
+    """By name: load_kwh, generation_kwh, peak_kw (of the load), filled_steps, and the sums of `bills`."""
+    bills: pd.DataFrame
+    """With no battery, by building and month: import_kwh, export_kwh and peak_import_kw as load less
+    generation gives them, then energy_charges, demand_charges, fixed_charges and no_storage_cost."""
+    sources: pd.DataFrame
+    """Each series as it was read: building, role, origin, first, last, step_minutes, unit, filled_steps."""
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same in plain types, as `ces-sim check --json` prints it."""
+        buildings = {
+            name: row | {"sources": [], "bills": []} for name, row in self.buildings.to_dict("index").items()
+        }
+        for source in self.sources.to_dict("records"):
+            span = {key: source[key].isoformat() for key in ("first", "last")}
+            buildings[source.pop("building")]["sources"].append(source | span)
+        for bill in self.bills.to_dict("records"):
+            buildings[bill.pop("building")]["bills"].append(bill)
+        return {
+            "name": self.name,
+            "currency": self.currency,
+            "start": self.start.isoformat(),
+            "end": self.end.isoformat(),
+            "step_minutes": self.step_minutes,
+            "days": self.days,
+            "buildings": buildings,
+            "assumptions": list(self.assumptions),
+            "warnings": list(self.warnings),
+        }
+
+
+def check(scenario: ScenarioLike = None, overrides: Overrides | None = None) -> Check:
+    """Read a scenario's data and tariff, and bill each building with no battery.
+
+    Raises one InputError with every problem that can be found.
+    """
+    problems: list[str] = []
+    loaded, faulty = _load_sound_sections(scenario, overrides or {}, problems)
+    meters = None if "data" in faulty else _read_meters(loaded, problems)
+    if meters is None:
+        raise InputError(*problems, *problems_without_meters(loaded.tariff))
+    problems += scenario_problems(loaded, meters)
+    try:
+        prices = lay_tariff(loaded.tariff, meters)
+    except InputError as error:
+        problems += error.problems
+        # Whether the limits can be met does not depend on prices.
+        prices = lay_tariff(Tariff(buy=0), meters)
+    with _gathering(problems):
+        bills = no_storage_bills(loaded, meters, prices)
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+    return _summarise(loaded, meters, prices, bills)
+
+
+@contextmanager
+def _gathering(problems: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        problems += error.problems
+
+
+def _load_sound_sections(
+    source: ScenarioLike, overrides: Overrides, problems: list[str]
+) -> tuple[Scenario, set[str]]:
+    """The scenario with a blank for each faulty section, so that the others can still be checked."""
+    with _gathering(problems):
+        return load_scenario(source, overrides), set()
+    sections = [name for name, field in Scenario.model_fields.items() if isinstance(field.default, Section)]
+    blanks = {name: {} for name in sections} | {"data": {"load": "."}, "tariff": {"buy": 0}, "events": []}
+    faulty = set(blanks)
+    for name in blanks:
+        with suppress(InputError):
+            load_scenario(
+                source, {**overrides, **{other: blanks[other] for other in blanks if other != name}}
+            )
+            faulty.remove(name)
+    with suppress(InputError):
+        return load_scenario(source, {**overrides, **{name: blanks[name] for name in faulty}}), faulty
+    raise InputError(*problems)
+
+
+def _read_meters(scenario: Scenario, problems: list[str]) -> Meters | None:
+    """The meters. Where only the choice of buildings is at fault, all of them, to check other names by."""
+    try:
+        return read_meters(scenario.data)
+    except InputError as error:
+        problems += error.problems
+        if all(problem.startswith("data.buildings") for problem in error.problems):
+            with suppress(InputError):
+                return read_meters(scenario.data.model_copy(update={"buildings": None}))
+    return None
+
+
+def _monthly_flows(meters: Meters) -> pd.DataFrame:
+    months = meters.stamps.tz_localize(None).to_numpy().astype("datetime64[M]")
+    labels, starts = np.unique(months, return_index=True)
+    hours = meters.step_minutes / 60
+    flows = {}
+    for name, load, generation in zip(meters.names, meters.load, meters.generation, strict=True):
+        imported, exported = np.maximum(load - generation, 0), np.maximum(generation - load, 0)
+        columns = {
+            "import_kwh": hours * np.add.reduceat(imported, starts),
+            "export_kwh": hours * np.add.reduceat(exported, starts),
+            "peak_import_kw": np.maximum.reduceat(imported, starts),
+        }
+        flows[name] = pd.DataFrame(columns, index=labels.astype(str))
+    return pd.concat(flows, names=["building", "month"])
+
+
+def _summarise(scenario: Scenario, meters: Meters, prices: Prices, charges: pd.DataFrame) -> Check:
+    charges = charges.assign(month=charges["month"].astype(str).str[:7]).set_index(["building", "month"])
+    bills = _monthly_flows(meters).join(charges[list(_BILL_COLUMNS)].rename(columns=_BILL_COLUMNS))
+    sources = pd.DataFrame([dataclasses.asdict(source) for source in meters.sources])
+    filled = dict.fromkeys(meters.names, 0)
+    for source in meters.sources:
+        filled[source.building] += source.filled_steps
+    hours = meters.step_minutes / 60
+    readings = {
+        "load_kwh": hours * meters.load.sum(axis=1),
+        "generation_kwh": hours * meters.generation.sum(axis=1),
+        "peak_kw": meters.load.max(axis=1),
+        "filled_steps": list(filled.values()),
+    }
+    sums = bills.drop(columns="peak_import_kw").groupby("building").sum()
+    partial = [f"{day.date}" for day in meters.days if not day.whole]
+    on_partial_days = f"Partial days count in these figures, but a run leaves them out: {', '.join(partial)}."
+    return Check(
+        name=scenario.name,
+        currency=scenario.currency,
+        start=meters.stamps[0],
+        end=meters.stamps[-1] + pd.Timedelta(minutes=meters.step_minutes),
+        step_minutes=int(meters.step_minutes),
+        days=len(meters.days) - len(partial),
+        buildings=pd.DataFrame(readings, index=pd.Index(meters.names, name="building")).join(sums),
+        bills=bills.reset_index(),
+        sources=sources,
+        assumptions=(*meters.assumptions, *prices.assumptions, *[on_partial_days] * bool(partial)),
+        warnings=(*meters.warnings, *prices.warnings),
+    )

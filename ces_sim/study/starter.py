@@ -1,0 +1,173 @@
+"""Write a commented scenario to start from."""
+
+import os
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+from ces_sim.data.meters import read_meters
+from ces_sim.data.prices import lay_tariff
+from ces_sim.errors import InputError
+from ces_sim.scenario.base import nearest
+from ces_sim.scenario.bundled import bundled_folder, bundled_scenarios
+from ces_sim.scenario.commented import commented_toml
+from ces_sim.scenario.loading import Overrides, as_table, find_scenario, leaves, load_scenario, read_text
+from ces_sim.scenario.schema import Scenario
+from ces_sim.study.inputs import scenario_problems
+
+_FILE_NAME = "scenario.toml"
+_PLACEHOLDER_BUY = 0.25
+_ROLES = {"load": ("load", "loads", "consumption"), "generation": ("generation", "solar", "pv")}
+
+
+@dataclass(frozen=True)
+class Starter:
+    """A scenario that `init` wrote."""
+
+    path: Path
+    buildings: tuple[str, ...]
+    notes: tuple[str, ...]
+    """What to know before relying on it."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same in plain types, as `ces-sim init --json` prints it."""
+        return {"path": str(self.path), "buildings": list(self.buildings), "notes": list(self.notes)}
+
+
+def init(
+    source: str | os.PathLike[str] | None = None,
+    out: str | os.PathLike[str] = _FILE_NAME,
+    overrides: Overrides | None = None,
+    *,
+    force: bool = False,
+) -> Starter:
+    """Write a commented scenario to `out`, a file or a folder, after checking that its inputs can be read.
+
+    `source` is a bundled scenario's name, a folder of meter files, or one meter file. Bundled data are
+    copied beside the scenario; the user's are named where they lie. Only `force` replaces a file.
+    """
+    path = Path(out).expanduser()
+    if path.is_dir() or not (path.suffix or path.exists()):
+        path /= _FILE_NAME
+    overrides = dict(overrides or {})
+    given = None if source is None else Path(source).expanduser()
+    if given is None or (str(given) in bundled_scenarios() and not given.exists()):
+        scenario, heading, notes = _from_bundled(find_scenario(given), overrides)
+    else:
+        scenario, heading, notes = _from_meter_files(given, overrides)
+    table = as_table(scenario)
+    if "name" not in overrides:
+        table.pop("name", None)
+    copies = _copies_of_bundled_data(table, path)
+    files = {copy: original.read_bytes() for original, copy in copies.items()}
+    text = commented_toml(table, heading, lambda file: _as_seen_from(path.parent, copies.get(file, file)))
+    files[path] = text.encode()
+    _require_free(files, path, force=force)
+    buildings = _readable_buildings(scenario)
+    _write(files)
+    if copies:
+        notes.append(f"Its data are simulated, and were copied to {next(iter(copies.values())).parent}.")
+    return Starter(path, buildings, tuple(notes))
+
+
+def _from_bundled(file: Path, overrides: Overrides) -> tuple[Scenario, list[str], list[str]]:
+    opening = takewhile(lambda line: line.startswith("#"), read_text(file).splitlines())
+    heading = [] if overrides else [line.lstrip("# ") for line in opening]
+    return load_scenario(file, overrides), heading, []
+
+
+def _from_meter_files(source: Path, overrides: Overrides) -> tuple[Scenario, list[str], list[str]]:
+    if source.suffix.lower() == ".toml":
+        raise InputError(
+            f"{source}: init starts from meter files or a bundled name. To write this file, use --out."
+        )
+    if not source.exists():
+        raise InputError(
+            f"{source}: there is no such folder, meter file or bundled scenario. "
+            f"{nearest(source.name, bundled_scenarios())} To say where to write, use --out."
+        )
+    data = _named_by_role(source) if source.is_dir() else {}
+    notes = [f"{file} is taken as the {role}." for role, file in data.items()]
+    priced = any(key.startswith(("tariff.buy", "tariff.urdb")) or key == "tariff" for key in overrides)
+    placeholder = [
+        f"The buy price of {_PLACEHOLDER_BUY} is a placeholder. Put your own tariff under [tariff]."
+    ]
+    base = {"data": data or {"load": source}, "tariff": {} if priced else {"buy": _PLACEHOLDER_BUY}}
+    heading = [] if priced else placeholder
+    return load_scenario(base, overrides), heading, notes + heading
+
+
+def _named_by_role(folder: Path) -> dict[str, Path]:
+    """Entries such as load.csv and generation/, where the folder has them and not a file per building."""
+    try:
+        entries = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read ({error.strerror}). Check the path.") from None
+    found = {
+        role: [entry for entry in entries if entry.name.lower().partition(".")[0] in names]
+        for role, names in _ROLES.items()
+    }
+    if not found["load"]:
+        return {}
+    for role, candidates in found.items():
+        if len(candidates) > 1:
+            names = " and ".join(entry.name for entry in candidates)
+            raise InputError(
+                f"{folder}: {names} could each be the {role}. "
+                "Give the load's file to init, and any generation with --set data.generation=FILE."
+            )
+    return {role: candidates[0] for role, candidates in found.items() if candidates}
+
+
+def _copies_of_bundled_data(table: dict[str, Any], path: Path) -> dict[Path, Path]:
+    """Where each bundled file goes, with its credits, so that the scenario outlives this installation."""
+    bundled = bundled_folder().resolve()
+    files = [file for _, file in leaves(table) if isinstance(file, Path) and file.parent == bundled / "data"]
+    credits = [bundled / "README.md"] if files else []
+    return {file: path.with_name(f"{path.stem}-data") / file.name for file in files + credits}
+
+
+def _as_seen_from(folder: Path, file: Path) -> str:
+    """A relative path where the two are near each other, so that they can be moved together."""
+    folder, file = folder.resolve(), file.resolve()
+    near = any(file.is_relative_to(above) for above in [folder, *folder.parents][:-1][:3])
+    return (Path(os.path.relpath(file, folder)) if near else file).as_posix()
+
+
+def _readable_buildings(scenario: Scenario) -> tuple[str, ...]:
+    try:
+        meters = read_meters(scenario.data)
+        lay_tariff(scenario.tariff, meters)
+        if problems := scenario_problems(scenario, meters):
+            raise InputError(*problems)
+    except InputError as error:
+        way_out = "Nothing was written. Give init any key that it needs with --set section.key=value."
+        raise InputError(*error.problems, way_out) from None
+    return meters.names
+
+
+def _require_free(files: dict[Path, bytes], scenario_file: Path, *, force: bool) -> None:
+    """Refuse to replace anything unasked. A copy of the data that is already right is no loss."""
+    taken = [
+        file
+        for file, content in files.items()
+        if os.path.lexists(file) and (file == scenario_file or not _holds(file, content))
+    ]
+    if taken and not force:
+        raise InputError(
+            *(f"{file} exists. Choose another --out, or replace it with --force." for file in taken)
+        )
+
+
+def _holds(file: Path, content: bytes) -> bool:
+    return file.is_file() and os.access(file, os.R_OK) and file.read_bytes() == content
+
+
+def _write(files: dict[Path, bytes]) -> None:
+    for file, content in files.items():
+        try:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_bytes(content)
+        except OSError as error:
+            raise InputError(f"{file}: cannot be written ({error.strerror}). Choose another --out.") from None

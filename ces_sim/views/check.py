@@ -1,0 +1,103 @@
+"""What `ces-sim check` prints."""
+
+from typing import Any
+
+from ces_sim.study.check import Check
+from ces_sim.views.console import money, print_table, say
+
+_MOST_BILLS = 120
+_CHARGES = ("energy_charges", "demand_charges", "fixed_charges", "no_storage_cost")
+_CHARGE_HEADINGS = ("energy", "demand", "fixed", "bill")
+_TIME = "%Y-%m-%d %H:%M"
+
+
+def print_check(result: Check, *, all_bills: bool = False) -> None:
+    """The series, the bills with no battery, and then every assumption and warning."""
+    zone = f" ({result.start.tz})" if result.start.tz else ""
+    say(f"{result.name}: {_counted(len(result.buildings), 'building')}", "bold")
+    say(
+        f"{result.start:{_TIME}} to {result.end:{_TIME}}{zone}: "
+        f"{_counted(result.days, 'whole day')} in steps of {_counted(result.step_minutes, 'minute')}."
+    )
+    _print_sources(result)
+    currency = f" ({result.currency})" if result.currency else ""
+    print_table(
+        "Energy over all the data",
+        ("building", "load kWh", "generation kWh", "peak load kW", "import kWh", "export kWh"),
+        (
+            [row.Index, *map(_amount, (row.load_kwh, row.generation_kwh, row.peak_kw, *_flows(row)))]
+            for row in result.buildings.itertuples()
+        ),
+    )
+    _print_months(result, currency, all_bills)
+    print_table(
+        f"Bills with no battery, over all the data{currency}",
+        ("building", *_CHARGE_HEADINGS),
+        [
+            *([row.Index, *_charges(row)] for row in result.buildings.itertuples()),
+            ["(all)", *_charges(result.buildings.sum())],
+        ],
+    )
+    for title, sentences in (("Assumptions", result.assumptions), ("Warnings", result.warnings)):
+        if sentences:
+            say()
+            say(title, "bold")
+            say("\n".join(f"- {sentence}" for sentence in sentences))
+    say()
+    say(f"No errors, and {_counted(len(result.warnings), 'warning')}." if result.warnings else "No problems.")
+
+
+def _print_sources(result: Check) -> None:
+    """One entry for each series. Those read alike share the line that says how."""
+    alike: dict[str, list[str]] = {}
+    for row in result.sources.itertuples():
+        gaps = f"{_counted(row.filled_steps, 'step')} filled" if row.filled_steps else "no gaps"
+        how = f"{row.first:{_TIME}} to {row.last:{_TIME}}, {row.step_minutes}-minute {row.unit}, {gaps}"
+        alike.setdefault(how, []).append(f"  {row.building}, {row.role}: {row.origin}")
+    say()
+    say("Series as read", "bold")
+    for how, series in alike.items():
+        say("\n".join([how, *series]))
+
+
+def _print_months(result: Check, currency: str, all_bills: bool) -> None:
+    if all_bills or len(result.bills) <= _MOST_BILLS or len(result.buildings) == 1:
+        print_table(
+            f"Bills with no battery, by month{currency}",
+            ("building", "month", "import kWh", "peak kW", *_CHARGE_HEADINGS),
+            (
+                [
+                    row.building,
+                    row.month,
+                    _amount(row.import_kwh),
+                    _amount(row.peak_import_kw),
+                    *_charges(row),
+                ]
+                for row in result.bills.itertuples()
+            ),
+            left=(0, 1),
+        )
+        return
+    months = result.bills.drop(columns="building").groupby("month").sum()
+    print_table(
+        f"Bills with no battery, by month, all buildings together{currency}",
+        ("month", "import kWh", *_CHARGE_HEADINGS),
+        ([row.Index, _amount(row.import_kwh), *_charges(row)] for row in months.itertuples()),
+    )
+    say("--all-bills shows each building's months.")
+
+
+def _flows(row: Any) -> tuple[float, float]:
+    return row.import_kwh, row.export_kwh
+
+
+def _charges(row: Any) -> list[str]:
+    return [money(getattr(row, column)) for column in _CHARGES]
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.1f}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
