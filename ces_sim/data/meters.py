@@ -69,7 +69,7 @@ def read_meters(data: Data) -> Meters:
     notes.raise_problems()
     if weather:
         sources += _add_solar(data, weather, names, axis, generation, notes)
-    screen(names, axis, load, generation, notes)
+    screen(names, axis, load, generation, notes, wind=data.wind)
     return Meters(
         names,
         axis.stamps(),
@@ -172,7 +172,8 @@ def _load_and_generation(name: str, kw: dict[Kind, Floats], notes: Notes) -> tup
     if np.maximum(-load, 0).sum() > 0.01 * kw["generation"].sum():
         notes.warn(
             name,
-            "export often exceeds generation, which is raised to match. Check that the files belong together.",
+            "export often exceeds generation, which is raised to match. "
+            "Check that the files belong together.",
         )
     return np.maximum(load, 0), kw["generation"] + np.maximum(-load, 0)
 

@@ -33,7 +33,7 @@ class Weather:
     """A year of hours from 1 January 00:00, in the site's standard time."""
 
     hours: pd.DataFrame
-    """Irradiance in W/m², temperature in °C and wind in m/s, with the sun's place, at the middle of each hour."""
+    """Irradiance in W/m², temperature in °C, wind in m/s and the sun's place, at each hour's middle."""
     latitude: float
     utc_offset_hours: float
 
@@ -63,14 +63,16 @@ def read_weather(path: Path) -> Weather:
         (getattr(starts[kept], p) != getattr(year, p)).any() for p in ("month", "day", "hour")
     ):
         raise InputError(
-            f"{path}: its {len(hours):,} rows are not the {_HOURS:,} hours of a year in order. Give a whole, hourly year."
+            f"{path}: its {len(hours):,} rows are not the {_HOURS:,} hours of a year in order. Give a whole, "
+            "hourly year."
         )
     if not (abs(latitude) <= 90 and abs(longitude) <= 180 and abs(offset) <= 14 and abs(altitude) < 9000):
         raise InputError(f"{path}, line 1: the site's place or time zone is out of range. Correct it.")
     for name, (low, high) in _RANGES.items():
         if not (valid := hours[name].between(low, high).to_numpy()).all():
             raise InputError(
-                f"{path}: {name} is missing or out of range in the hour from {year[int(valid.argmin())]:%d %B %H:%M}. "
+                f"{path}: {name} is missing or out of range in the hour from "
+                f"{year[int(valid.argmin())]:%d %B %H:%M}. "
                 "Correct it, or give another weather file."
             )
     hours.index = (year + pd.Timedelta(hours=0.5 - offset)).tz_localize("UTC")

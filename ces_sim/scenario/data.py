@@ -161,9 +161,11 @@ class Data(Dialect):
     """The last day to read. By default, the last that all the files cover."""
     year: Annotated[int, Field(ge=1900, le=2200)] | None = None
     """Where no file has a year, the year to read them as, date for date. By default 2017."""
+    wind: bool = False
+    """Whether generation has wind or another source that runs at night, so that this draws no warning."""
     weather: InputPath | None = None
     """An EPW, TMY3 or TMY2 weather file, for `solar`."""
-    solar: dict[str, Positive | SolarArray] = {}
+    solar: dict[str, Positive | SolarArray] = Field(default_factory=dict)
     """By building, panels whose output is computed from `weather`: their kW, or a table."""
 
     @model_validator(mode="after")

@@ -53,7 +53,8 @@ def choose_zone(data: Data, clocks: Sequence[Clock], notes: Notes) -> tuple[dt.t
         if shown:
             notes.assume(
                 shown.stamps.origin,
-                f"its clock changes as in {shown.shown_zone}, so times are local and those days have 23 or 25 "
+                f"its clock changes as in {shown.shown_zone}, "
+                "so times are local and those days have 23 or 25 "
                 "hours. To name the zone, set data.timezone.",
             )
         return shown.shown_zone if shown else None, False
@@ -68,7 +69,8 @@ def choose_zone(data: Data, clocks: Sequence[Clock], notes: Notes) -> tuple[dt.t
         ):
             raise InputError(
                 f"{clock.stamps.origin}: its times are in {clock.zone or 'no stated zone'}, and those of "
-                f'{leader.stamps.origin} in {zone}. Set data.timezone to the buildings\' zone, such as "Europe/Vienna".'
+                f"{leader.stamps.origin} in {zone}. Set data.timezone to the buildings' zone, "
+                'such as "Europe/Vienna".'
             )
     remark = notes.warn if zones.is_utc(zone) else notes.assume
     remark(
@@ -88,19 +90,23 @@ def choose_axis(data: Data, powers: Sequence[Power], zone: dt.tzinfo | None, not
 
     if latest[0] >= earliest[1]:
         raise InputError(
-            f"{latest[2]} runs {during(*latest[:2])}, and {earliest[2]} {during(*earliest[:2])}, so they have no time "
-            'in common. Download the same dates, or write { file = "...", typical_year = true } for one that covers a year.'
+            f"{latest[2]} runs {during(*latest[:2])}, and {earliest[2]} {during(*earliest[:2])}, "
+            "so they have no time "
+            'in common. Download the same dates, or write { file = "...", typical_year = true } for one '
+            "that covers a year."
         )
     opens = zones.midnight(zone, _within_limits(data.start)) if data.start else min(span[0] for span in spans)
     closes = zones.midnight(zone, _within_limits(data.end), 1) if data.end else max(span[1] for span in spans)
     first, end = max(latest[0], opens), min(earliest[1], closes)
     if first >= end:
         raise InputError(
-            f"data.start and data.end leave none of the readings, which run {during(latest[0], earliest[1])}. Correct them."
+            "data.start and data.end leave none of the readings, "
+            f"which run {during(latest[0], earliest[1])}. Correct them."
         )
     if end - first > limits.MAX_YEARS * 365.25 * DAY + DAY:
         raise InputError(
-            f"data.load: runs {during(first, end)}, and the limit is {limits.MAX_YEARS} years. Set data.start or data.end."
+            f"data.load: runs {during(first, end)}, and the limit is {limits.MAX_YEARS} years. "
+            "Set data.start or data.end."
         )
     step = _step(data, powers, _clock_change(zone, first, end), notes)
     first += -zones.wall(zone, first) % step
@@ -149,7 +155,8 @@ def _spans(
         spans.append((in_year(track.first, later) - offset, in_year(track.end, later) - offset, track.origin))
         notes.assume(
             track.origin,
-            f"has no year, and is read as {year}, which starts on a {_WEEKDAYS[dt.date(year, 1, 1).weekday()]}"
+            f"has no year, and is read as {year}, which starts on a "
+            f"{_WEEKDAYS[dt.date(year, 1, 1).weekday()]}"
             + ("." if data.year else ", as OpenEI's years do. For another, set data.year."),
         )
     return spans
@@ -180,7 +187,8 @@ def _step(data: Data, powers: Sequence[Power], period: int, notes: Notes) -> int
         if step != track.step or step != track.longest:
             notes.assume(
                 track.origin,
-                f"brought from a step of {duration(track.longest)} to {duration(step)}, with energy conserved. "
+                f"brought from a step of {duration(track.longest)} to {duration(step)}, "
+                "with energy conserved. "
                 "For another, set data.step_minutes.",
             )
         elif zones.wall(track.zone, track.first) % step:

@@ -71,7 +71,7 @@ def _chosen(loads: Sequence[Offer], asked: Sequence[str] | None, notes: Notes) -
         return {offer.name: offer for offer in loads}
     by_key = {name_key(offer.name): offer for offer in loads}
     missing = [name for name in asked if name_key(name) not in by_key]
-    origin = f" in {loads[0].origin}" if loads[0].origin else ""
+    origin = loads[0].origin or "data.load"
     notes.refuse(*_unknown("data.buildings", missing, [offer.name for offer in loads], where=origin))
     seen = set()
     for name in asked:
@@ -82,10 +82,11 @@ def _chosen(loads: Sequence[Offer], asked: Sequence[str] | None, notes: Notes) -
 
 
 def _unknown(
-    key: str, given: Sequence[str], names: Sequence[str], way_out: str = "", where: str = ""
+    key: str, given: Sequence[str], names: Sequence[str], way_out: str = "", where: str = "data.load"
 ) -> Iterator[str]:
     for name in given[:_MOST_SUGGESTIONS]:
-        yield f"{key}: there is no building {quoted(name)}{where or ' in data.load'}. {nearest(name, names)}{way_out}"
+        hint = nearest(name, names)
+        yield f"{key}: there is no building {quoted(name)} in {where}. {hint}{way_out}"
 
 
 def _feeds(name: str, load: Offer, generation: Offer | None, notes: Notes) -> list[Feed]:

@@ -108,6 +108,10 @@ def _holds_numbers(table: Table, index: int) -> bool:
     return bool(2 * (pc.sum(pc.match_substring_regex(texts, _NUMERAL)).as_py() or 0) >= len(texts) - missing)
 
 
+def _is_blank(table: Table, index: int) -> bool:
+    return not any(row[index] for row in table.sample) and not any(distinct(table.column(index))[0])
+
+
 def _is_aside(parsed: Parsed, index: int, asked: Sequence[str]) -> bool:
     heading, table = parsed.headings[index], parsed.table
     if not heading.text:
@@ -261,6 +265,14 @@ def _one_meter(parsed: Parsed, candidates: Sequence[int]) -> dict[int, Flow | No
     if {"load", "generation", "net"} <= by_flow.keys() and any("duration" in h.words for h in headings):
         # San Diego's Green Button CSV says consumption and generation for what crosses the meter.
         by_flow = {"import": by_flow["load"], "export": by_flow["generation"]}
+    for flow in ("generation", "export"):
+        # Utilities leave these columns blank for the customers who have no panels.
+        if (
+            len(by_flow) > 1
+            and flow in by_flow
+            and all(_is_blank(parsed.table, index) for index in by_flow[flow])
+        ):
+            del by_flow[flow]
     others = by_flow.pop(None, [])
     if not by_flow:
         raise parsed.which_column(candidates)
@@ -296,5 +308,7 @@ def _stated_unit(parsed: Parsed, rows: Ints) -> str | None:
                     f"{listed([quoted(text) for text in texts])}. Give a file of electricity in one unit."
                 )
             return next(iter(units), None)
+    if any("energy consumption time period" in text.lower() for text in table.headings):
+        return "kWh"  # Southern California Edison's Green Button CSV.
     stated = {words.unit_in(unit) for unit in _UNIT_IN_TITLE.findall(table.titles)}
     return stated.pop() if len(stated) == 1 else None

@@ -95,7 +95,7 @@ def unpack(path: Path) -> list[Document]:
     with readable(origin):
         size = path.stat().st_size
         limits.require_size(origin, size)
-        plain = Document(origin, stem, partial(path.open, "rb"))
+        plain = Document(origin, stem, lambda: path.open("rb"))
         head = plain.head(4)
         if head.startswith(_GZIP):
             document = Document(origin, stem, lambda: cast(IO[bytes], gzip.open(path)))  # noqa: SIM115
@@ -108,8 +108,11 @@ def unpack(path: Path) -> list[Document]:
 def open_archive(document: Document) -> zipfile.ZipFile:
     """A zip archive, in memory and known to be within the limits. No member is read past its stated size."""
     with document.open() as stream:
-        archive = zipfile.ZipFile(io.BytesIO(stream.read()))
+        content = stream.read()
+    archive = zipfile.ZipFile(io.BytesIO(content))
     members = archive.infolist()
+    if not all(0 <= member.header_offset < len(content) for member in members):
+        raise zipfile.BadZipFile("a file lies outside it")
     limits.require_size(document.origin, sum(member.file_size for member in members))
     if len(members) > limits.MAX_ARCHIVE_MEMBERS:
         raise InputError(

@@ -36,7 +36,8 @@ def read_document(document: Document, request: Request) -> Table | list[Channel]
             return parquet_table(document)
         if head.startswith(_OLD_EXCEL):
             raise InputError(
-                f"{document.origin}: this is an old (.xls) or password-protected workbook. Save it as .xlsx or CSV."
+                f"{document.origin}: this is an old (.xls) or password-protected workbook. "
+                "Save it as .xlsx or CSV."
             )
         marked = text.marked_encoding(head)
         if head.decode(marked or "latin-1", "ignore").lstrip().startswith("<"):

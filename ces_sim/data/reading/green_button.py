@@ -147,8 +147,8 @@ def _entries(document: Document, encoding: str | None) -> list[_Entry]:
         parts: Iterator[bytes] | Iterator[str] = codecs.iterdecode(blocks, encoding) if encoding else blocks
         try:
             fed = 0
-            for number, part in enumerate(parts):
-                feed.parser.Parse(part if number else part.lstrip())
+            for part in parts:
+                feed.parser.Parse(part if fed else part.lstrip())
                 fed += len(part)
                 # One endless tag or comment would be held whole, and scanned again with each block.
                 if fed - feed.parser.CurrentByteIndex > 16 * limits.MAX_LINE_CHARACTERS:

@@ -50,13 +50,15 @@ def read_intensive(path: Path, axis: Axis, request: Request, gaps: Gaps) -> tupl
         if zone and not axis.zone:
             notes.assume(
                 track.origin,
-                f"its times are in {zone} and the meters' in no stated zone, so they are matched by the clock. "
+                f"its times are in {zone} and the meters' in no stated zone, "
+                "so they are matched by the clock. "
                 "To match them exactly, set data.timezone.",
             )
         elif axis.zone and not clocks[0].yearless:
             notes.assume(
                 track.origin,
-                f"matched to the meters by the clock. If its zone is not {axis.zone}, set {request.key}.stamp_timezone.",
+                f"matched to the meters by the clock. If its zone is not {axis.zone}, "
+                f"set {request.key}.stamp_timezone.",
             )
     if track.longest != axis.step:
         verb = "held over" if track.longest > axis.step else "averaged over"
@@ -70,8 +72,10 @@ def read_intensive(path: Path, axis: Axis, request: Request, gaps: Gaps) -> tupl
         return window.means(starts, axis.step), track.header
     if covered.any() and not clocks[0].yearless and track.end - track.first < 365 * DAY - HOUR:
         raise InputError(
-            f"{track.origin}: runs from {track.time(track.first)} to {track.time(track.end)}, and has nothing for "
-            f"{moment(walls[~covered][0])}. Give {request.key} a file that covers the meters' time or a whole "
+            f"{track.origin}: runs from {track.time(track.first)} to {track.time(track.end)}, "
+            "and has nothing for "
+            f"{moment(walls[~covered][0])}. Give {request.key} a file that covers the meters' "
+            "time or a whole "
             "year, or set data.start and data.end."
         )
     profile = _filled(track, track.first, track.end, gaps, request)
@@ -90,7 +94,8 @@ def _channel(document: files.Document, request: Request) -> Channel:
     table = read_document(document, request)
     if not isinstance(table, Table):
         raise InputError(
-            f"{document.origin}: this is a file of meter readings. Give {request.key} a table of times and values."
+            f"{document.origin}: this is a file of meter readings. "
+            f"Give {request.key} a table of times and values."
         )
     parsed = parse(table, request)
     columns = [index for index in parsed.numeric if table.headings[index]] or parsed.numeric
@@ -144,6 +149,7 @@ def _by_the_clock(profile: Profile, zone: dt.tzinfo | None) -> Profile:
 def _report_seasons(track: Track, walls: Ints, step: int, notes: Notes) -> None:
     notes.assume(
         track.origin,
-        f"runs from {track.time(track.first)[:10]} to {track.time(track.end - 1)[:10]}. For {duration(len(walls) * step)} of the "
+        f"runs from {track.time(track.first)[:10]} to {track.time(track.end - 1)[:10]}. "
+        f"For {duration(len(walls) * step)} of the "
         f"meters' time, from {moment(walls[0])[:10]}, it is placed by season, with weekdays lined up.",
     )

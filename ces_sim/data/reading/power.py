@@ -47,7 +47,8 @@ def powers(feed: Feed, timelines: Mapping[Stamps, Timeline], zone: dt.tzinfo | N
     for channel in feed.channels:
         if (request.typical_year or channel.stamps.yearless) != yearless:
             raise InputError(
-                f"{channel.stamps.origin}: only some of {quoted(feed.building)}'s files have a year. Leave out the others."
+                f"{channel.stamps.origin}: only some of {quoted(feed.building)}'s files have a year. "
+                "Leave out the others."
             )
         timeline = timelines[channel.stamps]
         track = track_of(channel, timeline, None if yearless else zone)
@@ -83,7 +84,8 @@ def _unit(channel: Channel, timeline: Timeline, request: Request) -> str:
     ):
         request.notes.warn(
             origin,
-            f'read in {stated}, as it says, and not in data.unit. To overrule a file, write {{ file = "...", unit = "{default}" }} for its path.',
+            f"read in {stated}, as it says, and not in data.unit. To overrule a file, "
+            f'write {{ file = "...", unit = "{default}" }} for its path.',
         )
     if unit := stated or default:
         return unit
@@ -104,7 +106,8 @@ def _warn_of_a_register(track: Track, request: Request) -> None:
     if not (moves < 0).any() and (moves > 0).sum() >= _FEWEST_RISES:
         request.notes.warn(
             f"{track.origin}, column {quoted(track.header)}",
-            "the readings never fall, like a meter's running total. If they are one, give each interval's use instead.",
+            "the readings never fall, like a meter's running total. If they are one, "
+            "give each interval's use instead.",
         )
 
 
@@ -131,5 +134,6 @@ def _by_sign(feed: Feed, track: Track) -> dict[Kind, np.ndarray]:
         kind in ("load", "import")
     )
     raise InputError(
-        f"{track.cell(index)}: the {kind} is negative at {track.time(int(track.starts[index]))}. Correct it{way_out}."
+        f"{track.cell(index)}: the {kind} is negative at {track.time(int(track.starts[index]))}. "
+        f"Correct it{way_out}."
     )

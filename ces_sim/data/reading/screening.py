@@ -15,9 +15,12 @@ _ZERO_LOAD = DAY
 _ZERO_GENERATION = 7 * DAY
 _NEAR_ZERO = 1e-3
 _NIGHT_SHARE = 0.01
+_ZERO_SHARE = 0.2
 
 
-def screen(names: Sequence[str], axis: Axis, load: Floats, generation: Floats, notes: Notes) -> None:
+def screen(
+    names: Sequence[str], axis: Axis, load: Floats, generation: Floats, notes: Notes, *, wind: bool
+) -> None:
     """Warn of long runs of zeros, and of generation at night."""
     hours = (axis.starts + zones.offsets(axis.zone, axis.starts)) % DAY
     night = (hours >= 23 * HOUR) | (hours + axis.step <= 3 * HOUR)
@@ -33,10 +36,27 @@ def screen(names: Sequence[str], axis: Axis, load: Floats, generation: Floats, n
                 listed([text for _, text in found], 8),
                 f"{what} or more on end. Missing readings are often stored as 0, so check the meter.",
             )
-    if nocturnal := [name for name, row in generating if row[night].sum() > _NIGHT_SHARE * row.sum()]:
+    # A meter that shows import reads zero whenever its building exports, and at no other time.
+    shares = [
+        float(((used <= _NEAR_ZERO * used.mean()) & (made <= 0)).mean())
+        for used, made in zip(load, generation, strict=True)
+    ]
+    if often := [
+        f"{name} ({share:.0%})"
+        for name, share, run in zip(names, shares, idle, strict=True)
+        if share > _ZERO_SHARE and not run
+    ]:
+        notes.warn(
+            listed(often),
+            "load is zero, or nearly, for that much of the time, with no generation to explain it. "
+            "Check the meter.",
+        )
+    nocturnal = [name for name, row in generating if row[night].sum() > _NIGHT_SHARE * row.sum()]
+    if nocturnal and not wind:
         notes.warn(
             listed(nocturnal),
-            "there is generation at night. That is right for wind. For solar, check data.stamp_timezone and the column.",
+            "there is generation at night. For solar, check the column and data.stamp_timezone. For wind, "
+            "set data.wind = true.",
         )
 
 

@@ -52,7 +52,8 @@ def offers(data: Data, role: Role, notes: Notes, asked: Sequence[str]) -> list[O
             raise InputError(f"{key}: a building has no name. Name it.")
         if name_key(offer.name) in seen:
             raise InputError(
-                f"{key}: {quoted(seen[name_key(offer.name)])} and {quoted(offer.name)} are one name. Rename one."
+                f"{key}: {quoted(seen[name_key(offer.name)])} and {quoted(offer.name)} are one name. "
+                "Rename one."
             )
         seen[name_key(offer.name)] = offer.name
     return found
@@ -150,7 +151,8 @@ def _own(name: str, channels: list[Channel], request: Request) -> list[Channel]:
                 return own
     raise InputError(
         f"{channels[0].stamps.origin}: holds several meters ({listed([quoted(meter) for meter in meters])}), "
-        f"and none is named {quoted(name)}. Give the file as data.{request.role} itself, or name the building "
+        f"and none is named {quoted(name)}. Give the file as data.{request.role} itself, "
+        "or name the building "
         "after one of them."
     )
 

@@ -260,7 +260,7 @@ def _require_remarks(
         summary = said & words.SUMMARY and not (is_date(label) and columns.clock is None)
         if not label[:1].isdigit() and not has_numbers and not is_date(label):
             continue
-        if summary or (row > last_timed and not re.search(r"\d", "".join(texts[i] for i in at_fault))):
+        if summary or (row > last_timed and all(texts[index][-1:] in ("", ":") for index in at_fault)):
             request.notes.assume(
                 f"{table.origin}, {table.line_word} {table.lines[row]}", "left out as a row of totals."
             )
@@ -268,6 +268,7 @@ def _require_remarks(
             text = " ".join(texts[index] for index in at_fault).strip()
             raise InputError(
                 f"{table.place(int(row), columns.leading)}: {quoted(text)} is not a date and time as the "
-                f'others are, from {limits.FIRST_YEAR} to {limits.LAST_YEAR}. Write it like "2024-03-01 00:00", '
+                f"others are, from {limits.FIRST_YEAR} to {limits.LAST_YEAR}. "
+                'Write it like "2024-03-01 00:00", '
                 "or delete the row."
             )

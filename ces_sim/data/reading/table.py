@@ -80,9 +80,9 @@ def find_layout(rows: Sequence[Sequence[str]], time_column: str | None = None) -
         while data < min(len(rows), index + 3) and _is_subheading(rows[data], named):
             data += 1
         below = rows[data : data + 3]
-        if below and any(2 * sum(_holds_time(r, i) for r in below) > len(below) - 1 for i in named):
-            if not any(_names_time(cell, time_column) for cell in below[0]):
-                return Layout(index, data)
+        timed = below and any(2 * sum(_holds_time(r, i) for r in below) >= len(below) for i in named)
+        if timed and any(is_number(cell) or is_date(cell) for cell in below[0]):
+            return Layout(index, data)
     first = next((index for index, row in enumerate(rows) if _is_reading(row)), None)
     if first is None:
         return None
@@ -115,7 +115,7 @@ def table_of(origin: str, cells: Cells, layout: Layout, delimiter: str | None) -
     line_word = "line" if delimiter else "row"
     headings = _headings(head, layout) or [""] * len(head[layout.data])
     beyond = np.flatnonzero(cells.widths[layout.data :] > len(headings)) + layout.data
-    for index in beyond:
+    for index in map(int, beyond):
         row = cells.row(index)
         if any(map(is_number, row[len(headings) :])):
             raise InputError(

@@ -119,6 +119,8 @@ def numbered_rows(
     line = before + 1
     try:
         for row in reader:
+            if before + reader.line_num > line and _holds_rows(row, delimiter):
+                raise csv.Error
             if row:
                 yield line, row
             line = before + reader.line_num + 1
@@ -126,6 +128,11 @@ def numbered_rows(
         raise InputError(
             f"{origin}, line {line}: a quotation mark is never closed. Close or delete it."
         ) from None
+
+
+def _holds_rows(row: list[str], delimiter: str) -> bool:
+    """Whether a stray quotation mark has drawn rows of readings into a cell."""
+    return any(re.search(rf'\n"?\s*\d.*{re.escape(delimiter)}', cell) for cell in row)
 
 
 def _cell_blocks(origin: str, blocks: Iterator[str], delimiter: str) -> Iterator[Cells]:

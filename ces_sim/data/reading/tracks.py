@@ -130,7 +130,8 @@ class Track:
         )
         (notes.warn if longest >= DAY else notes.assume)(
             f"{self.origin}, column {quoted(self.header)}",
-            f"{duration(len(holes) * self.step)} filled {'by interpolation' if gaps == 'interpolate' else 'with 0'}, "
+            f"{duration(len(holes) * self.step)} filled "
+            f"{'by interpolation' if gaps == 'interpolate' else 'with 0'}, "
             f"first at {self.time(low + int(holes[0]) * self.step)}. The longest gap is {duration(longest)}.",
         )
         return Profile(low, self.step, values), len(holes)
@@ -179,7 +180,8 @@ def join(tracks: Sequence[Track]) -> Track:
     ):
         raise InputError(
             f"{place(order[clash[0] + 1])}: {tracks[0].time(starts[clash[0]])} is also in "
-            f"{place(order[clash[0]])}, with another reading. Delete one, or give each meter a building of its own."
+            f"{place(order[clash[0]])}, with another reading. Delete one, "
+            "or give each meter a building of its own."
         )
     kept = np.flatnonzero(np.concatenate([[True], ~again]))
     return replace(

@@ -19,7 +19,13 @@ CLOCK_RULES = (
     "Australia/Sydney",
     "Pacific/Auckland",
 )
-_COMMON = (*CLOCK_RULES, "America/Chicago", "America/Denver", "America/Los_Angeles", "America/Anchorage")
+_COMMON: tuple[str, ...] = (
+    *CLOCK_RULES,
+    "America/Chicago",
+    "America/Denver",
+    "America/Los_Angeles",
+    "America/Anchorage",
+)
 _COMMON += ("America/Halifax", "America/St_Johns", "Australia/Adelaide", "America/Santiago", "Asia/Jerusalem")
 _COMMON += ("Atlantic/Azores", "Africa/Cairo", "America/Mexico_City", "America/Sao_Paulo", "Europe/Moscow")
 _BLOCK = 366 * DAY
