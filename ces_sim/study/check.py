@@ -1,9 +1,9 @@
 """Read everything that a scenario names, and say what was understood."""
 
-import dataclasses
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from ces_sim.scenario.tariff import Tariff
 from ces_sim.storage.baseline import no_storage_bills
 from ces_sim.study.inputs import scenario_problems
 
+_SOURCE_COLUMNS = ["building", "role", "origin", "first", "last", "step_minutes", "unit", "filled_steps"]
 _BILL_COLUMNS = {
     "energy": "energy_charges",
     "demand": "demand_charges",
@@ -157,7 +158,7 @@ def _monthly_flows(meters: Meters) -> pd.DataFrame:
 def _summarise(scenario: Scenario, meters: Meters, prices: Prices, charges: pd.DataFrame) -> Check:
     charges = charges.assign(month=charges["month"].astype(str).str[:7]).set_index(["building", "month"])
     bills = _monthly_flows(meters).join(charges[list(_BILL_COLUMNS)].rename(columns=_BILL_COLUMNS))
-    sources = pd.DataFrame([dataclasses.asdict(source) for source in meters.sources])
+    sources = pd.DataFrame(map(attrgetter(*_SOURCE_COLUMNS), meters.sources), columns=_SOURCE_COLUMNS)
     filled = dict.fromkeys(meters.names, 0)
     for source in meters.sources:
         filled[source.building] += source.filled_steps

@@ -39,7 +39,7 @@ class Clock:
 
     def kinds_of_day(self, holidays: Iterable[dt.date | str]) -> Integers:
         """By slice: the weekday from 0 for Monday, or HOLIDAY."""
-        kinds: Integers = self._dates.dayofweek.to_numpy().astype(np.int64)
+        kinds: Integers = self._dates.day_of_week.to_numpy().astype(np.int64)
         for holiday in map(parse_holiday, holidays):
             if isinstance(holiday, dt.date):
                 kinds[self._dates.date == holiday] = HOLIDAY
