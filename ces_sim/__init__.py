@@ -1,1 +1,62 @@
-"""Size a shared battery, split its cost, and see whether the group holds together."""
+"""Size a shared battery, split its cost, and see whether the group holds together.
+
+The names in `__all__`, and those in `ces_sim.game.__all__`, are public. Every other name is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ces_sim.errors import CesSimError, InputError, SolverError
+
+if TYPE_CHECKING:
+    from ces_sim.api.run_result import Run as Run
+    from ces_sim.api.verbs import allocate as allocate
+    from ces_sim.api.verbs import audit as audit
+    from ces_sim.api.verbs import load_run as load_run
+    from ces_sim.api.verbs import planning_model as planning_model
+    from ces_sim.api.verbs import run as run
+    from ces_sim.scenario.loading import load_scenario as load_scenario
+    from ces_sim.scenario.schema import Scenario as Scenario
+    from ces_sim.simulation.building import Building as Building
+    from ces_sim.simulation.building import Statement as Statement
+    from ces_sim.simulation.model import CommunityModel as CommunityModel
+    from ces_sim.storage.allocation import SharingProblem as SharingProblem
+    from ces_sim.study.allocate import Allocation as Allocation
+    from ces_sim.study.audit import Audit as Audit
+    from ces_sim.study.check import check as check
+    from ces_sim.study.explicit_game import solve_game as solve_game
+    from ces_sim.study.starter import init as init
+
+# Loaded on first use, so that importing the package, and `ces-sim --help`, stay quick.
+_HOMES = {
+    "Allocation": "study.allocate",
+    "Audit": "study.audit",
+    "Building": "simulation.building",
+    "CommunityModel": "simulation.model",
+    "Run": "api.run_result",
+    "Scenario": "scenario.schema",
+    "SharingProblem": "storage.allocation",
+    "Statement": "simulation.building",
+    "allocate": "api.verbs",
+    "audit": "api.verbs",
+    "check": "study.check",
+    "init": "study.starter",
+    "load_run": "api.verbs",
+    "load_scenario": "scenario.loading",
+    "planning_model": "api.verbs",
+    "run": "api.verbs",
+    "solve_game": "study.explicit_game",
+}
+
+__all__ = ["CesSimError", "InputError", "SolverError"]
+__all__ += list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ces_sim' has no attribute {name!r}")
+    return getattr(import_module(f"ces_sim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

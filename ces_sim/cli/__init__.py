@@ -1,24 +1,54 @@
 """Private: the command line. Commands import their work late, so that `--help` stays quick."""
 
+import io
+import os
 import sys
+from typing import Annotated
 
 import typer
 
+from ces_sim.cli import inputs, solving
 from ces_sim.errors import CesSimError, InputError
 
 app = typer.Typer(
-    help="Size a shared battery, split its cost, and see whether the group holds together.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
+app.command()(solving.run)
+app.command()(solving.allocate)
+app.command()(solving.audit)
+app.command()(solving.game)
+app.command()(inputs.check)
+app.command()(inputs.init)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"ces-sim {version('ces-sim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    """Size a shared battery, split its cost, and see whether the group holds together."""
 
 
 def main() -> None:
     """Run a command, and turn the errors meant for users into a message and an exit code."""
+    # The matrices are small, and BLAS's idle threads would spin on the cores that the solves need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="ces-sim")
     except CesSimError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        from ces_sim.views.console import plain
+
+        print(f"Error: {plain(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -2,12 +2,9 @@
 
 import json
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
-
-if TYPE_CHECKING:
-    from ces_sim.scenario.schema import Scenario
 
 _SCENARIO_HELP = "A scenario file, or the name of a bundled scenario."
 
@@ -20,14 +17,6 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object 
 WorkersOption = Annotated[
     int | None, typer.Option(min=1, help="How many cores to use. All of them by default.")
 ]
-
-
-def read_scenario(source: str | None, assignments: list[str] | None, **flags: Any) -> "Scenario":
-    """The scenario with `--set` applied, and then each of the dotted `flags` that was given."""
-    from ces_sim.scenario.loading import load_scenario, parse_overrides
-
-    given = {key: value for key, value in flags.items() if value is not None}
-    return load_scenario(source, parse_overrides(assignments or ()) | given)
 
 
 def print_json(result: Mapping[str, Any]) -> None:

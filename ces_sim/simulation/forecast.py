@@ -46,7 +46,7 @@ def _days_ahead(horizon: Horizon, number: int) -> list[Day]:
 def _noisy(values: Floats, error: float, generator: np.random.Generator) -> Floats:
     """Half of the variance lasts all day, and half is new at each step."""
     noise = generator.standard_normal((len(values), 1)) + generator.standard_normal(values.shape)
-    return np.maximum(values * (1 + error * noise / np.sqrt(2)), 0)
+    return np.asarray(np.maximum(values * (1 + error * noise / np.sqrt(2)), 0))
 
 
 def _believed(day: Day, load: Floats, generation: Floats) -> Day:

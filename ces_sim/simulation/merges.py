@@ -28,7 +28,7 @@ def find_merges(
     rule: Rule,
     budget: Callable[[], Budget],
 ) -> Iterator[tuple[int, int, float]]:
-    """Pairs that merge, with their joint gain. The largest gain over cost goes first, and each merges once."""
+    """Pairs that merge, with their joint gain. The largest gain over cost goes first. Each merges once."""
 
     def together(first: int, second: int) -> Window:
         both = zip(sides[first].periods[::-1], sides[second].periods[::-1], strict=False)

@@ -81,7 +81,7 @@ def _generated(kind: str, network: Network, count: int, seed: int) -> Graph:
         "random-regular": lambda: nx.random_regular_graph(network.neighbours, count, seed),
         "random-geometric": lambda: nx.random_geometric_graph(count, network.radius, seed=seed),
     }
-    return generators[kind]()  # type: ignore[no-untyped-call]
+    return generators[kind]()
 
 
 def _from_links(key: str, links: Sequence[Sequence[str]], names: Sequence[str]) -> Graph:

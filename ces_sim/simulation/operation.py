@@ -69,7 +69,7 @@ class Operator:
         )
 
     def _followed(self, planned: Flows, day: Day, position: Position) -> Flows:
-        """The battery keeps to the plan as far as the limits and the accounts allow. The grid takes the rest."""
+        """The battery keeps to the plan as far as limits and accounts allow. The grid takes the rest."""
         storage, hours = day.scenario.storage, day.step_hours
         gain, drain = hours * storage.charge_efficiency, hours / storage.discharge_efficiency
         net = day.load - day.generation

@@ -14,9 +14,8 @@ from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import everyone
 from ces_sim.game.rules import parts_of
 from ces_sim.simulation.network import require_each_once
-from ces_sim.storage.baseline import limit_problems
 from ces_sim.storage.comparison import compare_rules
-from ces_sim.storage.planning import Planner
+from ces_sim.storage.planning import Planner, checked_planner
 
 # Up to this many buildings, every run also shows the planning game under each rule.
 _RULES_COMPARED_UP_TO = 5
@@ -66,9 +65,7 @@ def first_partition(horizon: Horizon) -> tuple[list[list[int]], list[int]]:
 
 def planner_for(horizon: Horizon, members: Sequence[int], day: int) -> Planner:
     days = [each.of(members) for each in horizon.planning_days(day)]
-    if problems := limit_problems(days):
-        raise InputError(*problems)
-    return Planner(days, horizon.battery_price_factor(day))
+    return checked_planner(days, horizon.battery_price_factor(day))
 
 
 def plan_start(horizon: Horizon, report: Report = lambda status: None, *, compare: bool = False) -> StartPlan:

@@ -38,7 +38,7 @@ class Tally:
 
     @property
     def cost(self) -> Floats:
-        return self.utility_bills + self.wear + self.capital  # type: ignore[no-any-return]
+        return self.utility_bills + self.wear + self.capital
 
     def live(self, number: int) -> tuple[Flows, Bills, Floats]:
         """Operate one day, and return its flows, bills and capital."""

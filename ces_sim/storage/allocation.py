@@ -134,7 +134,7 @@ class Allocator:
         game = self.game
         total_cost = game.cost(everyone(game.size))
         if game.size == 1:
-            return Split(_name_of(rule), np.array([total_cost]), dsat=NO_EXCESS)
+            return Split(name_of(rule), np.array([total_cost]), dsat=NO_EXCESS)
         if rule == "dual-price":
             return Split(rule, game.dual_price_shares())
         try:
@@ -148,7 +148,7 @@ class Allocator:
             )
             shares = game.dual_price_shares()
             return Split("dual-price", shares, False, note, dsat=bounded_excess(self.cuts, shares))
-        return Split(_name_of(rule), _by_formula(rule, problem(), game.tolerance))
+        return Split(name_of(rule), _by_formula(rule, problem(), game.tolerance))
 
     def dsat(self, shares: Floats, budget: Budget, *, by_dual_prices: bool = False) -> Excess:
         size = self.game.size
@@ -217,7 +217,7 @@ class Allocator:
         )
 
 
-def _name_of(rule: Rule) -> str:
+def name_of(rule: Rule) -> str:
     return rule if isinstance(rule, str) else f"custom:{getattr(rule, '__name__', type(rule).__name__)}"
 
 
@@ -236,11 +236,11 @@ def _by_formula(rule: Rule, problem: SharingProblem, tolerance: float) -> Floats
         )
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(
-            f"The rule {_name_of(rule)} must return a number for each building: {error!r}."
+            f"The rule {name_of(rule)} must return a number for each building: {error!r}."
         ) from None
     if shares.shape != (len(problem.names),) or not abs(shares.sum() - problem.total_cost) <= 100 * tolerance:
         raise InputError(
-            f"The rule {_name_of(rule)} returned {shares.size} shares that add up to {shares.sum():.6f}. "
+            f"The rule {name_of(rule)} returned {shares.size} shares that add up to {shares.sum():.6f}. "
             f"Return {len(problem.names)} that add up to total_cost, {problem.total_cost:.6f}."
         )
     return shares

@@ -10,6 +10,10 @@ from ces_sim.data.day import Day
 from ces_sim.data.series import Floats
 from ces_sim.storage.formulation import Boundary, Shape
 
+APPROXIMATE_PRICES = (
+    "At some steps a price is negative, or selling pays more than buying. Sizing and subgroups' costs "
+    "rest on a linear approximation of those steps."
+)
 _DAYS_PER_MONTH = 365 / 12
 _LIMIT_KEYS = {
     "imported": "import_kw",

@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from ces_sim.errors import InputError
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import players_in
@@ -71,5 +69,6 @@ def compare_rules(planner: Planner, budget: Callable[[], Budget]) -> Comparison:
         except InputError:
             continue
         splits[rule] = split_plan(planner, allocator, rule, budget())
-    listed = np.arange(1, 1 << game.size).tolist() if game.size <= _COALITIONS_LISTED_UP_TO else None
-    return Comparison(planner.names, splits, listed and [game.cost(c, learn=False) for c in listed])
+    if game.size > _COALITIONS_LISTED_UP_TO:
+        return Comparison(planner.names, splits, None)
+    return Comparison(planner.names, splits, [game.cost(c, learn=False) for c in range(1, 1 << game.size)])

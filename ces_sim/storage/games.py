@@ -161,14 +161,21 @@ class RebuildGame(StorageGame):
     tighten_at_once = 1
 
     def __init__(
-        self, banks: Sequence[CutBank], price: CapitalCost, installed: TakeShareGame | None = None
+        self,
+        banks: Sequence[CutBank],
+        price: CapitalCost,
+        installed: TakeShareGame | None = None,
+        guess: Floats | None = None,
     ) -> None:
-        """With `installed`, the whole group's cost is that of the battery it has, not of the best one."""
+        """With `installed`, the whole group's cost is that of the battery it has, not of the best one.
+
+        The search for the whole group's best size starts at `guess`.
+        """
         super().__init__(banks)
         self.price, self.installed = price, installed
+        self._guess = installed.holdings.sum(axis=1).mean(axis=0) if installed else guess
         self.sizes: dict[int, Floats] = {}
         self.bounds = Bounds(self.size, price.lump_sum, self.no_storage_costs if price.lump_sum else None)
-        self.best_total_cost = np.nan
         self._peaks_kw = np.max([bank.compiled.peaks_kw for bank in banks], axis=0)
         self._model = SizeModel(price.per_unit, len(banks), self._peaks_kw.sum() or 1.0, self.tolerance)
         self._cuts = np.empty((0, self.size + 2))
@@ -204,10 +211,9 @@ class RebuildGame(StorageGame):
     def _solve(self, coalition: int, learn: bool) -> float:
         row = as_rows([coalition], self.size)[0]
         members, grand = np.flatnonzero(row), coalition == everyone(self.size)
-        start, known = None, None
+        start, known = None if self._guess is None else self._guess[None, :], None
         if grand and self.installed:
             self.installed.cost(coalition)
-            start = self.installed.holdings.sum(axis=1).mean(axis=0)[None, :]
         elif not grand:
             start = self._best_bound(row)[0][None, :]
             known = self._nearest_cuts(row, start[0])
@@ -220,8 +226,6 @@ class RebuildGame(StorageGame):
                 self._group_renting: Floats = np.sum([cut[:-2] for cut in cuts if cut is not None], axis=0)
             self.bounds.add(self._group_renting if grand else self._best_bound(row)[1])
         cost = self._with_lump_sum(coalition, sizing)
-        if grand:
-            self.best_total_cost = cost
         return self.installed.cost(coalition) if grand and self.installed else cost
 
     def _nearest_cuts(self, row: Rows, size: Floats) -> tuple[Indices, Floats, Floats]:

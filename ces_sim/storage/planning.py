@@ -8,11 +8,13 @@ import numpy as np
 from ces_sim.data.day import Day
 from ces_sim.data.series import Floats
 from ces_sim.data.typical_days import spread_sample, typical_days
+from ces_sim.errors import InputError
 from ces_sim.game import rules
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import everyone
 from ces_sim.scenario.coalitions import Settlement
 from ces_sim.storage.allocation import Allocator, SharingProblem
+from ces_sim.storage.baseline import limit_problems
 from ces_sim.storage.block import Block, has_monthly_peak, hindsight_block, linked_days, make_block
 from ces_sim.storage.capital import daily_capital
 from ces_sim.storage.cuts import CutBank
@@ -117,6 +119,13 @@ class Planner:
             without = private_bills(banks, np.zeros((len(banks), len(self.names), 2)))[groups].sum(axis=1)
             refined[np.array([s.cost for s in sizings]) + self.price.lump_sum >= without] = 0.0
         return refined
+
+
+def checked_planner(days: Sequence[Day], price_factor: float = 1.0) -> Planner:
+    """A planner for days that the grid limits are known to allow."""
+    if problems := limit_problems(days):
+        raise InputError(*problems)
+    return Planner(days, price_factor)
 
 
 def _mean_day_blocks(groups: list[list[Day]]) -> list[Block]:

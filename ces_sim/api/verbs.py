@@ -1,0 +1,132 @@
+"""The commands, as functions."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ces_sim.errors import InputError
+from ces_sim.scenario.base import require_known
+from ces_sim.scenario.loading import Overrides, ScenarioLike, load_scenario
+from ces_sim.storage.allocation import Rule
+from ces_sim.storage.workers import using_workers
+from ces_sim.views.progress import showing_progress
+
+if TYPE_CHECKING:
+    from ces_sim.api.run_result import Run
+    from ces_sim.scenario.schema import Scenario
+    from ces_sim.simulation.building import Building
+    from ces_sim.study.allocate import Allocation
+    from ces_sim.study.audit import Audit
+
+Folder = str | os.PathLike[str]
+
+
+def run(
+    scenario: ScenarioLike = None,
+    overrides: Overrides | None = None,
+    *,
+    out: Folder | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    rule: Rule | None = None,
+    building_class: "type[Building] | None" = None,
+    counterfactual: bool = False,
+    compare: bool = False,
+    workers: int | None = None,
+    progress: bool = False,
+) -> "Run":
+    """Size the battery, simulate, settle and review. The run folder is `out`, or a new one under `runs`.
+
+    `rule` is a rule's name, or a function from a `SharingProblem` to the shares. With `resume` and no
+    `scenario`, the run in `out` goes on with its own.
+    """
+    from ces_sim.results.reading import SCENARIO
+    from ces_sim.simulation.building import Building
+    from ces_sim.study.run import RunOptions, new_run_folder, run_scenario
+
+    if resume and out is None:
+        raise InputError("--resume needs the run's folder. Give it with --out.")
+    if resume and out is not None and scenario is None:
+        scenario = Path(out) / SCENARIO
+        if not scenario.exists():
+            raise InputError(f"{out}: there is no run to resume here. Give the scenario too, to start it.")
+    loaded, own_rule = _with_rule(scenario, overrides, rule)
+    folder = new_run_folder(loaded) if out is None else Path(out)
+    options = RunOptions(resume, overwrite, counterfactual, compare, own_rule, building_class or Building)
+    with using_workers(workers), showing_progress(progress) as display:
+        run_scenario(loaded, folder, options, display)
+    return load_run(folder)
+
+
+def load_run(folder: Folder) -> "Run":
+    """Open a finished run."""
+    from ces_sim.api.run_result import Run
+
+    return Run(folder)
+
+
+def allocate(
+    scenario: ScenarioLike = None,
+    overrides: Overrides | None = None,
+    *,
+    rule: Rule | None = None,
+    method: str | None = None,
+    time_limit: float | None = None,
+    compare: bool = False,
+    workers: int | None = None,
+    progress: bool = False,
+) -> "Allocation":
+    """The paper's problem: the best size on the planning days, the shares, and their DSAT.
+
+    `compare` adds every other rule, and the value of storage.
+    """
+    from ces_sim.study.allocate import allocate_scenario
+
+    flags = {"settlement.method": method, "settlement.time_limit": time_limit}
+    given = dict(overrides or {}) | {key: value for key, value in flags.items() if value is not None}
+    loaded, own_rule = _with_rule(scenario, given, rule)
+    with using_workers(workers), showing_progress(progress) as display:
+        return allocate_scenario(loaded, own_rule, compare=compare, progress=display)
+
+
+def audit(
+    run: "Run | Folder",
+    *,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> "Audit":
+    """Each year of a finished run against every subgroup's own best battery. `time_limit` is per search."""
+    from ces_sim.results.reading import RunRecord
+    from ces_sim.study.audit import audit_run
+
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"--time-limit is {time_limit}. Give a number of seconds above 0.")
+    with using_workers(workers), showing_progress(progress) as display:
+        return audit_run(run if isinstance(run, RunRecord) else RunRecord(run), time_limit, display)
+
+
+def planning_model(
+    scenario: ScenarioLike = None, overrides: Overrides | None = None, *, members: Sequence[str] | None = None
+) -> Any:
+    """The planning LP of all the buildings, or of `members`, as a Pyomo model for any solver.
+
+    `cost` is its objective, `energy_kwh` and `power_kw` the size, and `day[k]` each block's operation.
+    """
+    from ces_sim.storage import pyomo_model
+    from ces_sim.study.allocate import planner_of
+
+    planner, _ = planner_of(load_scenario(scenario, overrides))
+    require_known("members", members or (), planner.names)
+    rows = [row for row, name in enumerate(planner.names) if not members or name in members]
+    return pyomo_model.planning_model(planner.blocks, planner.price, rows)
+
+
+def _with_rule(
+    scenario: ScenarioLike, overrides: Overrides | None, rule: Rule | None
+) -> tuple["Scenario", Rule | None]:
+    """A rule's name goes into the scenario, where it is checked and recorded. A function stays apart."""
+    if isinstance(rule, str):
+        return load_scenario(scenario, dict(overrides or {}) | {"settlement.rule": rule}), None
+    return load_scenario(scenario, overrides), rule

@@ -1,0 +1,113 @@
+"""The commands that solve: `run`, `allocate`, `audit` and `game`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ces_sim.cli.shared import JsonOption, OptionalScenario, SetOption, WorkersOption, print_json
+
+_RULES = "nucleolus, shapley, proportional, dual-price, ownership or equal."
+
+RuleOption = Annotated[str | None, typer.Option(metavar="R", help=f"The allocation rule: {_RULES}")]
+MethodOption = Annotated[str | None, typer.Option(metavar="M", help="The search: cuts, enumerate or milp.")]
+TimeLimitOption = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Stop each search then, and report its bounds.")
+]
+CompareOption = Annotated[bool, typer.Option("--compare", help="Also split the planning cost by every rule.")]
+
+
+def run(
+    scenario: OptionalScenario = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder. A new one under runs/ by default.")
+    ] = None,
+    assignments: SetOption = None,
+    rule: RuleOption = None,
+    time_limit: TimeLimitOption = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the interrupted run in DIR.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in DIR.")] = False,
+    counterfactual: Annotated[
+        bool, typer.Option("--counterfactual", help="Also find whether leavers ended up better off.")
+    ] = False,
+    compare: CompareOption = False,
+    workers: WorkersOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Size the battery, simulate the days, settle each period, and review the coalition."""
+    from ces_sim.api import verbs
+    from ces_sim.scenario.loading import parse_overrides
+    from ces_sim.views.terminal import print_run
+
+    limit = {} if time_limit is None else {"settlement.time_limit": time_limit}
+    result = verbs.run(
+        scenario,
+        parse_overrides(assignments or ()) | limit,
+        out=out,
+        resume=resume,
+        overwrite=overwrite,
+        rule=rule,
+        counterfactual=counterfactual,
+        compare=compare,
+        workers=workers,
+        progress=True,
+    )
+    if as_json:
+        print_json(result.summary | {"folder": str(result.folder.resolve())})
+    else:
+        print_run(result.summary, result.folder)
+
+
+def allocate(
+    scenario: OptionalScenario = None,
+    assignments: SetOption = None,
+    rule: RuleOption = None,
+    method: MethodOption = None,
+    time_limit: TimeLimitOption = None,
+    compare: CompareOption = False,
+    workers: WorkersOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """The paper's problem: size the battery on the planning days, split its cost, and find DSAT."""
+    from ces_sim.api import verbs
+    from ces_sim.scenario.loading import parse_overrides
+    from ces_sim.views.terminal import print_allocation
+
+    result = verbs.allocate(
+        scenario,
+        parse_overrides(assignments or ()),
+        rule=rule,
+        method=method,
+        time_limit=time_limit,
+        compare=compare,
+        workers=workers,
+        progress=True,
+    )
+    (print_json if as_json else print_allocation)(result.to_dict())
+
+
+def audit(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A finished run's folder.")],
+    time_limit: TimeLimitOption = None,
+    workers: WorkersOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Hold each year's charges against every subgroup's own best battery."""
+    from ces_sim.api import verbs
+    from ces_sim.views.terminal import print_audit
+
+    result = verbs.audit(folder, time_limit=time_limit, workers=workers, progress=True)
+    (print_json if as_json else print_audit)(result.to_dict())
+
+
+def game(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help='JSON: {"kind": "cost" or "profit", "values": [...]}.')
+    ],
+    as_json: JsonOption = False,
+) -> None:
+    """The nucleolus, prenucleolus and Shapley value of any cooperative game."""
+    from ces_sim.study.explicit_game import solve_game
+    from ces_sim.views.terminal import print_game
+
+    (print_json if as_json else print_game)(solve_game(file).to_dict())

@@ -1,0 +1,148 @@
+"""Write a run folder. `summary.json` comes last, so that an interrupted run never looks finished."""
+
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ces_sim.errors import InputError
+from ces_sim.results import journal
+from ces_sim.results.files import replacing, write_json, writing
+from ces_sim.results.provenance import differences, fingerprint, resolved_files, versions
+from ces_sim.results.reading import MANIFEST, SCENARIO, SUMMARY, read_json
+from ces_sim.results.tables import FORMAT_VERSION, SCHEMAS, to_arrow
+from ces_sim.scenario.schema import Scenario
+
+CHECKPOINT, JOURNAL = "checkpoint.json", "journal.bin"
+# In the order of removal: first what marks a run as finished, and last what marks the folder as ours.
+_OWN_FILES = (
+    SUMMARY,
+    "report.html",
+    CHECKPOINT,
+    JOURNAL,
+    *(f"{t}.parquet" for t in SCHEMAS),
+    SCENARIO,
+    MANIFEST,
+)
+_ADVICE = "The last checkpoint is intact: make room, and run again with --resume."
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._length = 0
+
+    @property
+    def is_finished(self) -> bool:
+        return (self.path / SUMMARY).exists()
+
+    @property
+    def is_started(self) -> bool:
+        return (self.path / MANIFEST).exists()
+
+    def require_usable(self, *, resume: bool, overwrite: bool) -> None:
+        """Refuse to lose anything that the user has not given up."""
+        if resume and overwrite:
+            raise InputError("--resume and --overwrite contradict each other. Give one.")
+        if blocking := next((p for p in (self.path, *self.path.parents) if p.is_file()), None):
+            raise InputError(f"{blocking}: this is a file. Give --out a folder.")
+        if not self.is_started:
+            if taken := [name for name in _OWN_FILES if (self.path / name).exists()]:
+                raise InputError(
+                    f"{self.path}: this is not a run folder, and its {taken[0]} would be lost. "
+                    "Give --out another folder."
+                )
+        elif not (resume or overwrite):
+            state = (
+                "a finished run. Add" if self.is_finished else "an unfinished run. Add --resume to go on, or"
+            )
+            raise InputError(
+                f"{self.path}: this holds {state} --overwrite to replace it. Or give --out another folder."
+            )
+
+    def require_same_inputs(self, scenario: Scenario, code: Mapping[str, str | None]) -> None:
+        manifest = read_json(self.path / MANIFEST)
+        changes = differences(manifest["inputs"], scenario)
+        changes += [
+            f"{k}: it was {manifest['code'][k]}, and is now {v}."
+            for k, v in code.items()
+            if manifest["code"][k] != v
+        ]
+        if changes:
+            way_out = "Restore them, or start again with --overwrite or in another folder."
+            raise InputError(
+                f"{self.path}: the run cannot be resumed, because its inputs changed.", *changes, way_out
+            )
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep a second run out of the folder. The lock ends with the process, however that ends."""
+        with writing(self.path):
+            self.path.mkdir(parents=True, exist_ok=True)
+        if sys.platform == "win32":
+            yield
+            return
+        import fcntl
+        import os
+
+        handle = os.open(self.path, os.O_RDONLY)
+        try:
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(
+                    f"{self.path}: another run is writing here. Wait, or give --out another folder."
+                ) from None
+            except OSError:
+                pass  # Some network file systems have no locks.
+            yield
+        finally:
+            os.close(handle)
+
+    def start(self, scenario: Scenario, code: Mapping[str, str | None]) -> None:
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "seed": scenario.simulation.seed,
+            "versions": versions(),
+            "code": code,
+            "inputs": fingerprint(scenario),
+        }
+        with writing(self.path):
+            for name in _OWN_FILES[:-1]:
+                (self.path / name).unlink(missing_ok=True)
+            write_json(self.path / MANIFEST, manifest)
+            for name, content in resolved_files(scenario, SCENARIO).items():
+                with replacing(self.path / name) as file:
+                    file.write(content)
+
+    def last_checkpoint(self) -> dict[str, Any] | None:
+        if not (self.path / CHECKPOINT).exists():
+            return None
+        checkpoint = read_json(self.path / CHECKPOINT)
+        self._length = checkpoint["journal_bytes"]
+        if not (self.path / JOURNAL).is_file() or (self.path / JOURNAL).stat().st_size < self._length:
+            raise InputError(
+                f"{self.path}: the run is damaged, as {JOURNAL} is cut short. Start again with --overwrite."
+            )
+        return checkpoint
+
+    def save(self, tables: Mapping[str, Sequence[Mapping[str, Any]]], state: Mapping[str, Any]) -> None:
+        """Add a period's rows, and then the checkpoint that vouches for them."""
+        arrow = {name: to_arrow(name, batches) for name, batches in tables.items()}
+        with writing(self.path, _ADVICE):
+            self._length = journal.append(self.path / JOURNAL, self._length, arrow)
+            checkpoint = {"format_version": FORMAT_VERSION, "journal_bytes": self._length, **state}
+            write_json(self.path / CHECKPOINT, checkpoint, indent=None)
+
+    def write_tables(self) -> None:
+        with writing(self.path, _ADVICE):
+            for table in SCHEMAS:
+                with replacing(self.path / f"{table}.parquet") as file:
+                    journal.write_parquet(self.path / JOURNAL, self._length, table, file)
+
+    def finish(self, summary: Mapping[str, Any]) -> None:
+        with writing(self.path, _ADVICE):
+            write_json(self.path / SUMMARY, summary)
+            for name in (CHECKPOINT, JOURNAL):
+                (self.path / name).unlink(missing_ok=True)

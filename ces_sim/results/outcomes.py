@@ -1,0 +1,44 @@
+"""What a policy analyst asks of a run: who gains, who pays, and what the grid sees."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ces_sim.data.series import Floats
+from ces_sim.simulation.ledger import CENT
+
+
+def gini(values: Floats) -> float | None:
+    """0 when all are equal. With losses among them it can pass 1, and without a net gain it is None."""
+    if values.sum() <= 1e-9:
+        return None
+    ranks = 2 * np.arange(1, len(values) + 1) - len(values) - 1
+    return float(ranks @ np.sort(values) / (len(values) * values.sum()))
+
+
+def outcomes(
+    buildings: pd.DataFrame, days: pd.DataFrame, investments: pd.DataFrame, *, has_carbon: bool
+) -> dict[str, Any]:
+    totals = days.drop(columns="date").sum()
+    grants = float(investments["grant"].sum())
+    billed = buildings[buildings["no_storage_cost"] > 0]
+    fractions = (billed["saving"] / billed["no_storage_cost"]).to_numpy()
+    figures: dict[str, Any] = {
+        "saving": float(buildings["saving"].sum()),
+        "saving_gini": gini(fractions),
+        "least_saving_fraction": float(fractions.min()) if len(fractions) else None,
+        "buildings_worse_off": int((buildings["saving"] <= -CENT).sum()),
+        "grants": grants,
+        "public_feed_in": float(totals["public_feed_in"]),
+        "public_cost": grants + float(totals["public_feed_in"]),
+        "carbon_revenue": float(totals["carbon_revenue"]),
+        "utility_lost_revenue": float(totals["no_storage_utility_revenue"] - totals["utility_revenue"]),
+    }
+    generated = totals["generation_kwh"]
+    for case in ("", "no_storage_"):
+        unused = totals[f"{case}export_kwh"] + totals[f"{case}curtailed_kwh"]
+        figures[f"{case}self_consumption"] = float(max(1 - unused / generated, 0)) if generated else None
+        figures[f"{case}peak_kw"] = float(days[f"{case}peak_kw"].max())
+        figures[f"{case}emissions_kg"] = float(totals[f"{case}emissions_kg"]) if has_carbon else None
+    return figures

@@ -1,0 +1,100 @@
+"""What a run was made from: the resolved scenario, a fingerprint of its inputs, and the versions."""
+
+import datetime as dt
+import hashlib
+import platform
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from ces_sim.errors import InputError
+from ces_sim.scenario.loading import as_table, leaves
+from ces_sim.scenario.schema import Scenario
+
+_PACKAGES = ("ces-sim", "highspy", "mesa", "networkx", "numpy", "pandas", "pyarrow", "pyomo", "scipy")
+
+
+def versions() -> dict[str, str]:
+    def version(package: str) -> str:
+        try:
+            return metadata.version(package)
+        except metadata.PackageNotFoundError:
+            return "unknown"
+
+    return {"python": platform.python_version()} | {package: version(package) for package in _PACKAGES}
+
+
+def resolved_files(scenario: Scenario, name: str) -> dict[str, bytes]:
+    """The scenario with every default written out, under `name`, and a file for each DataFrame in it."""
+    files: dict[str, bytes] = {}
+
+    def stored(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: stored(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [stored(item) for item in value]
+        if isinstance(value, pd.DataFrame | pd.Series):
+            file = f"input-{len(files) + 1}.parquet"
+            files[file] = _parquet(value)
+            return file
+        return str(value) if isinstance(value, Path) else value
+
+    text = tomli_w.dumps(stored(as_table(scenario, defaults=True)))
+    return files | {name: text.encode()}
+
+
+def fingerprint(scenario: Scenario) -> dict[str, Any]:
+    """Every value by its dotted key. A file counts by its content, so that it may move."""
+
+    def mark(value: Any) -> Any:
+        if isinstance(value, pd.DataFrame | pd.Series):
+            return {"sha256": hashlib.sha256(_parquet(value)).hexdigest()}
+        if isinstance(value, Path):
+            return {"sha256": _digest(value)}
+        return str(value) if isinstance(value, dt.date | dt.time) else value
+
+    return {key: mark(value) for key, value in leaves(as_table(scenario, defaults=True)) if key != "name"}
+
+
+def differences(before: Mapping[str, Any], scenario: Scenario) -> list[str]:
+    """What has changed since `before` was taken. A key added by a later release counts only if set."""
+    now = fingerprint(scenario)
+    given = {key for key, _ in leaves(as_table(scenario))}
+    changes = []
+    for key in dict.fromkeys([*before, *now]):
+        old, new = before.get(key), now.get(key)
+        if old != new and (key in before or key in given):
+            if isinstance(old, dict) or isinstance(new, dict):
+                changes.append(f"{key}: the data in it has changed.")
+            else:
+                changes.append(f"{key}: it was {_shown(old)}, and is now {_shown(new)}.")
+    return changes
+
+
+def _shown(value: Any) -> str:
+    return "not set" if value is None else repr(value)
+
+
+def _parquet(frame: Any) -> bytes:
+    content: bytes = pd.DataFrame(frame).rename(columns=str).to_parquet()
+    return content
+
+
+def _digest(path: Path) -> str:
+    def of_file(file: Path) -> str:
+        with file.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+
+    try:
+        if not path.is_dir():
+            return of_file(path)
+        files = sorted(
+            f for f in path.iterdir() if f.is_file() and f.suffix != ".toml" and not f.name.startswith(".")
+        )
+        return hashlib.sha256(repr([(file.name, of_file(file)) for file in files]).encode()).hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None

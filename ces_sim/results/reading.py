@@ -1,0 +1,155 @@
+"""Open a run folder."""
+
+import json
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ces_sim.errors import InputError
+from ces_sim.results.tables import FORMAT_VERSION, SCHEMAS
+from ces_sim.scenario.loading import load_scenario
+from ces_sim.scenario.schema import Scenario
+
+MANIFEST, SCENARIO, SUMMARY = "run.json", "scenario.resolved.toml", "summary.json"
+_SUMMARY_KEYS = ("total_cost", "buildings", "settlements", "events", "plan", "dsat_check", "stability")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """One of the folder's versioned files."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise damaged(path, error) from None
+    version = content.get("format_version") if isinstance(content, dict) else None
+    if not isinstance(version, int):
+        raise damaged(path, "it has no format_version")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path.parent}: the run folder is newer than this ces-sim: its format is {version}, and the "
+            f"last one known is {FORMAT_VERSION}. Upgrade ces-sim."
+        )
+    return dict(content)
+
+
+def damaged(path: Path, cause: object) -> InputError:
+    if isinstance(cause, FileNotFoundError):
+        cause = "it is missing"
+    return InputError(
+        f"{path.parent}: the run folder is damaged. {path.name}: {cause}. Restore it, or run again."
+    )
+
+
+def read_table(
+    folder: Path, table: str, columns: Sequence[str] | None = None, filters: Any = None
+) -> pd.DataFrame:
+    """Dates become timestamps, and lists of names become Python lists."""
+    path = folder / f"{table}.parquet"
+    try:
+        with path.open("rb") as file:
+            arrow = pq.read_table(file, columns=columns and list(columns), filters=filters, use_threads=False)
+    except (OSError, pa.ArrowException) as error:
+        raise damaged(path, error) from None
+    frame = arrow.to_pandas(date_as_object=False, use_threads=False)
+    for field in arrow.schema:
+        if pa.types.is_list(field.type) and pa.types.is_string(field.type.value_type):
+            frame[field.name] = pd.Series(arrow[field.name].to_pylist(), dtype=object)
+    return frame
+
+
+class RunRecord:
+    """A finished run. Its tables are read when first asked for."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        if not (self.folder / SUMMARY).exists():
+            if (self.folder / MANIFEST).exists():
+                read_json(self.folder / MANIFEST)
+                raise InputError(
+                    f"{folder}: the run is unfinished. Finish it with: ces-sim run --resume --out {folder}"
+                )
+            cause = "this is not a run folder" if self.folder.exists() else "there is no such folder"
+            raise InputError(f"{folder}: {cause}. Give the folder that ces-sim run wrote.")
+        self.summary = read_json(self.folder / SUMMARY)
+        if missing := [key for key in _SUMMARY_KEYS if key not in self.summary]:
+            raise damaged(self.folder / SUMMARY, f'it has no "{missing[0]}"')
+        for table in SCHEMAS:
+            try:
+                with (self.folder / f"{table}.parquet").open("rb") as file:
+                    pq.read_metadata(file)
+            except (OSError, pa.ArrowException) as error:
+                raise damaged(self.folder / f"{table}.parquet", error) from None
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The scenario, with every default filled in."""
+        try:
+            return load_scenario(self.folder / SCENARIO)
+        except InputError as error:
+            raise damaged(self.folder / SCENARIO, error.problems[0]) from None
+
+    @cached_property
+    def buildings(self) -> pd.DataFrame:
+        """Each building's totals over the run."""
+        return pd.DataFrame.from_dict(self.summary["buildings"], orient="index").rename_axis("building")
+
+    @cached_property
+    def dispatch(self) -> pd.DataFrame:
+        """By step and building."""
+        return read_table(self.folder, "dispatch")
+
+    @cached_property
+    def bills(self) -> pd.DataFrame:
+        """By day and building."""
+        return read_table(self.folder, "bills")
+
+    @cached_property
+    def days(self) -> pd.DataFrame:
+        """All the buildings together, by day."""
+        return read_table(self.folder, "days")
+
+    @cached_property
+    def settlements(self) -> pd.DataFrame:
+        """By period and community."""
+        return read_table(self.folder, "settlements")
+
+    @cached_property
+    def shares(self) -> pd.DataFrame:
+        """By period and building."""
+        return read_table(self.folder, "shares")
+
+    @cached_property
+    def coalitions(self) -> pd.DataFrame:
+        """The subgroups that were closest to leaving, by settlement."""
+        return read_table(self.folder, "coalitions")
+
+    @cached_property
+    def reviews(self) -> pd.DataFrame:
+        """By period and community of two or more."""
+        return read_table(self.folder, "reviews")
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """Breakaways, merges, replacements and the scenario's own events."""
+        return read_table(self.folder, "events")
+
+    @cached_property
+    def ledger(self) -> pd.DataFrame:
+        """Every payment, in cents."""
+        return read_table(self.folder, "ledger")
+
+    @cached_property
+    def investments(self) -> pd.DataFrame:
+        """What each building put into batteries, and got back."""
+        return read_table(self.folder, "investments")
+
+    @property
+    def partitions(self) -> pd.DataFrame:
+        """Each building's community, by the first day of each period."""
+        table = self.shares.pivot(index="start", columns="building", values="community")
+        return table[list(self.summary["buildings"])]

@@ -1,0 +1,89 @@
+"""The DSAT check and the run's stability, computed from the record alone."""
+
+from itertools import groupby
+from typing import Any
+
+import pandas as pd
+
+from ces_sim.simulation.ledger import CENT
+
+
+def dsat_check(reviews: pd.DataFrame) -> dict[str, Any]:
+    """Hold what happened against what DSAT foretold.
+
+    Nobody may leave while DSAT is under a cent. And where nothing stands in the way, a positive DSAT
+    must end in the breakaway of a subgroup that gains exactly that much.
+    """
+    held = reviews[reviews["enabled"]]
+    left, positive = held["action"] == "breakaway", held["dsat_low"] >= CENT
+    decided = positive | (held["dsat"] < CENT)
+    as_witness = left & ((held["gain"] - held["dsat_low"]).abs() < CENT)
+    violations = (left & (held["dsat"] < CENT)) | (held["frictionless"] & positive & ~as_witness)
+    predicted = decided & (positive == left)
+    return {
+        "holds": not violations.any(),
+        "reviews": len(held),
+        "positive_dsat": int(positive.sum()),
+        "breakaways": int(left.sum()),
+        "predicted": int(predicted.sum()),
+        "violations": int(violations.sum()),
+        "unproved": int((~held["proved"]).sum()),
+        "stayed_because": {
+            reason: int(n) for reason, n in sorted(held["reason"].value_counts().items()) if reason
+        },
+    }
+
+
+def stability(settlements: pd.DataFrame, reviews: pd.DataFrame, events: pd.DataFrame) -> dict[str, Any]:
+    breakaways = events[events["kind"] == "breakaway"]
+    first = breakaways["date"].min() if len(breakaways) else None
+    periods = [
+        (f"{start:%Y-%m-%d}", sorted(group)) for start, group in settlements.groupby("start")["members"]
+    ]
+    changes = [next(same) for _, same in groupby(periods, key=lambda period: period[1])]
+    seen = [repr(partition) for _, partition in changes]
+    merges = int((events["kind"] == "merge").sum())
+    priced = reviews[["least_exit_fee", "least_subsidy"]].notna().all(axis=None)
+    # Windows of several settlements overlap, and a subsidy counts in each window that it falls in.
+    periods_of = reviews.merge(settlements, left_on=["date", "community"], right_on=["end", "community"])
+    fraction = ((periods_of["end"] - periods_of["start"]).dt.days + 1) / periods_of["window_days"]
+    return {
+        "held_together": breakaways.empty,
+        "breakaways": len(breakaways),
+        "merges": merges,
+        "first_breakaway": first and f"{first:%Y-%m-%d}",
+        "days_to_first_breakaway": first and (first - settlements["start"].min()).days + 1,
+        "cycled": bool(merges and len(breakaways) and len(set(seen)) < len(seen)),
+        "largest_dsat": float(reviews["dsat"].max()) if len(reviews) else None,
+        "least_exit_fee": float(reviews["least_exit_fee"].to_numpy().max(initial=0)) if priced else None,
+        "least_subsidy": float((periods_of["least_subsidy"] * fraction).sum()) if priced else None,
+        "partitions": [{"start": start, "communities": partition} for start, partition in changes],
+    }
+
+
+def leavers_outcomes(
+    events: pd.DataFrame, shares: pd.DataFrame, ledger: pd.DataFrame, twin: pd.DataFrame
+) -> list[dict[str, Any]]:
+    """For each breakaway, what its leavers paid from then on, against their shares in the `twin` run."""
+    outcomes = []
+    for event in events[events["kind"] == "breakaway"].itertuples():
+        paid, had_they_stayed = (
+            float(table["share"][table["building"].isin(event.members) & (table["start"] > event.date)].sum())
+            for table in (shares, twin)
+        )
+        fees = ledger[
+            (ledger["kind"] != "settlement")
+            & ledger["building"].isin(event.members)
+            & (ledger["date"] >= event.date)
+        ]
+        paid += int(fees["cents"].sum()) / 100
+        outcomes.append(
+            {
+                "date": f"{event.date:%Y-%m-%d}",
+                "members": event.members,
+                "paid": paid,
+                "had_nobody_left": had_they_stayed,
+                "better_off": had_they_stayed - paid >= CENT,
+            }
+        )
+    return outcomes

@@ -1,0 +1,159 @@
+"""`summary.json`, computed from the run's tables."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ces_sim.data.calendar import NEARLY_A_YEAR
+from ces_sim.data.horizon import Horizon
+from ces_sim.results.finance import finance
+from ces_sim.results.outcomes import outcomes
+from ces_sim.results.provenance import versions
+from ces_sim.results.stability import dsat_check, stability
+from ces_sim.results.tables import FORMAT_VERSION
+from ces_sim.simulation.plans import StartPlan
+from ces_sim.storage.block import APPROXIMATE_PRICES
+
+
+def summarise(horizon: Horizon, plan: StartPlan, table: Callable[[str], pd.DataFrame]) -> dict[str, Any]:
+    scenario, names = horizon.scenario, list(horizon.names)
+    settlements, shares, reviews, events, ledger, investments = map(
+        table, ("settlements", "shares", "reviews", "events", "ledger", "investments")
+    )
+    buildings = _buildings(shares, ledger, plan, names)
+    rate = scenario.simulation.discount_rate
+    has_carbon = any(d.scenario.policy.carbon_intensity is not None for d in horizon.datasets)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "name": scenario.name,
+        "currency": scenario.currency,
+        "start": str(horizon.dates[0]),
+        "end": str(horizon.dates[-1]),
+        "days": len(horizon),
+        "step_minutes": horizon.datasets[0].meters.step_minutes,
+        "total_cost": float(settlements["total_cost"].sum()),
+        "no_storage_cost": float(buildings["no_storage_cost"].sum()),
+        "own_battery_cost": float(buildings["own_battery_cost"].sum()),
+        "operating_gap": float(settlements["operating_gap"].sum()),
+        "exact": bool(settlements["exact"].all()),
+        "buildings": buildings.to_dict("index"),
+        "plan": _plan(plan, shares),
+        "settlements": _settlements(settlements, shares),
+        "events": _records(events),
+        "dsat_check": dsat_check(reviews),
+        "stability": stability(settlements, reviews, events),
+        "outcomes": outcomes(buildings, table("days"), investments, has_carbon=has_carbon),
+        "finance": finance(
+            shares, investments, ledger, names, scenario.storage.interest_rate if rate is None else rate
+        ),
+        "assumptions": horizon.assumptions,
+        "seed": scenario.simulation.seed,
+        "versions": versions(),
+    }
+    summary["warnings"] = horizon.warnings + _warnings(summary, settlements, reviews)
+    return summary
+
+
+def _buildings(shares: pd.DataFrame, ledger: pd.DataFrame, plan: StartPlan, names: list[str]) -> pd.DataFrame:
+    totals = (
+        shares.groupby("building")[["no_storage_cost", "own_battery_cost", "share", "bill"]].sum().loc[names]
+    )
+    for kind, column in {
+        "settlement": "payments",
+        "exit_fee": "exit_fees",
+        "switching_cost": "switching_costs",
+    }.items():
+        cents = ledger[ledger["kind"] == kind].groupby("building")["cents"].sum()
+        totals[column] = cents.reindex(names, fill_value=0) / 100
+    totals["saving"] = (
+        totals["no_storage_cost"] - totals["share"] - totals["exit_fees"] - totals["switching_costs"]
+    )
+    totals["ownership"] = shares.groupby("building")["ownership"].first()
+    totals[["own_battery_kwh", "own_battery_kw"]] = np.array(plan.own_batteries)
+    return totals
+
+
+def _plan(plan: StartPlan, shares: pd.DataFrame) -> dict[str, Any]:
+    """The plan, with what each community's members really paid per day in the first year beside it."""
+    first_year = shares[shares["start"] < shares["start"].min() + pd.Timedelta(days=365)]
+    days = (first_year["end"].max() - first_year["start"].min()).days + 1
+    per_day = first_year.groupby("building")["share"].sum() / days
+    communities: list[dict[str, Any]] = [
+        planned
+        | {"ownership": dict(zip(planned["members"], planned["ownership"], strict=True))}
+        | {"simulated_cost_per_day": float(per_day[planned["members"]].sum())}
+        for planned in plan.communities
+    ]
+    totals = ("energy_kwh", "power_kw", "planned_cost_per_day", "simulated_cost_per_day")
+    return {key: sum(c[key] for c in communities) for key in totals} | {
+        "communities": communities,
+        "comparison": plan.comparison,
+    }
+
+
+def _settlements(settlements: pd.DataFrame, shares: pd.DataFrame) -> list[dict[str, Any]]:
+    by_number: dict[int, dict[str, dict[str, float]]] = {}
+    for row in shares[["settlement", "building", "share", "payment", "standard_error"]].itertuples():
+        parts = by_number.setdefault(row.settlement, {"shares": {}, "payments": {}, "standard_errors": {}})
+        for key, value in zip(parts, row[3:], strict=True):
+            parts[key][row.building] = value
+    kept = [
+        "settlement",
+        "start",
+        "end",
+        "community",
+        "members",
+        "rule",
+        "total_cost",
+        "capital",
+        "energy_kwh",
+    ]
+    kept += ["power_kw", "dsat", "dsat_low", "witness", "operating_gap", "dsat_with_gap", "exact", "note"]
+    records = _records(settlements[kept])
+    for record in records:
+        record["dsat_bounds"] = [record.pop("dsat_low"), record["dsat"]]
+        record.update(by_number[record["settlement"]])
+        if record["rule"] != "sampled-shapley":
+            record["standard_errors"] = None
+    return records
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    def plain(key: str, value: Any) -> Any:
+        if isinstance(value, pd.Timestamp):
+            return f"{value:%Y-%m-%d}"
+        if isinstance(value, float) and np.isnan(value):
+            return None
+        return int(value) if key.endswith("community") else value
+
+    return [{key: plain(key, value) for key, value in record.items()} for record in table.to_dict("records")]
+
+
+def _warnings(summary: dict[str, Any], settlements: pd.DataFrame, reviews: pd.DataFrame) -> list[str]:
+    notes = list(dict.fromkeys(note for note in settlements["note"] if note))
+    if bounded := int((settlements["dsat_low"] != settlements["dsat"]).sum()):
+        notes.append(f"DSAT is only bounded, not exact, in {bounded} of {len(settlements)} settlements.")
+    if unproved := summary["dsat_check"]["unproved"]:
+        notes.append(
+            f"At {unproved} reviews the search could not prove that nobody would leave, "
+            "or who would leave first."
+        )
+    rebuilt = reviews[reviews["outside_option"] == "rebuild"]
+    if (rebuilt["window_days"] < NEARLY_A_YEAR).any():
+        notes.append(
+            'The outside option "rebuild" is judged on less than a year, where hindsight flatters a subgroup '
+            'and overstates DSAT. Use settlement.period = "year", or ces-sim audit.'
+        )
+    if settlements["approximate_prices"].any():
+        notes.append(f"{APPROXIMATE_PRICES} The bills are real, and the difference is in the operating gap.")
+    if days := int(settlements["unproved_days"].sum()):
+        notes.append(
+            f"On {days} days the dispatch with binaries is feasible, but not proved to be the cheapest."
+        )
+    if summary["stability"]["cycled"]:
+        notes.append("The run cycled: groups split and merged back into a partition that they had left.")
+    if not summary["dsat_check"]["holds"]:
+        notes.append("The DSAT check failed, so the reviews should not be trusted. Please report this run.")
+    return notes

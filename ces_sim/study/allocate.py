@@ -1,0 +1,194 @@
+"""The paper's problem: size the battery on the planning days, split the cost, and find DSAT."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ces_sim.data.horizon import Horizon
+from ces_sim.data.meters import read_meters
+from ces_sim.game.budget import Budget
+from ces_sim.game.coalitions import everyone
+from ces_sim.scenario.base import require_known
+from ces_sim.scenario.schema import Scenario
+from ces_sim.storage.allocation import Allocator, Rule, refuse_hopeless
+from ces_sim.storage.block import APPROXIMATE_PRICES
+from ces_sim.storage.comparison import compare_rules, split_fields, split_plan
+from ces_sim.storage.planning import Planner, checked_planner
+from ces_sim.study.progress import SILENT, Progress
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """The result of `allocate`. Money is per mean day."""
+
+    _fields: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `ces-sim allocate --json` prints."""
+        return dict(self._fields)
+
+    @property
+    def rule(self) -> str:
+        """What the shares really are, which at a time limit is not what was asked for."""
+        return str(self._fields["rule"])
+
+    @property
+    def total_cost(self) -> float:
+        return float(self._fields["total_cost"])
+
+    @property
+    def energy_kwh(self) -> float:
+        return float(self._fields["energy_kwh"])
+
+    @property
+    def power_kw(self) -> float:
+        return float(self._fields["power_kw"])
+
+    @property
+    def dsat(self) -> float:
+        """The high bound, where it is not exact."""
+        return float(self._fields["dsat"])
+
+    @property
+    def dsat_bounds(self) -> tuple[float, float]:
+        low, high = self._fields["dsat_bounds"]
+        return low, high
+
+    @property
+    def witness(self) -> list[str]:
+        return list(self._fields["witness"])
+
+    @property
+    def exact(self) -> bool:
+        return bool(self._fields["exact"])
+
+    @property
+    def coalitions_solved(self) -> int:
+        return int(self._fields["coalitions_solved"])
+
+    @property
+    def shares(self) -> pd.Series:
+        return self.buildings["share"]
+
+    @property
+    def buildings(self) -> pd.DataFrame:
+        """Each building's cost with no battery, with its own, and in the community."""
+        keys = {
+            "no_storage_cost": "no_storage_cost",
+            "own_battery_cost": "own_battery_cost",
+            "share": "shares",
+        }
+        keys |= {"standard_error": "standard_errors"} if self._fields["standard_errors"] else {}
+        return pd.DataFrame({column: self._fields[key] for column, key in keys.items()}).rename_axis(
+            "building"
+        )
+
+    @property
+    def rules(self) -> pd.DataFrame | None:
+        """With `compare`: a row for each rule, with its shares, `dsat` and `exact`."""
+        if (rules := self._fields.get("rules")) is None:
+            return None
+        shares = pd.DataFrame({rule: split["shares"] for rule, split in rules.items()}).T
+        facts = pd.DataFrame.from_dict(rules, orient="index")
+        return pd.concat(
+            {"shares": shares, "dsat": facts["dsat"].rename(""), "exact": facts["exact"].rename("")}, axis=1
+        )
+
+    @property
+    def value_of_storage(self) -> pd.DataFrame | None:
+        """With `compare`: private, shared, and shared with energy sharing."""
+        cases = self._fields.get("value_of_storage")
+        return None if cases is None else pd.DataFrame.from_dict(cases, orient="index")
+
+    def __repr__(self) -> str:
+        dsat = (
+            f"{self.dsat:.4g}" if self.exact else "from {:.4g} to {:.4g}, not exact".format(*self.dsat_bounds)
+        )
+        return f"<Allocation: {self.rule}, {self.total_cost:.2f} a day, DSAT {dsat}>\n{self.buildings}"
+
+
+def planner_of(scenario: Scenario) -> tuple[Planner, list[str]]:
+    """The planner, and the inputs' warnings. It reads all the data, whatever days a run would cover."""
+    timeless = scenario.model_copy(
+        update={"simulation": type(scenario.simulation)(seed=scenario.simulation.seed), "events": ()}
+    )
+    horizon = Horizon(timeless, read_meters(scenario.data))
+    require_known("storage.ownership", scenario.storage.ownership or (), horizon.names)
+    return checked_planner(horizon.planning_days()), horizon.warnings
+
+
+def allocate_scenario(
+    scenario: Scenario, rule: Rule | None = None, *, compare: bool = False, progress: Progress = SILENT
+) -> Allocation:
+    started, settlement = time.monotonic(), scenario.settlement
+    rule = rule or settlement.rule
+    progress.stage("Reading")
+    planner, warnings = planner_of(scenario)
+    refuse_hopeless(len(planner.names), settlement, rule)
+    progress.stage("Sizing")
+    game, size = planner.game, planner.best_size
+    own_costs = game.single_costs()
+    progress.stage("Splitting")
+    budget = Budget(started + (settlement.time_limit or np.inf), report=progress.status)
+    split = split_plan(planner, Allocator(game, settlement), rule, budget)
+    if any(block.is_approximate for block in planner.blocks):
+        warnings.append(APPROXIMATE_PRICES)
+    if scenario.storage.energy_kwh is not None:
+        warnings.append("allocate finds the best size. Only a run installs storage.energy_kwh and power_kw.")
+    if not planner.uses_all_days:
+        warnings.append(
+            f"These figures rest on {planner.day_count} typical days of {len(planner.days)}. "
+            "A run's will differ."
+        )
+    fields = {
+        "currency": scenario.currency,
+        "method": settlement.method,
+        "planning_days": planner.day_count,
+        "total_cost": game.cost(everyone(game.size)),
+        "capital": planner.price.of(size),
+        "energy_kwh": float(size[0]),
+        "power_kw": float(size[1]),
+        "no_storage_cost": dict(zip(planner.names, game.no_storage_costs.tolist(), strict=True)),
+        "own_battery_cost": dict(zip(planner.names, own_costs.tolist(), strict=True)),
+        **split_fields(split, planner.names),
+        "coalitions_solved": len(game.solved),
+        "warnings": warnings,
+    }
+    if compare:
+        progress.stage("Comparing the rules")
+        comparison = compare_rules(planner, lambda: Budget.of_seconds(settlement.time_limit, progress.status))
+        fields |= {key: comparison.to_dict()[key] for key in ("rules", "coalition_costs")}
+        fields["value_of_storage"] = _value_of_storage(planner)
+    return Allocation(fields)
+
+
+def _value_of_storage(planner: Planner) -> dict[str, dict[str, float | None]]:
+    """The paper's measure is the fall in bills for each unit of capital."""
+    game = planner.game
+    baseline = float(game.no_storage_costs.sum())
+
+    def case(total_cost: float, sizes: list[Any]) -> dict[str, float | None]:
+        capital = sum(map(planner.price.of, sizes))
+        return {
+            "total_cost": total_cost,
+            "saving_fraction": (baseline - total_cost) / abs(baseline) if baseline else None,
+            "capital": capital,
+            "energy_kwh": float(sum(size[0] for size in sizes)),
+            "power_kw": float(sum(size[1] for size in sizes)),
+            "value_of_storage": (baseline - total_cost + capital) / capital if capital else None,
+        }
+
+    cases = {
+        "private": case(float(game.single_costs().sum()), [game.sizes[1 << b] for b in range(game.size)])
+    }
+    for name, sharing in {"shared": False, "energy_sharing": True}.items():
+        other = planner
+        if sharing != planner.scenario.storage.energy_sharing:
+            storage = planner.scenario.storage.model_copy(update={"energy_sharing": sharing})
+            scenario = planner.scenario.model_copy(update={"storage": storage})
+            other = Planner([replace(day, scenario=scenario) for day in planner.days])
+        cases[name] = case(other.game.cost(everyone(game.size)), [other.best_size])
+    return cases

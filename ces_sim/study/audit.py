@@ -1,0 +1,158 @@
+"""The audit: a year's real charges against every subgroup's own best battery on all of that year's days."""
+
+import datetime as dt
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ces_sim.data.calendar import NEARLY_A_YEAR, whole_years
+from ces_sim.data.horizon import Horizon
+from ces_sim.data.series import Floats
+from ces_sim.errors import InputError
+from ces_sim.game.budget import Budget
+from ces_sim.game.coalitions import everyone
+from ces_sim.game.rules import parts_of
+from ces_sim.results.provenance import differences
+from ces_sim.results.reading import MANIFEST, RunRecord, read_json, read_table
+from ces_sim.scenario.coalitions import Settlement
+from ces_sim.simulation.preparation import prepare
+from ces_sim.storage.allocation import Allocator
+from ces_sim.storage.block import APPROXIMATE_PRICES, hindsight_block, linked_days
+from ces_sim.storage.capital import daily_capital
+from ces_sim.storage.comparison import dsat_fields
+from ces_sim.storage.cuts import CutBank
+from ces_sim.storage.games import RebuildGame
+from ces_sim.study.progress import SILENT, Progress
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The result of `audit`."""
+
+    _fields: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `ces-sim audit --json` prints: the worst year, and every year under `years`."""
+        return dict(self._fields)
+
+    @property
+    def years(self) -> pd.DataFrame:
+        """A row for each year of the run."""
+        return pd.DataFrame(self._fields["years"])
+
+    @property
+    def dsat(self) -> float:
+        """Of the worst year. The high bound, where it is not exact."""
+        return float(self._fields["dsat"])
+
+    @property
+    def witness(self) -> list[str]:
+        return list(self._fields["witness"])
+
+    @property
+    def sizing_regret(self) -> float:
+        return float(self._fields["sizing_regret"])
+
+    @property
+    def exact(self) -> bool:
+        return bool(self._fields["exact"])
+
+    def __repr__(self) -> str:
+        columns = ["start", "end", "dsat", "witness", "sizing_regret", "dsat_without_regret", "exact"]
+        return f"<Audit>\n{self.years[columns]}"
+
+
+def audit_run(run: RunRecord, time_limit: float | None = None, progress: Progress = SILENT) -> Audit:
+    """A settlement counts in the year of the run in which it starts."""
+    progress.stage("Reading")
+    if changes := differences(read_json(run.folder / MANIFEST)["inputs"], run.scenario):
+        raise InputError(
+            f"{run.folder}: the inputs changed after the run.", *changes, "Restore them, or run again."
+        )
+    horizon = prepare(run.scenario)
+    shares = run.shares.merge(run.settlements[["settlement", "outside"]])
+    numbers = shares["start"].map(lambda start: whole_years(horizon.dates[0], start.date()))
+    progress.stage("Auditing", numbers.nunique())
+    years = []
+    for _, charges in shares.groupby(numbers):
+        years.append(
+            _audit_year(run, horizon, charges, lambda: Budget.of_seconds(time_limit, progress.status))
+        )
+        progress.advance()
+    full = [year for year in years if year["days"] >= NEARLY_A_YEAR]
+    warnings = [APPROXIMATE_PRICES] if run.settlements["approximate_prices"].any() else []
+    for year in years:
+        if year not in full:
+            warnings.append(
+                f"{year['start']} to {year['end']} is less than a year, so hindsight overstates its DSAT."
+            )
+    if run.summary["operating_gap"] or not run.summary["stability"]["held_together"]:
+        warnings.append(
+            "The regret includes what splits and imperfect operation cost, beside the battery's size."
+        )
+    worst = max(full or years, key=lambda year: year["dsat"])
+    exact = all(year["exact"] for year in years)
+    return Audit(
+        worst | {"exact": exact, "currency": run.scenario.currency, "years": years, "warnings": warnings}
+    )
+
+
+def _audit_year(
+    run: RunRecord, horizon: Horizon, charges: pd.DataFrame, budget: Callable[[], Budget]
+) -> dict[str, Any]:
+    """Buildings that an event kept outside for part of the year are left out, unless all were."""
+    start, end = charges["start"].min().date(), charges["end"].max().date()
+    numbers = range((start - horizon.dates[0]).days, (end - horizon.dates[0]).days + 1)
+    outsiders = set(charges["building"][charges["outside"]])
+    names = [name for name in horizon.names if name not in outsiders] or list(horizon.names)
+    totals = charges.groupby("building")[["share", "capital", "owned_kwh", "owned_kw"]].sum().loc[names]
+    charged = totals["share"].to_numpy()
+    installed = totals[["owned_kwh", "owned_kw"]].sum().to_numpy() / charges["start"].nunique()
+
+    table = read_table(run.folder, "cuts", filters=[("date", ">=", start), ("date", "<=", end)])
+    cuts = (
+        dict(zip(table["date"].dt.date, table["cuts"], strict=True))
+        if len(names) == len(horizon.names)
+        else {}
+    )
+    banks = _banks(horizon, numbers, [horizon.names.index(name) for name in names], cuts)
+    price = daily_capital(horizon.terms(numbers.start), horizon.battery_price_factor(numbers.start))
+    game = RebuildGame(banks, price.times(len(numbers)), guess=installed)
+    grand = everyone(game.size)
+    regret = float(charged.sum()) - game.cost(grand)
+    allocator = Allocator(game, Settlement())
+    dsat = allocator.dsat(charged, budget())
+    without = allocator.dsat(charged - regret * parts_of(totals["capital"].to_numpy()), budget())
+    return {
+        "start": str(start),
+        "end": str(end),
+        "days": len(numbers),
+        **dsat_fields(dsat, names),
+        "sizing_regret": regret,
+        **{f"{key}_without_regret": value for key, value in dsat_fields(without, names).items()},
+        "exact": dsat.exact and without.exact,
+        "charged": float(charged.sum()),
+        "best_cost": game.cost(grand),
+        "energy_kwh": float(installed[0]),
+        "power_kw": float(installed[1]),
+        "best_energy_kwh": float(game.sizes[grand][0]),
+        "best_power_kw": float(game.sizes[grand][1]),
+        "coalitions_solved": len(game.solved),
+    }
+
+
+def _banks(
+    horizon: Horizon, numbers: range, members: list[int], cuts: Mapping[dt.date, Floats]
+) -> list[CutBank]:
+    """The year's blocks, each with the cuts that the run left for it."""
+    banks = []
+    for _, under_same_terms in groupby(horizon.days(numbers, members), key=lambda day: id(day.scenario)):
+        for days in linked_days(list(under_same_terms), carry_by_month=True):
+            banks.append(bank := CutBank(hindsight_block(days)))
+            if bank.block.stands_alone and days[0].date in cuts:
+                bank.cuts = np.reshape(cuts[days[0].date], (-1, len(members) + 2))
+    return banks

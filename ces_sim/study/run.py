@@ -1,0 +1,141 @@
+"""One run, from a scenario to a finished run folder."""
+
+import datetime as dt
+import re
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ces_sim.data.horizon import Horizon
+from ces_sim.data.series import Meters
+from ces_sim.results.folder import CHECKPOINT, RunFolder
+from ces_sim.results.reading import damaged, read_table
+from ces_sim.results.stability import leavers_outcomes
+from ces_sim.results.summary import summarise
+from ces_sim.results.tables import to_arrow
+from ces_sim.scenario.schema import Scenario
+from ces_sim.simulation import checkpoint
+from ces_sim.simulation.building import Building
+from ces_sim.simulation.model import CommunityModel, Setup
+from ces_sim.simulation.plans import StartPlan, plan_start
+from ces_sim.simulation.preparation import prepare, refuse_hopeless_run
+from ces_sim.storage.allocation import Rule, name_of
+from ces_sim.study.progress import SILENT, Progress
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    resume: bool = False
+    overwrite: bool = False
+    counterfactual: bool = False
+    """Also settle the twin run in which nobody leaves, to see whether leavers ended up better off."""
+    compare_rules: bool = False
+    rule: Rule | None = None
+    building_class: type[Building] = Building
+
+    @property
+    def code(self) -> dict[str, str | None]:
+        """The names of the user's own code, which a resumed run must be given again."""
+        own_class = self.building_class is not Building
+        return {
+            "rule": name_of(self.rule) if self.rule else None,
+            "building_class": self.building_class.__qualname__ if own_class else None,
+        }
+
+
+def new_run_folder(scenario: Scenario) -> Path:
+    """A folder under `runs` that does not exist yet."""
+    title = re.sub(r"[^A-Za-z0-9_-]+", "-", scenario.name).strip("-")[:40] or "run"
+    stem = f"{title}-{dt.datetime.now():%Y%m%d-%H%M%S}"
+    candidates = (Path("runs", stem + (f"-{attempt}" if attempt > 1 else "")) for attempt in range(1, 10_000))
+    return next(path for path in candidates if not path.exists())
+
+
+def run_scenario(
+    scenario: Scenario,
+    out: Path,
+    options: RunOptions | None = None,
+    progress: Progress = SILENT,
+    *,
+    meters: Meters | None = None,
+    plan: StartPlan | None = None,
+) -> None:
+    """Simulate `scenario` into the folder `out`. `meters` and `plan` spare reading and planning again."""
+    options = options or RunOptions()
+    folder = RunFolder(out)
+    folder.require_usable(resume=options.resume, overwrite=options.overwrite)
+    resuming = options.resume and folder.is_started
+    if resuming:
+        folder.require_same_inputs(scenario, options.code)
+        if folder.is_finished:
+            return
+    progress.stage("Reading")
+    horizon = prepare(scenario, meters)
+    refuse_hopeless_run(horizon, options.rule)
+    # Planning can still find the input bad, so an earlier run is not touched until it is through.
+    if plan is None and not (resuming and (out / CHECKPOINT).exists()):
+        progress.stage("Planning")
+        plan = plan_start(horizon, progress.status, compare=options.compare_rules)
+    with folder.held():
+        folder.require_usable(resume=options.resume, overwrite=options.overwrite)
+        saved = folder.last_checkpoint() if resuming else None
+        if saved is None:
+            assert plan is not None
+            folder.start(scenario, options.code)
+            model = _model(Setup(horizon, plan, report=progress.status), options)
+        else:
+            model = _resumed(horizon, saved, options, progress, out)
+        plan = model._setup.plan
+        progress.stage("Simulating", len(horizon), model.today)
+        while model.running:
+            model.step()
+            if model._between_periods:
+                folder.save(model._record.take(), {"plan": asdict(plan), "model": checkpoint.capture(model)})
+            progress.advance()
+        progress.stage("Writing")
+        folder.write_tables()
+        summary = summarise(horizon, plan, partial(read_table, out))
+        summary["stability"] |= _against_nobody_leaving(model._setup, options, summary, out, progress)
+        folder.finish(summary)
+
+
+def _model(setup: Setup, options: RunOptions) -> CommunityModel:
+    return CommunityModel(setup, rule=options.rule, building_class=options.building_class)
+
+
+def _resumed(
+    horizon: Horizon, saved: dict[str, Any], options: RunOptions, progress: Progress, out: Path
+) -> CommunityModel:
+    try:
+        return _model(Setup(horizon, StartPlan(**saved["plan"]), saved["model"], progress.status), options)
+    except (KeyError, TypeError) as error:
+        raise damaged(out / CHECKPOINT, repr(error)) from None
+
+
+def _against_nobody_leaving(
+    setup: Setup, options: RunOptions, summary: dict[str, Any], out: Path, progress: Progress
+) -> dict[str, Any]:
+    """What the splits cost, from a twin run in which nobody leaves."""
+    if summary["stability"]["held_together"]:
+        return {"money_lost": 0.0, "leavers": [] if options.counterfactual else None}
+    # With one community there can be no merge, and the total needs no shares.
+    settles = options.counterfactual or len(setup.plan.communities) > 1
+    twin = _model(replace(setup, state=None, breakaways=False, settles=settles), options)
+    progress.stage("Simulating with nobody leaving", len(setup.horizon))
+    total_cost, shares = 0.0, []
+    while twin.running:
+        twin.step()
+        tables = twin._record.take()
+        total_cost += sum(float((b["bill"] + b["wear"] + b["capital"]).sum()) for b in tables["bills"])
+        paid = [b for b in tables.get("ledger", []) if b["kind"][0] == "switching_cost" and b["building"][0]]
+        total_cost += sum(batch["cents"][0] for batch in paid) / 100
+        shares += tables.get("shares", []) if options.counterfactual else []
+        progress.advance()
+    switching_costs = sum(building["switching_costs"] for building in summary["buildings"].values())
+    leavers = None
+    if options.counterfactual:
+        twin_shares = to_arrow("shares", shares).to_pandas(date_as_object=False)
+        table = partial(read_table, out)
+        leavers = leavers_outcomes(table("events"), table("shares"), table("ledger"), twin_shares)
+    return {"money_lost": summary["total_cost"] + switching_costs - total_cost, "leavers": leavers}

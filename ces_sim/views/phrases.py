@@ -1,0 +1,120 @@
+"""Results in plain words, the same in the terminal and on a page."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ces_sim.views.console import money
+
+_MOST_NAMES = 8
+_REASONS = {
+    "hurdle": "the gain was under the hurdle",
+    "patience": "the gain had not lasted long enough",
+    "network": "the witness was not connected",
+    "size": "the witness was too large",
+    "search": "the local search missed it",
+    "unproved": "the search could not settle it",
+}
+
+
+def listed(names: Sequence[str], most: int = _MOST_NAMES) -> str:
+    """Names in a line. A long list ends with a count."""
+    if len(names) <= most:
+        return ", ".join(names)
+    return f"{', '.join(names[: most - 2])} and {len(names) - most + 2} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def amount(value: float, currency: str, decimals: int = 2) -> str:
+    return f"{money(value, decimals)} {currency}".strip()
+
+
+def battery(energy_kwh: float, power_kw: float) -> str:
+    decimals = 0 if min(energy_kwh, power_kw) >= 100 else 1
+    return f"{energy_kwh:,.{decimals}f} kWh and {power_kw:,.{decimals}f} kW"
+
+
+def dsat_figure(bounds: Sequence[float], decimals: int = 2) -> str:
+    low, high = bounds
+    return money(high, decimals) if low == high else f"{money(low, decimals)} to {money(high, decimals)}"
+
+
+def battery_sentence(summary: Mapping[str, Any]) -> str:
+    plan = summary["plan"]
+    count = sum(community["energy_kwh"] > 0 for community in plan["communities"])
+    if not count:
+        return "No battery is installed at the start: none would pay, or none was asked for."
+    size = battery(plan["energy_kwh"], plan["power_kw"])
+    return f"The battery has {size}." if count == 1 else f"The {count} first batteries have {size} in all."
+
+
+def saving_sentence(summary: Mapping[str, Any]) -> str:
+    baseline, currency = summary["no_storage_cost"], summary["currency"]
+    saving, private = baseline - summary["total_cost"], baseline - summary["own_battery_cost"]
+
+    def figure(value: float) -> str:
+        part = f" ({abs(value) / baseline:.1%})" if baseline > 0 else ""
+        return f"{'save' if round(value, 2) >= 0 else 'lose'} {amount(abs(value), currency)}{part}"
+
+    return (
+        f"Over {counted(summary['days'], 'day')} the buildings {figure(saving)} against having no battery. "
+        f"With a battery each they would {figure(private)}."
+    )
+
+
+def stability_sentence(summary: Mapping[str, Any]) -> str:
+    stability, check = summary["stability"], summary["dsat_check"]
+    merges = f" Communities merged {counted(stability['merges'], 'time')}." if stability["merges"] else ""
+    if stability["held_together"]:
+        if not check["reviews"]:
+            return f"Nobody broke away: dynamics were off, or no community had two members.{merges}"
+        return f"Nobody broke away.{merges}"
+    lost = stability["money_lost"]
+    return (
+        f"The group did not hold: {counted(stability['breakaways'], 'breakaway')}, the first after "
+        f"{counted(stability['days_to_first_breakaway'], 'day')}.{merges} Against nobody leaving, the splits "
+        f"{'lost' if lost >= 0 else 'gained'} {amount(abs(lost), summary['currency'])}."
+    )
+
+
+def dsat_check_sentence(summary: Mapping[str, Any]) -> str:
+    check = summary["dsat_check"]
+    if not check["reviews"]:
+        return "DSAT check: there was no review to check."
+    verdict = "passed" if check["holds"] else f"FAILED at {counted(check['violations'], 'review')}"
+    stayed = "; ".join(f"{_REASONS[reason]} ({count})" for reason, count in check["stayed_because"].items())
+    return (
+        f"DSAT check {verdict}: DSAT foretold the outcome of {check['predicted']} of "
+        f"{counted(check['reviews'], 'review')}, and was positive at {check['positive_dsat']}."
+        + (f" Where nobody left all the same, {stayed}." if stayed else "")
+    )
+
+
+def price_of_stability_sentence(summary: Mapping[str, Any]) -> str:
+    """Empty where no review had a positive DSAT, or where it is not known exactly."""
+    fee, subsidy = (summary["stability"][key] for key in ("least_exit_fee", "least_subsidy"))
+    if not fee or subsidy is None:
+        return ""
+    currency = summary["currency"]
+    return (
+        f"An exit fee of {amount(fee, currency)} per member, or a subsidy of {amount(subsidy, currency)} in "
+        "all, would have removed every gain from leaving at these reviews."
+    )
+
+
+def event_sentence(event: Mapping[str, Any], currency: str) -> str:
+    who, kind = listed(event["members"]), event["kind"]
+    if kind in ("breakaway", "merge"):
+        verb = "broke away" if kind == "breakaway" else "merged"
+        return f"{who} {verb}, for a gain of {amount(event['gain'], currency)}."
+    if kind in ("replacement", "resize", "purchase"):
+        verb = {"replacement": "replaced", "resize": "resized", "purchase": "bought"}[kind]
+        return f"The battery of {who} was {verb}: {battery(event['energy_kwh'], event['power_kw'])}."
+    return {
+        "retirement": f"The battery of {who} was retired.",
+        "join": f"{who} joined.",
+        "leave": f"{who} left.",
+        "solar": f"{who} added {event['detail']} of generation.",
+    }.get(kind, f"The terms changed: {event['detail']}.")
