@@ -65,7 +65,11 @@ def parse(table: Table, request: Request) -> Parsed:
     others = [index for index in range(len(table.headings)) if index not in time.every]
     numeric = [index for index in others if _holds_numbers(table, index)]
     textual = sorted(set(others) - set(numeric))
-    return Parsed(table, stamps, [words.heading(text) for text in table.headings], numeric, textual, request)
+    headings = [words.heading(text) for text in table.headings]
+    if sum(not headings[index].generic and not headings[index].aside for index in numeric) > 1:
+        # Among buildings named by letters, W is no unit and AC no kind of current.
+        headings = [words.as_name(h) if h.generic and len(h.text) < 3 and h.text else h for h in headings]
+    return Parsed(table, stamps, headings, numeric, textual, request)
 
 
 def table_channels(
@@ -129,7 +133,17 @@ def _building_column(parsed: Parsed) -> int | None:
         return parsed.named_column(wanted, "building_column")
     naming = words.BUILDING | words.METER
     repeats = len(np.unique(parsed.stamps.seconds)) <= 0.75 * len(parsed.stamps.seconds)
-    columns = [*parsed.textual, *(parsed.numeric if repeats and len(parsed.numeric) > 1 else [])]
+    columns = [*parsed.textual]
+    if repeats and len(parsed.numeric) > 1:
+        columns += parsed.numeric
+    elif any(parsed.headings[index].generic for index in parsed.numeric):
+        columns += [
+            i
+            for i in parsed.numeric
+            if len({row[i] for row in parsed.table.sample}) == 1
+            and not parsed.headings[i].unit
+            and len(distinct(parsed.table.column(i))[0]) == 1
+        ]
     said = {index: parsed.headings[index].words for index in columns}
     named = [index for index in columns if said[index] & naming and said[index] <= naming | _NUMBERING]
     if repeats and not named:
@@ -219,6 +233,12 @@ def _wide_channels(parsed: Parsed, columns: Sequence[int], numbers: Numbers) -> 
                 table.origin, f"column {table.label(index)} is not taken for a building."
             )
     stated = cache(partial(_stated_unit, parsed, np.arange(len(table.lines))))
+    marked = [index for index in columns if parsed.headings[index].unit]
+    if 0 < len(marked) < len(columns):
+        labels = listed([table.label(index) for index in marked])
+        parsed.request.notes.warn(
+            table.origin, f"a unit is read from {labels}, though other headings have none."
+        )
     seen: dict[str, int] = {}
     for index in columns:
         heading = parsed.headings[index]
@@ -228,13 +248,12 @@ def _wide_channels(parsed: Parsed, columns: Sequence[int], numbers: Numbers) -> 
                 f"{table.origin}: columns {twin + 1} and {index + 1} are both headed {quoted(heading.name)}. "
                 "Rename or delete one."
             )
-        flow: Flow | None = "net" if heading.flow == "net" else None
         yield Channel(
             parsed.stamps,
             heading.text,
             partial(numbers.read, index),
             heading.name,
-            flow,
+            None,
             heading.unit or stated(),
         )
 
@@ -253,12 +272,12 @@ def _one_meter(parsed: Parsed, candidates: Sequence[int]) -> dict[int, Flow | No
     headings, request = parsed.headings, parsed.request
     if request.dialect.column is not None:
         index = parsed.named_column(request.dialect.column, "column")
-        return {index: "net" if headings[index].flow == "net" else None}
+        return {index: "net" if headings[index].flow == "net" and headings[index].generic else None}
     if recognised := _recognised(parsed, candidates):
         return recognised
     if len(candidates) == 1:
         only = headings[candidates[0]]
-        return {candidates[0]: only.flow if only.generic or only.flow == "net" else None}
+        return {candidates[0]: only.flow if only.generic else None}
     by_flow: dict[Flow | None, list[int]] = {}
     for index in candidates:
         by_flow.setdefault(headings[index].flow, []).append(index)

@@ -52,10 +52,8 @@ def _read_text(document: Document, request: Request, encoding: str) -> Table | l
         return nem12_channels(
             origin, text.numbered_rows(origin, text.text_blocks(document, encoding), delimiter), request
         )
-    for delimiter in text.DELIMITERS:
-        if any(delimiter in line for line in lines) and find_layout(
-            text.split_head(lines, delimiter), time_column
-        ):
+    for delimiter in text.likely_delimiters(lines):
+        if find_layout(text.split_head(lines, delimiter), time_column):
             cells = text.split(document, encoding, delimiter)
             if layout := find_layout(head_of(cells), time_column):
                 return table_of(origin, cells, layout, delimiter)

@@ -69,6 +69,8 @@ class _Feed:
             self._entry.related.append(attributes.get("href", "").rstrip("/"))
         elif name == "link" and attributes.get("rel") == "self":
             self._entry.address = attributes.get("href", "").rstrip("/")
+        elif name == "link" and attributes.get("rel") == "up":
+            self._entry.address = self._entry.address or attributes.get("href", "").rstrip("/")
         elif name in _KINDS and name != self._entry.kind:
             if self._entry.kind:
                 self._entry = _Entry()

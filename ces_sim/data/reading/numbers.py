@@ -1,5 +1,6 @@
 """Columns of numbers, with either decimal mark and any separator of thousands."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,15 +42,9 @@ class Numbers:
         return values
 
     def _parse(self, index: int, texts: Column) -> Floats:
-        # A point is the decimal mark wherever commas part the cells, and there most files need no more.
-        if self.request.dialect.decimal != "," and (self.table.delimiter in (",", None) or self._mark == "."):
-            try:
-                values = _floats(texts)
-            except pa.ArrowInvalid:
-                pass
-            else:
-                if self.table.delimiter != "," or not self._may_group_by_points(texts):
-                    return values
+        if self._plain:
+            with contextlib.suppress(pa.ArrowInvalid):
+                return _floats(texts)
         missing = pc.is_in(pc.utf8_lower(texts), pa.array(MISSING, texts.type))
         valid = pc.match_substring_regex(texts, _pattern(self._mark))
         bad = np.flatnonzero(~pc.or_(missing, valid).to_numpy(zero_copy_only=False))
@@ -59,10 +54,14 @@ class Numbers:
         digits = pc.replace_substring(pc.replace_substring(digits, ",", "."), "−", "-")
         return _floats(pc.if_else(valid, digits, None))
 
-    def _may_group_by_points(self, texts: Column) -> bool:
-        """Whether a column such as 1.234, 987 stands in a file whose other columns have decimal commas."""
-        quoted_commas = any("," in row[index] for row in self.table.sample for index in self.columns)
-        return quoted_commas and self._mark == ","
+    @cached_property
+    def _plain(self) -> bool:
+        """Whether points are decimal marks. Most files need no search to tell."""
+        table = self.table
+        if self.request.dialect.decimal is None and table.delimiter in (",", None):
+            commas = any("," in row[index] for row in table.sample for index in self.columns)
+            return not commas or self._mark == "."
+        return self._mark == "."
 
     @cached_property
     def _mark(self) -> str:

@@ -18,7 +18,7 @@ from ces_sim.data.reading.channel import Request
 from ces_sim.data.reading.files import Document
 from ces_sim.errors import InputError
 
-DELIMITERS = (";", "\t", "|", ",")
+_DELIMITERS = (";", "\t", "|", ",")
 HEAD_ROWS = 200
 
 Result = TypeVar("Result")
@@ -88,6 +88,12 @@ def first_lines(document: Document, encoding: str) -> list[str]:
     """The first lines that are not blank: enough to tell the format."""
     block = next(text_blocks(document, encoding), "")
     return [line[0] for line in itertools.islice(re.finditer(r".+\n", block), HEAD_ROWS)]
+
+
+def likely_delimiters(lines: list[str]) -> list[str]:
+    """Those on most lines first, and among them the comma last, since numbers and dates have commas too."""
+    counts = {delimiter: sum(delimiter in line for line in lines) for delimiter in _DELIMITERS}
+    return sorted(filter(counts.get, counts), key=lambda d: 2 * counts[d] < max(counts.values()))
 
 
 def split_head(lines: list[str], delimiter: str) -> list[list[str]]:

@@ -14,7 +14,8 @@ _PARTS = {"year": "year", "jahr": "year", "month": "month", "monat": "month", "d
 _PARTS |= {"minute": "minute"}
 # Netz Niederösterreich heads its times so, and they end the interval.
 _END = words.END | {"messzeitpunkt"}
-_PURELY_TIME = words.TIME | frozenset(_PARTS) | {"local", "unix", "s", "ms", "of", "stamp"}
+_OF_TIME = words.TIME | frozenset(_PARTS)
+_PURELY_TIME = _OF_TIME | {"local", "unix", "s", "ms", "of", "stamp"}
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def find_time_columns(table: Table, request: Request) -> TimeColumns:
     """The columns that give each row's time. Of a start and an end, the start."""
     said = [words.heading(text).words for text in table.headings]
     everywhere = range(len(said))
-    named = [i for i in everywhere if said[i] and said[i] <= _PURELY_TIME]
+    named = [i for i in everywhere if said[i] & _OF_TIME and said[i] <= _PURELY_TIME]
     dates = [i for i in everywhere if table.mostly(i, is_date)]
     clocks = [i for i in everywhere if table.mostly(i, is_clock)]
     parts = {_PARTS[word]: i for i in named for word in said[i] if len(said[i]) == 1 and word in _PARTS}
@@ -69,6 +70,8 @@ def find_time_columns(table: Table, request: Request) -> TimeColumns:
         clock = min(clocks or hours, key=rank, default=None)
     used = said[clock] if clock is not None else said[date] if date is not None else frozenset()
     starts, ends = bool(used & words.START), bool(used & _END)
+    # Unless it is needed, a column of numbers with a heading as short as "AB" or "HR" is a building's.
+    counted = [i for i in counted if i == clock or len(table.headings[i]) > 2]
     return TimeColumns(
         date,
         clock,

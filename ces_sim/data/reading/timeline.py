@@ -118,7 +118,7 @@ class Clock:
         if not len(spacings):
             raise InputError(
                 f"{self.stamps.place(0)}: {self._written(0)} is the only time, so there is no step. "
-                "Give a file with at least a day of readings."
+                "Give at least a day of readings, or correct the building's name if it is misspelt there."
             )
         step = int(spacings[counts.argmax()])
         if step > DAY:

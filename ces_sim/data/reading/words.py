@@ -48,7 +48,7 @@ _ASIDE = _set(
 )
 _ASIDE |= _set("uom duration temperature temp estimated ersatzwert qualitat einheit kosten preis bemerkung")
 _ASIDE |= _set("kommentar index unnamed weekday wochentag timezone tariff rate voltage current reactive")
-_ASIDE |= _set("cumulative register zahlerstand zaehlerstand kvarh kvar kva year jahr minute dst")
+_ASIDE |= _set("cumulative register zahlerstand zaehlerstand kvarh kvar kva year jahr minute dst utc offset")
 
 _UNITS = {unit.lower(): unit for unit in UNITS}
 _SPELLED = re.compile(r"\b(kilo|mega)?watts?([ -]?hours?)?\b", re.IGNORECASE)
@@ -58,6 +58,7 @@ _OTHER_UNIT = re.compile(
     r"[€$£°%]|\[J\]|/\s*([km]?wh|m\^?[2²])|\b(eur|usd|gbp|aud|chf|kvarh?|kvah?|therms?|ccf|m[3³]|gal\w*)\b",
     re.IGNORECASE,
 )
+_RATING = re.compile(r"\d\s*[km]?wh?\b", re.IGNORECASE)
 _OBIS = re.compile(r"(?<![\d.])([12])\.(?:8|9|29)\.0\b")
 
 
@@ -92,6 +93,7 @@ def name_key(name: str) -> str:
 
 def unit_in(text: str) -> str | None:
     """The unit of power or energy that a text mentions."""
+    text = _closed_up(text)
     if spelled := _SPELLED.search(text):
         return _UNITS[((spelled[1] or "")[:1] + "w" + "h" * bool(spelled[2])).lower()]
     found = _UNIT.search(text)
@@ -108,7 +110,7 @@ def is_unit(text: str) -> bool:
 @lru_cache(maxsize=4096)
 def heading(text: str) -> Heading:
     """The meaning of a column's heading."""
-    name, unit = _without_unit(" ".join(text.split()))
+    name, unit = _without_unit(_closed_up(" ".join(text.split())))
     words = frozenset(words_of(_OBIS.sub("", name)))
     flow = next((flow for flow, known in _FLOWS.items() if words & known), None)
     if obis := _OBIS.search(text):
@@ -117,6 +119,10 @@ def heading(text: str) -> Heading:
     foreign = unit is None and any(_OTHER_UNIT.search(part) for part in _BRACKETS.findall(text))
     aside = foreign or bool(telling & _ASIDE and telling <= _ASIDE | {"0", "code"})
     return Heading(text, name, words, unit, flow, generic=not telling and not aside, aside=aside)
+
+
+def as_name(read: Heading) -> Heading:
+    return Heading(read.text, read.text, read.words, None, None, generic=False, aside=False)
 
 
 def find_heading(wanted: str, headings: Sequence[str], origin: str, key: str) -> int:
@@ -140,16 +146,28 @@ def find_heading(wanted: str, headings: Sequence[str], origin: str, key: str) ->
     raise InputError(f"{origin}: there is no column {quoted(wanted)}. Correct {key}. {hint}")
 
 
+def _closed_up(text: str) -> str:
+    """Units written with breaks, as "k Wh" and "kW·h" are, would be read as another unit."""
+    text = re.sub(r"(?i)(?<![^\W_])([km]w)[ _·.-](h)(?![^\W_])", r"\1\2", text)
+    return re.sub(r"(?i)(?<![^\W_])(k|kilo|mega)[ _-](wh?|watts?)(?![^\W_])", r"\1\2", text)
+
+
 def _without_unit(text: str) -> tuple[str, str | None]:
     for bracket in _BRACKETS.finditer(text):
-        if (unit := unit_in(bracket[0])) and not _OTHER_UNIT.search(bracket[0]):
+        if (
+            (unit := unit_in(bracket[0]))
+            and not _OTHER_UNIT.search(bracket[0])
+            and not _RATING.search(bracket[0])
+        ):
             return (text[: bracket.start()] + text[bracket.end() :]).strip(), unit
     found = _SPELLED.search(text) or _UNIT.search(text)
-    if not found:
+    if not found or (_RATING.search(text) and text.endswith((")", "]"))):
         return text, None
     rest = (text[: found.start()].removesuffix("in ") + text[found.end() :]).strip(" _-,:/")
-    # "Block W" and "Watt House" are buildings, and "Power W" is not.
+    # "Block W" and "MW Hall" are buildings, and "Power W" is not.
     doubtful = found[0].lower() in ("w", "watt", "watts") and not text[: found.start()].endswith("_")
-    if doubtful and not set(words_of(rest)) <= _AMOUNT.union(_FILLER, *_FLOWS.values()):
+    if (doubtful or found.end() < len(text)) and not set(words_of(rest)) <= _AMOUNT.union(
+        _FILLER, *_FLOWS.values()
+    ):
         return text, None
     return rest, unit_in(found[0])

@@ -78,7 +78,8 @@ def green_button(series, start=1709967600, seconds=3600, clock=True):
         kind += f"<e:powerOfTenMultiplier>{power}</e:powerOfTenMultiplier>"
         readings = "\n".join(
             f"<e:IntervalReading><e:timePeriod><e:duration>{seconds}</e:duration>"
-            f"<e:start>{start + i * seconds}</e:start></e:timePeriod><e:value>{value}</e:value></e:IntervalReading>"
+            f"<e:start>{start + i * seconds}</e:start></e:timePeriod>"
+            f"<e:value>{value}</e:value></e:IntervalReading>"
             for i, value in enumerate(values)
         )
         entries += [

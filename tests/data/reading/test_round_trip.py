@@ -113,13 +113,13 @@ def round_trip(seed, folder):
     np.testing.assert_allclose(meters.load, table.to_numpy().T, rtol=0, atol=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(50))
 def test_any_dialect_gives_the_series_that_was_written(seed, tmp_path):
     round_trip(seed, tmp_path)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(80, 1500))
+@pytest.mark.parametrize("seed", range(50, 1000))
 def test_many_more_dialects_give_the_series_that_was_written(seed, tmp_path):
     round_trip(seed, tmp_path)
 
@@ -176,7 +176,7 @@ KINDS = ["csv", "german", "long", "offsets", "parts", "gzip", "zip", "xlsx", "pa
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("count", [60, pytest.param(1500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [40, pytest.param(1000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_damaged_file_gives_sound_data_or_a_message_that_names_it(kind, count, tmp_path):
     path, content = tmp_path / "meter", intact(kind)

@@ -1,6 +1,7 @@
 """Shapes, headings, numbers and dates in tables."""
 
 import datetime as dt
+import string
 import zipfile
 
 import numpy as np
@@ -26,6 +27,21 @@ def test_a_reading_of_2_at_15_minutes_in_each_unit(tmp_path, unit, kw, header):
     meters = read(write(tmp_path / "A.csv", table), unit=None if header else unit)
     assert meters.names == ("A",)
     np.testing.assert_allclose(meters.load, kw)
+
+
+@pytest.mark.parametrize(
+    "header", ["Usage (K Wh)", "k_wh", "A [kW h]", "A (kW·h)", "A (kilowatt-hours)", "A (kWh/15min)"]
+)
+def test_other_spellings_of_kwh(tmp_path, header):
+    np.testing.assert_allclose(
+        read(write(tmp_path / "A.csv", frame(minutes=15, names=[header]) * 0 + 2)).load, 8
+    )
+
+
+def test_a_semicolon_in_a_note_is_no_delimiter(tmp_path):
+    lines = hourly("time,Notes,A", ",1")
+    lines[1] = lines[1].replace(",,1", ",swapped;,1")
+    assert read(write(tmp_path / "load.csv", lines)).load.sum() == 48
 
 
 def test_kw_or_kwh_is_asked_where_they_differ(tmp_path):
@@ -157,6 +173,21 @@ def test_quantities_are_not_mistaken_for_buildings(tmp_path, header):
     path = write(tmp_path / "load.csv", hourly(header, "1,2"))
     assert "data.column" in refusal(path)
     assert read(path, column=header.split(",")[1]).load.tolist() == [[1] * 48]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        [*string.ascii_uppercase, "AB", "AC", "HR"],
+        ["Net Zero House", "MW Hall", "Block W", "Roof (50 kW)", "Day Care", "End House", "Meter 1", "Home"],
+        ["1", "2", "30"],
+    ],
+)
+def test_odd_names_are_buildings_all_the_same(tmp_path, names):
+    table = frame(names=names)
+    meters = read(write(tmp_path / "load.csv", table), generation=table)
+    assert list(meters.names) == names
+    np.testing.assert_array_equal(meters.load, table.T)
 
 
 def test_two_columns_with_one_name_are_refused(tmp_path):
