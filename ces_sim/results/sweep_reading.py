@@ -1,0 +1,88 @@
+"""Open a sweep folder."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ces_sim.errors import InputError
+
+SWEEP_FORMAT_VERSION = 1
+SWEEP_MANIFEST, RUNS = "sweep.json", "runs"
+SWEEP_TABLES = ("results", "buildings", "differences", "building_differences")
+_MANIFEST_KEYS = ("finished", "name", "currency", "varied", "baseline", "runs", "inputs", "warnings")
+
+
+def is_sweep_folder(folder: str | os.PathLike[str]) -> bool:
+    """Whether a sweep was started here, finished or not."""
+    return (Path(folder) / SWEEP_MANIFEST).exists()
+
+
+def run_folder(folder: Path, number: int) -> Path:
+    return folder / RUNS / str(int(number))
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / SWEEP_MANIFEST
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise damaged_sweep(path, error) from None
+    version = content.get("format_version") if isinstance(content, dict) else None
+    if not isinstance(version, int):
+        raise damaged_sweep(path, "it has no format_version")
+    if version > SWEEP_FORMAT_VERSION:
+        raise InputError(
+            f"{folder}: the sweep folder is newer than this ces-sim: its format is {version}, and the last "
+            f"one known is {SWEEP_FORMAT_VERSION}. Upgrade ces-sim."
+        )
+    if missing := [key for key in _MANIFEST_KEYS if key not in content]:
+        raise damaged_sweep(path, f'it has no "{missing[0]}"')
+    return dict(content)
+
+
+def damaged_sweep(path: Path, cause: object) -> InputError:
+    if isinstance(cause, FileNotFoundError):
+        cause = "it is missing"
+    flag = "--overwrite" if path.name == SWEEP_MANIFEST else "--resume"
+    return InputError(
+        f"{path.parent}: the sweep folder is damaged. {path.name}: {cause}. "
+        f"Restore it, or give the sweep's command again with {flag}."
+    )
+
+
+class SweepRecord:
+    """A finished sweep. Counts and flags have pandas' nullable types, since a failed run has none."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        if not is_sweep_folder(folder):
+            cause = "this is not a sweep folder" if self.folder.exists() else "there is no such folder"
+            raise InputError(f"{folder}: {cause}. Give the folder that ces-sim sweep wrote.")
+        manifest = read_manifest(self.folder)
+        if not manifest["finished"]:
+            raise InputError(f"{folder}: the sweep is unfinished. Give its command again with --resume.")
+        self.summary = {key: value for key, value in manifest.items() if key not in ("inputs", "finished")}
+        """`name`, `currency`, the `varied` keys, the `baseline`, `confidence`, `runs` and `warnings`."""
+        self.results = self._table("results")
+        """By run: `run`, `variant`, `seed`, `sample` if any, the varied keys, the outcomes, and `status`."""
+        self.buildings = self._table("buildings")
+        """By finished run and building."""
+        self.differences = self._table("differences")
+        """By `variant` and `outcome`: the mean `difference` from the baseline, within `low` and `high`."""
+        self.building_differences = self._table("building_differences")
+        """The same, by `variant`, `building` and `outcome`."""
+
+    def _table(self, name: str) -> pd.DataFrame:
+        path = self.folder / f"{name}.parquet"
+        try:
+            with path.open("rb") as file:
+                arrow = pq.read_table(file, use_threads=False)
+        except (OSError, pa.ArrowException) as error:
+            raise damaged_sweep(path, error) from None
+        nullable = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
+        return arrow.to_pandas(types_mapper=nullable.get, use_threads=False)

@@ -1,0 +1,93 @@
+"""A sweep's tables, from its runs' summaries. Within a format version, columns are only ever added."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+Row = dict[str, Any]
+Columns = dict[str, Any]
+"""Each column's Arrow type, by name."""
+
+_TYPES = {"": pa.float64(), "int": pa.int64(), "bool": pa.bool_(), "text": pa.string()}
+# Up to here, a float holds every whole number.
+_LARGEST_EXACT = 2**53
+
+
+def typed_columns(listing: str) -> Columns:
+    """Columns from words such as `run:int`. A column with no type holds floats."""
+    return {name: _TYPES[kind] for name, _, kind in (word.partition(":") for word in listing.split())}
+
+
+RUN_FIGURES = typed_columns(
+    """total_cost no_storage_cost own_battery_cost operating_gap energy_kwh power_kw
+    saving saving_from_sharing saving_gini least_saving_fraction buildings_worse_off:int
+    grants public_feed_in public_cost carbon_revenue utility_lost_revenue
+    self_consumption peak_kw emissions_kg
+    no_storage_self_consumption no_storage_peak_kw no_storage_emissions_kg
+    held_together:bool breakaways:int merges:int days_to_first_breakaway:int cycled:bool
+    largest_dsat least_exit_fee least_subsidy money_lost npv irr payback_years days:int"""
+)
+RUN_STANDING = typed_columns("dsat_check_holds:bool unproved_reviews:int exact:bool status:text error:text")
+BUILDING_FIGURES = typed_columns(
+    """cost share bill payments exit_fees switching_costs no_storage_cost own_battery_cost saving
+    saving_fraction ownership npv irr payback_years"""
+)
+
+
+def run_figures(summary: Mapping[str, Any]) -> Row:
+    finance = summary["finance"]["community"] if summary["finance"] else {}
+    figures = {
+        **summary,
+        **summary["plan"],
+        **summary["outcomes"],
+        **summary["stability"],
+        **finance,
+        "saving_from_sharing": summary["own_battery_cost"] - summary["total_cost"],
+        "dsat_check_holds": summary["dsat_check"]["holds"],
+        "unproved_reviews": summary["dsat_check"]["unproved"],
+        "status": "ok",
+    }
+    return {name: figures.get(name) for name in RUN_FIGURES | RUN_STANDING}
+
+
+def building_figures(summary: Mapping[str, Any]) -> list[Row]:
+    finance = summary["finance"]["buildings"] if summary["finance"] else {}
+    rows = []
+    for name, totals in summary["buildings"].items():
+        without = totals["no_storage_cost"]
+        figures = {
+            **totals,
+            **finance.get(name, {}),
+            "cost": totals["share"] + totals["exit_fees"] + totals["switching_costs"],
+            "saving_fraction": totals["saving"] / without if without > 0 else None,
+        }
+        rows.append({"building": name} | {key: figures.get(key) for key in BUILDING_FIGURES})
+    return rows
+
+
+def value_type(values: Iterable[Any]) -> Any:
+    """The type of a varied key's column. Values of mixed kinds, lists and tables become text."""
+    given = [value for value in values if value is not None]
+    if all(isinstance(value, bool) for value in given):
+        return pa.bool_()
+    if any(isinstance(v, bool) or not isinstance(v, int | float) or abs(v) > _LARGEST_EXACT for v in given):
+        return pa.string()
+    return pa.int64() if all(isinstance(value, int) for value in given) else pa.float64()
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, bool | Mapping | list | tuple):
+        return json.dumps(value, ensure_ascii=False, default=str)
+    return str(value)
+
+
+def to_table(rows: Sequence[Row], columns: Columns) -> Any:
+    def column(name: str, kind: Any) -> Any:
+        values = [row.get(name) for row in rows]
+        if kind == pa.string():
+            values = [None if value is None else as_text(value) for value in values]
+        return pa.array(values, kind)
+
+    return pa.table({name: column(name, kind) for name, kind in columns.items()})
