@@ -35,7 +35,9 @@ def as_epw(weather):
     return head + rows
 
 
-@pytest.mark.parametrize("path", [GREENSBORO, MIAMI], ids=["TMY3", "TMY2"])
+@pytest.mark.parametrize(
+    "path", [GREENSBORO, pytest.param(MIAMI, marks=pytest.mark.slow)], ids=["TMY3", "TMY2"]
+)
 def test_the_output_agrees_with_nrels_pvwatts(path):
     model = pytest.importorskip("PySAM.Pvwattsv5").new()
     model.SolarResource.solar_resource_file = str(path)

@@ -2,74 +2,27 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ces_sim.data.reading import limits, words
 from ces_sim.data.reading.cells import distinct
-from ces_sim.data.reading.channel import Channel, Flow, Ints, Request, Stamps
+from ces_sim.data.reading.channel import Channel, Flow, Ints, Request
+from ces_sim.data.reading.long_tables import building_column, row_groups
 from ces_sim.data.reading.notes import listed, quoted
-from ces_sim.data.reading.numbers import MISSING, Numbers
-from ces_sim.data.reading.stamps import read_stamps
+from ces_sim.data.reading.numbers import Numbers
+from ces_sim.data.reading.parsed import Parsed, parse
 from ces_sim.data.reading.table import Table
-from ces_sim.data.reading.time_columns import find_time_columns
 from ces_sim.data.reading.words import Heading
 from ces_sim.data.series import Floats
 from ces_sim.errors import InputError
 
-_NUMERAL = r"^[+\-−]?[.,]?\d"
-_NUMBERING = {"number", "no", "nr", "id", "code", "point", "nummer"}
 _UNIT_WORDS = {"unit", "units", "uom", "einheit"}
 _UNIT_IN_TITLE = re.compile(r"\b(?:units?|uom|einheit|in)\b[\s:=\[(]*([km]?wh?)\b(?!/)", re.IGNORECASE)
 # The one column that counts in formats that have many: OpenEI's and PVWatts's.
 _RECOGNISED: dict[str, Flow] = {"electricity:facility": "load", "ac system output": "generation"}
-
-
-@dataclass(frozen=True)
-class Parsed:
-    """A table whose times are read, with its other columns sorted into numbers and text."""
-
-    table: Table
-    stamps: Stamps
-    headings: Sequence[Heading]
-    numeric: list[int]
-    textual: list[int]
-    request: Request
-
-    def named_column(self, wanted: str, key: str) -> int:
-        columns = sorted([*self.numeric, *self.textual])
-        texts = [self.table.headings[index] for index in columns]
-        return columns[words.find_heading(wanted, texts, self.table.origin, f"{self.request.key}.{key}")]
-
-    def which_column(self, columns: Sequence[int], or_else: str = "") -> InputError:
-        if not columns:
-            return InputError(
-                f"{self.table.origin}: no column holds readings of power or energy. "
-                f"Check the file, or name the column in {self.request.column_option}."
-            )
-        return InputError(
-            f"{self.table.origin}: it is not clear which column to read: "
-            f"{listed([self.table.label(index) for index in columns])}. "
-            f"Set {self.request.column_option} to one of them{or_else}."
-        )
-
-
-def parse(table: Table, request: Request) -> Parsed:
-    """Read a table's times."""
-    time = find_time_columns(table, request)
-    table, stamps = read_stamps(table, time, request)
-    others = [index for index in range(len(table.headings)) if index not in time.every]
-    numeric = [index for index in others if _holds_numbers(table, index)]
-    textual = sorted(set(others) - set(numeric))
-    headings = [words.heading(text) for text in table.headings]
-    if sum(not headings[index].generic and not headings[index].aside for index in numeric) > 1:
-        # Among buildings named by letters, W is no unit and AC no kind of current.
-        headings = [words.as_name(h) if h.generic and len(h.text) < 3 and h.text else h for h in headings]
-    return Parsed(table, stamps, headings, numeric, textual, request)
 
 
 def table_channels(
@@ -77,16 +30,16 @@ def table_channels(
 ) -> list[Channel]:
     """The readings of a table. `asked` names buildings that the scenario expects."""
     parsed = parse(table, request)
-    key = _building_column(parsed)
+    key = building_column(parsed)
     candidates = [index for index in parsed.numeric if index != key and not _is_aside(parsed, index, asked)]
     numbers = Numbers(parsed.table, candidates, request)
-    flows = None if one_building or key is not None else _as_wide(parsed, candidates, asked)
-    if flows is not None:
-        return list(_wide_channels(parsed, flows, numbers))
+    wide = None if one_building or key is not None else _as_wide(parsed, candidates, asked)
+    if wide is not None:
+        return list(_wide_channels(parsed, wide, numbers))
     chosen = _one_meter(parsed, candidates)
     read = cache(numbers.read)
     channels = []
-    for building, flow, rows in _groups(parsed, key):
+    for building, flow, rows in row_groups(parsed, key):
         stamps = replace(parsed.stamps, seconds=parsed.stamps.seconds[rows], lines=parsed.stamps.lines[rows])
         for index, own_flow in chosen.items():
             heading = parsed.headings[index]
@@ -97,19 +50,6 @@ def table_channels(
             unit = heading.unit or _stated_unit(parsed, rows)
             channels.append(Channel(stamps, heading.text, values, building, flow or own_flow, unit))
     return channels
-
-
-def _holds_numbers(table: Table, index: int) -> bool:
-    """Whether a column holds numbers, or nothing at all."""
-    if table.mostly(index, lambda text: re.match(_NUMERAL, text)):
-        return True
-    column = table.column(index)
-    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
-        return True
-    texts = column.dictionary if pa.types.is_dictionary(column.type) else column
-    texts = texts.cast(pa.large_string()).fill_null("")
-    missing = pc.sum(pc.is_in(pc.utf8_lower(texts), pa.array(MISSING, texts.type))).as_py() or 0
-    return bool(2 * (pc.sum(pc.match_substring_regex(texts, _NUMERAL)).as_py() or 0) >= len(texts) - missing)
 
 
 def _is_blank(table: Table, index: int) -> bool:
@@ -123,71 +63,10 @@ def _is_aside(parsed: Parsed, index: int, asked: Sequence[str]) -> bool:
         cells = [row[index] for row in table.sample]
         counts = any(cells == [str(row + first) for row in range(len(cells))] for first in (0, 1))
         return not any(cells) or (counts and index == 0)
-    numbering = heading.words & _NUMBERING and heading.words <= _NUMBERING | words.METER | words.BUILDING
+    numbering = (
+        heading.words & words.NUMBERING and heading.words <= words.NUMBERING | words.METER | words.BUILDING
+    )
     return bool(heading.aside or numbering) and heading.name not in asked
-
-
-def _building_column(parsed: Parsed) -> int | None:
-    """The column that names each row's building, in a long table."""
-    if (wanted := parsed.request.dialect.building_column) is not None:
-        return parsed.named_column(wanted, "building_column")
-    naming = words.BUILDING | words.METER
-    repeats = len(np.unique(parsed.stamps.seconds)) <= 0.75 * len(parsed.stamps.seconds)
-    columns = [*parsed.textual]
-    if repeats and len(parsed.numeric) > 1:
-        columns += parsed.numeric
-    elif any(parsed.headings[index].generic for index in parsed.numeric):
-        columns += [
-            i
-            for i in parsed.numeric
-            if len({row[i] for row in parsed.table.sample}) == 1
-            and not parsed.headings[i].unit
-            and len(distinct(parsed.table.column(i))[0]) == 1
-        ]
-    said = {index: parsed.headings[index].words for index in columns}
-    named = [index for index in columns if said[index] & naming and said[index] <= naming | _NUMBERING]
-    if repeats and not named:
-        named = [i for i in parsed.textual if not parsed.headings[i].aside and not _names_flows(parsed, i)]
-        named = [index for index in named if len(distinct(parsed.table.column(index))[0]) > 1]
-        if len(named) > 1:
-            raise InputError(
-                f"{parsed.table.origin}: times repeat, and it is not clear which column names the building. "
-                f"Set {parsed.request.key}.building_column to one of "
-                f"{listed([parsed.table.label(index) for index in named])}."
-            )
-    counts = {index: len(distinct(parsed.table.column(index))[0]) for index in named}
-    # One meter's number, the same in every row, makes a worse name than the file's.
-    named = [i for i in named if counts[i] > 1 or said[i] & words.BUILDING]
-    return min(named, key=lambda i: (counts[i] == 1, not said[i] & words.BUILDING), default=None)
-
-
-def _names_flows(parsed: Parsed, index: int) -> bool:
-    texts = distinct(parsed.table.column(index))[0]
-    return 1 < len(texts) < 5 and all(words.heading(t).flow and words.heading(t).generic for t in texts)
-
-
-def _groups(parsed: Parsed, key: int | None) -> Iterator[tuple[str | None, Flow | None, Ints]]:
-    """The rows of each building, and of each flow where a column tells them apart."""
-    table = parsed.table
-    names: list[str | None] = [None]
-    flows: list[Flow | None] = [None]
-    groups = np.zeros(len(table.lines), np.int64)
-    if key is not None:
-        texts, codes = distinct(table.column(key))
-        if "" in texts and (blank := codes == texts.index("")).any():
-            raise InputError(f"{table.place(int(blank.argmax()), key)}: the building is not named. Name it.")
-        limits.require_buildings(table.origin, len(texts))
-        first: dict[str, int] = {}
-        groups = np.array([first.setdefault(words.name_key(text), i) for i, text in enumerate(texts)])[codes]
-        names = list(texts)
-    if (told := next((i for i in parsed.textual if i != key and _names_flows(parsed, i)), None)) is not None:
-        texts, codes = distinct(table.column(told))
-        flows = [words.heading(text).flow for text in texts]
-        groups = groups * len(flows) + codes
-    order = np.argsort(groups, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
-        name, flow = divmod(int(groups[rows[0]]), len(flows))
-        yield names[name], flows[flow], rows
 
 
 def _as_wide(parsed: Parsed, candidates: list[int], asked: Sequence[str]) -> list[int] | None:

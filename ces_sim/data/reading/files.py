@@ -63,6 +63,10 @@ def require_present(path: Path, key: str) -> None:
     with readable(str(path)):
         if path.is_file() or path.is_dir():
             return
+        if path.exists():
+            raise InputError(
+                f"{key}: {path} is a pipe or a device. Save the readings to a file, and give that."
+            )
         beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
     hint = nearest(path.name, beside)
     hint = hint if hint.endswith("?") else "Check the path, which starts from the scenario's folder."

@@ -10,10 +10,10 @@ import numpy as np
 from ces_sim.data.reading import files, zones
 from ces_sim.data.reading.axis import Axis
 from ces_sim.data.reading.channel import DAY, HOUR, Channel, Ints, Request
-from ces_sim.data.reading.columns import parse
 from ces_sim.data.reading.formats import read_document
 from ces_sim.data.reading.notes import Notes, duration, moment
 from ces_sim.data.reading.numbers import Numbers
+from ces_sim.data.reading.parsed import parse
 from ces_sim.data.reading.seasons import by_season
 from ces_sim.data.reading.table import Table
 from ces_sim.data.reading.timeline import Clock

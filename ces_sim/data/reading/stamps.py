@@ -69,6 +69,9 @@ def read_stamps(table: Table, columns: TimeColumns, request: Request) -> tuple[T
         table = table.only(rows)
     if not len(rows):
         raise InputError(f"{table.origin}: there are no readings below the headings. Export them again.")
+    spacings = np.abs(np.diff(times.seconds[rows]))
+    if 2 * ((spacings >= 1) & (spacings < 0.9 * MINUTE)).sum() > len(spacings):
+        raise InputError(f"{table.origin}: its readings are under a minute apart. Export them by the minute.")
     # Loggers stamp a second late, and spreadsheets a fraction early.
     seconds = np.round(times.seconds[rows] / MINUTE).astype(np.int64) * MINUTE
     zone = times.zone or (dt.UTC if columns.utc else None)

@@ -197,7 +197,10 @@ def _headings(head: Sequence[Sequence[str]], layout: Layout) -> list[str]:
         above = head[layout.header - 1]
         rows = [above, *rows] if len(above) == len(rows[0]) else rows
     width = max(map(len, rows), default=0)
-    stacks = [[row[index] for row in rows if index < len(row) and row[index]] for index in range(width)]
+    stacks = [
+        [row[index] for row in rows if index < len(row) and row[index].strip("-–[]()")]
+        for index in range(width)
+    ]
     return [
         " ".join(
             f"({part.strip('()[]')})" if depth and words.is_unit(part) else part

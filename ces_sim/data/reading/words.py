@@ -26,6 +26,7 @@ TIME |= _set("period interval zeitraum mtu month monat utc epoch ts")
 TOTAL = _set("total totals sum summe gesamt gesamtsumme subtotal totaal totale somme suma")
 SUMMARY = TOTAL | _set("average mean min max minimum maximum peak mittelwert durchschnitt moyenne")
 BUILDING = _set("building name site home house household member customer gebaude haus batiment edificio")
+NUMBERING = _set("number no nr id code point nummer")
 METER = _set("meter id nmi mpan account zahlpunkt zaehlpunkt zahler zahlernummer ean cups prm serial")
 
 # In order of precedence: "net import" is import, and "exported generation" is export.
@@ -49,6 +50,7 @@ _ASIDE = _set(
 _ASIDE |= _set("uom duration temperature temp estimated ersatzwert qualitat einheit kosten preis bemerkung")
 _ASIDE |= _set("kommentar index unnamed weekday wochentag timezone tariff rate voltage current reactive")
 _ASIDE |= _set("cumulative register zahlerstand zaehlerstand kvarh kvar kva year jahr minute dst utc offset")
+_NOT_ENERGY = _set("temp temperature temperatur humidity irradiance voltage kvarh kvar")
 
 _UNITS = {unit.lower(): unit for unit in UNITS}
 _SPELLED = re.compile(r"\b(kilo|mega)?watts?([ -]?hours?)?\b", re.IGNORECASE)
@@ -117,7 +119,11 @@ def heading(text: str) -> Heading:
         flow = "import" if obis[1] == "1" else "export"
     telling = words - _FILLER - _AMOUNT - frozenset().union(*_FLOWS.values())
     foreign = unit is None and any(_OTHER_UNIT.search(part) for part in _BRACKETS.findall(text))
-    aside = foreign or bool(telling & _ASIDE and telling <= _ASIDE | {"0", "code"})
+    aside = (
+        foreign
+        or bool(unit is None and words & _NOT_ENERGY)
+        or bool(telling & _ASIDE and telling <= _ASIDE | {"0", "code"})
+    )
     return Heading(text, name, words, unit, flow, generic=not telling and not aside, aside=aside)
 
 

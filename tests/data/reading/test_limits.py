@@ -85,7 +85,7 @@ def test_a_workbook_with_entities(tmp_path):
     assert "entities" in refusal(tmp_path / "load.xlsx")
 
 
-@pytest.mark.parametrize(("year", "cause"), [("2199", "limit is 100 years"), ("2094", "too much to fill")])
+@pytest.mark.parametrize(("year", "cause"), [("2199", "limit is 100 years"), ("2044", "too much to fill")])
 def test_a_mistyped_year_is_not_filled_minute_by_minute(tmp_path, year, cause):
     lines = lines_of(frame(minutes=1))
     lines[-1] = lines[-1].replace("2024", year)

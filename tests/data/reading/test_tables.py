@@ -44,6 +44,13 @@ def test_a_semicolon_in_a_note_is_no_delimiter(tmp_path):
     assert read(write(tmp_path / "load.csv", lines)).load.sum() == 48
 
 
+def test_dashes_in_a_row_of_units_are_no_part_of_the_names(tmp_path):
+    assert read(write(tmp_path / "load.csv", ["time,A,B", ",-,-", *lines_of(frame())[1:]])).names == (
+        "A",
+        "B",
+    )
+
+
 def test_kw_or_kwh_is_asked_where_they_differ(tmp_path):
     assert "Set data.unit" in refusal(write(tmp_path / "load.csv", frame(minutes=15)))
 
@@ -161,7 +168,9 @@ def test_a_file_without_headings_loses_no_row(tmp_path):
 
 
 def test_totals_notes_and_costs_are_not_buildings(tmp_path):
-    meters = read(write(tmp_path / "load.csv", hourly("time,A,B,Total,Notes,Spend (€)", "1,2,3,ok,4")))
+    meters = read(
+        write(tmp_path / "load.csv", hourly("time,A,B,Total,Notes,Spend (€),Air temp", "1,2,3,ok,4,9"))
+    )
     assert meters.names == ("A", "B")
     assert all(f'"{heading}"' in told(meters) for heading in ("Total", "Notes", "Spend (€)"))
 

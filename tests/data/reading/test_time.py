@@ -40,6 +40,11 @@ def test_a_step_that_changes_within_a_file_is_no_gap(stamps, steps):
     np.testing.assert_allclose(meters.load, np.ones((2, 48)))
 
 
+def test_a_step_under_a_minute_is_refused():
+    table = frame().set_axis(pd.date_range("2024-03-13", periods=48, freq="10s"))
+    assert "under a minute" in refusal(table, unit="kW")
+
+
 def test_a_stray_time_is_refused(tmp_path):
     lines = lines_of(frame())
     lines[5] = lines[5].replace("04:00", "04:20")
