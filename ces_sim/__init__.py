@@ -10,6 +10,8 @@ from ces_sim.errors import CesSimError, InputError, SolverError
 
 if TYPE_CHECKING:
     from ces_sim.api.run_result import Run as Run
+    from ces_sim.api.sweep_result import Sweep as Sweep
+    from ces_sim.api.sweeping import sweep as sweep
     from ces_sim.api.verbs import allocate as allocate
     from ces_sim.api.verbs import audit as audit
     from ces_sim.api.verbs import load_run as load_run
@@ -37,6 +39,7 @@ _HOMES = {
     "Scenario": "scenario.schema",
     "SharingProblem": "storage.allocation",
     "Statement": "simulation.building",
+    "Sweep": "api.sweep_result",
     "allocate": "api.verbs",
     "audit": "api.verbs",
     "check": "study.check",
@@ -46,6 +49,7 @@ _HOMES = {
     "planning_model": "api.verbs",
     "run": "api.verbs",
     "solve_game": "study.explicit_game",
+    "sweep": "api.sweeping",
 }
 
 __all__ = ["CesSimError", "InputError", "SolverError"]

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ces_sim.cli import inputs, solving
+from ces_sim.cli import inputs, solving, sweeping
 from ces_sim.errors import CesSimError, InputError
 
 app = typer.Typer(
@@ -16,6 +16,7 @@ app = typer.Typer(
 app.command()(solving.run)
 app.command()(solving.allocate)
 app.command()(solving.audit)
+app.command()(sweeping.sweep)
 app.command()(solving.game)
 app.command()(inputs.check)
 app.command()(inputs.init)

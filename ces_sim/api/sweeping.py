@@ -1,0 +1,57 @@
+"""The sweep, as a function."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ces_sim.errors import InputError
+from ces_sim.scenario.loading import Overrides, ScenarioLike
+from ces_sim.scenario.study_file import load_study
+from ces_sim.study.sweep.design import design_of
+from ces_sim.study.sweep.sweeping import run_sweep
+from ces_sim.views.progress import showing_progress
+
+if TYPE_CHECKING:
+    from ces_sim.api.sweep_result import Sweep
+
+
+def sweep(
+    scenario: ScenarioLike = None,
+    overrides: Overrides | None = None,
+    *,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    baseline: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> "Sweep":
+    """A run for each combination of the values in `vary`, as in `{"policy.grant": [0, 0.3]}`.
+
+    `scenario` may also be a study: a file, a bundled name, or a mapping with the file's keys. The runs go
+    to `workers` local processes, or to the Dask cluster at the address `scheduler`. The sweep folder is
+    `out`, or a new one under `runs`. A run that fails is recorded in `results`, and the rest go on.
+    """
+    if resume and (out is None or (scenario is None and not vary)):
+        raise InputError("--resume goes on with a sweep. Give that sweep's whole command again, with --out.")
+    design = design_of(load_study(scenario), overrides or {}, vary or {}, baseline)
+    if out is None:
+        from ces_sim.study.run import new_run_folder
+
+        out = new_run_folder(design.trials[0].scenario.model_copy(update={"name": f"sweep-{design.name}"}))
+    with showing_progress(progress) as display:
+        run_sweep(
+            design,
+            Path(out),
+            display,
+            workers=workers,
+            scheduler=scheduler,
+            resume=resume,
+            overwrite=overwrite,
+        )
+    from ces_sim.api.sweep_result import Sweep
+
+    return Sweep(out)

@@ -1,0 +1,199 @@
+"""Write a sweep folder. `sweep.json` says last that it is finished, so that an interrupted one never does."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from ces_sim.errors import InputError
+from ces_sim.results import provenance
+from ces_sim.results.files import replacing, write_json, writing
+from ces_sim.results.folder import _OWN_FILES, RunFolder
+from ces_sim.results.reading import MANIFEST, SCENARIO, SUMMARY, RunRecord, read_json
+from ces_sim.results.sweep_csv import csv_bytes
+from ces_sim.results.sweep_differences import CONFIDENCE
+from ces_sim.results.sweep_reading import (
+    RUNS,
+    SWEEP_FORMAT_VERSION,
+    SWEEP_MANIFEST,
+    SWEEP_TABLES,
+    damaged_sweep,
+    is_sweep_folder,
+    read_manifest,
+    run_folder,
+)
+from ces_sim.results.sweep_tally import Tally
+from ces_sim.scenario.schema import Scenario
+
+_DERIVED_FILES = ("report.html", *(f"{t}.{ending}" for t in SWEEP_TABLES for ending in ("csv", "parquet")))
+_ADVICE = "The finished runs are intact: make room, and sweep again with --resume."
+_MOST_CHANGES = 20
+
+Identity = tuple[str, int | None, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One run of the sweep."""
+
+    variant: str
+    baseline: str
+    sample: int | None
+    values: dict[str, Any]
+    scenario: Scenario
+    inputs: dict[str, Any]
+
+    @property
+    def identity(self) -> Identity:
+        return self.variant, self.sample, self.scenario.simulation.seed
+
+
+class SweepFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._numbers: dict[Entry, int] = {}
+        self._manifest: dict[str, Any] = {}
+
+    def require_usable(self, *, resume: bool, overwrite: bool) -> None:
+        """Refuse to lose anything that the user has not given up."""
+        if resume and overwrite:
+            raise InputError("--resume and --overwrite contradict each other. Give one.")
+        runs = self.path / RUNS
+        if blocking := next((p for p in (runs, *runs.parents) if p.is_file()), None):
+            raise InputError(f"{blocking}: this is a file, where a folder is needed. Give --out another.")
+        if not is_sweep_folder(self.path):
+            ours = [self.path / name for name in (*_DERIVED_FILES, MANIFEST)]
+            if taken := [path for path in (*ours, *self._run_folders()) if path.exists()]:
+                raise InputError(
+                    f"{self.path}: this is not a sweep folder, and it already holds "
+                    f"{taken[0].relative_to(self.path)}. Give --out another folder."
+                )
+        elif not (resume or overwrite):
+            raise InputError(
+                f"{self.path}: this holds a sweep. Add --resume to make only the runs that it lacks, or "
+                "--overwrite to replace it. Or give --out another folder."
+            )
+
+    def held(self) -> AbstractContextManager[None]:
+        """Keep a second sweep out of the folder."""
+        return RunFolder(self.path).held()
+
+    def start(
+        self, name: str, varied: Sequence[str], baseline: str, entries: Sequence[Entry], *, resume: bool
+    ) -> None:
+        """Number the runs. On resuming they keep their numbers, and any new ones follow."""
+        resuming = resume and is_sweep_folder(self.path)
+        earlier = self._earlier_numbers(entries) if resuming else {}
+        fresh = iter(range(len(earlier) + 1, len(entries) + 1))
+        self._numbers = {entry: earlier.get(entry.identity) or next(fresh) for entry in entries}
+        common = {k: v for k, v in entries[0].inputs.items() if all(e.inputs.get(k) == v for e in entries)}
+        self._manifest = {
+            "format_version": SWEEP_FORMAT_VERSION,
+            "finished": False,
+            "name": name,
+            "currency": "/".join(dict.fromkeys(entry.scenario.currency for entry in entries)),
+            "varied": list(varied),
+            "baseline": baseline,
+            "confidence": CONFIDENCE,
+            "warnings": [],
+            "versions": provenance.versions(),
+            "runs": [self._labels(entry) | {"baseline": entry.baseline} for entry in entries],
+            "inputs": {
+                "common": common,
+                "runs": [{k: v for k, v in e.inputs.items() if k not in common} for e in entries],
+            },
+        }
+        with writing(self.path, _ADVICE):
+            # Old runs go before the new list is written, so that none can pass for a new one.
+            for file in _DERIVED_FILES:
+                (self.path / file).unlink(missing_ok=True)
+            for folder in self._run_folders():
+                if not resuming or len(earlier) < int(folder.name) <= len(entries):
+                    _clear(folder)
+            write_json(self.path / SWEEP_MANIFEST, self._manifest)
+
+    def has(self, entry: Entry) -> bool:
+        """Whether the run is here, whole."""
+        try:
+            RunRecord(run_folder(self.path, self._numbers[entry]))
+        except InputError:
+            return False
+        return True
+
+    def store(self, entry: Entry, files: Mapping[str, bytes]) -> None:
+        """Write a worker's run as if it had been made here, from this machine's files."""
+        folder = run_folder(self.path, self._numbers[entry])
+        tables = {name: files[name] for name in _OWN_FILES if name in files.keys() - {SUMMARY, MANIFEST}}
+        rest = tables | provenance.resolved_files(entry.scenario, SCENARIO) | {SUMMARY: files[SUMMARY]}
+        with writing(folder, _ADVICE):
+            _clear(folder)
+            folder.mkdir(parents=True, exist_ok=True)
+            write_json(folder / MANIFEST, json.loads(files[MANIFEST]) | {"inputs": entry.inputs})
+            for name, content in rest.items():
+                with replacing(folder / name) as file:
+                    file.write(content)
+
+    def finish(self, errors: Mapping[Entry, str]) -> None:
+        """Write the tables. Every run is stored by now, or has an error."""
+        tally = Tally(self._manifest["varied"])
+        for entry, number in self._numbers.items():
+            outcome = errors[entry] if entry in errors else read_json(run_folder(self.path, number) / SUMMARY)
+            tally.add(self._labels(entry), entry.values, entry.baseline, outcome)
+        with writing(self.path, _ADVICE):
+            for name, table in tally.tables().items():
+                with replacing(self.path / f"{name}.parquet") as file:
+                    pq.write_table(table, file, compression="zstd")
+                with replacing(self.path / f"{name}.csv") as file:
+                    file.write(csv_bytes(table))
+            ending = {"finished": True, "warnings": tally.warnings()}
+            write_json(self.path / SWEEP_MANIFEST, self._manifest | ending)
+
+    def _labels(self, entry: Entry) -> dict[str, Any]:
+        variant, sample, seed = entry.identity
+        return {"run": self._numbers[entry], "variant": variant, "sample": sample, "seed": seed}
+
+    def _run_folders(self) -> Iterator[Path]:
+        return (path for path in (self.path / RUNS).glob("*") if path.name.isdecimal())
+
+    def _earlier_numbers(self, entries: Sequence[Entry]) -> dict[Identity, int]:
+        manifest = read_manifest(self.path)
+        try:
+            inputs = manifest["inputs"]
+            earlier = {
+                (run["variant"], run["sample"], run["seed"]): (int(run["run"]), inputs["common"] | own)
+                for run, own in zip(manifest["runs"], inputs["runs"], strict=True)
+            }
+        except (KeyError, TypeError, ValueError) as error:
+            raise damaged_sweep(self.path / SWEEP_MANIFEST, repr(error)) from None
+        if sorted(number for number, _ in earlier.values()) != list(range(1, len(earlier) + 1)):
+            raise damaged_sweep(self.path / SWEEP_MANIFEST, "its runs are not numbered from 1 on")
+        now = {entry.identity: entry for entry in entries}
+        changes: dict[str, None] = {}
+        for identity, (number, before) in earlier.items():
+            if identity not in now:
+                changes[f'Run {number}, "{identity[0]}" with seed {identity[2]}, is no longer asked for.'] = (
+                    None
+                )
+            elif now[identity].inputs != before:
+                changes |= dict.fromkeys(provenance.differences(before, now[identity].scenario))
+            if len(changes) >= _MOST_CHANGES:
+                break
+        if changes:
+            raise InputError(
+                f"{self.path}: the sweep cannot be resumed, because its inputs changed.",
+                *changes,
+                "Restore them, or start again with --overwrite or in another folder.",
+            )
+        return {identity: number for identity, (number, _) in earlier.items()}
+
+
+def _clear(folder: Path) -> None:
+    """Remove a run's own files, and the folder too unless the user has put others in it."""
+    for path in (*(folder / name for name in _OWN_FILES), *folder.glob("input-[0-9]*.parquet")):
+        path.unlink(missing_ok=True)
+    with suppress(OSError):
+        folder.rmdir()

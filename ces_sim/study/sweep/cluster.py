@@ -1,0 +1,107 @@
+"""The Dask cluster that a sweep runs on: a local one of its own, or one that exists."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from typing import Any, Protocol
+
+from ces_sim.errors import InputError
+from ces_sim.study.sweep.local_workers import LocalWorkers
+
+_SECONDS_TO_CONNECT = 5
+# Each run carries its own data, so that a worker's death loses nothing that another needs.
+_CLIENT_SETTINGS = {"distributed.admin.large-graph-warning-threshold": "1TB"}
+
+
+class Cluster(Protocol):
+    @property
+    def client(self) -> Any: ...
+
+    def capacity(self) -> int:
+        """How many tasks to have out at once, or 0 while there is no worker."""
+
+
+class _Local:
+    """The workers load their libraries at once. The scheduler starts when it is first needed."""
+
+    def __init__(self, count: int, stack: ExitStack) -> None:
+        self._stack = stack
+        self._workers = stack.enter_context(LocalWorkers(count))
+
+    @cached_property
+    def client(self) -> Any:
+        import dask
+        from distributed import SpecCluster
+
+        from ces_sim.study.sweep.servers import LOCAL_SETTINGS, LOOPBACK, SchedulerWithoutPages
+
+        self._stack.enter_context(dask.config.set(LOCAL_SETTINGS))
+        self._stack.enter_context(_quiet_dask())
+        options = {"host": LOOPBACK, "port": 0, "dashboard": False}
+        cluster = SpecCluster(scheduler={"cls": SchedulerWithoutPages, "options": options})
+        self._stack.callback(cluster.close)
+        self._stack.callback(self._workers.stop)
+        self._workers.join(cluster.scheduler_address)
+        return _connected(cluster.scheduler_address, self._stack, seconds=60)
+
+    def capacity(self) -> int:
+        self._workers.require_alive()
+        # One each, so that no run waits behind another while a worker is idle.
+        return len(self.client.nthreads())
+
+
+class _Existing:
+    def __init__(self, address: str, most_at_once: int | None, stack: ExitStack) -> None:
+        self._most_at_once = most_at_once
+        stack.enter_context(_quiet_dask())
+        try:
+            self.client = _connected(address, stack, _SECONDS_TO_CONNECT)
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f'--scheduler "{address}": this address cannot be used ({error}). Give the one that the '
+                "scheduler printed when it started, such as tcp://127.0.0.1:8786."
+            ) from None
+        except (OSError, ImportError) as error:
+            raise InputError(
+                f"--scheduler {address}: no Dask scheduler can be reached there ({error or 'no answer'}). "
+                "Check the address and that it is running, or leave --scheduler out to run on this machine."
+            ) from None
+
+    def capacity(self) -> int:
+        # Some waiting tasks hide the network's delay, and tell an adaptive cluster to grow.
+        workers = len(self.client.nthreads())
+        return workers and (self._most_at_once or 2 * workers)
+
+
+@contextmanager
+def cluster_for(scheduler: str | None, workers: int | None, local_count: int) -> Iterator[Cluster]:
+    """The cluster at `scheduler`, with at most `workers` runs at once, or one of `local_count` processes."""
+    with ExitStack() as stack:
+        yield _Local(local_count, stack) if scheduler is None else _Existing(scheduler, workers, stack)
+
+
+def _connected(address: str, stack: ExitStack, seconds: float) -> Any:
+    import dask
+    from distributed import Client
+
+    if not address.strip():
+        raise ValueError("it is empty")
+    stack.enter_context(dask.config.set(_CLIENT_SETTINGS))
+    client = Client(address.strip(), timeout=seconds, set_as_default=False, direct_to_workers=False)
+    stack.callback(client.close)
+    return client
+
+
+@contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """Dask logs a traceback for much that it recovers from. What it cannot, the sweep reports."""
+    import distributed
+
+    logger = logging.getLogger(distributed.__name__)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -1,0 +1,28 @@
+"""Dask's scheduler and worker as the local cluster needs them."""
+
+from typing import Any
+
+from distributed import Scheduler, Worker
+
+LOOPBACK = "127.0.0.1"
+LOCAL_SETTINGS = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    # Profiling interrupts a run a hundred times a second, for a dashboard that is not there.
+    "distributed.worker.profile.enabled": False,
+    # A worker that dies closes its connection. One that is silent is busy, or its laptop is asleep.
+    "distributed.scheduler.worker-ttl": None,
+    "distributed.scheduler.idle-timeout": None,
+}
+
+
+class SchedulerWithoutPages(Scheduler):
+    """Dask opens a port for web pages even where there is no dashboard."""
+
+    def start_http_server(self, *arguments: Any, **options: Any) -> None:
+        pass
+
+
+class WorkerWithoutPages(Worker):
+    def start_http_server(self, *arguments: Any, **options: Any) -> None:
+        pass

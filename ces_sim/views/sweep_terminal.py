@@ -1,0 +1,93 @@
+"""A sweep as terminal tables, and as JSON."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ces_sim.results.sweep_reading import SWEEP_TABLES, SweepRecord
+from ces_sim.views.console import money, print_table, say
+from ces_sim.views.phrases import counted
+
+_MOST_ROWS, _MOST_NOTES = 60, 10
+_COMPARED = {"total_cost": "total cost", "saving": "saving", "public_cost": "public cost"}
+
+
+def sweep_json(sweep: SweepRecord) -> dict[str, Any]:
+    """The summary, and each table as a list of rows."""
+    tables = {name: _rows(getattr(sweep, name)) for name in SWEEP_TABLES}
+    return sweep.summary | tables | {"folder": str(sweep.folder.resolve())}
+
+
+def print_sweep(sweep: SweepRecord) -> None:
+    summary, results = sweep.summary, sweep.results
+    unit = f", in {summary['currency']}" if summary["currency"] else ""
+    variants = results["variant"].nunique()
+    say(f"{summary['name']}: {counted(len(results), 'run')} of {counted(variants, 'variant')}", "bold")
+    _print_outcomes(results, f"{'Mean outcomes' if variants < len(results) else 'Outcomes'}{unit}")
+    _print_differences(sweep, unit)
+    say()
+    failed = results[results["status"] != "ok"]
+    _print_notes([f'Run {row["run"]}, "{row["variant"]}", failed: {row["error"]}' for row in _rows(failed)])
+    _print_notes([f"Warning: {warning}" for warning in summary["warnings"]])
+    say(f"Results: {sweep.folder / 'results.csv'}")
+
+
+def _print_outcomes(results: pd.DataFrame, title: str) -> None:
+    def row(variant: str, runs: pd.DataFrame) -> list[str]:
+        done = runs[runs["status"] == "ok"]
+        if done.empty:
+            return [variant, *"----", "failed"]
+        held = int(done["held_together"].sum())
+        return [
+            variant + ("" if done["exact"].all() else " (not exact)"),
+            money(done["energy_kwh"].mean(), 1),
+            *(money(done[column].mean()) for column in _COMPARED),
+            f"{held} of {len(done)}" if len(runs) > 1 else "yes" if held else "no",
+        ]
+
+    rows = (row(*group) for group in results.groupby("variant", sort=False))
+    _print_some(title, ["variant", "battery, kWh", *_COMPARED.values(), "held together"], rows)
+
+
+def _print_differences(sweep: SweepRecord, unit: str) -> None:
+    if sweep.differences.empty:
+        return
+    against = f"against {sweep.summary['baseline']}{unit}"
+    if sweep.differences["low"].notna().any():
+        over = "samples" if "sample" in sweep.results else "seeds"
+        against += f", with {sweep.summary['confidence']:.0%} intervals over {over}"
+    rows = []
+    for variant, own in sweep.differences.groupby("variant", sort=False):
+        by_outcome = own.set_index("outcome")
+        label = variant + ("" if own["exact"].all() else " (not exact)")
+        rows.append([label, *(_change(by_outcome.loc[outcome]) for outcome in _COMPARED)])
+    _print_some(f"Differences {against}", ["variant", *_COMPARED.values()], rows)
+    buildings = sweep.building_differences
+    costs = buildings[buildings["outcome"] == "cost"]
+    if 0 < len(costs) <= _MOST_ROWS:
+        rows = [[row["variant"], row["building"], _change(row)] for row in _rows(costs)]
+        print_table(f"What each building pays {against}", ["variant", "building", "change"], rows, (0, 1))
+
+
+def _change(row: Any) -> str:
+    margin = "" if pd.isna(row["high"]) else f" ± {money(row['high'] - row['difference'])}"
+    return f"{row['difference']:+z,.2f}{margin}"
+
+
+def _print_some(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    every = list(rows)
+    print_table(title, header, every[:_MOST_ROWS])
+    if len(every) > _MOST_ROWS:
+        say(f"And {counted(len(every) - _MOST_ROWS, 'more variant')}, in the sweep folder.")
+
+
+def _print_notes(notes: Sequence[str]) -> None:
+    for note in notes[:_MOST_NOTES]:
+        say(note, "yellow")
+    if len(notes) > _MOST_NOTES:
+        say(f"And {len(notes) - _MOST_NOTES:,} more, in the sweep folder.")
+
+
+def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return [{k: None if pd.isna(v) else v for k, v in row.items()} for row in table.to_dict("records")]
