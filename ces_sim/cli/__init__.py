@@ -1,5 +1,6 @@
 """Private: the command line. Commands import their work late, so that `--help` stays quick."""
 
+import gc
 import io
 import os
 import sys
@@ -44,6 +45,8 @@ def main() -> None:
     """Run a command, and turn the errors meant for users into a message and an exit code."""
     # The matrices are small, and BLAS's idle threads would spin on the cores that the solves need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The solves make many short-lived lists, and each full collection would walk all of pandas and Pyomo.
+    gc.set_threshold(50_000, 20, 100)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

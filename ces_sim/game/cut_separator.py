@@ -1,6 +1,6 @@
 """`cuts`: search the lower bounds, and solve only the coalitions that they cannot clear."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from itertools import combinations
 
 import numpy as np
@@ -41,10 +41,23 @@ class CutSeparator(Separator):
             few = as_rows([1 << i | 1 << j for i, j in combinations(range(size), 2)], size)
             self._shortlist(np.vstack([few, ~few, ~np.eye(size, dtype=np.bool_)]))
 
-    def floors(self, coalitions: Sequence[int]) -> list[float]:
-        rows = as_rows(coalitions, self.game.size)
-        sums = self._tighten(rows, self.game.bounds.best_sums(rows))
-        return [float(floor) for floor in self.game.bounds.floors(rows, sums)]
+    def sharpen(self, guesses: Mapping[int, float]) -> dict[int, float]:
+        """Try the cheapest means first: the bounds at hand, the best that the cuts allow, and then a solve."""
+        game, coalitions = self.game, list(guesses)
+        rows = as_rows(coalitions, game.size)
+        sums = game.bounds.best_sums(rows)
+
+        def raised() -> dict[int, float]:
+            floors = zip(coalitions, game.bounds.floors(rows, sums).tolist(), strict=True)
+            return {c: floor for c, floor in floors if floor > guesses[c] + game.tolerance}
+
+        first, few = coalitions[0], slice(game.tighten_at_once)
+        if not raised():
+            sums[few] = self._tighten(rows[few], sums[few])
+        if better := raised():
+            return better
+        self.budget.spend(5 * game.size)
+        return {first: game.cost(first)}
 
     def ceiling(self, shares: Vector) -> float:
         # The bounds say nothing of single players, so those are solved.

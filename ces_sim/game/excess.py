@@ -94,7 +94,7 @@ def largest_excess(
             if not found:
                 return best if best.low > above else NO_EXCESS
             first = max(found, key=lambda c: total(shares, c) - found[c])
-            separator.solve(first)
+            separator.sharpen({first: found[first]})
             gap = total(shares, first) - found[first] - best.low
             separator.budget.report(f"DSAT, {len(game.solved)} coalitions solved, gap {max(gap, 0):.3g}")
     except OutOfBudgetError:

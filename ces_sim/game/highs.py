@@ -21,6 +21,8 @@ _LP_OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
 }
 _CAREFUL_OPTIONS = {"presolve": "on", "simplex_scale_strategy": 2, "simplex_dual_edge_weight_strategy": -1}
+_MOST_SPARES, _LARGEST_SPARE = 32, 20_000
+_spares: list[Highs] = []
 
 
 def new_highs(**options: float | str | bool) -> Highs:
@@ -32,6 +34,19 @@ def new_highs(**options: float | str | bool) -> Highs:
     return highs
 
 
+def spare_highs() -> Highs:
+    """A solver for `passModel`, which clears all that it held. Making one costs as much as a small solve."""
+    try:
+        return _spares.pop()
+    except IndexError:
+        return new_highs()
+
+
+def give_back(highs: Highs) -> None:
+    if len(_spares) < _MOST_SPARES and highs.getNumCol() < _LARGEST_SPARE:
+        _spares.append(highs)
+
+
 def try_solve(highs: Highs) -> Any:
     """The model's status. A warm start that fails is tried once more from cold, with more care."""
     highs.run()
@@ -40,6 +55,8 @@ def try_solve(highs: Highs) -> Any:
         for name, value in _CAREFUL_OPTIONS.items():
             highs.setOptionValue(name, value)
         highs.run()
+        for name in _CAREFUL_OPTIONS:
+            highs.setOptionValue(name, _LP_OPTIONS[name])
     return highs.getModelStatus()
 
 

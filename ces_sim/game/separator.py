@@ -1,7 +1,7 @@
 """The seam between the searches and a cost game whose coalitions may be dear to solve."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Protocol
 
 import numpy as np
@@ -43,25 +43,13 @@ class Separator(ABC):
         With `prove`, an empty answer means that there is none. Without, only cheap places are tried.
         """
 
-    def floors(self, coalitions: Sequence[int]) -> list[float]:
-        """The best floor under each coalition's cost that needs no solve."""
-        return [-np.inf] * len(coalitions)
-
     def ceiling(self, shares: Vector) -> float:
         """A bound, found with no search, on the excess of every unsolved coalition."""
         return np.inf
 
-    def solve(self, coalition: int) -> float:
-        """The coalition's cost, paid for from the budget."""
-        self.budget.spend(5 * self.game.size)
-        return self.game.cost(coalition)
-
     def sharpen(self, guesses: Mapping[int, float]) -> dict[int, float]:
-        """Better floors for some of `guesses`, or else the cost of the first."""
-        floors = zip(guesses, self.floors(list(guesses)), strict=True)
-        raised = {c: floor for c, floor in floors if floor > guesses[c] + self.game.tolerance}
-        first = next(iter(guesses))
-        return raised or {first: self.solve(first)}
+        """Raise the floors of some of `guesses`, the first above all, or else solve some of them."""
+        return {coalition: self.game.cost(coalition) for coalition in guesses}
 
 
 class TableGame:
@@ -98,12 +86,3 @@ class TableSeparator(Separator):
             if len(admitted):
                 return {int(coalition): float(costs[coalition]) for coalition in admitted[: 2 * size]}
         return {}
-
-    def floors(self, coalitions: Sequence[int]) -> list[float]:
-        return [float(self.game.costs[coalition]) for coalition in coalitions]
-
-    def solve(self, coalition: int) -> float:
-        return self.game.cost(coalition)
-
-    def sharpen(self, guesses: Mapping[int, float]) -> dict[int, float]:
-        return {coalition: self.solve(coalition) for coalition in guesses}

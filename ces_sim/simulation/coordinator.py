@@ -92,7 +92,14 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
         model, tally = self.model, self.tally
         no_storage = model._no_storage.tally.cost[list(self.members)]
         period = Period(
-            self.members, tally.days, tally.sizes, tally.opening, tally.capital, no_storage, tally.cost
+            self.members,
+            tally.days,
+            tally.sizes,
+            tally.opening,
+            tally.capital,
+            no_storage,
+            tally.cost,
+            tally.operator.take_banks(),
         )
         self.history.append(period)
         window = self._windows[period.days] = Window(model._horizon, [period])

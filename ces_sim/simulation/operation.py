@@ -11,6 +11,7 @@ from ces_sim.data.series import Floats
 from ces_sim.simulation.forecast import forecast
 from ces_sim.storage.baseline import idle_flows
 from ces_sim.storage.block import Position, has_monthly_peak, make_block
+from ces_sim.storage.cuts import CutBank
 from ces_sim.storage.dispatch import dispatch, dispatch_privately
 from ces_sim.storage.flows import Flows
 from ces_sim.storage.workers import parallel_map
@@ -28,6 +29,12 @@ class Operator:
         self._horizon, self._members, self._period, self._private = horizon, members, period, private
         self._sizes = sizes if private else sizes.sum(axis=0, keepdims=True)
         self._solved_ahead: dict[int, Flows] = {}
+        self._banks: dict[int, CutBank] = {}
+
+    def take_banks(self) -> list[CutBank]:
+        """The period's blocks with their solves, where every day was run just as hindsight would run it."""
+        banks, self._banks = self._banks, {}
+        return [banks[number] for number in self._period] if len(banks) == len(self._period) else []
 
     def flows(self, number: int, position: Position) -> Flows:
         """Days that leave nothing to the next are solved ahead, side by side."""
@@ -60,7 +67,12 @@ class Operator:
             return self._followed(Flows(*np.zeros((6, *day.load.shape))), day, position)
         carries = day.scenario.storage.day_boundary == "carry"
         block = make_block(believed, position, boundary="opening" if carries else None)
-        planned = dispatch_privately(block, self._sizes) if self._private else dispatch(block, self._sizes[0])
+        if self._private:
+            planned = dispatch_privately(block, self._sizes)
+        else:
+            planned, bank = dispatch(block, self._sizes[0])
+            if block.stands_alone and day.scenario.operation.forecast == "perfect":
+                self._banks[number] = bank
         planned = planned.until(day.steps)
         return (
             planned

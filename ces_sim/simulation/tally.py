@@ -30,8 +30,8 @@ class Tally:
         self._terms = horizon.terms(days.start)
         self.days = days
         self.sizes = np.array([holding.size(self._terms) for holding in holdings])
-        self._operator = Operator(horizon, members, self.sizes, days, private=private)
-        self.opening = self.position = self._operator.fitted(position)
+        self.operator = Operator(horizon, members, self.sizes, days, private=private)
+        self.opening = self.position = self.operator.fitted(position)
         self.utility_bills, self.wear, self.capital, self.repayments = np.zeros((4, len(members)))
         self.unproved_days = 0
         self._levels: list[Floats] = []
@@ -42,7 +42,7 @@ class Tally:
 
     def live(self, number: int) -> tuple[Flows, Bills, Floats]:
         """Operate one day, and return its flows, bills and capital."""
-        flows = self._operator.flows(number, self.position)
+        flows = self.operator.flows(number, self.position)
         day = self._horizon.day(number).of(self._members)
         shared = len(self._members) > 1 and not self._private
         bills, self.position = charge_day(day, flows, self.position, shared=shared)

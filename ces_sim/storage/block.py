@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -79,6 +80,13 @@ class Block:
         return self.private_prices if members == 1 and self.private_prices else self.prices
 
     @property
+    def may_curtail(self) -> bool:
+        """Whether it is allowed, and could ever be better than exporting."""
+        buy, sell = self.prices["buy"], self.prices["sell"]
+        capped = self.shape.demand_on_export or np.isfinite(self.given["exported_limit"]).any()
+        return bool(self.given["curtailable"].any() and (capped or ((sell < 0) | (sell > buy)).any()))
+
+    @cached_property
     def turnover(self) -> float:
         """The size of the money at stake, which tolerances are scaled to."""
         flows = np.abs(self.given["load"]) + self.given["generation"]

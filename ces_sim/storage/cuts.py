@@ -9,7 +9,9 @@ import numpy as np
 from ces_sim.data.series import Floats
 from ces_sim.game.coalitions import everyone, players_in
 from ces_sim.storage.block import Block
-from ces_sim.storage.kernel import Compiled, Operation, WarmStart, renting_costs
+from ces_sim.storage.compiled import Compiled
+from ces_sim.storage.kernel import Operation, Outcome
+from ces_sim.storage.renting import WarmStart, renting_costs
 from ces_sim.storage.template import Indices
 
 # From this many buildings on, a cold solve costs more than guessing the prices from a sample of them.
@@ -39,17 +41,23 @@ class CutBank:
             part = self.compiled.peaks_kw[sample].sum() / (self.compiled.peaks_kw[ranked].sum() or 1.0)
             prices = Operation(self.compiled, sample[None, :]).solve(size[None, :] * part).prices[0]
             return Operation(self.compiled, groups, WarmStart(self.compiled, prices))
-        return Operation(self.compiled, groups, self._warm_start() if members > 2 else None)
+        return Operation(self.compiled, groups, self._warm_start())
 
     def bills(self, coalition: int, size: Floats, *, learn: bool = True) -> float:
         """The coalition's least bills with a battery of `size`. With `learn`, the solve leaves a cut."""
         key = (coalition, *map(float, size))
         if key not in self._known:
             members = np.array([players_in(coalition)])
-            outcome = self.operation(members, size).solve(size[None, :])
-            cut = self.learn(coalition, outcome.prices[0], outcome.renting[0]) if learn else None
-            self._known[key] = (float(outcome.bills[0]), cut)
+            operation = self.operation(members, size)
+            outcome = operation.solve(size[None, :])
+            operation.release()
+            self.enter(coalition, size, outcome, learn=learn)
         return self._known[key][0]
+
+    def enter(self, coalition: int, size: Floats, outcome: Outcome, *, learn: bool = True) -> None:
+        """Remember a solve."""
+        cut = self.learn(coalition, outcome.prices[0], outcome.renting()[0]) if learn else None
+        self._known[(coalition, *size.tolist())] = (float(outcome.bills[0]), cut)
 
     def group_cut(self, size: Floats) -> Floats:
         """The cut that is exact for all the buildings with a battery of `size`."""
@@ -62,7 +70,11 @@ class CutBank:
         """Each building's least bills with a battery to itself."""
         keys = [(1 << b, kwh, kw) for b, (kwh, kw) in zip(members.tolist(), sizes.tolist(), strict=True)]
         if any(key not in self._known for key in keys):
-            bills = Operation(self.compiled, members[:, None]).solve(sizes).bills
+            operation = Operation(
+                self.compiled, members[:, None], self._warm_start() if sizes.any() else None
+            )
+            bills = operation.solve(sizes).bills
+            operation.release()
             for key, bill in zip(keys, bills.tolist(), strict=True):
                 self._known.setdefault(key, (bill, None))
         return np.array([self._known[key][0] for key in keys])

@@ -3,17 +3,20 @@
 from dataclasses import replace
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from numpy.typing import NDArray
 
 from ces_sim.data.series import Floats
+from ces_sim.game.coalitions import everyone
 from ces_sim.game.highs import Status, not_optimal
 from ces_sim.storage.block import Block
+from ces_sim.storage.compiled import Compiled
 from ces_sim.storage.cuts import CutBank
 from ces_sim.storage.flows import Flows
 from ces_sim.storage.formulation import add_operation, forbid_both_ways
-from ces_sim.storage.kernel import Compiled, Operation, in_batches
+from ces_sim.storage.kernel import Operation
 from ces_sim.storage.pyomo_model import LoadedModel, given_numbers, variable_bills
+from ces_sim.storage.renting import in_batches
 from ces_sim.storage.template import PYOMO_LOCK, Indices
 
 Steps = NDArray[np.bool_]
@@ -24,16 +27,16 @@ _MOST_NODES = 300
 _MIP_GAP = 1e-6
 
 
-def dispatch(block: Block, size: Floats) -> Flows:
-    """All the block's buildings on one battery."""
+def dispatch(block: Block, size: Floats) -> tuple[Flows, CutBank]:
+    """All the block's buildings on one battery. The bank holds the solve, so that a game need not redo it."""
     members = np.arange(len(block.names))
     bank = CutBank(block.convex())
     compiled, operation = bank.compiled, bank.operation(members[None, :], size)
-    operation.solve(size[None, :])
-    flows = _as_flows(compiled, compiled.evened(operation.least_throughput()))
+    bank.enter(everyone(len(members)), size, operation.solve(size[None, :]))
+    flows = _as_flows(compiled, members, compiled.evened(operation.least_throughput()))
     if _needs_binaries(block, flows, compiled.kw_unit).any():
-        return _with_binaries(block, members, size, flows)
-    return flows
+        flows = _with_binaries(block, members, size, flows)
+    return flows, bank
 
 
 def dispatch_privately(block: Block, sizes: Floats) -> Flows:
@@ -57,11 +60,11 @@ def dispatch_privately(block: Block, sizes: Floats) -> Flows:
 def _least_throughput(compiled: Compiled, groups: Indices, sizes: Floats) -> Flows:
     operation = Operation(compiled, groups)
     operation.solve(sizes)
-    return _as_flows(compiled, operation.least_throughput())
+    return _as_flows(compiled, groups.ravel(), operation.least_throughput())
 
 
-def _as_flows(compiled: Compiled, columns: Floats) -> Flows:
-    values = {name: columns[:, where] for name, where in compiled.template.columns.items()}
+def _as_flows(compiled: Compiled, members: Indices, columns: Floats) -> Flows:
+    values = compiled.variables(members, columns)
     noise = 1e-11 * compiled.kw_unit
     curtailed, charge, discharge = (
         np.where(values[n] > noise, values[n], 0.0) for n in ("curtailed", "charge", "discharge")

@@ -10,7 +10,7 @@ from itertools import accumulate
 from math import inf
 from typing import Any, Literal
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 Component = Any
 Boundary = Literal["opening", "cyclic", "pooled"]

@@ -12,7 +12,7 @@ from ces_sim.game.bounds import Bounds
 from ces_sim.game.coalitions import Rows, as_rows, everyone, players_in, total
 from ces_sim.storage.capital import CapitalCost
 from ces_sim.storage.cuts import CutBank
-from ces_sim.storage.kernel import in_batches
+from ces_sim.storage.renting import in_batches
 from ces_sim.storage.sizing import SizeModel, Sizing, best_sizes
 from ces_sim.storage.template import Indices
 from ces_sim.storage.workers import parallel_map
@@ -44,8 +44,8 @@ def least_throughput_bills(banks: Sequence[CutBank], sizes: Floats) -> Floats:
         bank, compiled = banks[block], banks[block].compiled
         operation = bank.operation(np.arange(bank.buildings)[None, :], sizes[block])
         operation.solve(sizes[[block]])
-        costs = compiled.private_cost if bank.buildings == 1 else compiled.cost
-        return compiled.evened((costs * operation.least_throughput()).sum(axis=1)) + bank.block.fixed_charges
+        costs = compiled.costs(private=bank.buildings == 1)
+        return compiled.evened((costs.linear * operation.least_throughput()).sum(axis=1)) + costs.constant
 
     bills: Floats = np.sum(parallel_map(of_block, range(len(banks))), axis=0)
     return bills
@@ -140,10 +140,8 @@ class TakeShareGame(StorageGame):
         return self._padded[1]
 
     def _solve(self, coalition: int, learn: bool) -> float:
-        members = players_in(coalition)
-        sizes = (
-            self.holdings.sum(axis=1) if len(members) == self.size else self.holdings[:, members].sum(axis=1)
-        )
+        held = self.holdings if coalition == everyone(self.size) else self.holdings[:, players_in(coalition)]
+        sizes = held.sum(axis=1)
         bills = parallel_map(
             lambda d: self.banks[d].bills(coalition, sizes[d], learn=learn), range(len(self.banks))
         )
@@ -243,7 +241,9 @@ class RebuildGame(StorageGame):
         weights = np.array([weight for weight, _ in mix])
         weights /= weights.sum()
         prices = weights @ np.array([outcome.prices[0] for _, outcome in mix])
-        return self.banks[block].learn(coalition, prices, weights @ np.array([o.renting[0] for _, o in mix]))
+        return self.banks[block].learn(
+            coalition, prices, weights @ np.array([o.renting()[0] for _, o in mix])
+        )
 
     def _solve_singles(self) -> Floats:
         costs = []

@@ -3,7 +3,7 @@
 from math import inf
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from ces_sim.data.series import Floats
 from ces_sim.game.budget import OutOfBudgetError
@@ -49,13 +49,13 @@ class MilpSeparator(Separator):
             new = [c for c in dict.fromkeys(candidates) if c and c not in game.solved]
             admitted = among.admits(as_rows(new, game.size))
             refused += [c for c, fits in zip(new, admitted, strict=True) if not fits]
-            costs = {c: self.solve(c) for c, fits in zip(new, admitted, strict=True) if fits}
+            costs = {c: self._solve(c) for c, fits in zip(new, admitted, strict=True) if fits}
             if found := {c: cost for c, cost in costs.items() if total(shares, c) - cost > level}:
                 return found
             if not (candidates := self._search(shares, level, among, [*game.solved, *refused])):
                 return {}
 
-    def solve(self, coalition: int) -> float:
+    def _solve(self, coalition: int) -> float:
         self.budget.spend(5 * self.game.size)
         return self.game.cost(coalition, learn=False)
 

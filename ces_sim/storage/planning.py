@@ -19,7 +19,7 @@ from ces_sim.storage.block import Block, has_monthly_peak, hindsight_block, link
 from ces_sim.storage.capital import daily_capital
 from ces_sim.storage.cuts import CutBank
 from ces_sim.storage.games import RebuildGame, least_throughput_bills, private_bills, tolerance_for
-from ces_sim.storage.kernel import in_batches
+from ces_sim.storage.renting import in_batches
 from ces_sim.storage.sizing import best_sizes
 from ces_sim.storage.template import Indices
 from ces_sim.storage.workers import parallel_map
@@ -27,9 +27,9 @@ from ces_sim.storage.workers import parallel_map
 # Up to this many buildings, ownership follows the nucleolus. Above, it follows the dual prices.
 MOST_FOR_NUCLEOLUS_OWNERSHIP = 20
 # Refinement stops when the size's cost is within this fraction of its capital of the least.
-_REFINED_WITHIN = 2e-4
+_REFINED_WITHIN = 5e-4
 # Larger groups refine on a sample of the days: this many building-days, and at least so many days.
-_REFINING_WORK, _FEWEST_REFINING_DAYS, _MOST_REFINING_DAYS = 8000, 30, 1100
+_REFINING_WORK, _FEWEST_REFINING_DAYS, _MOST_REFINING_DAYS = 2000, 40, 400
 
 
 class Planner:

@@ -9,7 +9,8 @@ from ces_sim.data.series import Floats
 from ces_sim.errors import InputError, SolverError
 from ces_sim.game.highs import new_highs, solve
 from ces_sim.storage.cuts import CutBank
-from ces_sim.storage.kernel import LARGEST_POWER, Outcome
+from ces_sim.storage.kernel import Outcome
+from ces_sim.storage.renting import LARGEST_POWER
 from ces_sim.storage.template import Indices
 from ces_sim.storage.workers import parallel_map
 
@@ -152,7 +153,7 @@ def best_sizes(
     def evaluate(block: int) -> Outcome:
         outcome = operations[block].solve(sizes)
         if not roomy:
-            operations[block].release()
+            operations[block].release(keep_basis=True)
         return outcome
 
     history: list[list[Outcome]] = []
@@ -167,6 +168,8 @@ def best_sizes(
                 search.advance(bills[:, group], rents[:, group], enough)
                 sizes[group] = sizes[group] if search.done else search.size
         if all(search.done for search in searches):
+            for operation in operations:
+                operation.release()
             return [Sizing(s.best_size, s.best_cost, _mixes(s, history, len(banks))) for s in searches]
     raise SolverError(f"The sizing did not converge in {_MOST_ROUNDS} rounds, so there is no result.")
 

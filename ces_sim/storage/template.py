@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from numpy.typing import NDArray
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 from scipy import sparse
@@ -23,19 +23,24 @@ PYOMO_LOCK = threading.RLock()
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """One building's columns x and data g, with the battery's size s = (E, P).
+    """One building's variables x and data g, with the battery's size s = (E, P).
 
     Its own rows are `own @ x` against `constants - own_data @ g`, and the shared rows are
-    `sum of use @ x <= supply @ s`. A row on one variable has become a bound on its column.
+    `sum of use @ x <= supply @ s`. A row on one variable has become a bound.
+
+    A warm solve takes time in proportion to the LP's size, so not every variable is a column. Those that
+    are come first. The rest each stand in one equality only, as minus its surplus, and so are its slack.
     """
 
-    columns: dict[str, Indices]
+    variables: dict[str, Indices]
     lower: Floats
+    """By column."""
     own: Sparse
     own_data: Sparse
     constants: Floats
     senses: NDArray[np.int_]
     """1 for <=, 0 for ==, -1 for >=."""
+    slack_rows: Indices
     bounded: Indices
     bound_data: Sparse
     """x[bounded] <= bound_data @ g."""
@@ -44,29 +49,24 @@ class Template:
     supply: Floats
     priced: tuple[str, ...]
     quantities: Sparse
-    """From the prices, in the order of `priced`, to the columns' costs."""
-    _stacks: dict[tuple[int, int, str], Sparse] = field(default_factory=dict)
+    """From the prices, in the order of `priced`, to the variables' costs."""
+    slack_of_columns: Sparse
+    """The rows `slack_rows` of `own`."""
+    _stacks: dict[tuple[int, int], Sparse] = field(default_factory=dict)
 
-    def stack(self, groups: int, members: int, layout: str) -> Sparse:
-        """The matrix for `groups` separate batteries with `members` buildings each.
-
-        All the buildings' rows come first. The layout "apart" has no more. "shared" adds each group's
-        shared rows, and "rented" also a column for renting from outside in each of them.
-        """
-        key = (groups, members, layout)
-        matrix = self._stacks.get(key)
+    def stack(self, buildings: int, groups: int) -> Sparse:
+        """The rows of so many buildings, and then the shared rows of the equal `groups` that they form."""
+        matrix = self._stacks.get((buildings, groups))
         if matrix is None:
-            matrix = sparse.kron(sparse.eye_array(groups * members), self.own, format="csc")
-            if layout != "apart":
-                membership = sparse.kron(sparse.eye_array(groups), np.ones((1, members)), format="csc")
-                shared = sparse.kron(membership, self.use, format="csc")
-                rented = [[matrix, None], [shared, -sparse.eye_array(shared.shape[0])]]
-                matrix = sparse.block_array(
-                    rented if layout == "rented" else [[matrix], [shared]], format="csc"
+            matrix = sparse.kron(sparse.eye_array(buildings), self.own, format="csc")
+            if groups:
+                membership = sparse.csc_array(np.repeat(np.eye(groups), buildings // groups, axis=1))
+                matrix = sparse.vstack(
+                    [matrix, sparse.kron(membership, self.use, format="csc")], format="csc"
                 )
-            if len(self._stacks) * matrix.nnz > 2e7:
+            if sum(stack.nnz for stack in list(self._stacks.values())) > 5e6:
                 self._stacks.clear()
-            self._stacks[key] = matrix
+            self._stacks[buildings, groups] = matrix
         return matrix
 
 
@@ -76,13 +76,14 @@ def standard_form(model: Component) -> Any:
         return LinearStandardFormCompiler().write(model, mixed_form=True)
 
 
-def template_for(shape: Shape) -> Template:
+def template_for(shape: Shape, *, curtails: bool) -> Template:
+    """Without `curtails`, curtailment is held at 0 and has no column."""
     with PYOMO_LOCK:
-        return _compile(shape)
+        return _compile(shape, curtails)
 
 
 @lru_cache(maxsize=48)
-def _compile(shape: Shape) -> Template:
+def _compile(shape: Shape, curtails: bool) -> Template:
     m = pyo.ConcreteModel()
     m.size = pyo.Var(range(2))
     given = {name: pyo.Var([0], range(length)) for name, length in shape.given_lengths.items()}
@@ -94,42 +95,50 @@ def _compile(shape: Shape) -> Template:
     flat = [quantity for group in quantities.values() for quantity in group]
     m.quantities = pyo.Objective(range(len(flat)), rule=lambda _, i: flat[i])
     form = standard_form(m)
-
     position = {id(variable): i for i, variable in enumerate(form.columns)}
 
-    def picking(variables: list[Component]) -> Sparse:
-        """Reorders the compiled columns, and restores any that the compiler dropped as unused."""
-        pairs = np.array([(position[id(v)], i) for i, v in enumerate(variables) if id(v) in position]).T
-        return sparse.csc_array(
-            (np.ones(pairs.shape[1]), tuple(pairs)), shape=(len(position), len(variables))
-        )
+    def part(matrix: Sparse, variables: list[Component]) -> Sparse:
+        """These variables' columns, with an empty one for any that the compiler dropped as unused."""
+        entries = [entry for variable in variables for entry in variable.values()]
+        pairs = np.array([(position[id(v)], i) for i, v in enumerate(entries) if id(v) in position], np.intp)
+        places = tuple(pairs.reshape(-1, 2).T)
+        picking = sparse.csc_array((np.ones(len(pairs)), places), shape=(len(position), len(entries)))
+        return sparse.csr_array(matrix @ picking)
 
-    variables: list[Component] = []
-    columns = {}
-    for variable in m.operation.component_objects(pyo.Var):
-        columns[variable.local_name] = len(variables) + np.arange(len(variable))
-        variables.extend(variable.values())
-    decisions = picking(variables)
-    matrix = sparse.csr_array(form.A @ decisions)
-    data = sparse.csr_array(form.A @ picking([v for variable in given.values() for v in variable.values()]))
+    kept = [v for v in m.operation.component_objects(pyo.Var) if curtails or v is not m.operation.curtailed]
+    whole = part(form.A, kept)
     constants, senses = np.asarray(form.rhs, dtype=float), np.array([row.bound_type for row in form.rows])
     shared = np.array([row.constraint.parent_block() is m.operation.shared for row in form.rows])
-    bound = (
-        ~shared & (np.diff(matrix.indptr) == 1) & (matrix.sum(axis=1) == 1) & (senses == 1) & (constants == 0)
+    entries = np.diff(whole.indptr)
+    bound = ~shared & (entries == 1) & (whole.sum(axis=1) == 1) & (senses == 1) & (constants == 0)
+    own = ~shared & ~bound & (entries > 0)
+
+    exports = sparse.csc_array(part(form.A, [m.operation.exported])[own])
+    slack = (np.diff(exports.indptr) == 1).all() and (exports.data == -1).all()
+    slack = (
+        slack
+        and not senses[own][exports.indices].any()
+        and not part(form.A, [m.operation.exported])[shared].nnz
     )
-    own = ~shared & ~bound
+    columns = [v for v in kept if not (slack and v is m.operation.exported)]
+    ordered = [*columns, m.operation.exported] if slack else columns
+    ends = np.cumsum([len(variable) for variable in ordered])
+    matrix, data = part(form.A, columns), part(form.A, list(given.values()))
+    slack_rows = exports.indices.astype(np.intp) if slack else np.empty(0, np.intp)
     return Template(
-        columns=columns,
-        lower=np.array([-np.inf if v.lb is None else v.lb for v in variables]),
+        variables={v.local_name: np.arange(end - len(v), end) for v, end in zip(ordered, ends, strict=True)},
+        lower=np.array([-np.inf if entry.lb is None else entry.lb for v in columns for entry in v.values()]),
         own=sparse.csc_array(matrix[own]),
         own_data=data[own],
         constants=constants[own],
         senses=senses[own],
-        bounded=matrix[bound].indices,
+        slack_rows=slack_rows,
+        bounded=part(form.A, ordered)[bound].indices,
         bound_data=-data[bound],
         use=matrix[shared],
         use_transposed=sparse.csr_array(matrix[shared].T),
-        supply=-sparse.csr_array(form.A @ picking([m.size[0], m.size[1]]))[shared].toarray(),
+        supply=-part(form.A, [m.size])[shared].toarray(),
         priced=tuple(quantities),
-        quantities=sparse.csr_array((form.c @ decisions).T),
+        quantities=sparse.csr_array(part(form.c, ordered).T),
+        slack_of_columns=matrix[own][slack_rows],
     )

@@ -1,0 +1,109 @@
+"""A block's data as the costs and bounds of the template's columns and rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ces_sim.data.series import Floats
+from ces_sim.game.highs import Highs, spare_highs
+from ces_sim.storage.block import Block
+from ces_sim.storage.template import Indices, template_for
+
+# Costs are rounded to this grid, so that the LP, and its choice among ties, is the same at any scale of prices.
+_GRID = 2.0**44
+_NO_RENTING = np.empty(0)
+
+
+@dataclass(frozen=True)
+class Costs:
+    """A building's bill is `linear @ x + constant`, with its columns x in kW."""
+
+    linear: Floats
+    constant: Floats
+
+
+class Compiled:
+    """Arrays are by building. Bounds are in units near 1, so that HiGHS's tolerances fit any input."""
+
+    def __init__(self, block: Block) -> None:
+        self.block = block
+        self.template = template = template_for(block.shape, curtails=block.may_curtail)
+        flows = np.abs(block.given["load"]) + block.given["generation"]
+        self.peaks_kw = flows.max(axis=1)
+        self.kw_unit = float(2.0 ** np.round(np.log2(flows.mean() or 1.0)))
+        width, slacks = len(template.lower), template.slack_rows
+        data = np.hstack([block.given[name] for name in block.shape.given_lengths]).T
+        sides = (template.constants - (template.own_data @ data).T) / self.kw_unit
+        upper = np.full((width + len(slacks), len(flows)), np.inf)
+        np.minimum.at(upper, template.bounded, template.bound_data @ data / self.kw_unit)
+        self.upper = upper[:width].T.copy()
+        self._lower = np.tile(template.lower, len(flows))
+        self._row_lower = np.where(template.senses <= 0, sides, -np.inf)
+        self._row_upper = np.where(template.senses >= 0, sides, np.inf)
+        self._row_upper[:, slacks] += upper[width:].T
+        self._shared = self._costs(block.prices)
+        self._private = self._costs(block.private_prices) if block.private_prices else self._shared
+        self.price_unit = float(np.abs(self._shared.linear[:, template.variables["imported"]]).max()) or 1.0
+        # Which of many equally cheap optima HiGHS finds depends on the order of the columns.
+        # Ordering the buildings by their data keeps that apart from the order in the scenario.
+        self.rank = np.argsort(np.lexsort((block.names, flows.sum(axis=1), block.given["load"].sum(axis=1))))
+
+    def costs(self, *, private: bool) -> Costs:
+        return self._private if private else self._shared
+
+    def variables(self, members: Indices, columns: Floats) -> dict[str, Floats]:
+        """The formulation's variables by name, from the members' columns."""
+        template = self.template
+        slacks = (template.slack_of_columns @ columns.T).T - self._slack_sides[members]
+        values = np.hstack([columns, slacks])
+        named = {name: values[:, where] for name, where in template.variables.items()}
+        return {"curtailed": np.zeros_like(named["imported"])} | named
+
+    def evened(self, values: Floats) -> Floats:
+        """`values` by building, averaged among buildings with the same data. A mean of optima is one too."""
+        twins: dict[bytes, list[int]] = {}
+        for building, data in enumerate(
+            np.hstack([self._shared.linear, self.upper, self._row_lower, self._row_upper])
+        ):
+            twins.setdefault(data.tobytes(), []).append(building)
+        evened = values.copy()
+        for group in twins.values():
+            if len(group) > 1:
+                evened[group] = values[group].mean(axis=0)
+        return evened
+
+    def load(self, members: Indices, groups: int, costs: Floats, rents: Floats = _NO_RENTING) -> Highs:
+        """A solver with these buildings, and with the shared rows of so many groups, left free.
+
+        Each shared row with a rent also gets a column for renting from outside, which is fixed at 0.
+        """
+        matrix = self.template.stack(len(members), groups)
+        rows, columns = matrix.shape
+        free = np.full(groups * len(self.template.supply), np.inf)
+        rented = np.flatnonzero(rents)
+        count, fixed = len(rented), np.zeros(len(rented))
+        highs = spare_highs()
+        highs.passModel(
+            columns + count, rows, matrix.nnz + count, 1, 1, 0.0,
+            np.rint(np.concatenate([costs.ravel(), rents[rented]]) * (_GRID / self.price_unit)) / _GRID,
+            np.concatenate([self._lower[:columns], fixed]),
+            np.concatenate([self.upper[members].ravel(), fixed]),
+            np.concatenate([self._row_lower[members].ravel(), -free]),
+            np.concatenate([self._row_upper[members].ravel(), free]),
+            np.concatenate([matrix.indptr, matrix.nnz + 1 + np.arange(count)], dtype=np.int32),
+            np.concatenate([matrix.indices, rows - len(free) + rented], dtype=np.int32),
+            np.concatenate([matrix.data, fixed - 1]),
+            np.zeros(columns + count, dtype=np.int32),
+        )  # fmt: skip
+        return highs
+
+    @property
+    def _slack_sides(self) -> Floats:
+        return self._row_lower[:, self.template.slack_rows] * self.kw_unit
+
+    def _costs(self, prices: dict[str, Floats]) -> Costs:
+        template = self.template
+        costs = template.quantities @ np.hstack([prices[name] for name in template.priced]).T
+        of_columns, of_slacks = np.split(costs, [len(template.lower)])
+        linear = np.ascontiguousarray((of_columns + template.slack_of_columns.T @ of_slacks).T)
+        return Costs(linear, self.block.fixed_charges - (of_slacks.T * self._slack_sides).sum(axis=1))
