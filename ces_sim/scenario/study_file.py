@@ -97,7 +97,8 @@ class StudySource:
         A path in the study file starts from its folder. The `typed` keys were given beside the file, and
         their paths start from the scenario's folder, as in any other command.
         """
-        source, overrides = self.study.scenario, {}
+        source = self.study.scenario
+        overrides: dict[str, Any] = {}
         if self._folder is not None and isinstance(source, Mapping):
             source, changes = {}, [*flattened(source).items(), *changes]
         for key, value in changes:

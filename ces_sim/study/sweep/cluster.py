@@ -36,7 +36,7 @@ class _Local:
 
         from ces_sim.study.sweep.servers import LOCAL_SETTINGS, LOOPBACK, SchedulerWithoutPages
 
-        self._stack.enter_context(dask.config.set(LOCAL_SETTINGS))
+        self._stack.enter_context(dask.config.set(LOCAL_SETTINGS, temporary_directory=self._workers.scratch))
         self._stack.enter_context(_quiet_dask())
         options = {"host": LOOPBACK, "port": 0, "dashboard": False}
         cluster = SpecCluster(scheduler={"cls": SchedulerWithoutPages, "options": options})

@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice, product
 from typing import Any
@@ -80,22 +80,24 @@ def design_of(
     """Every run's checked scenario. `overrides`, `vary` and `baseline` take the place of the study's own."""
     study = source.study
     named = {name: flattened(changes) for name, changes in study.variants.items()}
-    grid = {key: _listed(key, values) for key, values in (flattened(study.vary) | dict(vary)).items()}
+    grid = {
+        key: _listed(f"vary, {key}", values) for key, values in (flattened(study.vary) | dict(vary)).items()
+    }
     ranges = study.sample.ranges if study.sample else {}
     changed = list(dict.fromkeys(key for changes in named.values() for key in changes))
     varied = (*changed, *grid, *ranges)
     seeds: Sequence[Any] = range(study.seeds) if isinstance(study.seeds, int) else study.seeds or ()
-    seeds = grid.pop(_SEED, seeds)
+    seeds = grid.pop(_SEED, None) or (seeds and _listed("seeds", seeds))
     _require_one_role_each(overrides, changed, [*grid, *([_SEED] if seeds else [])], list(ranges))
     _require_sensible_size(source, len(named), grid, len(seeds))
     base_name, base_point = _baseline(baseline or study.baseline, list(named), grid)
 
     common = [*flattened(study.set).items(), *overrides.items()]
-    samples = dict(enumerate(_draws(study.sample), 1)) if study.sample else {None: {}}
+    samples = list(enumerate(_draws(study.sample), 1)) if study.sample else []
     points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
     variants = list(product(named or [""], points))
     trials, refusals = [], Refusals()
-    for (name, point), (sample, drawn), seed in product(variants, samples.items(), seeds or [None]):
+    for (name, point), (sample, drawn), seed in product(variants, samples or [(0, {})], seeds or [None]):
         own = named.get(name, {}) | point | drawn | ({} if seed is None else {_SEED: seed})
         try:
             scenario = source.scenario_with([*common, *own.items()], [*overrides, *vary])
@@ -105,7 +107,11 @@ def design_of(
         values = _values(varied, own, scenario)
         trials.append(
             Trial(
-                _label(name, point), _label(base_name or name, point | base_point), sample, values, scenario
+                _label(name, point),
+                _label(base_name or name, point | base_point),
+                sample or None,
+                values,
+                scenario,
             )
         )
     refusals.raise_any(len(variants))
@@ -135,19 +141,19 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _listed(key: str, given: Any) -> list[Any]:
+def _listed(place: str, given: Any) -> list[Any]:
     if isinstance(given, str | bytes | Mapping | set | frozenset) or not isinstance(given, Iterable):
-        raise InputError(f"vary, {key}: should be a list of values, such as [0.02, 0.05].")
+        raise InputError(f"{place}: should be a list of values, such as [0.02, 0.05].")
     values = [v.item() if isinstance(v, np.generic) else v for v in islice(given, MOST_RUNS + 1)]
     if not values:
-        raise InputError(f"vary, {key}: the list is empty. Give it values, or delete it.")
+        raise InputError(f"{place}: the list is empty. Give it values, or delete it.")
     if len(values) > MOST_RUNS:
-        raise _too_many(f"{key} has {f'{len(given):,}' if isinstance(given, Sized) else 'endless'} values")
+        raise _too_many(f"{place}: there are more than {MOST_RUNS:,} values")
     if any(isinstance(value, DataFrame) for _, value in nodes(values)):
-        raise InputError(f"vary, {key}: a DataFrame has no name for the table. Put each in a named variant.")
+        raise InputError(f"{place}: a DataFrame has no name for the table. Put each in a named variant.")
     text, count = Counter(map(as_text, values)).most_common(1)[0]
     if count > 1:
-        raise InputError(f"vary, {key}: {text} is listed twice. Delete one.")
+        raise InputError(f"{place}: {text} is listed twice. Delete one.")
     return values
 
 

@@ -84,7 +84,7 @@ def _result(future: Any, if_deadly: str | None) -> Any:
 @contextmanager
 def _cluster_trouble() -> Iterator[None]:
     """A run's own failure comes back as a result, so whatever is raised is no fault of the variant."""
-    from distributed.comm import CommClosedError
+    from distributed.comm.core import CommClosedError
 
     kept = "The finished runs are kept: go on with --resume."
     try:

@@ -22,7 +22,7 @@ class LocalWorkers:
     """Processes that start at once, join a scheduler when there is one, and are replaced if they die."""
 
     def __init__(self, count: int) -> None:
-        self.count = count
+        self._count = count
         self._changing = threading.Lock()
         self._processes: set[subprocess.Popen[bytes]] = set()
         self._address = ""
@@ -33,7 +33,7 @@ class LocalWorkers:
         self._log = Path(self._scratch.name, "workers.log")
         self._log.touch()
         self._keepers = [
-            threading.Thread(target=self._keep_one_alive, daemon=True) for _ in range(self.count)
+            threading.Thread(target=self._keep_one_alive, daemon=True) for _ in range(self._count)
         ]
         for keeper in self._keepers:
             keeper.start()
@@ -42,6 +42,11 @@ class LocalWorkers:
     def __exit__(self, *exception: object) -> None:
         self.stop()
         self._scratch.cleanup()
+
+    @property
+    def scratch(self) -> str:
+        """A folder that goes with the workers."""
+        return self._scratch.name
 
     def join(self, address: str) -> None:
         with self._changing:
@@ -84,7 +89,7 @@ class LocalWorkers:
             process.stdout.close()
 
     def _started(self) -> "subprocess.Popen[bytes]":
-        scratch = self._scratch.name
+        scratch = self.scratch
         environment = {
             **os.environ,
             **dict.fromkeys(_THREAD_COUNTS, "1"),

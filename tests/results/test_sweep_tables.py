@@ -1,0 +1,77 @@
+import csv
+import io
+
+import pyarrow as pa
+import pytest
+from scipy import stats
+
+from ces_sim.results.sweep_csv import csv_bytes
+from ces_sim.results.sweep_differences import differences
+from ces_sim.results.sweep_tables import to_table, value_type
+
+BASELINES = {"today": "today", "cut": "today"}
+
+
+def runs(variant, costs, sample=None, exact=True):
+    return [
+        {"variant": variant, "sample": sample, "seed": seed, "cost": cost, "exact": exact}
+        for seed, cost in enumerate(costs)
+    ]
+
+
+def test_the_interval_is_that_of_a_paired_t_test():
+    today, cut = [100.0, 140.0, 90.0, 121.0], [103.0, 141.5, 95.0, 123.0]
+    (row,) = differences(runs("today", today) + runs("cut", cut)[::-1], BASELINES, ["cost"])
+    assert (row["low"], row["high"]) == pytest.approx(
+        tuple(stats.ttest_rel(cut, today).confidence_interval())
+    )
+    assert (row["difference"], row["baseline_value"], row["pairs"]) == (2.875, 112.75, 4)
+
+
+def test_only_whole_pairs_count_and_one_gives_no_interval():
+    rows = runs("today", [1.0, None]) + runs("cut", [3.0, 50.0, 70.0], exact=False)
+    (row,) = differences(rows, BASELINES, ["cost"])
+    assert [row[key] for key in ("difference", "low", "high", "pairs", "exact")] == [2, None, None, 1, False]
+
+
+def test_the_seeds_of_a_sample_are_one_observation():
+    rows = [row for n in (1, 2) for row in runs("today", [0, 0], n) + runs("cut", [n, 3 * n], n)]
+    (row,) = differences(rows, BASELINES, ["cost"])
+    assert row["pairs"] == 2
+    assert (row["low"], row["high"]) == pytest.approx(
+        tuple(stats.ttest_1samp([2, 4], 0).confidence_interval())
+    )
+
+
+@pytest.mark.parametrize(
+    ("value", "cell"),
+    [
+        ("=1+1", "'=1+1"),
+        ("+1", "'+1"),
+        (" @SUM(A1)", "' @SUM(A1)"),
+        ("-1+A1", "'-1+A1"),
+        ("a;=1", "a;'=1"),
+        ("tariff.sell=-0.1", "tariff.sell=-0.1"),
+        ("-0.05", "-0.05"),
+        (-1e-7, "-1e-07"),
+        (0.1 + 0.2, "0.30000000000000004"),
+        (False, "false"),
+    ],
+)
+def test_text_is_never_a_formula_and_numbers_stay_numbers(value, cell):
+    text = csv_bytes(pa.table({"=key": [value]})).decode()
+    assert list(csv.reader(io.StringIO(text))) == [["'=key"], [cell]]
+
+
+@pytest.mark.parametrize(
+    ("values", "stored"),
+    [
+        ([0, 0.5, None], [0.0, 0.5, None]),
+        ([True, False], [True, False]),
+        ([10, "all"], ["10", "all"]),
+        ([["A"], {"B": 1}], ['["A"]', '{"B": 1}']),
+        ([10**30], [str(10**30)]),
+    ],
+)
+def test_any_varied_values_make_a_column(values, stored):
+    assert to_table([{"k": v} for v in values], {"k": value_type(values)})["k"].to_pylist() == stored
