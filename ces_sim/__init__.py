@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from ces_sim.api.verbs import load_run as load_run
     from ces_sim.api.verbs import planning_model as planning_model
     from ces_sim.api.verbs import run as run
+    from ces_sim.api.viewing import report as report
+    from ces_sim.api.viewing import statements as statements
     from ces_sim.scenario.loading import load_scenario as load_scenario
     from ces_sim.scenario.schema import Scenario as Scenario
     from ces_sim.simulation.building import Building as Building
@@ -47,8 +49,10 @@ _HOMES = {
     "load_run": "api.verbs",
     "load_scenario": "scenario.loading",
     "planning_model": "api.verbs",
+    "report": "api.viewing",
     "run": "api.verbs",
     "solve_game": "study.explicit_game",
+    "statements": "api.viewing",
     "sweep": "api.sweeping",
 }
 

@@ -1,8 +1,15 @@
 """A finished sweep, as Python sees it."""
 
+from typing import TYPE_CHECKING
+
 from ces_sim.api.run_result import Run
 from ces_sim.errors import InputError
 from ces_sim.results.sweep_reading import SweepRecord, run_folder
+from ces_sim.views.figures import sweeps
+from ces_sim.views.figures.style import to_plotly
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
 class Sweep(SweepRecord):
@@ -21,6 +28,19 @@ class Sweep(SweepRecord):
         if rows["status"].iloc[0] != "ok":
             raise InputError(f"{self.folder}: run {number} failed. {rows['error'].iloc[0]}")
         return Run(run_folder(self.folder, number))
+
+    def plot_outcome(self, outcome: str = "saving", key: str | None = None) -> "Figure":
+        """An outcome of `results` against a varied key, the first by default."""
+        return to_plotly(sweeps.outcome(self, outcome, key))
+
+    def plot_survival(self, key: str | None = None) -> "Figure":
+        """The part of the runs with no breakaway yet, day by day, for each value of a varied key."""
+        return to_plotly(sweeps.survival(self, key))
+
+    def _repr_html_(self) -> str:
+        from ces_sim.views.pages.sweep_report import sweep_card
+
+        return sweep_card(self)
 
     def __repr__(self) -> str:
         shown = ["variant", "seed", "total_cost", "saving", "public_cost", "held_together", "exact", "status"]

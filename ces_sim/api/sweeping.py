@@ -53,5 +53,7 @@ def sweep(
             overwrite=overwrite,
         )
     from ces_sim.api.sweep_result import Sweep
+    from ces_sim.api.viewing import report
 
+    report(out)
     return Sweep(out)

@@ -56,7 +56,11 @@ def run(
     options = RunOptions(resume, overwrite, counterfactual, compare, own_rule, building_class or Building)
     with using_workers(workers), showing_progress(progress) as display:
         run_scenario(loaded, folder, options, display)
-    return load_run(folder)
+    from ces_sim.api.viewing import report
+
+    finished = load_run(folder)
+    report(finished)
+    return finished
 
 
 def load_run(folder: Folder) -> "Run":

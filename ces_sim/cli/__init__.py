@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ces_sim.cli import inputs, solving, sweeping
+from ces_sim.cli import inputs, solving, sweeping, viewing
 from ces_sim.errors import CesSimError, InputError
 
 app = typer.Typer(
@@ -18,6 +18,9 @@ app.command()(solving.run)
 app.command()(solving.allocate)
 app.command()(solving.audit)
 app.command()(sweeping.sweep)
+app.command()(viewing.report)
+app.command()(viewing.statements)
+app.command()(viewing.serve)
 app.command()(solving.game)
 app.command()(inputs.check)
 app.command()(inputs.init)

@@ -31,6 +31,7 @@ def print_sweep(sweep: SweepRecord) -> None:
     _print_notes([f'Run {row["run"]}, "{row["variant"]}", failed: {row["error"]}' for row in _rows(failed)])
     _print_notes([f"Warning: {warning}" for warning in summary["warnings"]])
     say(f"Results: {sweep.folder / 'results.csv'}")
+    say(f"Report: {sweep.folder / 'report.html'}")
 
 
 def _print_outcomes(results: pd.DataFrame, title: str) -> None:
@@ -61,16 +62,16 @@ def _print_differences(sweep: SweepRecord, unit: str) -> None:
     for variant, own in sweep.differences.groupby("variant", sort=False):
         by_outcome = own.set_index("outcome")
         label = variant + ("" if own["exact"].all() else " (not exact)")
-        rows.append([label, *(_change(by_outcome.loc[outcome]) for outcome in _COMPARED)])
+        rows.append([label, *(change_figure(by_outcome.loc[outcome]) for outcome in _COMPARED)])
     _print_some(f"Differences {against}", ["variant", *_COMPARED.values()], rows)
     buildings = sweep.building_differences
     costs = buildings[buildings["outcome"] == "cost"]
     if 0 < len(costs) <= _MOST_ROWS:
-        rows = [[row["variant"], row["building"], _change(row)] for row in _rows(costs)]
+        rows = [[row["variant"], row["building"], change_figure(row)] for row in _rows(costs)]
         print_table(f"What each building pays {against}", ["variant", "building", "change"], rows, (0, 1))
 
 
-def _change(row: Any) -> str:
+def change_figure(row: Any) -> str:
     margin = "" if pd.isna(row["high"]) else f" ± {money(row['high'] - row['difference'])}"
     return f"{row['difference']:+z,.2f}{margin}"
 

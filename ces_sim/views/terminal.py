@@ -58,6 +58,7 @@ def print_run(summary: Mapping[str, Any], folder: Path) -> None:
     _print_warnings(summary["warnings"])
     say()
     say(f"Run folder: {folder}")
+    say(f"Report: {folder / 'report.html'}")
 
 
 def print_allocation(result: Mapping[str, Any]) -> None:

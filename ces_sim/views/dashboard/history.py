@@ -1,0 +1,106 @@
+"""Follow a model's record day by day, and keep only what the dashboard shows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ces_sim.results.tables import to_arrow
+from ces_sim.simulation.model import CommunityModel
+from ces_sim.views.figures import coalitions, money, operation
+from ces_sim.views.figures.operation import METERS, DispatchDay
+from ces_sim.views.figures.style import Figure
+
+_COSTS = ("no_storage_cost", "own_battery_cost", "share")
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """The model as it stood after a day. Nothing in it changes later."""
+
+    start: str
+    end: str
+    days_done: int
+    days: int
+    currency: str
+    step_minutes: float
+    rule: str
+    buildings: Mapping[str, Mapping[str, float]]
+    """Each one's costs in the periods settled so far."""
+    links: list[tuple[str, str]]
+    communities: list[list[str]]
+    size: tuple[float, float]
+    settlements: tuple[Row, ...]
+    events: tuple[Row, ...]
+    day: DispatchDay | None
+
+    def figures(self) -> dict[str, Figure | None]:
+        """None where there is nothing to draw yet."""
+        names, settled = list(self.buildings), bool(self.settlements)
+        dsat = coalitions.dsat(self.settlements, self.events, self.start, self.end, self.currency)
+        return {
+            "network": coalitions.network(names, self.links, self.communities),
+            "dsat": dsat if settled else None,
+            "savings": money.savings(self.buildings, self.currency) if settled else None,
+            "dispatch": operation.dispatch(self.day, names, self.step_minutes) if self.day else None,
+        }
+
+
+class History:
+    def __init__(self, model: CommunityModel) -> None:
+        self._model, self._horizon = model, model._horizon
+        self._costs = {name: dict.fromkeys(_COSTS, 0.0) for name in self._horizon.names}
+        self._settlements: tuple[Row, ...] = ()
+        self._events: tuple[Row, ...] = ()
+        self._day: DispatchDay | None = None
+        self._size = self._size_now()
+
+    def add_day(self) -> None:
+        """Take in the day that the model has just simulated."""
+        model, tables = self._model, self._model._record.take()
+
+        def rows(table: str) -> list[dict[str, Any]]:
+            return list(to_arrow(table, tables[table]).to_pylist()) if table in tables else []
+
+        settled = rows("settlements")
+        self._settlements += tuple(
+            row | {"end": str(row["end"]), "dsat_bounds": [row["dsat_low"], row["dsat"]]} for row in settled
+        )
+        self._events += tuple(row | {"date": str(row["date"])} for row in rows("events"))
+        for row in rows("shares"):
+            for key in _COSTS:
+                self._costs[row["building"]][key] += row[key]
+        self._size = self._size_now()
+        day = self._horizon.day(model.today - 1)
+        self._day = DispatchDay(
+            day.date,
+            (day.times - np.datetime64(day.date)) / np.timedelta64(1, "h"),
+            {meter: np.array([building.meter[meter] for building in model.buildings]) for meter in METERS},
+            sum(row["energy_kwh"] for row in settled) if settled else self._size[0],
+        )
+
+    def scene(self) -> Scene:
+        model, horizon = self._model, self._horizon
+        return Scene(
+            start=str(horizon.dates[0]),
+            end=str(horizon.dates[-1]),
+            days_done=model.today,
+            days=len(horizon),
+            currency=horizon.scenario.currency,
+            step_minutes=horizon.datasets[0].meters.step_minutes,
+            rule=horizon.terms(max(model.today - 1, 0)).settlement.rule,
+            buildings={name: dict(costs) for name, costs in self._costs.items()},
+            links=list(model.graph.edges),
+            communities=sorted(model.communities, key=lambda members: horizon.names.index(members[0])),
+            size=self._size,
+            settlements=self._settlements,
+            events=self._events,
+            day=self._day,
+        )
+
+    def _size_now(self) -> tuple[float, float]:
+        day = max(self._model.today - 1, 0)
+        energy, power = sum(coordinator.sizes(day).sum(axis=0) for coordinator in self._model.coordinators)  # type: ignore[misc]
+        return float(energy), float(power)

@@ -1,0 +1,74 @@
+"""The page: SolaraViz's controls beside the board. Solara imports this module."""
+
+import threading
+from typing import Any, get_args
+
+import solara
+from mesa.visualization import SolaraViz
+
+from ces_sim.scenario.coalitions import RuleName
+from ces_sim.views.console import plain
+from ces_sim.views.dashboard import live
+from ces_sim.views.dashboard.board import board
+
+_NETWORKS = ("complete", "ring", "path", "star", "grid", "empty", "erdos-renyi", "watts-strogatz")
+_SECONDS_BETWEEN_LOOKS = 0.25
+
+
+def _controls() -> dict[str, dict[str, Any]]:
+    scenario = live.Site.served.scenario
+    storage, unit = scenario.storage, f"{scenario.currency} per".strip()
+    network = live.AS_GIVEN if scenario.network != type(scenario.network)() else "complete"
+
+    def choice(label: str, value: str, values: tuple[str, ...]) -> dict[str, Any]:
+        return {
+            "type": "Select",
+            "label": label,
+            "value": value,
+            "values": [*dict.fromkeys((value, *values))],
+        }
+
+    def number(label: str, value: object) -> dict[str, Any]:
+        text = f"{value:.15g}" if isinstance(value, float) else live.AS_GIVEN
+        return {"type": "InputText", "label": label, "value": text}
+
+    return {
+        "rule": choice("Rule", scenario.settlement.rule, get_args(RuleName)),
+        "energy_cost": number(f"Battery price ({unit} kWh)", storage.energy_cost),
+        "power_cost": number(f"Battery price ({unit} kW)", storage.power_cost),
+        "switching_cost": number(f"Switching cost ({unit} member)", scenario.dynamics.switching_cost),
+        "network": choice("Network", network, _NETWORKS),
+        "stride": choice("One step is", live.STRIDES[0], live.STRIDES),
+    }
+
+
+@solara.component_vue("board.vue")
+def _BoardView(status: str, busy: bool, problems: list[str], board: dict[str, Any] | None) -> None:
+    """Drawn by the browser."""
+
+
+@solara.component
+def _Board(model: live.LiveModel) -> Any:
+    view, set_view = solara.use_state(model.view, eq=lambda a, b: a is b)
+
+    def watch(cancelled: threading.Event) -> None:
+        while not cancelled.wait(_SECONDS_BETWEEN_LOOKS):
+            set_view(model.view)
+
+    solara.use_thread(watch, [model], intrusive_cancel=False)
+    solara.use_effect(lambda: model.close, [model])
+    drawn = solara.use_memo(lambda: view.scene and board(view.scene), [view.scene])
+    return _BoardView(
+        status=view.status, busy=view.is_busy, problems=[*map(plain, view.problems)], board=drawn
+    )
+
+
+@solara.component
+def Page() -> None:
+    controls = solara.use_memo(_controls, [])
+    first = solara.use_memo(lambda: live.LiveModel(**{k: c["value"] for k, c in controls.items()}), [])
+    model = solara.use_reactive(first)
+    SolaraViz(
+        model, components=[], model_params=controls, name=f"ces-sim: {plain(live.Site.served.scenario.name)}"
+    )
+    _Board(model.value)

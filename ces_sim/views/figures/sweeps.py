@@ -1,0 +1,190 @@
+"""A sweep's outcomes against each varied key, and how long its groups last."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ces_sim.errors import InputError
+from ces_sim.results.sweep_reading import SweepRecord
+from ces_sim.results.sweep_tables import RUN_FIGURES
+from ces_sim.scenario.base import nearest
+from ces_sim.views.figures.style import INK, PALETTE, Figure, axis, colour, dash, figure, label
+
+_MONEY = "money"
+OUTCOMES = {
+    "saving": ("Saving against no battery", _MONEY),
+    "total_cost": ("Total cost", _MONEY),
+    "saving_from_sharing": ("Gain from sharing", _MONEY),
+    "energy_kwh": ("Battery capacity", "kWh"),
+    "power_kw": ("Battery power", "kW"),
+    "largest_dsat": ("Largest DSAT", _MONEY),
+    "breakaways": ("Breakaways", "per run"),
+    "public_cost": ("Public cost", _MONEY),
+    "saving_gini": ("Inequality of savings", "Gini"),
+    "peak_kw": ("Highest import", "kW"),
+    "emissions_kg": ("Emissions", "kg of CO₂"),
+    "npv": ("Net present value", _MONEY),
+}
+_OTHER_AMOUNTS = """no_storage_cost own_battery_cost operating_gap grants public_feed_in carbon_revenue
+    utility_lost_revenue least_exit_fee least_subsidy money_lost""".split()  # noqa: SIM905
+_KEY_UNITS = {
+    "storage.energy_cost": "per kWh",
+    "storage.power_cost": "per kW",
+    "storage.wear_cost": "per kWh",
+    "storage.fixed_cost": "",
+    "tariff.buy": "per kWh",
+    "tariff.sell": "per kWh",
+    "tariff.demand_charge": "per kW",
+    "policy.network_fee": "per kWh",
+    "policy.sharing_fee": "per kWh",
+    "policy.carbon_price": "per tonne",
+    "dynamics.switching_cost": "per member",
+    "dynamics.exit_fee": "per member",
+}
+_MOST_LEVELS = 12
+
+
+def finished_runs(sweep: SweepRecord) -> pd.DataFrame:
+    return sweep.results[sweep.results["status"] == "ok"]
+
+
+def varied_keys(sweep: SweepRecord) -> list[str]:
+    """The keys that were varied. With none, the runs differ by their seeds."""
+    return [key for key in sweep.summary["varied"] if key in sweep.results] or ["seed"]
+
+
+def outcome_title(name: str, currency: str) -> str:
+    title, unit = OUTCOMES.get(name, (name, _MONEY if name in _OTHER_AMOUNTS else ""))
+    unit = currency if unit == _MONEY else unit
+    return f"{title} ({unit})" if unit else title
+
+
+def outcome(sweep: SweepRecord, name: str, key: str | None = None) -> Figure:
+    """A faint mark for each run, and a line through the means for each setting of the other keys."""
+    keys, currency = varied_keys(sweep), sweep.summary["currency"]
+    key = _known("key", key or keys[0], keys)
+    runs = finished_runs(sweep).dropna(subset=[_known("outcome", name, list(RUN_FIGURES))])
+    column = sweep.results[key]
+    is_number = pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
+    is_number = is_number and bool(column.notna().all())
+    levels = [] if is_number else list(dict.fromkeys(_texts(column)))
+    places = runs[key] if is_number else _texts(runs[key]).map(levels.index)
+    points = pd.DataFrame({"x": places.astype(float), "y": runs[name].astype(float)})
+    others = _settings(runs, [other for other in keys if other != key])
+    if others.nunique() > len(PALETTE):
+        others[:] = ""
+    count, traces = others.nunique(), []
+    for number, (setting, group) in enumerate(points.groupby(others, sort=False)):
+        shade = colour(number) if count > 1 else INK
+        shift = 0 if is_number else 0.4 * (number - (count - 1) / 2) / count
+        means, of_group = group.groupby("x")["y"].mean(), runs.loc[group.index]
+        shared = {"type": "scatter", "name": label(setting or "Mean", 60), "legendgroup": str(number)}
+        has_means = len(means) <= _MOST_LEVELS or len(means) < len(group) or not is_number
+        marker = {"color": shade, "size": 6, "opacity": 0.4 if has_means else 0.8}
+        traces.append(
+            shared
+            | {"mode": "markers", "x": (group["x"] + shift).tolist(), "y": group["y"].round(6).tolist()}
+            | {"marker": marker | {"symbol": np.where(of_group["exact"], "circle", "x").tolist()}}
+            | {"hovertext": of_group["run"].tolist(), "showlegend": not has_means}
+            | {"hovertemplate": "Run %{hovertext}: %{y:,.2f}"}
+        )
+        if has_means:
+            is_exact = of_group["exact"].astype(bool).groupby(group["x"]).all()
+            traces.append(
+                shared
+                | {"mode": "lines+markers" if is_number else "markers", "line": {"color": shade}}
+                | {"x": (means.index + shift).tolist(), "y": means.tolist()}
+                | {
+                    "marker": {
+                        "size": 9,
+                        "color": shade,
+                        "symbol": np.where(is_exact, "circle", "x").tolist(),
+                    }
+                }
+                | {"hovertemplate": "Mean: %{y:,.2f}"}
+            )
+    unit = f"{currency} {_KEY_UNITS[key]}".strip() if key in _KEY_UNITS else ""
+    across = axis(label(f"{key} ({unit})" if unit else key), zeroline=False, showgrid=False, ticks="outside")
+    if not is_number:
+        across |= {"tickvals": list(range(len(levels))), "ticktext": [label(text, 24) for text in levels]}
+        across |= {"range": [-0.5, len(levels) - 0.5]}
+    return figure(
+        traces,
+        300 + 18 * count * (count > 1),
+        showlegend=count > 1,
+        xaxis=across,
+        yaxis=axis(label(outcome_title(name, currency))),
+    )
+
+
+def surviving(days: Sequence[float], broke: Sequence[bool]) -> tuple[list[float], list[float]]:
+    """Kaplan and Meier's estimate: days, and the fraction still whole after each.
+
+    A run that ended whole counts for as long as it lasted, and no longer.
+    """
+    lasted, ended = np.array(days, dtype=float), np.array(broke, dtype=bool)
+    times, fractions = [0.0], [1.0]
+    for day in np.unique(lasted[ended]).tolist():
+        times.append(day)
+        fractions.append(fractions[-1] * float(1 - (ended & (lasted == day)).sum() / (lasted >= day).sum()))
+    return [*times, float(lasted.max())], [*fractions, fractions[-1]]
+
+
+def survival(sweep: SweepRecord, key: str | None = None) -> Figure:
+    """The part of the runs with no breakaway yet, for each value of `key`, or each third of its values."""
+    keys, runs = varied_keys(sweep), finished_runs(sweep)
+    key = _known("key", key or keys[0], keys)
+    levels = _texts(runs[key])
+    if key == "seed":
+        levels[:] = "All runs"
+    elif levels.nunique() > _MOST_LEVELS and pd.api.types.is_numeric_dtype(runs[key]):
+        thirds = (
+            runs[key].astype(float).groupby(pd.qcut(runs[key].astype(float), 3, False, duplicates="drop"))
+        )
+        levels = thirds.transform("min").map("{:.3g} to ".format) + thirds.transform("max").map(
+            "{:.3g}".format
+        )
+        runs = runs.sort_values(key)
+    traces, count = [], levels.nunique()
+    for number, (level, group) in enumerate(runs.groupby(levels, sort=False)):
+        first = group["days_to_first_breakaway"]
+        days, fractions = surviving(first.fillna(group["days"]).tolist(), first.notna().tolist())
+        # Earlier curves are wider, so that curves which coincide all stay in sight.
+        width = 2 + (count - 1 - number) * min(2.5, 8 / count)
+        traces.append(
+            {"type": "scatter", "mode": "lines", "name": label(level, 40), "cliponaxis": False}
+            | {"x": days, "y": [100 * fraction for fraction in fractions]}
+            | {"line": {"shape": "hv", "color": colour(number), "dash": dash(number), "width": width}}
+            | {"hovertemplate": f"Day %{{x}}: %{{y:.0f}}% of {len(group)}"}
+        )
+    return figure(
+        traces,
+        xaxis=axis("Days from the start", showgrid=False, zeroline=False, ticks="outside"),
+        yaxis=axis("Runs with no breakaway yet (%)", range=[-4, 104], zeroline=False),
+    )
+
+
+def as_words(value: Any) -> str:
+    if pd.isna(value):
+        return "not set"
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _texts(column: pd.Series) -> pd.Series:
+    return pd.Series([as_words(value) for value in column], column.index, dtype=object)
+
+
+def _settings(runs: pd.DataFrame, keys: Sequence[str]) -> pd.Series:
+    """Each run's values of `keys`, in words."""
+    words = [[f"{key.rpartition('.')[2]} = {text}" for text in _texts(runs[key])] for key in keys]
+    return pd.Series([*map(", ".join, zip(*words, strict=True))] if keys else "", runs.index, dtype=object)
+
+
+def _known(argument: str, given: str, known: Sequence[str]) -> str:
+    if given not in known:
+        raise InputError(f'{argument}: this sweep has no "{given}". {nearest(given, known)}')
+    return given

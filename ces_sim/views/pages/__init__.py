@@ -1,0 +1,1 @@
+"""Pages that stand alone as one file: the reports and the members' statements."""

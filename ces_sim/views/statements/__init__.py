@@ -1,0 +1,1 @@
+"""Each member's statements, as a page and as spreadsheets."""
