@@ -1,7 +1,9 @@
 """The Dask cluster that a sweep runs on: a local one of its own, or one that exists."""
 
+import asyncio
 import logging
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from typing import Any, Protocol
@@ -56,15 +58,17 @@ class _Existing:
         self._most_at_once = most_at_once
         stack.enter_context(_quiet_dask())
         try:
+            _greet(address)
             self.client = _connected(address, stack, _SECONDS_TO_CONNECT)
         except (ValueError, TypeError) as error:
             raise InputError(
                 f'--scheduler "{address}": this address cannot be used ({error}). Give the one that the '
                 "scheduler printed when it started, such as tcp://127.0.0.1:8786."
             ) from None
-        except (OSError, ImportError) as error:
+        except Exception as error:
+            cause = str(error) or f"no answer in {_SECONDS_TO_CONNECT} s"
             raise InputError(
-                f"--scheduler {address}: no Dask scheduler can be reached there ({error or 'no answer'}). "
+                f"--scheduler {address}: no Dask scheduler can be reached there ({cause}). "
                 "Check the address and that it is running, or leave --scheduler out to run on this machine."
             ) from None
 
@@ -78,17 +82,32 @@ class _Existing:
 def cluster_for(scheduler: str | None, workers: int | None, local_count: int) -> Iterator[Cluster]:
     """The cluster at `scheduler`, with at most `workers` runs at once, or one of `local_count` processes."""
     with ExitStack() as stack:
-        yield _Local(local_count, stack) if scheduler is None else _Existing(scheduler, workers, stack)
+        yield (
+            _Local(local_count, stack) if scheduler is None else _Existing(scheduler.strip(), workers, stack)
+        )
+
+
+def _greet(address: str) -> None:
+    """A client would wait for ever at a port that accepts and then says nothing, as a dead tunnel does."""
+    from distributed import Security
+    from distributed.comm.core import connect
+
+    async def shake_hands() -> None:
+        options = Security().get_connection_args("client")
+        comm = await asyncio.wait_for(connect(address, **options), _SECONDS_TO_CONNECT)
+        await comm.close()
+
+    # In a thread, because a notebook's own already runs an event loop.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(asyncio.run, shake_hands()).result()
 
 
 def _connected(address: str, stack: ExitStack, seconds: float) -> Any:
     import dask
     from distributed import Client
 
-    if not address.strip():
-        raise ValueError("it is empty")
     stack.enter_context(dask.config.set(_CLIENT_SETTINGS))
-    client = Client(address.strip(), timeout=seconds, set_as_default=False, direct_to_workers=False)
+    client = Client(address, timeout=seconds, set_as_default=False, direct_to_workers=False)
     stack.callback(client.close)
     return client
 
@@ -98,10 +117,10 @@ def _quiet_dask() -> Iterator[None]:
     """Dask logs a traceback for much that it recovers from. What it cannot, the sweep reports."""
     import distributed
 
-    logger = logging.getLogger(distributed.__name__)
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
-    try:
+    # Dask gives the client's logger a level of its own.
+    loggers = [logging.getLogger(module.__name__) for module in (distributed, distributed.client)]
+    with ExitStack() as restoring:
+        for logger in loggers:
+            restoring.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
         yield
-    finally:
-        logger.setLevel(level)

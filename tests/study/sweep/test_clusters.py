@@ -178,3 +178,30 @@ def test_a_scheduler_lost_midway_gives_a_clear_error(site, tmp_path):
     assert sweep.returncode == 1
     assert "--resume" in errors
     assert "Traceback" not in errors
+
+
+@pytest.mark.slow
+def test_a_run_that_kills_every_worker_fails_alone(site, cli, tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os, ces_sim.study.run as run\n"
+        "real = run.run_scenario\n"
+        "run.run_scenario = lambda s, *a, **k: os._exit(1) if s.policy.grant else real(s, *a, **k)\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    done = cli(
+        "sweep", site, "--vary", "policy.grant=0.3,0", "--out", tmp_path / "out", "--workers", 1, "--json"
+    )
+    deadly, sound = json.loads(done.stdout)["results"]
+    assert "memory" in deadly["error"]
+    assert sound["status"] == "ok"
+
+
+@pytest.mark.slow
+def test_workers_that_cannot_start_give_a_clear_error(site, cli, tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import sys\nif '-P' in sys.orig_argv: sys.modules['mesa'] = None\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    done = cli("sweep", site, "--vary", "policy.grant=0.3,0", "--out", tmp_path / "out", "--workers", 1)
+    assert done.returncode == 1
+    assert "workers cannot start (ModuleNotFoundError" in done.stderr

@@ -1,4 +1,6 @@
 import itertools
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -162,3 +164,12 @@ def test_the_bundled_studies_load_by_name():
     for name in bundled_studies():
         trials = design(name).trials
         assert {trial.baseline for trial in trials} < {trial.variant for trial in trials}
+
+
+def test_the_manuals_studies_are_sound(tmp_path):
+    manual = (Path(__file__).parents[3] / "docs/policy.md").read_text(encoding="utf-8")
+    sizes = []
+    for text in re.findall(r"```toml\n(.*?)```", manual, re.DOTALL):
+        (tmp_path / "study.toml").write_text(text)
+        sizes.append(len(design(tmp_path / "study.toml").trials))
+    assert sizes == [9, 40]

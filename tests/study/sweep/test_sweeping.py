@@ -169,9 +169,12 @@ def test_a_refusal_comes_before_any_run_and_leaves_no_folder(sweep, tmp_path):
 
 def test_an_unreachable_scheduler_is_refused(site, tmp_path, monkeypatch):
     monkeypatch.setattr("ces_sim.study.sweep.cluster._SECONDS_TO_CONNECT", 0.5)
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        port = closed.getsockname()[1]
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        port = silent.getsockname()[1]
+        silent.listen()
+        with pytest.raises(InputError, match="no answer"):
+            ces_sim.sweep(site, vary=RULES, out=tmp_path / "out", scheduler=f"tcp://127.0.0.1:{port}")
     with pytest.raises(InputError, match="no Dask scheduler can be reached"):
         ces_sim.sweep(site, vary=RULES, out=tmp_path / "out", scheduler=f"tcp://127.0.0.1:{port}")
     with pytest.raises(InputError, match="cannot be used"):
