@@ -11,6 +11,7 @@ from ces_sim.data.meters import read_series
 from ces_sim.data.series import DaySpan, Floats, Meters, Prices
 from ces_sim.errors import InputError
 from ces_sim.scenario.base import by_building
+from ces_sim.scenario.horizon import IntensitySeries
 from ces_sim.scenario.schema import Scenario
 
 _MOST_KG_PER_KWH = 3.0
@@ -63,12 +64,16 @@ class Dataset:
         if given is None or isinstance(given, float):
             values = np.broadcast_to(given or 0.0, len(self._times))
         else:
-            series = read_series(given, self.meters, key="policy.carbon_intensity")
-            values, self.assumptions = series.values, tuple(series.assumptions)
+            table = given if isinstance(given, IntensitySeries) else IntensitySeries(file=given)
+            series = read_series(
+                table.file, self.meters, key="policy.carbon_intensity", dialect=table, gaps=table.gaps
+            )
+            values, self.assumptions = series.values * table.factor, series.assumptions
         if values.max() > _MOST_KG_PER_KWH or values.min() < 0:
             raise InputError(
                 f"policy.carbon_intensity runs from {values.min():g} to {values.max():g}. "
-                f"Give it in kg of CO2 per kWh, from 0 to {_MOST_KG_PER_KWH:g}: 400 g is 0.4."
+                f"Give it in kg of CO2 per kWh, from 0 to {_MOST_KG_PER_KWH:g}: 400 g is 0.4. "
+                'For a file in grams, write { file = "...", factor = 0.001 }.'
             )
         return values
 

@@ -42,7 +42,7 @@ class CutSeparator(Separator):
             self._shortlist(np.vstack([few, ~few, ~np.eye(size, dtype=np.bool_)]))
 
     def sharpen(self, guesses: Mapping[int, float]) -> dict[int, float]:
-        """Try the cheapest means first: the bounds at hand, the best that the cuts allow, and then a solve."""
+        """The cheapest means first: the bounds at hand, the best that the cuts allow, and then a solve."""
         game, coalitions = self.game, list(guesses)
         rows = as_rows(coalitions, game.size)
         sums = game.bounds.best_sums(rows)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from ces_sim.scenario.base import Count, Fraction, InputPath, NonNegative, Positive, Section
+from ces_sim.scenario.data import Dialect, Gaps
 
 YearlyChange = Annotated[float, Field(gt=-1, le=1)]
 
@@ -41,6 +42,17 @@ class Simulation(Section):
         return self
 
 
+class IntensitySeries(Dialect):
+    """Carbon intensity from a file."""
+
+    file: InputPath
+    """A table of times and intensities."""
+    gaps: Gaps = "refuse"
+    """What to do about missing values, as in [data]."""
+    factor: Positive = 1.0
+    """Turns the file's values into kg per kWh: 0.001 for grams."""
+
+
 class Policy(Section):
     """Levers of public policy. The feed-in price is `tariff.sell`, and export limits are under [limits]."""
 
@@ -52,8 +64,8 @@ class Policy(Section):
     """With energy sharing: fee per kWh that a building draws in a day beyond what it stored."""
     carbon_price: NonNegative = 0.0
     """Price per tonne of CO2, charged on imports."""
-    carbon_intensity: NonNegative | InputPath | None = None
-    """The grid's kg of CO2 per kWh: a number, or a file with a time series."""
+    carbon_intensity: NonNegative | InputPath | IntensitySeries | None = None
+    """The grid's kg of CO2 per kWh: a number, a file with a time series, or a table with `file`."""
     public_feed_in: Fraction = 0.0
     """The fraction of feed-in payments that the public funds, in place of the utility."""
 

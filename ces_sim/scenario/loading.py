@@ -41,11 +41,11 @@ def load_scenario(source: ScenarioLike = None, overrides: Overrides | None = Non
     else:
         path = find_scenario(source)
         table, folder, origin = {"name": path.stem} | read_toml(path), path.parent, str(path)
+    for key, value in (overrides or {}).items():
+        table = _with_value(table, key, value)
     version = table.get("format_version", 1)
     if isinstance(version, int) and version > 1:
         raise InputError(f"{origin}: format_version {version} is newer than this ces-sim reads. Upgrade it.")
-    for key, value in (overrides or {}).items():
-        table = _with_value(table, key, value)
     return _with_checked_events(validate(Scenario, table, folder, origin, overrides or ()), folder, origin)
 
 

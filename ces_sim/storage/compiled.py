@@ -9,7 +9,7 @@ from ces_sim.game.highs import Highs, spare_highs
 from ces_sim.storage.block import Block
 from ces_sim.storage.template import Indices, template_for
 
-# Costs are rounded to this grid, so that the LP, and its choice among ties, is the same at any scale of prices.
+# Costs are rounded to this grid, so that the LP picks the same among ties at any scale of prices.
 _GRID = 2.0**44
 _NO_RENTING = np.empty(0)
 

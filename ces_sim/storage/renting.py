@@ -74,7 +74,7 @@ def renting_costs(compiled: Compiled, members: Indices, prices: Floats, start: W
         flows = np.fromiter(highs.getSolution().col_value, float, priced.size).reshape(priced.shape)
         give_back(highs)
         costs.append((priced * flows).sum(axis=1) * compiled.kw_unit)
-    return np.concatenate(costs) + compiled.costs(private=False).constant[members]
+    return np.asarray(np.concatenate(costs) + compiled.costs(private=False).constant[members])
 
 
 def _rent(

@@ -1,0 +1,43 @@
+"""Measure speed and memory against their targets. Run it on an idle machine, under Linux or macOS."""
+
+import argparse
+import os
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+
+
+def main() -> None:
+    # As the command line does, and before numpy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    import pandas as pd
+
+    from experiments.benchmarks.works import WORKS
+
+    parser = argparse.ArgumentParser("python -m experiments.benchmarks", description=__doc__)
+    parser.add_argument("cases", type=Path, help="the folder of reference cases, such as ../shared/cases")
+    parser.add_argument("--only", nargs="+", choices=list(WORKS), default=list(WORKS))
+    parser.add_argument("--out", type=Path, default=Path("experiments/output/benchmarks.csv"))
+    arguments = parser.parse_args()
+    if not arguments.cases.is_dir():
+        parser.error(f"{arguments.cases} is not a folder.")
+    arguments.out.parent.mkdir(parents=True, exist_ok=True)
+    rows = []
+    for name in arguments.only:
+        with tempfile.TemporaryDirectory() as scratch:
+            for figure in WORKS[name](arguments.cases.resolve(), Path(scratch)):
+                verdict = {
+                    None: "no target",
+                    True: f"meets {figure.target}",
+                    False: f"MISSES {figure.target}",
+                }
+                print(
+                    f"{figure.work}: {figure.value:.3g} {figure.unit}, {verdict[figure.met]}. {figure.detail}",
+                    flush=True,
+                )
+                rows.append(asdict(figure) | {"met": figure.met})
+                pd.DataFrame(rows).to_csv(arguments.out, index=False)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+import ces_sim
+from ces_sim.data.typical_days import spread_sample, typical_days
+from ces_sim.game.budget import Budget
+from ces_sim.study.allocate import planner_of
+from tests.communities import community, from_meters, meters, planner
+
+
+def test_typical_days_find_the_kinds_of_day_that_there_are():
+    load, generation = meters(3, 3)
+    kinds = [0, 1, 0, 0, 2, 1, 0, 0]
+    rows = np.concatenate([np.arange(6) + 6 * kind for kind in kinds])
+    tables = [table.iloc[rows].set_axis(meters(3, 8)[0].index) for table in (load, generation)]
+    days, weights = typical_days(planner_of(from_meters(*tables))[0].days, 3)
+    assert ([day.date.day for day in days], weights.tolist()) == ([1, 2, 5], [5 / 8, 2 / 8, 1 / 8])
+    typical, every = (ces_sim.allocate(from_meters(*tables), {"planning.days": n}) for n in (3, "all"))
+    assert typical.shares.tolist() == pytest.approx(every.shares.tolist())
+
+
+def test_refining_brings_the_size_to_the_best_on_all_days():
+    best = planner(3, 40, overrides={"planning.days": "all"})
+    rough = planner(3, 40, overrides={"planning.days": 2, "planning.refine": True})
+    least, capital = best.cost_with(best.best_size), best.price.of(best.best_size)
+    assert best.cost_with(rough.best_size) - least > 5e-4 * capital
+    assert best.cost_with(rough.size_to_install()) - least <= 5e-4 * capital
+
+
+def test_ownership_is_in_proportion_to_the_nucleoluss_savings():
+    result = ces_sim.allocate(community(4))
+    savings = result.buildings["no_storage_cost"] - result.shares
+    assert planner(4).ownership(Budget()) == pytest.approx((savings / savings.sum()).to_numpy())
+    assert planner(4, overrides={"storage.energy_cost": 1e5}).ownership(Budget()).tolist() == [0.25] * 4
+
+
+def test_a_monthly_charge_on_typical_days_is_spread_over_the_month():
+    load, _ = meters(1, 1)
+    every_day = load.iloc[np.tile(np.arange(6), 365)].set_axis(meters(1, 365, start="2021-01-01")[0].index)
+    monthly = {"tariff.demand_period": "month", "tariff.demand_charge": 9.0}
+    daily = {"tariff.demand_charge": 9.0 * 12 / 365}
+    first, second = (ces_sim.allocate(from_meters(every_day, None, charge)) for charge in (monthly, daily))
+    assert first.total_cost == pytest.approx(second.total_cost)
+
+
+def test_a_sample_of_days_has_no_weekly_rhythm():
+    sample = spread_sample(range(364), 52)
+    assert [day // 7 for day in sample] == list(range(52))
+    assert np.bincount(np.array(sample) % 7).min() >= 6
