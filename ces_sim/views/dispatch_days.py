@@ -79,7 +79,7 @@ def _rows_by_day(table: Any, names: list[str]) -> Iterator[list[Any]]:
             if waiting:
                 columns = [np.concatenate(pair) for pair in zip(waiting, columns, strict=True)]
             dates, start = columns[0].astype("datetime64[D]"), 0
-            for stop in np.flatnonzero(dates[1:] != dates[:-1]) + 1:
+            for stop in (np.flatnonzero(dates[1:] != dates[:-1]) + 1).tolist():
                 yield [column[start:stop] for column in columns]
                 start = stop
             waiting = [column[start:] for column in columns]

@@ -71,10 +71,11 @@ module.exports = {
 </script>
 
 <style id="ces-board">
+.solara-content-main div:has(> .ces-board) > :not(.ces-board) { display: none !important; }
 .ces-board { padding: 12px 16px; color: #1b2733; background: #fff; overflow-wrap: anywhere; }
 .ces-board .ces-status { min-height: 24px; margin-bottom: 8px; }
 .ces-status span, .ces-tiles span, .ces-empty { color: #5b6773; font-size: 0.85rem; }
-.ces-status span { float: right; }
+.ces-status span { float: right; margin-bottom: 6px; }
 .ces-tiles { clear: both; display: grid; grid-template-columns: repeat(auto-fit, minmax(140px, 1fr)); gap: 10px; }
 .ces-tiles div { padding: 8px 14px; border-radius: 8px; background: #f4f6f8; }
 .ces-tiles b { display: block; font-size: 1.2rem; line-height: 1.3; }

@@ -102,5 +102,5 @@ class History:
 
     def _size_now(self) -> tuple[float, float]:
         day = max(self._model.today - 1, 0)
-        energy, power = sum(coordinator.sizes(day).sum(axis=0) for coordinator in self._model.coordinators)  # type: ignore[misc]
+        energy, power = np.vstack([each.sizes(day) for each in self._model.coordinators]).sum(axis=0)
         return float(energy), float(power)

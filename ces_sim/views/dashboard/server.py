@@ -3,6 +3,7 @@
 import ipaddress
 import os
 import socket
+import sys
 import warnings
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
@@ -51,6 +52,7 @@ def serve(scenario: Scenario, host: str, port: int) -> None:
         if not is_local:
             say("Warning: anyone who can reach this address can see the buildings' data.", "yellow")
         say(f"Dashboard: http://{f'[{address}]' if ':' in address else address}:{port}/  (Ctrl+C stops it)")
+        sys.stdout.flush()
         import uvicorn
 
         config = uvicorn.Config(application, log_level="warning", timeout_graceful_shutdown=2)
@@ -77,6 +79,7 @@ def _application() -> Any:
     os.environ.update(_SOLARA_SETTINGS)
     # Solara lints Mesa's own components as it imports them.
     warnings.filterwarnings("ignore", module="solara.validate_hooks")
+    warnings.filterwarnings("ignore", "Cookies with samesite")
     from solara.server.starlette import app
     from starlette.responses import FileResponse
     from starlette.routing import Route

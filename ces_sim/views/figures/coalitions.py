@@ -32,6 +32,12 @@ _MOST_DESCRIBED = 1500
 _EVENT_MARKS = {"breakaway": ("Breakaway", "x", ALARM, 1), "merge": ("Merge", "diamond", MUTED, 0)}
 
 
+def is_bounded(settlement: Mapping[str, Any]) -> bool:
+    """Whether a group's DSAT is only bounded: by two figures, or from above with no subgroup to reach it."""
+    low, high = settlement["dsat_bounds"]
+    return bool(low != high or (len(settlement["members"]) > 1 and not settlement["witness"]))
+
+
 def dsat(settlements: Records, events: Records, start: str, end: str, currency: str) -> Figure:
     """Each settlement's DSAT, under a strip of breakaways and merges. The records are the summary's."""
     groups = [s for s in settlements if len(s["members"]) > 1]
@@ -52,19 +58,23 @@ def dsat(settlements: Records, events: Records, start: str, end: str, currency: 
     ]
     kinds: dict[str, list[Mapping[str, Any]]] = {}
     for settlement in groups:
-        low, high = settlement["dsat_bounds"]
-        kind = "Only bounded" if low != high else "A subgroup would gain" if high >= 0.01 else "Nobody gains"
+        kind = "Some would gain" if settlement["dsat"] >= 0.01 else "Nobody gains"
+        kind = "Only bounded" if is_bounded(settlement) else kind
         kinds.setdefault(kind, []).append(settlement)
     traces += [_dsat_points(kind, kinds[kind], currency, len(groups)) for kind in sorted(kinds)]
     marks = [_event_marks(kind, events, currency) for kind in _EVENT_MARKS]
     marks = [mark for mark in marks if mark["x"]]
+    strip = {"type": "rect", "xref": "paper", "yref": "paper", "x0": 0, "x1": 1, "y0": 0.86, "y1": 1}
+    strip |= {"fillcolor": "#F4F6F8", "line": {"width": 0}, "layer": "below"}
+    is_flat = all(abs(bound) < 0.01 for s in groups for bound in s["dsat_bounds"])
+    scale = {"range": [-1, 1]} if is_flat else {"rangemode": "tozero"}
     return figure(
         traces + marks,
+        380 if marks else 320,
+        shapes=[strip] if marks else [],
         xaxis=date_axis(*_padded(start, end)),
-        yaxis=axis(
-            in_money("DSAT", currency, "per period"), rangemode="tozero", domain=[0, 0.86 if marks else 1]
-        ),
-        yaxis2={"domain": [0.88, 1], "range": [-0.7, 1.7], "visible": False, "fixedrange": True},
+        yaxis=axis(in_money("DSAT", currency, "per period"), domain=[0, 0.83 if marks else 1], **scale),
+        yaxis2={"domain": [0.86, 1], "range": [-0.7, 1.7], "visible": False, "fixedrange": True},
     )
 
 
@@ -76,6 +86,7 @@ def _dsat_points(kind: str, settlements: Records, currency: str, count: int) -> 
         "type": "scatter",
         "mode": "markers",
         "name": kind,
+        "cliponaxis": False,
         "x": [s["end"] for s in settlements],
         "y": [round(s["dsat"], 2) for s in settlements],
         "marker": {"symbol": symbol, "color": shade, "size": 10 if count <= 60 else 5},
@@ -117,7 +128,8 @@ def _event_marks(kind: str, events: Records, currency: str) -> dict[str, Any]:
 
 def _padded(start: str, end: str) -> tuple[str, str]:
     first, last = dt.date.fromisoformat(start), dt.date.fromisoformat(end)
-    return start, str(last + dt.timedelta(1 + (last - first).days // 40))
+    margin = dt.timedelta(1 + (last - first).days // 50)
+    return str(first - margin), str(last + margin)
 
 
 def communities(names: Sequence[str], partitions: Records, end: str) -> Figure:
@@ -153,14 +165,20 @@ def communities(names: Sequence[str], partitions: Records, end: str) -> Figure:
         | {"line": {"color": colour(number), "dash": dash(number), "width": width}}
         for number, name in enumerate(names)
     ]
+    ticks = [
+        row_axis([*map(short, names)], tickvals=[lines[n][at][1] for n in names], range=[span + 0.7, -0.7])
+        for at in (0, -1)
+    ]
+    if len(shown) > 1:
+        # An axis is drawn only if a trace is on it. This one names the lines where they end.
+        traces.append(_path([(None, None)]) | {"yaxis": "y2"})
     return figure(
         traces,
         min(rows_height(len(names)) - 50 + round(10 * (span + 1 - len(names))), 1700),
         showlegend=False,
         xaxis=date_axis(str(edges[0]), str(edges[-1])),
-        yaxis=row_axis(
-            [*map(short, names)], tickvals=[lines[name][0][1] for name in names], range=[span + 0.7, -0.7]
-        ),
+        yaxis=ticks[0],
+        yaxis2=ticks[1] | {"side": "right", "overlaying": "y"},
     )
 
 

@@ -78,7 +78,7 @@ def _by_building(
         # Its entry in the legend, which must not take any one building's colour.
         {
             "type": "bar",
-            "name": "Shared (in colour)",
+            "name": "Shared",
             "x": [None],
             "orientation": "h",
             "marker": {"color": MUTED},

@@ -15,6 +15,7 @@ from ces_sim.views.figures.style import (
     MUTED,
     Figure,
     axis,
+    colour,
     figure,
     fill,
     label,
@@ -23,7 +24,7 @@ from ces_sim.views.figures.style import (
 
 METERS = ("load_kw", "generation_kw", "import_kw", "export_kw", "charge_kw", "discharge_kw", "stored_kwh")
 _POWER_LINES: dict[str, dict[str, Any]] = {
-    "Battery (charging above 0)": {"line": {"width": 0}, "fill": "tozeroy", "fillcolor": "#C9D3DC"},
+    "Into the battery": {"line": {"width": 0}, "fill": "tozeroy", "fillcolor": "#C9D3DC"},
     "Load": {"line": {"color": MUTED, "width": 1.5, "dash": "dot"}},
     "Generation": {"line": {"color": "#8A6D1D", "width": 1.5, "dash": "dash"}},
     "From the grid": {"line": {"color": INK, "width": 2}},
@@ -63,7 +64,8 @@ def dispatch(day: DispatchDay, names: Sequence[str], step_minutes: float) -> Fig
     )
     traces += [
         below
-        | {"type": "bar", "name": short(name), "marker": fill(number), "legend": "legend2"}
+        | {"type": "bar", "name": short(name), "legend": "legend2"}
+        | {"marker": fill(number) if len(names) <= MOST_IN_LEGEND else {"color": colour(number)}}
         | {"showlegend": len(names) <= MOST_IN_LEGEND}
         | {"hovertemplate": f"{label(name)}: %{{y:,.1f}} kWh<extra></extra>"}
         for number, name in enumerate(names)
@@ -87,8 +89,10 @@ def charge_by_hour(day: DispatchDay) -> list[int | None]:
     """The mean state of charge in per cent, for each hour of the clock. None with no battery or no step."""
     if day.capacity_kwh <= 0:
         return [None] * 24
-    hours = day.hours.astype(int)
-    stored = np.bincount(hours, day.meters["stored_kwh"].sum(axis=0), 24)
+    # A step of several hours fills each of them.
+    span = max(round(24 / len(day.hours)), 1)
+    hours = np.minimum(day.hours.astype(int)[:, None] + np.arange(span), 23).ravel()
+    stored = np.bincount(hours, day.meters["stored_kwh"].sum(axis=0).repeat(span), 24)
     steps = np.bincount(hours, minlength=24)
     percent = np.rint(100 * stored / np.maximum(steps, 1) / day.capacity_kwh).astype(int).tolist()
     return [value if count else None for value, count in zip(percent, steps.tolist(), strict=True)]

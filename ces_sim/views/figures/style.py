@@ -7,10 +7,10 @@ from ces_sim.views.console import plain
 
 Figure = dict[str, Any]
 
-# Okabe and Ito's seven colours, then three of Paul Tol's. Later buildings repeat them, hatched or dashed.
+# Okabe and Ito's seven colours, then three dark ones. Later buildings repeat them, hatched or dashed.
 PALETTE = (
     "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9",
-    "#D55E00", "#332288", "#F0E442", "#882255", "#DDCC77",
+    "#D55E00", "#332288", "#F0E442", "#882255", "#664400",
 )  # fmt: skip
 _HATCHES = ("", "/", ".", "\\", "x", "-", "|", "+")
 _DASHES = ("solid", "dash", "dot", "dashdot")
@@ -77,7 +77,7 @@ def date_axis(start: str, end: str) -> dict[str, Any]:
 
 def row_axis(labels: Sequence[str], **settings: Any) -> dict[str, Any]:
     """Rows by number, from the top, so that a name is never read as a number or a date."""
-    rows = {
+    rows: dict[str, Any] = {
         "tickvals": list(range(len(labels))),
         "ticktext": list(labels),
         "range": [len(labels) - 0.4, -0.6],

@@ -26,6 +26,7 @@ _BYTES_FOR_SCRIPTS_AND_DATA = 9_400_000
 _MOST_BYTES_FOR_DAYS = 2_500_000
 _BYTES_PER_VALUE = 16 / 3
 _HEAT_MAP_BYTES_PER_DAY = 24 * 5
+_MOST_IDLE_LINES = 10
 
 
 def write_run_report(run: RunRecord, day: dt.date | str | None = None) -> Path:
@@ -35,12 +36,14 @@ def write_run_report(run: RunRecord, day: dt.date | str | None = None) -> Path:
     is_long = summary["days"] > 366
     flags = read_table(run.folder, "settlements", ["approximate_prices", "unproved_days", "nameplate_kwh"])
     groups = sum(len(s["members"]) > 1 for s in summary["settlements"])
+    count, partitions = len(summary["buildings"]), summary["stability"]["partitions"]
+    is_regrouped = len(partitions) > 1 or len(partitions[0]["communities"]) > 1
     make = RunFigures(run)
     wanted = {
         make.costs: True,
         make.savings: True,
         make.dsat: groups,
-        make.communities: len(summary["buildings"]) > 1,
+        make.communities: 1 < count <= _MOST_IDLE_LINES or (count > 1 and is_regrouped),
         make.rule_shares: comparison,
         make.rule_dsat: comparison,
         make.core: comparison and has_triangle(comparison),

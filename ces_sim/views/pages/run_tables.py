@@ -11,6 +11,7 @@ from ces_sim.scenario.loading import as_table
 from ces_sim.scenario.schema import Scenario
 from ces_sim.views import phrases
 from ces_sim.views.console import money
+from ces_sim.views.figures.coalitions import is_bounded
 from ces_sim.views.figures.rules import rule_title
 from ces_sim.views.figures.style import colour
 from ces_sim.views.pages.rendering import Table, percent
@@ -116,12 +117,12 @@ def exactness(summary: Summary, flags: pd.DataFrame) -> Table:
     """`flags` holds the settlements' `approximate_prices` and `unproved_days`."""
     settled, plan, check = summary["settlements"], summary["plan"], summary["dsat_check"]
     of_all = f"of {counted(len(settled), 'settlement')}"
-    bounded = sum(s["dsat_bounds"][0] != s["dsat"] for s in settled)
+    bounded = sum(map(is_bounded, settled))
     estimated = sum(s["rule"] in ("sampled-shapley", "least-core") or _timed_out(s) for s in settled)
     unproved, relaxed = int(flags["unproved_days"].sum()), int(flags["approximate_prices"].sum())
     doubts = {
         "Shares": estimated and f"Sampled, or stopped by the time limit, in {estimated} {of_all}.",
-        "DSAT": bounded and f"Only bounded in {bounded} {of_all}. Both bounds are shown.",
+        "DSAT": bounded and f"Only bounded in {bounded} {of_all}. The marks are the high bounds.",
         "Subgroups' costs": relaxed and f"From simplified prices in {relaxed} {of_all}.",
         "Dispatch": unproved and f"Feasible, but not proved the cheapest, on {counted(unproved, 'day')}.",
         "Breakaways": check["unproved"] and f"Not proved at {counted(check['unproved'], 'review')}.",

@@ -32,7 +32,7 @@ class Subgroup:
     who: str
     includes_reader: bool
     margin: float | None
-    """Its outside cost less its charges. None where that would single out one other member."""
+    """Its outside cost less its charges. None for another member alone, whose business it is."""
 
 
 def closest_subgroups(
@@ -44,7 +44,7 @@ def closest_subgroups(
         Subgroup(
             _described(reader, members, community),
             inside,
-            None if len(members) - inside == 1 else round(-excess, 2) + 0.0,
+            None if len(members) == 1 and not inside else round(-excess, 2) + 0.0,
         )
         for inside in (True, False)
         for members, excess in [each for each in ranked if (reader in each[0]) == inside][:_EACH_SIDE]

@@ -12,6 +12,12 @@
     const { data, layout } = figures[name];
     layout.width = printing ? PRINT_WIDTH : chart.clientWidth;
     layout.height = printing ? Math.min(heights[name], PRINT_HEIGHT) : heights[name];
+    const rows = layout.yaxis.ticktext?.length;
+    if (rows > 30) layout.yaxis.tickfont.size = printing ? Math.min(10, (PRINT_HEIGHT - 130) / rows) : 10;
+    const narrow = layout.width < 480;
+    // On a phone, legends take several lines, and there is room for names on one side only.
+    if (narrow && layout.showlegend) layout.height += layout.legend2 ? 170 : 40;
+    if (layout.yaxis2?.side === "right") layout.yaxis2.visible = !narrow;
     // On a touch screen, a drag should scroll the page.
     layout.dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
     return Plotly.newPlot(chart, data, layout, { ...config, toImageButtonOptions: { filename: name, scale: 2 } });
