@@ -87,7 +87,7 @@ def design_of(
     changed = list(dict.fromkeys(key for changes in named.values() for key in changes))
     varied = (*changed, *grid, *ranges)
     seeds: Sequence[Any] = range(study.seeds) if isinstance(study.seeds, int) else study.seeds or ()
-    seeds = grid.pop(_SEED, None) or (seeds and _listed("seeds", seeds))
+    seeds = grid.pop(_SEED, []) or (seeds and _listed("seeds", seeds))
     _require_one_role_each(overrides, changed, [*grid, *([_SEED] if seeds else [])], list(ranges))
     _require_sensible_size(source, len(named), grid, len(seeds))
     base_name, base_point = _baseline(baseline or study.baseline, list(named), grid)

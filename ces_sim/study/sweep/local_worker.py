@@ -5,6 +5,7 @@ the sweep's process ends. It prints one line once it has joined.
 """
 
 import asyncio
+import gc
 import os
 import queue
 import shutil
@@ -35,9 +36,12 @@ async def _work(address: str) -> None:
 def main() -> None:
     addresses: queue.SimpleQueue[str] = queue.SimpleQueue()
     threading.Thread(target=_follow_the_sweep, args=(sys.argv[1], addresses), daemon=True).start()
-    # While the sweep is still checking its input.
+    # These load while the sweep checks its input. They make no garbage worth looking for, now or later.
+    gc.disable()
     for module in ("ces_sim.study.run", "ces_sim.study.sweep.servers", "ces_sim.study.sweep.tasks"):
         import_module(module)
+    gc.freeze()
+    gc.enable()
     import dask
 
     from ces_sim.study.sweep.servers import LOCAL_SETTINGS

@@ -1,3 +1,4 @@
+import csv
 import errno
 import json
 import shutil
@@ -50,10 +51,10 @@ def test_a_run_of_a_sweep_is_the_run_made_alone(sweep, site, tmp_path):
         (alone.folder / "run.json").read_text()
     )
 
-    row = pd.read_csv(result.folder / "results.csv", float_precision="round_trip").iloc[1]
-    assert (row["simulation.seed"], row["total_cost"]) == (2, alone.summary["total_cost"])
+    _, row = csv.DictReader((result.folder / "results.csv").read_text().splitlines())
+    assert (row["simulation.seed"], row["total_cost"]) == ("2", str(alone.summary["total_cost"]))
     for key, value in alone.summary["outcomes"].items():
-        assert pd.isna(row[key]) if value is None else row[key] == value
+        assert row[key] == ("" if value is None else str(value))
     assert result.buildings.query("run == 2")["saving"].tolist() == alone.buildings["saving"].tolist()
 
 
