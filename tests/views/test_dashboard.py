@@ -153,5 +153,6 @@ def test_it_steps_to_a_breakaway_under_equal_and_to_none_under_the_nucleolus(bro
     press("Reset")
     assert "dynamics.switching_cost" in until(lambda: text("problems"))
     errors, requests = errors_and_requests(browser)
+    browser.get("about:blank")
     assert errors == []
     assert {url.split("/")[2] for url in requests} == {address}

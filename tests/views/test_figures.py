@@ -1,6 +1,7 @@
 import datetime as dt
 import html
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -182,6 +183,21 @@ def test_a_sweeps_figures_are_its_results(swept):
     assert swept.plot_outcome() == to_plotly(embedded(swept.folder / "report.html")["saving-0"])
     with pytest.raises(ces_sim.InputError, match='Did you mean "saving"'):
         swept.plot_outcome("savings")
+
+
+def test_sampled_keys_make_points_and_not_lines(swept):
+    drawn = pd.concat(
+        [swept.results.assign(sample=n, price=float(n)) for n in range(1, 16)], ignore_index=True
+    )
+    summary = swept.summary | {"varied": ["settlement.rule", "price"]}
+    sweep = SimpleNamespace(results=drawn, summary=summary)
+    names = {each["name"] for each in sweeps.outcome(sweep, "saving")["data"]}
+    assert names == {"Mean"}
+    assert [each["name"] for each in sweeps.survival(sweep, "price")["data"]] == [
+        "1 to 5",
+        "6 to 10",
+        "11 to 15",
+    ]
 
 
 def test_notebooks_get_the_answer_and_no_script(splitting, swept):

@@ -9,7 +9,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import ces_sim
+from ces_sim.results.sweep_tables import RUN_FIGURES, RUN_STANDING
 from ces_sim.views.pages import run_report
+from ces_sim.views.terminal import print_run
 from tests.views.samples import HOSTILE, embedded, site, stretched, words
 
 
@@ -153,10 +155,9 @@ def test_a_bad_sweep_says_which_it_is(swept, tmp_path, change, verdict):
 @pytest.mark.slow
 def test_twenty_buildings_over_ten_years_stay_small(tmp_path):
     pytest.importorskip("resource")
-    names = [f"Building {number}" for number in range(20)]
-    week = ces_sim.run(
-        site(names, days=7, step_minutes=30), {"settlement.rule": "equal"}, out=tmp_path / "week"
-    )
+    # One more than twenty, where dual prices need no search.
+    scenario = site([f"Building {number}" for number in range(21)], days=7, step_minutes=30)
+    week = ces_sim.run(scenario, {"planning.days": 1}, rule="dual-price", out=tmp_path / "week")
     # A process starts with its parent's peak, so a small one stands between this and the one measured.
     script = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
@@ -169,3 +170,23 @@ def test_twenty_buildings_over_ten_years_stay_small(tmp_path):
         peaks.append(int(subprocess.check_output(command)))
         assert (folder / "report.html").stat().st_size < 10_000_000
     assert peaks[1] < 1.5 * peaks[0]
+
+
+def test_the_terminal_shows_names_as_text_and_ends_with_the_report(splitting, capsys):
+    print_run(splitting.summary, splitting.folder)
+    printed = capsys.readouterr().out
+    assert all(name in printed for name in HOSTILE)
+    assert printed.splitlines()[-1] == f"Report: {splitting.folder / 'report.html'}"
+
+
+@pytest.mark.parametrize("failed", [1, 4])
+def test_a_sweep_with_failed_runs_names_them(swept, tmp_path, failed):
+    folder = shutil.copytree(swept.folder, tmp_path / "sweep", ignore=shutil.ignore_patterns("runs"))
+    table = pq.read_table(folder / "results.parquet")
+    rows = table.to_pylist()
+    for row in rows[:failed]:
+        row |= dict.fromkeys(RUN_FIGURES | RUN_STANDING) | {"status": "failed", "error": "<b>No.</b>"}
+    pq.write_table(table.from_pylist(rows, table.schema), folder / "results.parquet")
+    page = words(ces_sim.report(folder))
+    assert page.count("failed: &lt;b&gt;No.") == failed
+    assert ("Every run failed" if failed == 4 else "holds in 2 of 3 runs") in page

@@ -72,7 +72,7 @@ def outcome(sweep: SweepRecord, name: str, key: str | None = None) -> Figure:
     levels = [] if is_number else list(dict.fromkeys(_texts(column)))
     places = runs[key] if is_number else _texts(runs[key]).map(levels.index)
     points = pd.DataFrame({"x": places.astype(float), "y": runs[name].astype(float)})
-    others = _settings(runs, [other for other in keys if other != key])
+    others = _settings(runs, [other for other in keys if other != key and not _is_drawn(runs, other)])
     if others.nunique() > len(PALETTE):
         others[:] = ""
     count, traces = others.nunique(), []
@@ -137,9 +137,10 @@ def survival(sweep: SweepRecord, key: str | None = None) -> Figure:
     keys, runs = varied_keys(sweep), finished_runs(sweep)
     key = _known("key", key or keys[0], keys)
     levels = _texts(runs[key])
+    is_many = levels.nunique() > (3 if _is_drawn(runs, key) else _MOST_LEVELS)
     if key == "seed":
         levels[:] = "All runs"
-    elif levels.nunique() > _MOST_LEVELS and pd.api.types.is_numeric_dtype(runs[key]):
+    elif is_many and pd.api.types.is_numeric_dtype(runs[key]) and runs[key].notna().all():
         thirds = (
             runs[key].astype(float).groupby(pd.qcut(runs[key].astype(float), 3, False, duplicates="drop"))
         )
@@ -172,6 +173,11 @@ def as_words(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _is_drawn(runs: pd.DataFrame, key: str) -> bool:
+    """Whether the key's values are a sample's draws, which are too many to make a line each."""
+    return "sample" in runs and bool((runs.groupby("sample")[key].nunique(dropna=False) <= 1).all())
 
 
 def _texts(column: pd.Series) -> pd.Series:
