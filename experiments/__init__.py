@@ -1,0 +1,1 @@
+"""Experiments that test the paper. Run one from the checkout: `python -m experiments.NAME --help`."""

@@ -1,0 +1,121 @@
+"""Settlements, reviews and audits, read off a community's tables with no further LP of the battery."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linprog
+
+from ces_sim.data.calendar import closes_period
+from ces_sim.data.series import Floats
+from ces_sim.game import Game, rules
+from ces_sim.game.coalitions import all_rows, players_in, subset_sums
+from ces_sim.scenario.coalitions import Network
+from ces_sim.simulation.ledger import CENT
+from ces_sim.simulation.network import build_network
+from ces_sim.simulation.subgroups import Able
+from experiments.method.solving import Community
+
+# Not one of ces-sim's rules: each member keeps the part of the real saving that the plan's nucleolus gave it.
+AS_PLANNED = "as-planned"
+RULES = ("nucleolus", "dual-price", "shapley", "proportional", "ownership", "equal", AS_PLANNED)
+
+
+@dataclass(frozen=True)
+class Settled:
+    end: dt.date
+    costs: Floats
+    """By bitmask."""
+    shares: Floats
+
+
+@dataclass(frozen=True)
+class Breakaway:
+    date: dt.date
+    members: list[str]
+    gain: float
+
+
+def settlements(community: Community, rule: str, period: str = "month") -> Iterator[Settled]:
+    """Each period of a year in which nobody leaves."""
+    year = community.year
+    for end, days in _periods(community, period):
+        costs, bills, baseline = (year[name][days].sum(axis=0) for name in ("costs", "bills", "no_storage"))
+        capital = costs[-1] - bills.sum()
+        match rule:
+            case "nucleolus":
+                shares = _nucleolus(costs)
+            case "shapley":
+                shares = Game(costs[1:]).shapley()
+            case "dual-price":
+                shares = year["dual_prices"][days].sum(axis=0)
+            case "proportional":
+                shares = rules.proportional(bills, baseline, capital, 1e-10 * baseline.sum())
+            case "ownership":
+                shares = rules.by_ownership(bills, year["ownership"] * capital)
+            case "equal":
+                shares = rules.equal_saving(baseline, costs[-1])
+            case "as-planned":
+                shares = baseline - year["ownership"] * (baseline.sum() - costs[-1])
+            case _:
+                raise ValueError(f"{rule!r} is not one of {RULES}")
+        yield Settled(end, costs, shares)
+
+
+def first_breakaway(
+    community: Community,
+    rule: str,
+    period: str = "month",
+    switching_cost: float = 0,
+    network: str = "complete",
+) -> Breakaway | None:
+    """As in a run with take-share, exact search, and a memory and patience of 1."""
+    names = community.names
+    graph = build_network(Network.model_validate({"kind": network}), names, 0)
+    able = np.flatnonzero(Able(graph, names, None).admits(all_rows(len(names))))
+    able = able[able > 0]
+    hurdles = subset_sums(np.full(len(names), switching_cost))
+    for settled in settlements(community, rule, period):
+        gains = subset_sums(settled.shares) - settled.costs
+        best = int(able[np.argmax((gains - hurdles)[able])])
+        if gains[best] - hurdles[best] >= CENT:
+            return Breakaway(settled.end, [names[i] for i in players_in(best)], float(gains[best]))
+    return None
+
+
+def charged(community: Community, rule: str) -> Floats:
+    """The year's shares with the refined size, settled monthly."""
+    return np.asarray(np.sum([settled.shares for settled in settlements(community, rule)], axis=0))
+
+
+def charged_by_nucleolus(community: Community, daily_costs: Floats) -> Floats:
+    """The year's shares with another size, settled monthly."""
+    monthly = [_nucleolus(daily_costs[days].sum(axis=0)) for _, days in _periods(community, "month")]
+    return np.asarray(np.sum(monthly, axis=0))
+
+
+def audited_dsat(community: Community, shares: Floats) -> float:
+    return Game(community.missized["rebuild_costs"][1:]).dsat(shares).value
+
+
+def bearable_regret(rebuild_costs: Floats) -> float:
+    """The largest sizing regret that some split can share out and still pass the audit."""
+    rows = all_rows(len(rebuild_costs).bit_length() - 1)[1:-1]
+    most = linprog(-np.ones(rows.shape[1]), rows.astype(float), rebuild_costs[1:-1], bounds=(None, None))
+    return float(-most.fun - rebuild_costs[-1])
+
+
+def _nucleolus(costs: Floats) -> Floats:
+    game = Game(costs[1:])
+    shares = game.nucleolus()
+    # Where sharing saves nothing, rounding can leave no imputation.
+    return game.prenucleolus() if shares is None else shares
+
+
+def _periods(community: Community, period: str) -> Iterator[tuple[dt.date, slice]]:
+    dates, start = community.year["dates"].tolist(), 0
+    for stop, date in enumerate(dates, 1):
+        if closes_period(date, period) or stop == len(dates):
+            yield date, slice(start, stop)
+            start = stop

@@ -1,0 +1,105 @@
+"""Each experiment's quick mode, as a user runs it."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+pytest.importorskip("matplotlib")
+pytestmark = pytest.mark.slow
+
+CHECKOUT = Path(__file__).resolve().parents[2]
+
+
+def experiment(name, out, *arguments, status=0):
+    command = [sys.executable, "-m", f"experiments.{name}", "--quick", "--out", *map(str, (out, *arguments))]
+    done = subprocess.run(command, cwd=CHECKOUT, capture_output=True, text=True, check=False)
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def table(out, name):
+    return pd.read_csv(out / f"{name}.csv")
+
+
+def is_picture(path):
+    return path.read_bytes().startswith(b"\x89PNG")
+
+
+def test_paper(tmp_path):
+    experiment("paper", tmp_path)
+    rules = table(tmp_path, "bundled-quick-paper")
+    dsat = rules.pivot(index="buildings", columns="rule", values="dsat")
+    assert dsat.index.tolist() == [3, 5]
+    assert rules["exact"].all()
+    assert (dsat["nucleolus"] <= dsat.min(axis=1).clip(upper=0) + 1e-6).all()
+    value = table(tmp_path, "bundled-quick-paper-value")
+    cost = value.pivot(index="buildings", columns="storage", values="total_cost")
+    assert ((cost["energy_sharing"] < cost["shared"]) & (cost["shared"] < cost["private"])).all()
+    shares = table(tmp_path, "bundled-quick-paper-shares").groupby("buildings").sum(numeric_only=True)
+    for rule in dsat:
+        assert shares[rule].tolist() == pytest.approx(cost["shared"].tolist())
+    assert shares["nucleolus_with_energy_sharing"].tolist() == pytest.approx(cost["energy_sharing"].tolist())
+    checks = table(tmp_path, "bundled-quick-paper-checks")["value"]
+    assert len(checks) == 4
+    assert (checks < 1e-5).all()
+    assert is_picture(tmp_path / "bundled-quick-paper.png")
+
+
+def test_survival(tmp_path):
+    assert "Solving" in experiment("survival", tmp_path).stderr
+    curves = table(tmp_path, "bundled-quick-survival")
+    assert (curves["value"][curves["rule"].isin(["nucleolus", "dual-price"])] == 1).all()
+    assert curves["value"][curves["rule"] == "equal"].min() < 1
+    assert curves["value"].between(curves["low"] - 1e-9, curves["high"] + 1e-9).all()
+    whole = curves.set_index(["network", "switching_cost_percent", "period", "rule", "month"])[
+        "count"
+    ].sort_index()
+    assert (whole["complete", 3, "month"] >= whole["complete", 0, "month"]).all()
+    assert (whole["path", 0, "month"] >= whole["complete", 0, "month"]).all()
+    assert is_picture(tmp_path / "bundled-quick-survival.png")
+    assert "Solving" not in experiment("survival", tmp_path).stderr
+    assert table(tmp_path, "bundled-quick-survival").equals(curves)
+
+
+def test_sizing(tmp_path):
+    experiment("sizing", tmp_path)
+    errors = table(tmp_path, "bundled-quick-sizing-errors")
+    assert errors["refined_regret"].between(-1e-6, errors["typical_regret"] + 1e-6).all()
+    audits = table(tmp_path, "bundled-quick-sizing-audits")
+    assert (audits["sizing_regret"][audits["size"].str.endswith("best")] > 0).all()
+    assert audits["passes"].any()
+    assert not audits["passes"].all()
+    assert audits["some_split_passes"][audits["passes"]].all()
+    summary = table(tmp_path, "bundled-quick-sizing").set_index("measure")
+    assert summary["value"]["typical_regret, % of capital"] == pytest.approx(errors["typical_regret"].mean())
+    assert is_picture(tmp_path / "bundled-quick-sizing.png")
+
+
+def test_metered_leaves_out_a_dead_meter(tmp_path):
+    (site := tmp_path / "site").mkdir()
+    for name in ("load", "generation"):
+        readings = pd.read_csv(CHECKOUT / f"scenarios/data/{name}.csv.gz", index_col=0).iloc[: 24 * 40, :4]
+        readings.iloc[: 24 * 10, 1] = 0
+        readings.to_csv(site / f"{name}.csv")
+    assert "read zero: Hotel" in experiment("metered", tmp_path, "--data", site).stderr
+    assert set(table(tmp_path, "site-quick-survival-draws")["buildings"]) == {"Office School Hospital"}
+    assert all(is_picture(tmp_path / f"site-quick-{name}.png") for name in ("survival", "sizing", "paper"))
+    refused = experiment("survival", tmp_path, "--data", site, "--buildings", 4, status=2)
+    assert "4 buildings cannot be drawn from 3" in refused.stderr
+
+
+@pytest.mark.parametrize("name", ["homes", "campus"])
+def test_metered_on_public_data(shared, tmp_path, name):
+    experiment("metered", tmp_path, "--data", shared / "data" / name)
+    draws = table(tmp_path, f"{name}-quick-survival-draws")
+    assert (draws["saving"] > 0).all()
+    assert draws["date"][draws["rule"] == "nucleolus"].isna().all()
+
+
+def test_a_folder_with_no_load_is_refused(tmp_path):
+    refused = experiment("metered", tmp_path / "out", "--data", tmp_path, status=2)
+    assert "no load.csv" in refused.stderr
+    assert not (tmp_path / "out").exists()
