@@ -27,7 +27,9 @@ if TYPE_CHECKING:
     from ces_sim.storage.allocation import SharingProblem as SharingProblem
     from ces_sim.study.allocate import Allocation as Allocation
     from ces_sim.study.audit import Audit as Audit
+    from ces_sim.study.check import Check as Check
     from ces_sim.study.check import check as check
+    from ces_sim.study.explicit_game import GameSolution as GameSolution
     from ces_sim.study.explicit_game import solve_game as solve_game
     from ces_sim.study.starter import init as init
 
@@ -36,7 +38,9 @@ _HOMES = {
     "Allocation": "study.allocate",
     "Audit": "study.audit",
     "Building": "simulation.building",
+    "Check": "study.check",
     "CommunityModel": "simulation.model",
+    "GameSolution": "study.explicit_game",
     "Run": "api.run_result",
     "Scenario": "scenario.schema",
     "SharingProblem": "storage.allocation",

@@ -54,7 +54,8 @@ def write_community(folder, buildings=3, days=2, seed=0, extra=""):
         table.to_csv(folder / f"{name}.csv")
     path = folder / "site.toml"
     path.write_text(
-        'currency = "EUR"\n[data]\nload = "load.csv"\ngeneration = "generation.csv"\nunit = "kW"\nwind = true\n'
+        'currency = "EUR"\n[data]\nload = "load.csv"\ngeneration = "generation.csv"\n'
+        'unit = "kW"\nwind = true\n'
         '[tariff]\nbuy = 0.12\nperiods = [{ hours = "08:00-20:00", buy = 0.22 }]\ndemand_charge = 0.15\n'
         f"[planning]\ndays = 3\nrefine = false\n{extra}"
     )

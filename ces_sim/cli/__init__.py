@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ces_sim.cli import inputs, solving, sweeping, viewing
+from ces_sim.cli import inputs, schema, solving, sweeping, viewing
 from ces_sim.errors import CesSimError, InputError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app.command()(viewing.serve)
 app.command()(solving.game)
 app.command()(inputs.check)
 app.command()(inputs.init)
+app.command()(schema.schema)
 
 
 def _print_version(asked: bool) -> None:

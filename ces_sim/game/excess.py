@@ -58,6 +58,7 @@ def solved_excess(separator: Separator, shares: Vector, among: Among = ANYONE) -
 
 def bounded_excess(separator: Separator, shares: Vector, among: Among = ANYONE) -> Excess:
     """What is known of the largest excess with no further search."""
+    separator.game.single_costs()
     found, _ = solved_excess(separator, shares, among)
     tolerance = separator.game.tolerance
     high = separator.ceiling(shares)

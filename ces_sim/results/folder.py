@@ -1,8 +1,10 @@
 """Write a run folder. `summary.json` comes last, so that an interrupted run never looks finished."""
 
+import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +18,7 @@ from ces_sim.scenario.schema import Scenario
 
 CHECKPOINT, JOURNAL = "checkpoint.json", "journal.bin"
 # In the order of removal: first what marks a run as finished, and last what marks the folder as ours.
-_OWN_FILES = (
+OWN_FILES = (
     SUMMARY,
     "report.html",
     CHECKPOINT,
@@ -48,7 +50,7 @@ class RunFolder:
         if blocking := next((p for p in (self.path, *self.path.parents) if p.is_file()), None):
             raise InputError(f"{blocking}: this is a file. Give --out a folder.")
         if not self.is_started:
-            if taken := [name for name in _OWN_FILES if (self.path / name).exists()]:
+            if taken := [name for name in OWN_FILES if (self.path / name).exists()]:
                 raise InputError(
                     f"{self.path}: this is not a run folder, and its {taken[0]} would be lost. "
                     "Give --out another folder."
@@ -84,7 +86,6 @@ class RunFolder:
             yield
             return
         import fcntl
-        import os
 
         handle = os.open(self.path, os.O_RDONLY)
         try:
@@ -109,8 +110,12 @@ class RunFolder:
             "inputs": fingerprint(scenario),
         }
         with writing(self.path):
-            for name in _OWN_FILES[:-1]:
+            for name in OWN_FILES[:-1]:
                 (self.path / name).unlink(missing_ok=True)
+            if self.is_started and (statements := self.path / "statements").is_dir():
+                # They must not pass for the new run's, and may be the only record of what members were told.
+                names = (self.path / f"statements-of-replaced-run-{number}" for number in count(1))
+                statements.rename(next(name for name in names if not name.exists()))
             write_json(self.path / MANIFEST, manifest)
             for name, content in resolved_files(scenario, SCENARIO).items():
                 with replacing(self.path / name) as file:

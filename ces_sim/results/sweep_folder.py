@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from ces_sim.errors import InputError
 from ces_sim.results import provenance
 from ces_sim.results.files import replacing, write_json, writing
-from ces_sim.results.folder import _OWN_FILES, RunFolder
+from ces_sim.results.folder import OWN_FILES, RunFolder
 from ces_sim.results.reading import MANIFEST, SCENARIO, SUMMARY, RunRecord, read_json
 from ces_sim.results.sweep_csv import csv_bytes
 from ces_sim.results.sweep_differences import CONFIDENCE
@@ -127,7 +127,7 @@ class SweepFolder:
     def store(self, entry: Entry, files: Mapping[str, bytes]) -> None:
         """Write a worker's run as if it had been made here, from this machine's files."""
         folder = run_folder(self.path, self._numbers[entry])
-        tables = {name: files[name] for name in _OWN_FILES if name in files.keys() - {SUMMARY, MANIFEST}}
+        tables = {name: files[name] for name in OWN_FILES if name in files.keys() - {SUMMARY, MANIFEST}}
         rest = tables | provenance.resolved_files(entry.scenario, SCENARIO) | {SUMMARY: files[SUMMARY]}
         with writing(folder, _ADVICE):
             _clear(folder)
@@ -193,7 +193,7 @@ class SweepFolder:
 
 def _clear(folder: Path) -> None:
     """Remove a run's own files, and the folder too unless the user has put others in it."""
-    for path in (*(folder / name for name in _OWN_FILES), *folder.glob("input-[0-9]*.parquet")):
+    for path in (*(folder / name for name in OWN_FILES), *folder.glob("input-[0-9]*.parquet")):
         path.unlink(missing_ok=True)
     with suppress(OSError):
         folder.rmdir()

@@ -82,7 +82,7 @@ class Planning(Section):
     days: Count | Literal["all"] = 10
     """The number of typical days, or "all"."""
     refine: bool = True
-    """Whether a run corrects the typical days' size on every day of the data before it installs."""
+    """Whether a run corrects the typical days' size on the real days before it installs."""
 
 
 class Operation(Section):

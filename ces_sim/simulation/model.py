@@ -126,6 +126,11 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         return self.today not in self._period
 
     @property
+    def _debt_on_scrapped_batteries(self) -> float:
+        stakes = (stake for building in self.buildings for stake in building._holding.stakes)
+        return sum(stake.balance(self.today) for stake in stakes if not stake.works)
+
+    @property
     def _rule(self) -> Rule:
         return self._own_rule or self.terms.settlement.rule
 

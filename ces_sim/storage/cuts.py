@@ -16,7 +16,15 @@ from ces_sim.storage.template import Indices
 
 # From this many buildings on, a cold solve costs more than guessing the prices from a sample of them.
 _LARGE_GROUP = 60
-_SAMPLE = 24
+
+
+def sample_of(members: Indices, peaks_kw: Floats) -> tuple[Indices, float]:
+    """An eighth of a large group, of all sizes, and its part of the group's summed peaks."""
+    count = max(24, len(members) // 8)
+    ranked = members[np.argsort(peaks_kw[members], kind="stable")]
+    sample = ranked[(2 * np.arange(count) + 1) * len(members) // (2 * count)]
+    whole = peaks_kw[members].sum()
+    return sample, float(peaks_kw[sample].sum() / whole if peaks_kw[sample].any() else count / len(members))
 
 
 class CutBank:
@@ -34,14 +42,14 @@ class CutBank:
 
     def operation(self, groups: Indices, size: Floats) -> Operation:
         """The LP of these groups, ready to solve near `size`."""
-        members = groups.shape[1]
-        if members >= _LARGE_GROUP and self._reference_prices is None:
-            ranked = groups[0][np.argsort(self.compiled.rank[groups[0]])]
-            sample = ranked[(2 * np.arange(_SAMPLE) + 1) * members // (2 * _SAMPLE)]
-            part = self.compiled.peaks_kw[sample].sum() / (self.compiled.peaks_kw[ranked].sum() or 1.0)
-            prices = Operation(self.compiled, sample[None, :]).solve(size[None, :] * part).prices[0]
-            return Operation(self.compiled, groups, WarmStart(self.compiled, prices))
-        return Operation(self.compiled, groups, self._warm_start())
+        members = groups[0]
+        if len(members) < _LARGE_GROUP or self._reference_prices is not None:
+            return Operation(self.compiled, groups, self._warm_start())
+        sample, part = sample_of(members, self.compiled.peaks_kw)
+        operation = self.operation(sample[None, :], size * part)
+        prices = operation.solve(size[None, :] * part).prices[0]
+        operation.release()
+        return Operation(self.compiled, groups, WarmStart(self.compiled, prices, members))
 
     def bills(self, coalition: int, size: Floats, *, learn: bool = True) -> float:
         """The coalition's least bills with a battery of `size`. With `learn`, the solve leaves a cut."""
@@ -94,5 +102,5 @@ class CutBank:
 
     def _warm_start(self) -> WarmStart | None:
         if self._start is None and self._reference_prices is not None:
-            self._start = WarmStart(self.compiled, self._reference_prices)
+            self._start = WarmStart(self.compiled, self._reference_prices, np.arange(self.buildings))
         return self._start

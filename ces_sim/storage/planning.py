@@ -17,10 +17,10 @@ from ces_sim.storage.allocation import Allocator, SharingProblem
 from ces_sim.storage.baseline import limit_problems
 from ces_sim.storage.block import Block, has_monthly_peak, hindsight_block, linked_days, make_block
 from ces_sim.storage.capital import daily_capital
-from ces_sim.storage.cuts import CutBank
+from ces_sim.storage.cuts import CutBank, sample_of
 from ces_sim.storage.games import RebuildGame, least_throughput_bills, private_bills, tolerance_for
 from ces_sim.storage.renting import in_batches
-from ces_sim.storage.sizing import best_sizes
+from ces_sim.storage.sizing import HUGE_GROUP, best_sizes
 from ces_sim.storage.template import Indices
 from ces_sim.storage.workers import parallel_map
 
@@ -91,8 +91,14 @@ class Planner:
         return least_throughput_bills(self.game.banks, np.tile(self.best_size, (len(self.blocks), 1)))
 
     def size_to_install(self) -> Floats:
-        """The best size, refined on the real days."""
-        return self._refined(np.arange(self.game.size)[None, :], self.best_size[None, :]).ravel()
+        """The best size, refined on the real days. A huge group takes the correction of a sample of it."""
+        members, size, game = np.arange(self.game.size), self.best_size, self.game
+        if len(members) <= HUGE_GROUP or self.uses_all_days or not size.all():
+            return self._refined(members[None, :], size[None, :]).ravel()
+        sample = sample_of(members, np.max([b.compiled.peaks_kw for b in game.banks], axis=0))[0][None, :]
+        (planned,) = best_sizes(game.banks, sample, self.price.per_unit, game.tolerance)
+        refined = self._refined(sample, planned.size[None, :]).ravel()
+        return size * refined / planned.size if planned.size.all() and refined.all() else size
 
     def private_sizes(self) -> Floats:
         """The battery that each building would install by itself, found in the same way."""

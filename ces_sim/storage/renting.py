@@ -29,20 +29,21 @@ class WarmStart:
     at *any* size. The dual simplex method then only has to drive the renting out.
     """
 
-    def __init__(self, compiled: Compiled, prices: Floats) -> None:
+    def __init__(self, compiled: Compiled, prices: Floats, buildings: Indices) -> None:
         self.prices = prices
-        self._columns: list[list[Any]] = []
-        self._rows: list[list[Any]] = []
+        self._columns: dict[int, list[Any]] = {}
+        self._rows: dict[int, list[Any]] = {}
         self._shared = [_AT_UPPER if price else _BASIC for price in prices.tolist()]
         self._renting = [_BASIC] * np.count_nonzero(prices)
         height, width = compiled.template.own.shape
-        for members in in_batches(np.arange(len(compiled.upper))):
+        for members in in_batches(buildings):
             highs, _ = _rent(compiled, members, prices, None)
             basis = highs.getBasis()
             give_back(highs)
             columns, rows = _interned(basis.col_status), _interned(basis.row_status)
-            self._columns += [columns[i * width : (i + 1) * width] for i in range(len(members))]
-            self._rows += [rows[i * height : (i + 1) * height] for i in range(len(members))]
+            for i, member in enumerate(members.tolist()):
+                self._columns[member] = columns[i * width : (i + 1) * width]
+                self._rows[member] = rows[i * height : (i + 1) * height]
 
     def basis(self, members: Indices, groups: int = 0) -> Any:
         """For the members' own rows, followed by the shared rows of so many groups."""

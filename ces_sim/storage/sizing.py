@@ -8,12 +8,14 @@ import numpy as np
 from ces_sim.data.series import Floats
 from ces_sim.errors import InputError, SolverError
 from ces_sim.game.highs import new_highs, solve
-from ces_sim.storage.cuts import CutBank
+from ces_sim.storage.cuts import CutBank, sample_of
 from ces_sim.storage.kernel import Outcome
 from ces_sim.storage.renting import LARGEST_POWER
 from ces_sim.storage.template import Indices
 from ces_sim.storage.workers import parallel_map
 
+# Past this many buildings, every change of size takes many slow pivots, so a sample shows where to start.
+HUGE_GROUP = 200
 _MOST_ROUNDS = 500
 # Past this many columns in all, solvers are freed between rounds and restarted from their basis.
 _MOST_COLUMNS_KEPT = 400_000
@@ -138,6 +140,9 @@ def best_sizes(
     peaks = np.max([bank.compiled.peaks_kw for bank in banks], axis=0)
     peak_kw = np.maximum(peaks[groups].sum(axis=1), 1e-3 * peaks.max() or 1.0)
     reach = 0.5 if starts is None else 0.15
+    if starts is None and groups.shape[1] > HUGE_GROUP:
+        sample, part = sample_of(groups[0], peaks)
+        starts, reach = best_sizes(banks, sample[None, :], price, tolerance)[0].size[None, :] / part, 0.01
     starts = np.outer(peak_kw, _TYPICAL_HOURS_AND_POWER) if starts is None else starts
     searches = []
     for start, peak in zip(starts, peak_kw, strict=True):

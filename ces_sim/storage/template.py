@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 from numpy.typing import NDArray
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+from pyomo.repn.plugins import standard_form as compiler
 from scipy import sparse
 
 from ces_sim.data.series import Floats
@@ -72,8 +72,11 @@ class Template:
 
 def standard_form(model: Component) -> Any:
     """The model's matrices, with equalities kept whole."""
+    # Pyomo 6.11 renamed the option, and warns of the old name on standard output.
+    formats = getattr(compiler, "StandardFormFormat", None)
+    mixed = {"format": formats.MIXED_STANDARD_FORM} if formats else {"mixed_form": True}
     with PYOMO_LOCK:
-        return LinearStandardFormCompiler().write(model, mixed_form=True)
+        return compiler.LinearStandardFormCompiler().write(model, **mixed)
 
 
 def template_for(shape: Shape, *, curtails: bool) -> Template:

@@ -17,6 +17,7 @@ from ces_sim.results.tables import to_arrow
 from ces_sim.scenario.schema import Scenario
 from ces_sim.simulation import checkpoint
 from ces_sim.simulation.building import Building
+from ces_sim.simulation.ledger import CENT
 from ces_sim.simulation.model import CommunityModel, Setup
 from ces_sim.simulation.plans import StartPlan, plan_start
 from ces_sim.simulation.preparation import prepare, refuse_hopeless_run
@@ -96,6 +97,11 @@ def run_scenario(
         progress.stage("Writing")
         folder.write_tables()
         summary = summarise(horizon, plan, partial(read_table, out))
+        if (stranded := model._debt_on_scrapped_batteries) >= CENT:
+            summary["warnings"].append(
+                f"When the run ends, {stranded:,.2f} is still owed on batteries that were scrapped. "
+                "The total cost and the saving leave that out, and the net present value counts it."
+            )
         summary["stability"] |= _against_nobody_leaving(model._setup, options, summary, out, progress)
         folder.finish(summary)
 

@@ -32,7 +32,8 @@ def main() -> None:
                     False: f"MISSES {figure.target}",
                 }
                 print(
-                    f"{figure.work}: {figure.value:.3g} {figure.unit}, {verdict[figure.met]}. {figure.detail}",
+                    f"{figure.work}: {figure.value:.3g} {figure.unit}, {verdict[figure.met]}.",
+                    figure.detail,
                     flush=True,
                 )
                 rows.append(asdict(figure) | {"met": figure.met})

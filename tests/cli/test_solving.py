@@ -31,6 +31,12 @@ def test_help_loads_no_heavy_library():
     assert not {"mesa", "pyomo", "pandas", "numpy"} & set(output.split())
 
 
+def test_no_library_writes_into_the_json(cli, tmp_path):
+    assert json.loads(cli("allocate", write_community(tmp_path, 2), "--method", "milp", "--json").stdout)[
+        "exact"
+    ]
+
+
 def test_run_prints_costs_dsat_breakaways_and_the_folder(call, tmp_path):
     code, out, err = call(
         "run",
@@ -118,11 +124,15 @@ def test_game(call, tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("{", "line 1"), ("[]", "not one game"), ('{"values": [1]}', '"kind" is missing'),
-        ('{"kind": "gain", "values": [1]}', "kind is 'gain'"), ('{"kind": "cost", "values": [1, 2]}', "2 entries"),
-        ('{"kind": "cost", "values": [1, NaN, 2]}', "entry 2"), ('{"kind": "cost", "values": [1, "2", 2]}', "entry 2"),
+        ("{", "line 1"),
+        ("[]", "not one game"),
+        ('{"values": [1]}', '"kind" is missing'),
+        ('{"kind": "gain", "values": [1]}', "kind is 'gain'"),
+        ('{"kind": "cost", "values": [1, 2]}', "2 entries"),
+        ('{"kind": "cost", "values": [1, NaN, 2]}', "entry 2"),
+        ('{"kind": "cost", "values": [1, "2", 2]}', "entry 2"),
     ],
-)  # fmt: skip
+)
 def test_a_bad_game_exits_with_2(call, tmp_path, content, cause):
     (tmp_path / "g.json").write_text(content)
     code, out, err = call("game", "g.json")

@@ -18,11 +18,19 @@ from ces_sim.results.tables import SCHEMAS
 from tests.communities import community, write_community
 
 BUSY = {
-    "settlement.period": "day", "settlement.rule": "equal", "dynamics.memory": 2, "dynamics.patience": 2,
-    "dynamics.exit_fee": 0.02, "storage.day_boundary": "carry", "tariff.demand_period": "month",
-    "operation.forecast": "noisy", "ageing.enabled": True, "ageing.cycle_life": 4, "dynamics.search": "local",
+    "settlement.period": "day",
+    "settlement.rule": "equal",
+    "dynamics.memory": 2,
+    "dynamics.patience": 2,
+    "dynamics.exit_fee": 0.02,
+    "storage.day_boundary": "carry",
+    "tariff.demand_period": "month",
+    "operation.forecast": "noisy",
+    "ageing.enabled": True,
+    "ageing.cycle_life": 4,
+    "dynamics.search": "local",
     "events": [{"date": "2021-03-06", "leave": ["B2"]}],
-}  # fmt: skip
+}
 
 
 class Interrupted(BaseException):
@@ -121,11 +129,13 @@ def test_nothing_is_overwritten_unasked(tmp_path):
     with pytest.raises(ces_sim.InputError, match="infeasible"):
         ces_sim.run(scenario, {"limits.import_kw": 1}, out=tmp_path, overwrite=True)
     assert ces_sim.run(scenario, out=tmp_path, resume=True).summary == first
+    ces_sim.statements(tmp_path)
     assert (
         ces_sim.run(scenario, {"tariff.buy": 0.1}, out=tmp_path, overwrite=True).summary["total_cost"]
         < first["total_cost"]
     )
     assert (tmp_path / "load.csv").exists()
+    assert [folder.name for folder in tmp_path.glob("statements*")] == ["statements-of-replaced-run-1"]
     (tmp_path / "other").mkdir()
     (tmp_path / "other" / "summary.json").write_text("mine")
     with pytest.raises(ces_sim.InputError, match="not a run folder"):

@@ -87,9 +87,14 @@ def test_the_restricted_search_equals_enumeration_on_random_networks(run, seed, 
     patience = dict(zip(names, generator.integers(1, 3 + seed % 2, 5).tolist(), strict=True))
     memory, most = int(generator.integers(1, 4)), int(generator.integers(2, 5))
     frictions = {
-        "network.kind": "erdos-renyi", "network.probability": 0.5, "network.seed": seed, "dynamics.max_group": most,
-        "dynamics.switching_cost": hurdle, "dynamics.patience": patience, "dynamics.memory": memory,
-    }  # fmt: skip
+        "network.kind": "erdos-renyi",
+        "network.probability": 0.5,
+        "network.seed": seed,
+        "dynamics.max_group": most,
+        "dynamics.switching_cost": hurdle,
+        "dynamics.patience": patience,
+        "dynamics.memory": memory,
+    }
     result = run(from_meters(*tables, DAILY | frictions))
     graph, plain = build_network(result.scenario.network, names, 0), Enumeration(result, *tables)
     earlier = {}
@@ -203,9 +208,11 @@ def test_buildings_that_start_alone_merge_along_their_links_if_it_pays(run):
 
 def test_a_given_battery_is_divided_among_a_given_partition(run):
     overrides = {
-        "dynamics.start": [["B3", "B1"], ["B2"]], "storage.energy_kwh": 100.0, "storage.power_kw": 10.0,
+        "dynamics.start": [["B3", "B1"], ["B2"]],
+        "storage.energy_kwh": 100.0,
+        "storage.power_kw": 10.0,
         "storage.ownership": {"B1": 0.5, "B2": 0.3, "B3": 0.2},
-    }  # fmt: skip
+    }
     settlements = run(community(3, overrides=overrides)).settlements
     assert settlements["members"].tolist() == [["B1", "B3"], ["B2"]]
     assert settlements["energy_kwh"].tolist() == pytest.approx([70, 30])
@@ -256,7 +263,9 @@ def test_the_model_can_be_stepped_by_hand():
 def test_a_large_group_says_when_it_could_not_prove_that_nobody_would_leave(run):
     scenario = community(36, 1, overrides={"settlement.rule": "dual-price"})
     proved = run(scenario).summary
-    assert proved["settlements"][0]["dsat"] == 0
+    low, high = proved["settlements"][0]["dsat_bounds"]
+    assert low < high == 0
+    assert proved["settlements"][0]["witness"]
     assert proved["dsat_check"]["unproved"] == 0
     hurried = run(
         scenario, {"settlement.time_limit": 1e-6, "dynamics.switching_cost": 0.4}, rule="equal"

@@ -117,6 +117,7 @@ def test_a_battery_fades_is_replaced_and_its_debt_outlives_it(run):
     assert after["energy_kwh"] == event["energy_kwh"] != 80
     price = 150 * (80 + after["energy_kwh"]) + 450 * (12 + after["power_kw"])
     assert after["capital"] == pytest.approx(price * -numpy_financial.pmt(0.06, 30, 1) / 365)
+    assert any("still owed on batteries that were scrapped" in w for w in result.summary["warnings"])
     retired = run(community(3, 14, overrides=BATTERY | ageing | {"ageing.replace": False}))
     assert [event["kind"] for event in retired.summary["events"]] == ["retirement"]
     assert retired.settlements["energy_kwh"].iloc[-1] == 0
@@ -192,9 +193,11 @@ def test_outcomes_equal_their_definitions_on_the_dispatch(run, tmp_path):
     grams = pd.Series(np.linspace(100, 500, len(load)), load.index, name="intensity")
     grams.to_csv(tmp_path / "carbon.csv")
     policy = {
-        "policy.carbon_intensity": {"file": str(tmp_path / "carbon.csv"), "factor": 0.001}, "policy.carbon_price": 100,
-        "policy.network_fee": 0.01, "policy.public_feed_in": 0.5,
-    }  # fmt: skip
+        "policy.carbon_intensity": {"file": str(tmp_path / "carbon.csv"), "factor": 0.001},
+        "policy.carbon_price": 100,
+        "policy.network_fee": 0.01,
+        "policy.public_feed_in": 0.5,
+    }
     result = run(community(3, 3, overrides=BATTERY | policy))
     outcomes, steps = result.summary["outcomes"], result.dispatch.groupby("time").sum(numeric_only=True)
     emissions = 4 * (steps["import_kw"].to_numpy() @ grams.to_numpy()) / 1000

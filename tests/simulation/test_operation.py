@@ -204,9 +204,13 @@ def test_a_persistence_forecast_never_sees_the_day_that_it_forecasts():
 def test_selling_above_the_buy_price_earns_only_what_a_meter_could(run):
     times = pd.date_range("2021-03-01", periods=2, freq="12h")
     overrides = {
-        "tariff.periods": [{"hours": "12:00-24:00", "sell": 0.5}], "tariff.demand_charge": 0, "limits.export_kw": 50,
-        "storage.energy_kwh": 500.0, "storage.power_kw": 10.0, "data.step_minutes": 720,
-    }  # fmt: skip
+        "tariff.periods": [{"hours": "12:00-24:00", "sell": 0.5}],
+        "tariff.demand_charge": 0,
+        "limits.export_kw": 50,
+        "storage.energy_kwh": 500.0,
+        "storage.power_kw": 10.0,
+        "data.step_minutes": 720,
+    }
     result = run(from_meters(pd.DataFrame({"A": [1.0, 1.0]}, times), None, overrides))
     # Charge 10 kW all morning, and discharge 8.1 kW all afternoon, of which 1 kW serves the load.
     assert result.bills["bill"].sum() == pytest.approx(12 * (11 * 0.12 - 7.1 * 0.5))

@@ -146,9 +146,13 @@ def test_the_formula_rules_follow_their_definitions():
 def test_reordering_or_scaling_changes_the_shares_only_as_it_should(seed, order, price, power):
     load, generation = meters(4, 2, seed)
     prices = {
-        "tariff.buy": 0.12, "tariff.periods.1.buy": 0.22, "tariff.sell": 0.02, "tariff.demand_charge": 0.15,
-        "storage.energy_cost": 150, "storage.power_cost": 450,
-    }  # fmt: skip
+        "tariff.buy": 0.12,
+        "tariff.periods.1.buy": 0.22,
+        "tariff.sell": 0.02,
+        "tariff.demand_charge": 0.15,
+        "storage.energy_cost": 150,
+        "storage.power_cost": 450,
+    }
     before = ces_sim.allocate(from_meters(load, generation), compare=True).rules["shares"]
     scaled = from_meters(
         load.iloc[:, order] * power, generation * power, {key: value * price for key, value in prices.items()}
