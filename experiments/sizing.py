@@ -13,7 +13,7 @@ from experiments.method.settling import RULES, audited_dsat, bearable_regret, ch
 from experiments.method.solving import SIZE_FACTORS, Community
 
 # Runs of this many buildings refine their size on a sample of the days.
-_LARGE_GROUPS = (10, 20)
+_LARGE_GROUP = 20
 _DRAWN = "drawn"
 
 
@@ -24,8 +24,8 @@ def sizing(bench: Bench, draws: int | None = None, audits: int | None = None) ->
     drawn = [(_DRAWN, bench.community(members)) for members in pool.draws(3 if quick else 4, draws)]
     default, large = [], []
     if not quick:
-        sizes = [size for size in _LARGE_GROUPS if size <= len(pool.buildings)]
-        large = [("large", bench.community(pool.draw(size, 0))) for size in sizes]
+        if len(pool.buildings) >= _LARGE_GROUP:
+            large = [("large", bench.community(pool.draw(_LARGE_GROUP, 0)))]
         if pool.folder is None:
             default = [("default", bench.community(load_scenario().data.buildings or ()))]
     errors = pd.DataFrame(_named(case, c) | sizing_errors(c) for case, c in drawn + default + large)

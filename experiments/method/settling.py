@@ -41,7 +41,9 @@ def settlements(community: Community, rule: str, period: str = "month") -> Itera
     """Each period of a year in which nobody leaves."""
     year = community.year
     for end, days in _periods(community, period):
-        costs, bills, baseline = (year[name][days].sum(axis=0) for name in ("costs", "bills", "no_storage"))
+        costs, bills, baseline = (
+            table[days].sum(axis=0) for table in (year["costs"], community.bills, year["no_storage"])
+        )
         capital = costs[-1] - bills.sum()
         match rule:
             case "nucleolus":

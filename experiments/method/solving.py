@@ -43,6 +43,17 @@ class Community:
         return self._cache.get("year", self.scenario, self._solve_year)
 
     @cached_property
+    def bills(self) -> Floats:
+        """By day and building, with that battery."""
+
+        def solve() -> Arrays:
+            # New banks solve cold, as a run does. A warm start may give tied capacity to another building.
+            banks, size = (CutBank(bank.block) for bank in self._banks), self.year["size"]
+            return {"bills": np.array([least_throughput_bills([bank], size[None]) for bank in banks])}
+
+        return self._cache.get("bills", self.scenario, solve)["bills"]
+
+    @cached_property
     def best(self) -> Arrays:
         """The typical days' size, the refined one and the best one, and what each costs over all days."""
         return self._cache.get("best", self.scenario, self._solve_best)
@@ -88,7 +99,6 @@ class Community:
             "size": size,
             "ownership": ownership,
             "dual_prices": np.array([day.dual_price_shares() for day in days]),
-            "bills": np.array([least_throughput_bills([bank], size[None]) for bank in self._banks]),
             "no_storage": np.array([day.no_storage_costs for day in days]),
             "costs": self._daily_costs(size[None], ownership)[0],
         }
@@ -98,7 +108,7 @@ class Community:
         least = self._rebuild.cost(self._grand)
         sizes = np.array([planner.best_size, self._refined_size, self._rebuild.sizes[self._grand]])
         capital = np.array([planner.price.of(size) * len(banks) for size in sizes])
-        bills = [sum(bank.bills(self._grand, size, learn=False) for bank in banks) for size in sizes[:2]]
+        bills = [sum(bank.bills(self._grand, size) for bank in banks) for size in sizes[:2]]
         return {
             "sizes": sizes,
             "capital": capital,
