@@ -59,6 +59,15 @@ class BoundedGame(CostGame, Protocol):
     tighten_at_once: int
     """How many coalitions `tighten` takes for about the price of one."""
 
+    @property
+    def knowledge(self) -> int:
+        """Rises whenever `tighten` might do better than before."""
+        ...
+
+    def probe(self, coalition: int) -> bool:
+        """Learn about the coalition for less than a solve, if that is possible and has not been done."""
+        ...
+
     def tighten(self, rows: Rows) -> Vector:
         """For each coalition, the vector that bounds it best, given the solves so far."""
         ...

@@ -42,7 +42,7 @@ class CutSeparator(Separator):
             self._shortlist(np.vstack([few, ~few, ~np.eye(size, dtype=np.bool_)]))
 
     def sharpen(self, guesses: Mapping[int, float]) -> dict[int, float]:
-        """The cheapest means first: the bounds at hand, the best that the cuts allow, and then a solve."""
+        """The cheapest means first: the bounds at hand, the best that the cuts allow, a probe, a solve."""
         game, coalitions = self.game, list(guesses)
         rows = as_rows(coalitions, game.size)
         sums = game.bounds.best_sums(rows)
@@ -54,10 +54,11 @@ class CutSeparator(Separator):
         first, few = coalitions[0], slice(game.tighten_at_once)
         if not raised():
             sums[few] = self._tighten(rows[few], sums[few])
-        if better := raised():
-            return better
-        self.budget.spend(5 * game.size)
-        return {first: game.cost(first)}
+        if not raised():
+            self.budget.spend(5 * game.size)
+            if game.probe(first):
+                sums[few] = self._tighten(rows[few], sums[few])
+        return raised() or {first: game.cost(first)}
 
     def ceiling(self, shares: Vector) -> float:
         # The bounds say nothing of single players, so those are solved.
@@ -92,14 +93,14 @@ class CutSeparator(Separator):
             excesses = rows @ shares - floors
             order = np.argsort(-excesses, kind="stable")[: (excesses > level).sum()]
             worst = order[: game.tighten_at_once]
-            firm = worst[self._tightened_at[suspects[worst]] == len(game.solved)]
+            firm = worst[self._tightened_at[suspects[worst]] == game.knowledge]
             if len(firm):
                 firm = firm[: game.size]
                 return dict(zip(as_masks(rows[firm] > 0), floors[firm].tolist(), strict=True))
             if len(worst):
                 before = game.bounds.count
                 self._tighten(rows[worst] > 0, self._sums[suspects[worst]])
-                self._tightened_at[suspects[worst]] = len(game.solved)
+                self._tightened_at[suspects[worst]] = game.knowledge
                 self._sums[suspects] = np.maximum(self._sums[suspects], game.bounds.best_sums(rows, before))
             suspects = suspects[order]
         return {}

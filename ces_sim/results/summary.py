@@ -14,7 +14,6 @@ from ces_sim.results.provenance import versions
 from ces_sim.results.stability import dsat_check, stability
 from ces_sim.results.tables import FORMAT_VERSION
 from ces_sim.simulation.plans import StartPlan
-from ces_sim.storage.block import APPROXIMATE_PRICES
 
 
 def summarise(horizon: Horizon, plan: StartPlan, table: Callable[[str], pd.DataFrame]) -> dict[str, Any]:
@@ -133,6 +132,7 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 def _warnings(summary: dict[str, Any], settlements: pd.DataFrame, reviews: pd.DataFrame) -> list[str]:
     notes = list(dict.fromkeys(note for note in settlements["note"] if note))
+    notes = [note for note in notes if not any(note != other and note in other for other in notes)]
     if bounded := int((settlements["dsat_low"] != settlements["dsat"]).sum()):
         notes.append(f"DSAT is only bounded, not exact, in {bounded} of {len(settlements)} settlements.")
     if unproved := summary["dsat_check"]["unproved"]:
@@ -145,12 +145,6 @@ def _warnings(summary: dict[str, Any], settlements: pd.DataFrame, reviews: pd.Da
         notes.append(
             'The outside option "rebuild" is judged on less than a year, where hindsight flatters a subgroup '
             'and overstates DSAT. Use settlement.period = "year", or ces-sim audit.'
-        )
-    if settlements["approximate_prices"].any():
-        notes.append(f"{APPROXIMATE_PRICES} The bills are real, and the difference is in the operating gap.")
-    if days := int(settlements["unproved_days"].sum()):
-        notes.append(
-            f"On {days} days the dispatch with binaries is feasible, but not proved to be the cheapest."
         )
     if summary["stability"]["cycled"]:
         notes.append("The run cycled: groups split and merged back into a partition that they had left.")

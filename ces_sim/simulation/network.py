@@ -11,6 +11,7 @@ from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 
+from ces_sim.data.reading.words import name_key
 from ces_sim.errors import InputError
 from ces_sim.scenario.base import require_known
 from ces_sim.scenario.coalitions import Network
@@ -42,7 +43,7 @@ def build_network(network: Network, names: Sequence[str], seed: int) -> Graph:
     if kind == "edges" and network.edges is not None:
         return _from_links("network.edges", network.edges, names)
     if kind == "file" and network.file is not None:
-        return _from_links(str(network.file), _read_links(network.file, names), names)
+        return _from_links(str(network.file), _as_named(_read_links(network.file, names), names), names)
     try:
         graph = _generated(kind, network, len(names), seed if network.seed is None else network.seed)
     except nx.NetworkXError as error:
@@ -100,12 +101,19 @@ def _from_links(key: str, links: Sequence[Sequence[str]], names: Sequence[str]) 
     return graph
 
 
+def _as_named(links: list[tuple[str, ...]], names: Sequence[str]) -> list[tuple[str, ...]]:
+    """A file may spell a name in another case, or store its spaces and accents differently."""
+    spellings = {name_key(name): name for name in names}
+    return [tuple(n if n in names else spellings.get(name_key(n), n) for n in link) for link in links]
+
+
 def _read_links(path: Path, names: Sequence[str]) -> list[tuple[str, ...]]:
     text = read_text(path)
     if text.lstrip().startswith("<"):
         return _graphml_links(path, text)
     lines = [line.strip() for line in text.splitlines() if line.strip() and not line.lstrip().startswith("#")]
-    delimiter = next((d for d in "\t;," if any(d in line for line in lines)), None)
+    commonest = max("\t;,", key=lambda mark: sum(mark in line for line in lines))
+    delimiter = commonest if any(commonest in line for line in lines) else None
     try:
         rows = (
             list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
@@ -116,8 +124,9 @@ def _read_links(path: Path, names: Sequence[str]) -> list[tuple[str, ...]]:
         raise InputError(
             f"{path}: cannot be read as an edge list ({error}). Put two names on each line."
         ) from None
+    first = min((i for row in rows for i, cell in enumerate(row) if cell.strip()), default=0)
     # Further columns hold weights or attributes, which play no part.
-    links = [tuple(cell.strip() for cell in row[:2] if cell.strip()) for row in rows]
+    links = [tuple(cell.strip() for cell in row[first : first + 2] if cell.strip()) for row in rows]
     links = [link for link in links if link]
     return links[1:] if links and {cell.lower() for cell in links[0]} in _HEADINGS else links
 

@@ -12,8 +12,9 @@ from ces_sim.simulation.ledger import CENT
 from ces_sim.simulation.review import Review
 from ces_sim.simulation.settlement import Settled, pinning_coalitions
 from ces_sim.simulation.window import Window
+from ces_sim.storage.block import APPROXIMATE_PRICES
 from ces_sim.storage.comparison import dsat_fields
-from ces_sim.storage.flows import Bills, Flows
+from ces_sim.storage.flows import UNPROVED_DISPATCH, Bills, Flows
 
 if TYPE_CHECKING:
     from ces_sim.simulation.coordinator import Coordinator
@@ -109,6 +110,8 @@ class Record:
             "end": self._date,
         }
         key["community"] = community.community
+        searched_fully = settled.split.exact and settled.dsat.exact and settled.dsat_with_gap.exact
+        caveats = [APPROXIMATE_PRICES] * game.is_approximate + [UNPROVED_DISPATCH] * bool(tally.unproved_days)
         self._row(
             "settlements",
             **key,
@@ -128,10 +131,10 @@ class Record:
             witness=dsat["witness"],
             operating_gap=settled.gap,
             dsat_with_gap=dsat_fields(settled.dsat_with_gap, names)["dsat"],
-            exact=settled.split.exact and settled.dsat.exact and settled.dsat_with_gap.exact,
-            note=settled.split.note,
+            exact=searched_fully and not caveats,
+            note=" ".join([settled.split.note, *caveats]).strip(),
             coalitions_solved=len(game.solved),
-            approximate_prices=any(bank.block.is_approximate for bank in game.banks),
+            approximate_prices=game.is_approximate,
             unproved_days=tally.unproved_days,
         )
         errors = settled.split.standard_errors

@@ -13,7 +13,7 @@ from ces_sim.storage.formulation import Boundary, Shape
 
 APPROXIMATE_PRICES = (
     "At some steps a price is negative, or selling pays more than buying. Sizing and subgroups' costs "
-    "rest on a linear approximation of those steps."
+    "rest on a linear approximation of those steps, while a run's bills are real."
 )
 _DAYS_PER_MONTH = 365 / 12
 _LIMIT_KEYS = {

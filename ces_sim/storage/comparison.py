@@ -9,6 +9,7 @@ from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import players_in
 from ces_sim.game.excess import Excess
 from ces_sim.storage.allocation import RULES, Allocator, Rule, Split, refuse_hopeless
+from ces_sim.storage.block import APPROXIMATE_PRICES
 from ces_sim.storage.planning import Planner
 
 # Up to this many buildings, the cost of every coalition is given too, so that the core can be drawn.
@@ -24,7 +25,10 @@ def split_plan(planner: Planner, allocator: Allocator, rule: Rule, budget: Budge
         budget,
         seed=(planner.scenario.simulation.seed, 3),
     )
-    return replace(split, dsat=allocator.dsat_of(split, budget))
+    split = replace(split, dsat=allocator.dsat_of(split, budget))
+    if planner.game.is_approximate:
+        return replace(split, exact=False, note=f"{split.note} {APPROXIMATE_PRICES}".strip())
+    return split
 
 
 def dsat_fields(dsat: Excess, names: Sequence[str]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from ces_sim.game.bounds import Bounds
 from ces_sim.game.coalitions import Rows, as_rows, everyone, players_in, total
 from ces_sim.storage.capital import CapitalCost
 from ces_sim.storage.cuts import CutBank
+from ces_sim.storage.kernel import Operation
 from ces_sim.storage.renting import in_batches
 from ces_sim.storage.sizing import SizeModel, Sizing, best_sizes
 from ces_sim.storage.template import Indices
@@ -62,6 +63,7 @@ class StorageGame(ABC):
         self.size = banks[0].buildings
         self.tolerance = tolerance_for(banks)
         self.solved: dict[int, float] = {}
+        self.is_approximate = any(bank.block.is_approximate for bank in banks)
 
     def cost(self, coalition: int, *, learn: bool = True) -> float:
         """Without `learn` the outsiders are not priced, which is quicker and leaves no cut."""
@@ -83,6 +85,14 @@ class StorageGame(ABC):
         if singles[0] not in self.solved:
             self.solved.update(zip(singles, self._solve_singles().tolist(), strict=True))
         return np.array([self.solved[single] for single in singles])
+
+    def probe(self, coalition: int) -> bool:
+        """Learn about the coalition for less than a solve, if that is possible and has not been done."""
+        return False
+
+    @property
+    def knowledge(self) -> int:
+        return len(self.solved)
 
     @cached_property
     def no_storage_costs(self) -> Floats:
@@ -179,6 +189,7 @@ class RebuildGame(StorageGame):
         self._cuts = np.empty((0, self.size + 2))
         self._blocks = np.empty(0, dtype=np.intp)
         self._taken = [0] * len(banks)
+        self._probed: dict[int, list[Operation]] = {}
 
     def dual_price_shares(self) -> Floats:
         if self.installed:
@@ -192,6 +203,27 @@ class RebuildGame(StorageGame):
 
     def tighten(self, rows: Rows) -> Floats:
         return np.array([self._best_bound(row)[1] for row in rows])
+
+    def probe(self, coalition: int) -> bool:
+        """Solve each block once, at the size that the cuts suggest. That clears most suspects."""
+        if coalition in self._probed:
+            return False
+        row = as_rows([coalition], self.size)[0]
+        size, members = self._best_bound(row)[0], np.flatnonzero(row)[None, :]
+
+        def solve(bank: CutBank) -> Operation:
+            operation = bank.operation(members, size)
+            outcome = operation.solve(size[None, :])
+            operation.release(keep_basis=True)
+            bank.enter(coalition, size, outcome)
+            return operation
+
+        self._probed[coalition] = parallel_map(solve, self.banks)
+        return True
+
+    @property
+    def knowledge(self) -> int:
+        return len(self.solved) + len(self._probed)
 
     def _best_bound(self, row: Rows) -> tuple[Floats, Floats]:
         """The coalition's best size as far as the cuts know, and the dual of that LP as one vector."""
@@ -216,8 +248,17 @@ class RebuildGame(StorageGame):
             start = self._best_bound(row)[0][None, :]
             known = self._nearest_cuts(row, start[0])
         (sizing,) = best_sizes(
-            self.banks, members[None, :], self.price.per_unit, self.tolerance, start, known, keep_proof=learn
+            self.banks,
+            members[None, :],
+            self.price.per_unit,
+            self.tolerance,
+            start,
+            known,
+            keep_proof=learn,
+            operations=self._probed.get(coalition),
         )
+        if coalition in self._probed:
+            self._probed[coalition] = []
         if learn:
             cuts = parallel_map(lambda d: self._learn(coalition, sizing, d), range(len(self.banks)))
             if grand:

@@ -9,7 +9,7 @@ from ces_sim.data.series import Floats
 from ces_sim.errors import InputError, SolverError
 from ces_sim.game.highs import new_highs, solve
 from ces_sim.storage.cuts import CutBank, sample_of
-from ces_sim.storage.kernel import Outcome
+from ces_sim.storage.kernel import Operation, Outcome
 from ces_sim.storage.renting import LARGEST_POWER
 from ces_sim.storage.template import Indices
 from ces_sim.storage.workers import parallel_map
@@ -129,13 +129,15 @@ def best_sizes(
     starts: Floats | None = None,
     known_cuts: tuple[Indices, Floats, Floats] | None = None,
     *,
+    operations: Sequence[Operation] | None = None,
     close_within: float | None = None,
     keep_proof: bool = False,
 ) -> list[Sizing]:
     """For each of some equally large groups, the size at which capital plus bills is least.
 
-    `known_cuts` holds blocks, levels and rents for a single group. `close_within` ends the search early,
-    when the cost is within that fraction of the battery's capital of the least.
+    `known_cuts` holds blocks, levels and rents for a single group, and `operations` its LPs if they have
+    been solved before. `close_within` ends the search early, when the cost is within that fraction of the
+    battery's capital of the least.
     """
     peaks = np.max([bank.compiled.peaks_kw for bank in banks], axis=0)
     peak_kw = np.maximum(peaks[groups].sum(axis=1), 1e-3 * peaks.max() or 1.0)
@@ -151,14 +153,14 @@ def best_sizes(
             model.add(*known_cuts)
         searches.append(_Search(model, price, start, reach, peak))
 
-    operations = parallel_map(lambda bank: bank.operation(groups, starts[0]), banks)
-    roomy = sum(operation.columns for operation in operations) <= _MOST_COLUMNS_KEPT
+    begun = operations or parallel_map(lambda bank: bank.operation(groups, starts[0]), banks)
+    roomy = sum(operation.columns for operation in begun) <= _MOST_COLUMNS_KEPT
     sizes = starts.copy()
 
     def evaluate(block: int) -> Outcome:
-        outcome = operations[block].solve(sizes)
+        outcome = begun[block].solve(sizes)
         if not roomy:
-            operations[block].release(keep_basis=True)
+            begun[block].release(keep_basis=True)
         return outcome
 
     history: list[list[Outcome]] = []
@@ -173,7 +175,7 @@ def best_sizes(
                 search.advance(bills[:, group], rents[:, group], enough)
                 sizes[group] = sizes[group] if search.done else search.size
         if all(search.done for search in searches):
-            for operation in operations:
+            for operation in begun:
                 operation.release()
             return [Sizing(s.best_size, s.best_cost, _mixes(s, history, len(banks))) for s in searches]
     raise SolverError(f"The sizing did not converge in {_MOST_ROUNDS} rounds, so there is no result.")

@@ -14,7 +14,6 @@ from ces_sim.game.coalitions import everyone
 from ces_sim.scenario.base import require_known
 from ces_sim.scenario.schema import Scenario
 from ces_sim.storage.allocation import Allocator, Rule, refuse_hopeless
-from ces_sim.storage.block import APPROXIMATE_PRICES
 from ces_sim.storage.comparison import compare_rules, split_fields, split_plan
 from ces_sim.storage.planning import Planner, checked_planner
 from ces_sim.study.progress import SILENT, Progress
@@ -134,8 +133,6 @@ def allocate_scenario(
     progress.stage("Splitting")
     budget = Budget(started + (settlement.time_limit or np.inf), report=progress.status)
     split = split_plan(planner, Allocator(game, settlement), rule, budget)
-    if any(block.is_approximate for block in planner.blocks):
-        warnings.append(APPROXIMATE_PRICES)
     if scenario.storage.energy_kwh is not None:
         warnings.append("allocate finds the best size. Only a run installs storage.energy_kwh and power_kw.")
     if not planner.uses_all_days:

@@ -134,7 +134,7 @@ def _audit_year(
         **dsat_fields(dsat, names),
         "sizing_regret": regret,
         **{f"{key}_without_regret": value for key, value in dsat_fields(without, names).items()},
-        "exact": dsat.exact and without.exact,
+        "exact": dsat.exact and without.exact and not game.is_approximate,
         "charged": float(charged.sum()),
         "best_cost": game.cost(grand),
         "energy_kwh": float(installed[0]),

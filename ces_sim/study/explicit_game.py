@@ -69,8 +69,9 @@ def solve_game(source: str | os.PathLike[str] | Mapping[str, Any]) -> GameSoluti
 
 
 def _read(path: Path) -> Any:
+    text = read_text(path)
     try:
-        return json.loads(read_text(path))
+        return json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Write {_FORM}."

@@ -159,7 +159,7 @@ def print_audit(result: Mapping[str, Any]) -> None:
     _print_warnings(
         [
             *result["warnings"],
-            *([] if result["exact"] else ["Not exact: where a range is shown, DSAT is only bounded."]),
+            *([] if result["exact"] else ["Not exact. Where a range is shown, DSAT is only bounded."]),
         ]
     )
 

@@ -53,6 +53,7 @@ def test_a_radius_links_buildings_that_are_near():
     [
         "Café,Town hall\nTown hall,C\nD\n",
         "Source;Target;Weight\r\nCafé; Town hall;2\r\n\r\nTown hall;C;1\r\nD;;\r\n;;\r\n",
+        ",Cafe\u0301,town\u00a0hall\n,Town hall,C\n,D,\n",
         "# links\nCafé\tTown hall\nC\tTown hall\nD",
         'Café "Town hall" {}\nC "Town hall"\nD\n',
     ],

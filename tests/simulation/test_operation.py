@@ -214,6 +214,7 @@ def test_selling_above_the_buy_price_earns_only_what_a_meter_could(run):
     result = run(from_meters(pd.DataFrame({"A": [1.0, 1.0]}, times), None, overrides))
     # Charge 10 kW all morning, and discharge 8.1 kW all afternoon, of which 1 kW serves the load.
     assert result.bills["bill"].sum() == pytest.approx(12 * (11 * 0.12 - 7.1 * 0.5))
+    assert not result.summary["exact"]
     assert any("approximation" in warning for warning in result.summary["warnings"])
 
 

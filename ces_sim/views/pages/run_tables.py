@@ -134,7 +134,7 @@ def exactness(summary: Summary, flags: pd.DataFrame) -> Table:
         "Dispatch": "The cheapest for what the coordinator knew.",
         "Breakaways": "Every review followed the scenario's rules to the end.",
     }
-    if not summary["exact"] and not (estimated or bounded):
+    if not summary["exact"] and not (estimated or bounded or relaxed or unproved):
         doubts["DSAT"] = "With the operating gap included, it is only bounded."
     if not check["holds"]:
         doubts["Breakaways"] = "The DSAT check failed."
@@ -142,7 +142,7 @@ def exactness(summary: Summary, flags: pd.DataFrame) -> Table:
         del assurances["Breakaways"]
     if comparison := plan["comparison"]:
         inexact = [split["rule"] for split in comparison["rules"].values() if not split["exact"]]
-        doubts["Rules compared"] = inexact and f"Sampled or only bounded: {', '.join(inexact)}."
+        doubts["Rules compared"] = inexact and f"Sampled, bounded or approximate: {', '.join(inexact)}."
         assurances["Rules compared"] = "On the planning days."
     rows = [
         [result, "Not exact" if doubts[result] else "Exact", doubts[result] or assurance]
@@ -158,7 +158,7 @@ def exactness(summary: Summary, flags: pd.DataFrame) -> Table:
 
 
 def _timed_out(settlement: Summary) -> bool:
-    return not settlement["exact"] and bool(settlement.get("note")) and settlement["rule"] == "dual-price"
+    return settlement["rule"] == "dual-price" and "time limit" in settlement.get("note", "")
 
 
 def inputs(scenario: Scenario) -> dict[str, list[tuple[str, str]]]:
