@@ -1,6 +1,8 @@
 """The commands, as functions."""
 
 import os
+import shlex
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -54,8 +56,16 @@ def run(
     loaded, own_rule = _with_rule(scenario, overrides, rule)
     folder = new_run_folder(loaded) if out is None else Path(out)
     options = RunOptions(resume, overwrite, counterfactual, compare, own_rule, building_class or Building)
-    with using_workers(workers), showing_progress(progress) as display:
-        run_scenario(loaded, folder, options, display)
+    try:
+        with using_workers(workers), showing_progress(progress) as display:
+            run_scenario(loaded, folder, options, display)
+    except KeyboardInterrupt:
+        if progress and (folder / SCENARIO).exists():
+            print(
+                f"Interrupted. Go on with: ces-sim run --resume --out {shlex.quote(str(folder))}",
+                file=sys.stderr,
+            )
+        raise
     from ces_sim.api.viewing import report
 
     finished = load_run(folder)

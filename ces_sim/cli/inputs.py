@@ -39,7 +39,7 @@ def init(
         "scenario.toml"
     ),
     assignments: SetOption = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Write a commented scenario to start from."""
@@ -47,7 +47,7 @@ def init(
     from ces_sim.study import starter
     from ces_sim.views.console import say
 
-    result = starter.init(source, out, parse_overrides(assignments or ()), force=force)
+    result = starter.init(source, out, parse_overrides(assignments or ()), overwrite=overwrite)
     if as_json:
         print_json(result.to_dict())
         return

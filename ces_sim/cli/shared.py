@@ -9,7 +9,9 @@ import typer
 _SCENARIO_HELP = "A scenario file, or the name of a bundled scenario."
 
 ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO_HELP)]
-OptionalScenario = Annotated[str | None, typer.Argument(metavar="[SCENARIO]", help=_SCENARIO_HELP)]
+OptionalScenario = Annotated[
+    str | None, typer.Argument(metavar="[SCENARIO]", help=f"{_SCENARIO_HELP} The bundled default if none.")
+]
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeatable.")
 ]

@@ -39,6 +39,8 @@ def run(
     from ces_sim.scenario.loading import parse_overrides
     from ces_sim.views.terminal import print_run
 
+    if scenario is None and not resume and Path("scenario.toml").is_file():
+        typer.echo("Running the bundled default. For your own, give it: ces-sim run scenario.toml", err=True)
     limit = {} if time_limit is None else {"settlement.time_limit": time_limit}
     result = verbs.run(
         scenario,

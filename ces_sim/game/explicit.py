@@ -103,7 +103,7 @@ def _finite_numbers(name: str, values: ArrayLike) -> Vector:
         raise InputError(f"{name} should be a list of numbers: {error}.") from None
     if numbers.ndim != 1:
         raise InputError(f"{name} should be one flat list of numbers.")
-    if not np.isfinite(numbers).all():
-        position = int(np.argmin(np.isfinite(numbers))) + 1
-        raise InputError(f"{name}, entry {position}: this is not a finite number. Give one.")
+    if not (usable := np.abs(numbers) < 1e100).all():
+        position = int(np.argmin(usable)) + 1
+        raise InputError(f"{name}, entry {position}: this is not a finite number below 1e100. Give one.")
     return numbers

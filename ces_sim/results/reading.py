@@ -73,6 +73,10 @@ class RunRecord:
                 raise InputError(
                     f"{folder}: the run is unfinished. Finish it with: ces-sim run --resume --out {folder}"
                 )
+            if (self.folder / "sweep.json").exists():
+                raise InputError(
+                    f"{folder}: this is a sweep. Give one of its runs, such as {self.folder / 'runs' / '1'}."
+                )
             cause = "this is not a run folder" if self.folder.exists() else "there is no such folder"
             raise InputError(f"{folder}: {cause}. Give the folder that ces-sim run wrote.")
         self.summary = read_json(self.folder / SUMMARY)

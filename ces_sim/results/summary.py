@@ -13,7 +13,12 @@ from ces_sim.results.outcomes import outcomes
 from ces_sim.results.provenance import versions
 from ces_sim.results.stability import dsat_check, stability
 from ces_sim.results.tables import FORMAT_VERSION
+from ces_sim.simulation.ledger import CENT
 from ces_sim.simulation.plans import StartPlan
+from ces_sim.storage.block import has_monthly_peak
+
+# As a fraction of the saving in hindsight.
+_LARGE_GAP = 0.2
 
 
 def summarise(horizon: Horizon, plan: StartPlan, table: Callable[[str], pd.DataFrame]) -> dict[str, Any]:
@@ -51,7 +56,9 @@ def summarise(horizon: Horizon, plan: StartPlan, table: Callable[[str], pd.DataF
         "seed": scenario.simulation.seed,
         "versions": versions(),
     }
-    summary["warnings"] = horizon.warnings + _warnings(summary, settlements, reviews)
+    summary["warnings"] = (
+        horizon.warnings + _gap_warnings(summary, horizon) + _warnings(summary, settlements, reviews)
+    )
     return summary
 
 
@@ -110,6 +117,7 @@ def _settlements(settlements: pd.DataFrame, shares: pd.DataFrame) -> list[dict[s
         "energy_kwh",
     ]
     kept += ["power_kw", "dsat", "dsat_low", "witness", "operating_gap", "dsat_with_gap", "exact", "note"]
+    kept += ["outside_option"]
     records = _records(settlements[kept])
     for record in records:
         record["dsat_bounds"] = [record.pop("dsat_low"), record["dsat"]]
@@ -128,6 +136,19 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
         return int(value) if key.endswith("community") else value
 
     return [{key: plain(key, value) for key, value in record.items()} for record in table.to_dict("records")]
+
+
+def _gap_warnings(summary: dict[str, Any], horizon: Horizon) -> list[str]:
+    gap = summary["operating_gap"]
+    possible = summary["no_storage_cost"] - summary["total_cost"] + gap
+    if gap < CENT or gap < _LARGE_GAP * possible:
+        return []
+    note = f"Running the battery day by day cost {gap:,.2f} more than hindsight, "
+    note += f"which would save {possible:,.2f}."
+    if horizon.scenario.operation.monthly_peak == "full" and has_monthly_peak(horizon.planning_days()):
+        note += " A single day may never find it worth raising a monthly peak: "
+        note += 'try operation.monthly_peak = "spread".'
+    return [note]
 
 
 def _warnings(summary: dict[str, Any], settlements: pd.DataFrame, reviews: pd.DataFrame) -> list[str]:

@@ -1,6 +1,7 @@
 """What every section of a scenario shares: strictness, paths, and values given per building."""
 
 import difflib
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,6 +9,9 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from ces_sim.errors import InputError
+
+# Far above any real price or size, and far below what HiGHS takes for infinite.
+_LARGEST = 1e12
 
 
 class Section(BaseModel):
@@ -21,21 +25,23 @@ def _from_scenario_folder(path: Path, info: ValidationInfo) -> Path:
     return (folder / path.expanduser()).resolve()
 
 
-def _not_true_or_false(value: Any) -> Any:
+def _plain_number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("should be a number, not true or false")
+    if isinstance(value, int | float) and _LARGEST < abs(value) < math.inf:
+        raise ValueError(f"should be at most {_LARGEST:g} in size")
     return value
 
 
 # Every file that a scenario names has this type, so that runs can fingerprint them and sweeps can ship them.
 InputPath = Annotated[Path, AfterValidator(_from_scenario_folder)]
 
-Number = Annotated[float, BeforeValidator(_not_true_or_false)]
-NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_not_true_or_false)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(_not_true_or_false)]
-Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_not_true_or_false)]
-PositiveFraction = Annotated[float, Field(gt=0, le=1), BeforeValidator(_not_true_or_false)]
-Count = Annotated[int, Field(ge=1), BeforeValidator(_not_true_or_false)]
+Number = Annotated[float, BeforeValidator(_plain_number)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_plain_number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_plain_number)]
+Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_plain_number)]
+PositiveFraction = Annotated[float, Field(gt=0, le=1), BeforeValidator(_plain_number)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_plain_number)]
 PerBuilding = NonNegative | dict[str, NonNegative]
 
 

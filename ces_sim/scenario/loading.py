@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from ces_sim.errors import InputError
 from ces_sim.scenario.base import nearest
-from ces_sim.scenario.bundled import DEFAULT, bundled_scenarios
+from ces_sim.scenario.bundled import DEFAULT, bundled_folder, bundled_scenarios
 from ces_sim.scenario.problems import describe
 from ces_sim.scenario.schema import Scenario
 
@@ -61,7 +61,7 @@ def _with_checked_events(scenario: Scenario, folder: Path, origin: str) -> Scena
             changes |= {f"{key}.{k}": v for k, v in value.items()} if whole_section else {key: value}
         for key, value in changes.items():
             if any(f"{key}.".startswith(f"{fixed}.") for fixed in _FIXED_FOR_A_RUN):
-                raise InputError(f"{place}: {key} cannot change during a run. Use join, leave or resize.")
+                raise InputError(f"{place}: {key} cannot change during a run. Remove it from the event.")
             table = _with_value(table, key, value)
         table = as_table(validate(Scenario, table, folder, place))
         paths = {key: value for key, value in leaves(table) if isinstance(value, Path)}
@@ -99,6 +99,10 @@ def find_scenario(source: str | os.PathLike[str] | None) -> Path:
     if str(path) in bundled and (source is None or not path.is_file()):
         return bundled[str(path)]
     if not path.is_file():
+        if (bundled_folder() / "studies" / f"{path.name}.toml").is_file():
+            raise InputError(
+                f"{path}: this is a bundled study. Run it with: ces-sim sweep {path.name} --out DIR"
+            )
         cause = "this is a folder, not a scenario file" if path.is_dir() else "there is no such file"
         hint = f" {nearest(path.stem, bundled)}" if bundled else ""
         raise InputError(f"{path}: {cause}. Give a TOML file or the name of a bundled scenario.{hint}")

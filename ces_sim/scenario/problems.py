@@ -7,6 +7,15 @@ from pydantic import BaseModel, ValidationError
 
 from ces_sim.scenario.base import nearest
 
+_TABLE = "should be a table of keys"
+_CAUSES = {
+    "tuple_type": 'should be a list, such as ["A", "B"]',
+    "string_type": 'should be text in quotes, such as "2024"',
+    "too_short": "should not be empty",
+    "model_type": _TABLE,
+    "dict_type": _TABLE,
+}
+
 
 def describe(error: ValidationError, model: type[BaseModel], given: Mapping[str, Any]) -> dict[str, str]:
     """One message for each key at fault."""
@@ -46,7 +55,10 @@ def _message(path: Sequence[str | int], found: list[Mapping[str, Any]], model: t
     if "missing" in kinds:
         return "this key is required. Add it."
     telling = [f for f in found if not f["type"].endswith(("_type", "_parsing"))] or found
-    causes = dict.fromkeys(f["msg"].removeprefix("Value error, ").removeprefix("Input ") for f in telling)
+    causes = dict.fromkeys(
+        _CAUSES.get(f["type"]) or f["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        for f in telling
+    )
     cause = ", or ".join(causes).rstrip(".")
     value = telling[0]["input"]
     return f"{cause}. It is {value!r}." if isinstance(value, str | int | float) else f"{cause}."

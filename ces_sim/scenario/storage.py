@@ -9,6 +9,7 @@ from ces_sim.scenario.base import (
     Count,
     Fraction,
     NonNegative,
+    Number,
     PerBuilding,
     Positive,
     PositiveFraction,
@@ -27,7 +28,7 @@ class Storage(Section):
     """Price of installing a battery of any size."""
     interest_rate: Fraction = 0.06
     """Yearly interest on the price: 0.06 is 6%."""
-    lifetime_years: Positive = 10.0
+    lifetime_years: Annotated[Number, Field(ge=0.001, le=1000)] = 10.0
     """Years over which the price is repaid."""
     upkeep_rate: Fraction = 0.0
     """Yearly upkeep, as a fraction of the price before any grant."""
@@ -92,6 +93,8 @@ class Operation(Section):
     """The day itself, the day before, or the day itself with a seeded error."""
     forecast_error: Fraction = 0.1
     """With `noisy`: the standard deviation of the error, as a fraction of each reading."""
+    monthly_peak: Literal["full", "spread"] = "full"
+    """A day's plan bears the full charge for raising a monthly peak, or only its part of the days left."""
 
 
 class Ageing(Section):

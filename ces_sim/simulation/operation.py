@@ -1,5 +1,6 @@
 """Run a battery through the days: plan on the forecast, and then live the day as metered."""
 
+import calendar
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -66,6 +67,8 @@ class Operator:
         if believed is None:
             return self._followed(Flows(*np.zeros((6, *day.load.shape))), day, position)
         carries = day.scenario.storage.day_boundary == "carry"
+        if day.scenario.operation.monthly_peak == "spread":
+            believed = _with_spread_peaks(believed)
         block = make_block(believed, position, boundary="opening" if carries else None)
         if self._private:
             planned = dispatch_privately(block, self._sizes)
@@ -106,6 +109,18 @@ class Operator:
     def _pooled(self, values: Floats) -> Floats:
         """By battery."""
         return values if self._private else values.sum(keepdims=True)
+
+
+def _with_spread_peaks(days: list[Day]) -> list[Day]:
+    """A higher peak serves the rest of the month too, so the days planned bear only their part of it."""
+    spread = []
+    for day in days:
+        planned = [other for other in days if other.month == day.month]
+        left = calendar.monthrange(day.date.year, day.date.month)[1] - planned[0].date.day + 1
+        part = len(planned) / left
+        demand = tuple(replace(c, rate=c.rate * part) if c.period == "month" else c for c in day.demand)
+        spread.append(replace(day, demand=demand))
+    return spread
 
 
 def _ratio(available: Floats, wanted: Floats) -> Floats:

@@ -49,13 +49,18 @@ def idle_flows(day: Day, position: Position) -> Flows:
     tariff, nothing = day.scenario.tariff, np.zeros_like(day.load)
     net = day.load - day.generation
     curtailable = day.generation * tariff.curtailment
-    limit = day.limits["export_kw"][:, None]
-    curtailed = np.clip(-net - np.where(day.sell < 0, 0.0, limit), 0, curtailable)
+    least = np.clip(-net - day.limits["export_kw"][:, None], 0, curtailable)
+    most = np.clip(day.limits["import_kw"][:, None] - net, least, curtailable)
+    # A step's cost is linear on either side of zero, so one of these three is best. Ties go to the first.
+    options = np.array([least, np.clip(-net, least, most), most])
+    costs = (net + options) * np.where(net + options > 0, day.import_price, day.sell)
+    curtailed = np.take_along_axis(options, costs.argmin(axis=0)[None], axis=0)[0]
     imported, exported = np.maximum(net + curtailed, 0), np.maximum(-net - curtailed, 0)
-    # Paid to import, or charged on its export peak, a building has a real choice to optimise.
-    choosing = ((day.import_price < 0) & (curtailable > 0)).any(axis=1)
-    if tariff.demand_on_export and tariff.curtailment and day.demand:
-        choosing |= exported.any(axis=1)
+    # Where the choice bears on a charged peak, the steps are no longer independent.
+    at_peak = (curtailed > 0) & (imported > 0) | (exported > 0) & (
+        tariff.demand_on_export & tariff.curtailment
+    )
+    choosing = at_peak.any(axis=1) & bool(day.demand)
     if rows := np.flatnonzero(choosing).tolist():
         block = make_block([day.of(rows)], position.of(rows))
         best = dispatch_privately(block, np.zeros((len(rows), 2)))

@@ -111,8 +111,8 @@ class _Search:
             self._reach[held] *= 3
             # A size already tried has its own cuts, so the floor there is exact but for rounding.
             closed = self.best_cost - floor <= tolerance or any((self.size == s).all() for s in self._tried)
-            if not (closed and held.any()):
-                self.done = closed
+            if not (closed and held.any()) or self._reach.max() > 100 * LARGEST_POWER * self._peak_kw:
+                self.done = closed and not held.any()
                 break
         if (self.size > LARGEST_POWER * self._peak_kw * np.array([24, 1])).any():
             raise InputError(

@@ -86,14 +86,17 @@ def audit_run(run: RunRecord, time_limit: float | None = None, progress: Progres
     full = [year for year in years if year["days"] >= NEARLY_A_YEAR]
     warnings = [APPROXIMATE_PRICES] if run.settlements["approximate_prices"].any() else []
     for year in years:
+        if year["left_out"]:
+            names = ", ".join(year["left_out"])
+            warnings.append(f"From {year['start']}, the audit leaves out those outside for a time: {names}.")
         if year not in full:
             warnings.append(
-                f"{year['start']} to {year['end']} is less than a year, so hindsight overstates its DSAT."
+                f"{year['start']} to {year['end']} is less than a year, where hindsight flatters a subgroup."
             )
-    if run.summary["operating_gap"] or not run.summary["stability"]["held_together"]:
-        warnings.append(
-            "The regret includes what splits and imperfect operation cost, beside the battery's size."
-        )
+    if gap := run.summary["operating_gap"]:
+        warnings.append(f"The regret includes the operating gap, which is {gap:,.2f} over the whole run.")
+    if not run.summary["stability"]["held_together"]:
+        warnings.append("The regret includes what the splits cost, beside the battery's size.")
     worst = max(full or years, key=lambda year: year["dsat"])
     exact = all(year["exact"] for year in years)
     return Audit(
@@ -131,6 +134,7 @@ def _audit_year(
         "start": str(start),
         "end": str(end),
         "days": len(numbers),
+        "left_out": [name for name in horizon.names if name not in names],
         **dsat_fields(dsat, names),
         "sizing_regret": regret,
         **{f"{key}_without_regret": value for key, value in dsat_fields(without, names).items()},

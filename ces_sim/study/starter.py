@@ -40,12 +40,12 @@ def init(
     out: str | os.PathLike[str] = _FILE_NAME,
     overrides: Overrides | None = None,
     *,
-    force: bool = False,
+    overwrite: bool = False,
 ) -> Starter:
     """Write a commented scenario to `out`, a file or a folder, after checking that its inputs can be read.
 
     `source` is a bundled scenario's name, a folder of meter files, or one meter file. Bundled data are
-    copied beside the scenario; the user's are named where they lie. Only `force` replaces a file.
+    copied beside the scenario; the user's are named where they lie. Only `overwrite` replaces a file.
     """
     path = Path(out).expanduser()
     if path.is_dir() or not (path.suffix or path.exists()):
@@ -63,7 +63,7 @@ def init(
     files = {copy: original.read_bytes() for original, copy in copies.items()}
     text = commented_toml(table, heading, lambda file: _as_seen_from(path.parent, copies.get(file, file)))
     files[path] = text.encode()
-    _require_free(files, path, force=force)
+    _require_free(files, path, overwrite=overwrite)
     buildings = _readable_buildings(scenario)
     _write(files)
     if copies:
@@ -147,16 +147,16 @@ def _readable_buildings(scenario: Scenario) -> tuple[str, ...]:
     return meters.names
 
 
-def _require_free(files: dict[Path, bytes], scenario_file: Path, *, force: bool) -> None:
+def _require_free(files: dict[Path, bytes], scenario_file: Path, *, overwrite: bool) -> None:
     """Refuse to replace anything unasked. A copy of the data that is already right is no loss."""
     taken = [
         file
         for file, content in files.items()
         if os.path.lexists(file) and (file == scenario_file or not _holds(file, content))
     ]
-    if taken and not force:
+    if taken and not overwrite:
         raise InputError(
-            *(f"{file} exists. Choose another --out, or replace it with --force." for file in taken)
+            *(f"{file} exists. Choose another --out, or replace it with --overwrite." for file in taken)
         )
 
 

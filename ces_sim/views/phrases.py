@@ -43,11 +43,31 @@ def dsat_figure(bounds: Sequence[float], decimals: int = 2) -> str:
 
 def battery_sentence(summary: Mapping[str, Any]) -> str:
     plan = summary["plan"]
-    count = sum(community["energy_kwh"] > 0 for community in plan["communities"])
+    count = sum(community["energy_kwh"] + community["power_kw"] > 0 for community in plan["communities"])
     if not count:
         return "No battery is installed at the start: none would pay, or none was asked for."
     size = battery(plan["energy_kwh"], plan["power_kw"])
-    return f"The battery has {size}." if count == 1 else f"The {count} first batteries have {size} in all."
+    size = size if count == 1 else f"{size} in all"
+    subject = "The battery has" if count == 1 else f"The {count} first batteries have"
+    return f"{subject} {size}.{passing_through(plan)}"
+
+
+def passing_through(size: Mapping[str, Any]) -> str:
+    """Empty unless there is power with no capacity."""
+    if size["energy_kwh"] or not size["power_kw"]:
+        return ""
+    return " With no capacity it stores nothing, and can only pass energy between members."
+
+
+def worse_than_own_sentence(summary: Mapping[str, Any]) -> str:
+    """Empty where the community beats every building's own battery."""
+    names = [name for name, b in summary["buildings"].items() if b["share"] - b["own_battery_cost"] >= 0.01]
+    if not names:
+        return ""
+    return (
+        f"{listed(names)} paid more than with a private battery from the start. A review only asks what "
+        "leaving would bring under the outside option; ces-sim audit asks about new batteries."
+    )
 
 
 def saving_sentence(summary: Mapping[str, Any]) -> str:
@@ -87,7 +107,8 @@ def dsat_check_sentence(summary: Mapping[str, Any]) -> str:
     stayed = "; ".join(f"{_REASONS[reason]} ({count})" for reason, count in check["stayed_because"].items())
     return (
         f"DSAT check {verdict}: DSAT foretold the outcome of {check['predicted']} of "
-        f"{counted(check['reviews'], 'review')}, and was positive at {check['positive_dsat']}."
+        f"{counted(check['reviews'], 'review')}, "
+        f"and was positive at {check['positive_dsat'] or 'none'} of them."
         + (f" Where nobody left all the same, {stayed}." if stayed else "")
     )
 

@@ -51,8 +51,9 @@ def print_run(summary: Mapping[str, Any], folder: Path) -> None:
             f"{'less' if difference > 0 else 'more'} from then on than with nobody leaving."
         )
     say(phrases.dsat_check_sentence(summary))
-    if price := phrases.price_of_stability_sentence(summary):
-        say(price)
+    for sentence in (phrases.price_of_stability_sentence(summary), phrases.worse_than_own_sentence(summary)):
+        if sentence:
+            say(sentence)
     if summary["days"] > 366:
         _print_finance(summary["finance"], currency)
     _print_warnings(summary["warnings"])
@@ -62,9 +63,10 @@ def print_run(summary: Mapping[str, Any], folder: Path) -> None:
 
 
 def print_allocation(result: Mapping[str, Any]) -> None:
-    currency, built = result["currency"], result["energy_kwh"] > 0
+    currency, built = result["currency"], result["energy_kwh"] + result["power_kw"] > 0
     say(
         f"The best battery has {battery(result['energy_kwh'], result['power_kw'])}."
+        + phrases.passing_through(result)
         if built
         else "No battery pays.",
         "bold",
@@ -127,7 +129,7 @@ def print_audit(result: Mapping[str, Any]) -> None:
     low, high = result["dsat_bounds"]
     if high < 0.01:
         say(
-            "The audit is passed: in no year would a subgroup have paid less with a battery of its own.",
+            "The run passes the audit: in no year would a subgroup have paid less with a separate battery.",
             "bold",
         )
     elif low < 0.01:
@@ -135,13 +137,21 @@ def print_audit(result: Mapping[str, Any]) -> None:
     else:
         gain = amount(low, result["currency"])
         say(
-            f"The audit is failed: from {result['start']}, {listed(result['witness'])} would have paid "
-            f"{gain} less with a battery of their own.",
+            f"The run fails the audit: from {result['start']}, {listed(result['witness'])} would have paid "
+            f"{gain} less with a separate battery.",
             "bold",
         )
     print_table(
         _titled("Each year against every subgroup's own best battery", result["currency"]),
-        ["From", "DSAT", "Witness", "Sizing regret", "DSAT without it", "Installed", "Best in hindsight"],
+        [
+            "From",
+            "DSAT",
+            "Witness",
+            "Sizing regret",
+            "DSAT without it",
+            "Installed, on average",
+            "Best in hindsight",
+        ],
         (
             [
                 year["start"],
@@ -206,7 +216,7 @@ def _print_settlements(summary: Mapping[str, Any]) -> None:
     settlements = [s for s in summary["settlements"] if len(s["members"]) > 1]
     if not settlements:
         return
-    title = "Settlements"
+    title = "Settlements" if len(settlements) == len(summary["settlements"]) else "Settlements of two or more"
     if len(settlements) > _MOST_ROWS:
         title = f"The {_MOST_ROWS // 2} of {len(settlements):,} settlements with the largest DSAT"
         settlements = sorted(
@@ -225,6 +235,7 @@ def _print_settlements(summary: Mapping[str, Any]) -> None:
         columns["Exact"] = ["yes" if s["exact"] else "no" for s in settlements]
     columns["Witness"] = [listed(s["witness"], 5) for s in settlements]
     words = [i for i, heading in enumerate(columns) if heading in ("From", "Community", "Rule", "Witness")]
+    title += f", with DSAT against {' and '.join(dict.fromkeys(s['outside_option'] for s in settlements))}"
     print_table(
         _titled(title, summary["currency"]), list(columns), zip(*columns.values(), strict=True), left=words
     )

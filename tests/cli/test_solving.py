@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from ces_sim.cli import main
-from tests.communities import write_community
+from tests.communities import meters, write_community
 
 
 @pytest.fixture
@@ -62,7 +62,7 @@ def test_run_prints_costs_dsat_breakaways_and_the_folder(call, tmp_path):
     ):
         assert words in out
     code, out, _ = call("audit", folder)
-    assert (code, "The audit is failed" in out) == (0, True)
+    assert (code, "fails the audit" in out) == (0, True)
 
 
 def test_json_is_one_object_with_the_promised_fields(call, tmp_path):
@@ -96,6 +96,31 @@ def test_allocate_shows_the_rules_side_by_side_and_says_when_it_is_not_exact(cal
     out = call("allocate", write_community(tmp_path, 8), "--time-limit", "0.0001")[1]
     assert "NOT EXACT" in out
     assert "nucleolus" not in out
+
+
+def test_power_with_no_capacity_is_not_called_no_battery(call, tmp_path):
+    flags = ["--set", "storage.energy_sharing=true", "--set", "storage.energy_cost=1e5"]
+    for command in ("run", "allocate"):
+        out = call(command, write_community(tmp_path), *flags)[1]
+        assert "pass energy between members" in out
+
+
+def test_a_reading_that_stands_for_a_fault_is_warned_of(call, tmp_path):
+    scenario = write_community(tmp_path, days=6)
+    assert "99999" not in call("check", scenario)[1]
+    lines = (tmp_path / "load.csv").read_text().splitlines()
+    lines[5] = lines[5].rpartition(",")[0] + ",99999"
+    (tmp_path / "load.csv").write_text("\n".join(lines))
+    assert "B3 (99,999 kW)" in call("check", scenario)[1]
+
+
+def test_a_parquet_column_of_lists_is_passed_over(call, tmp_path):
+    load, _ = meters(3)
+    load.assign(tags=[["a"]] * len(load)).to_parquet(tmp_path / "load.parquet")
+    result = json.loads(
+        call("check", write_community(tmp_path), "--set", "data.load=load.parquet", "--json")[1]
+    )
+    assert result["buildings"]["B2"]["load_kwh"] == pytest.approx(4 * load["B2"].sum())
 
 
 def test_a_name_stays_text_in_the_terminal(call, tmp_path):
@@ -149,6 +174,8 @@ def test_a_bad_game_exits_with_2(call, tmp_path, content, cause):
         ("storage.rule=equal", ["belongs under [settlement]"]),
         ("storage.charge_efficiency=90", ["storage.charge_efficiency", "less than or equal to 1"]),
         ("storage.energy_cost=nan", ["storage.energy_cost", "finite"]),
+        ("storage.energy_cost=1e30", ["storage.energy_cost", "at most 1e+12"]),
+        ("data.buildings=B1,B2", ['such as ["A", "B"]']),
         ("storage.energy_kwh=5", ["power_kw"]),
         ("storage.ownership={B1=0.5}", ["adds up to 0.5"]),
         ("storage.ownership={B9=1}", ['no building "B9"']),

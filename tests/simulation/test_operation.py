@@ -163,6 +163,16 @@ def test_a_monthly_peak_is_charged_once_a_month(run, period):
     assert (result.summary["operating_gap"] > 0.01) == (period == "month")
 
 
+def test_spreading_a_monthly_peak_lets_a_day_raise_it_for_the_rest_of_the_month(run):
+    load = pd.DataFrame({"A": np.tile([2.0, 10.0], 28)}, pd.date_range("2021-02-01", periods=56, freq="12h"))
+    tariff = {"tariff.periods": [{"hours": "12:00-24:00", "buy": 0.4}], "tariff.demand_period": "month"}
+    scenario = from_meters(load, None, tariff | {"tariff.demand_charge": 8, "planning.days": "all"})
+    full, spread = (run(scenario, {"operation.monthly_peak": how}).summary for how in ("full", "spread"))
+    assert any("monthly_peak" in warning for warning in full["warnings"])
+    assert full["operating_gap"] > 0 == spread["operating_gap"]
+    assert spread["total_cost"] == pytest.approx(28 * spread["plan"]["planned_cost_per_day"])
+
+
 def test_carry_approaches_the_single_lp_and_never_beats_it(run):
     scenario = community(3, 6, 1, BATTERY | {"storage.day_boundary": "carry", "storage.energy_kwh": 200.0})
     horizon = Horizon(scenario, read_meters(scenario.data))

@@ -1,9 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import ces_sim
 from ces_sim.data.typical_days import spread_sample, typical_days
 from ces_sim.game.budget import Budget
+from ces_sim.storage.baseline import idle_flows
+from ces_sim.storage.block import Position, make_block
+from ces_sim.storage.dispatch import dispatch_privately
+from ces_sim.storage.flows import charge_day
 from ces_sim.study.allocate import planner_of
 from tests.communities import community, from_meters, meters, planner
 
@@ -41,6 +47,20 @@ def test_a_monthly_charge_on_typical_days_is_spread_over_the_month():
     daily = {"tariff.demand_charge": 9.0 * 12 / 365}
     first, second = (ces_sim.allocate(from_meters(every_day, None, charge)) for charge in (monthly, daily))
     assert first.total_cost == pytest.approx(second.total_cost)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_flows_with_no_battery_cost_what_the_optimiser_finds(seed):
+    generator = np.random.default_rng(seed)
+    overrides = {"tariff.demand_charge": 0.1 * (seed % 2), "tariff.demand_on_export": seed % 3 == 0}
+    day = planner(3, 1, seed, overrides | {"limits.export_kw": 6, "limits.import_kw": 40}).days[0]
+    day = replace(day, buy=generator.normal(0.05, 0.1, (3, 6)), sell=generator.normal(0, 0.1, (3, 6)))
+    fresh = Position.fresh(3)
+    optimised = dispatch_privately(make_block([day]), np.zeros((3, 2)))
+    quick, slow = (
+        charge_day(day, f, fresh, shared=False)[0].total for f in (idle_flows(day, fresh), optimised)
+    )
+    assert quick == pytest.approx(slow, abs=1e-5)
 
 
 def test_a_sample_of_days_has_no_weekly_rhythm():

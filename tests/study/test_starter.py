@@ -78,10 +78,10 @@ def test_every_key_that_is_commented_out_is_a_valid_key(tmp_path, meter_folder):
 def test_nothing_is_replaced_unasked(tmp_path, mine):
     (tmp_path / mine).parent.mkdir(exist_ok=True)
     (tmp_path / mine).write_text("mine")
-    with pytest.raises(InputError, match=r"exists.*--force"):
+    with pytest.raises(InputError, match=r"exists.*--overwrite"):
         init(out=tmp_path)
     assert [file.read_text() for file in tmp_path.rglob("*") if file.is_file()] == ["mine"]
-    init(out=tmp_path, force=True)
+    init(out=tmp_path, overwrite=True)
     assert (tmp_path / mine).read_bytes() != b"mine"
 
 

@@ -16,12 +16,13 @@ _ZERO_GENERATION = 7 * DAY
 _NEAR_ZERO = 1e-3
 _NIGHT_SHARE = 0.01
 _ZERO_SHARE = 0.2
+_SPIKE = 100
 
 
 def screen(
     names: Sequence[str], axis: Axis, load: Floats, generation: Floats, notes: Notes, *, wind: bool
 ) -> None:
-    """Warn of long runs of zeros, and of generation at night."""
+    """Warn of long runs of zeros, of spikes, and of generation at night."""
     hours = (axis.starts + zones.offsets(axis.zone, axis.starts)) % DAY
     night = (hours >= 23 * HOUR) | (hours + axis.step <= 3 * HOUR)
     idle = [_zero_run(name, row, axis, _ZERO_LOAD) for name, row in zip(names, load, strict=True)]
@@ -51,6 +52,15 @@ def screen(
             "load is zero, or nearly, for that much of the time, with no generation to explain it. "
             "Check the meter.",
         )
+    for role, rows in (("load", load), ("generation", generation)):
+        if spiky := [
+            f"{name} ({row.max():,.0f} kW)" for name, row in zip(names, rows, strict=True) if _spikes(row)
+        ]:
+            notes.warn(
+                listed(spiky),
+                f"the highest {role} is over {_SPIKE} times the usual high. Some meters store a fault as a "
+                "number such as 99999, so check it.",
+            )
     nocturnal = [name for name, row in generating if row[night].sum() > _NIGHT_SHARE * row.sum()]
     if nocturnal and not wind:
         notes.warn(
@@ -58,6 +68,11 @@ def screen(
             "there is generation at night. For solar, check the column and data.stamp_timezone. For wind, "
             "set data.wind = true.",
         )
+
+
+def _spikes(values: Floats) -> bool:
+    positive = values[values > 0]
+    return bool(len(positive) > 20 and positive.max() > _SPIKE * np.quantile(positive, 0.95, method="lower"))
 
 
 def _zero_run(name: str, values: Floats, axis: Axis, shortest: int) -> tuple[int, str] | None:

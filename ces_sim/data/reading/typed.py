@@ -83,7 +83,8 @@ def parquet_table(document: Document) -> Table:
         stored = sum(group.total_byte_size for group in groups)
         limits.require_size(document.origin, max(stored, 8 * values))
         # Texts stay as dictionaries, since one text may stand for millions of rows.
-        file = pq.ParquetFile(pa.BufferReader(content), read_dictionary=footer.schema.names)
+        paths = [footer.schema.column(index).path for index in range(footer.num_columns)]
+        file = pq.ParquetFile(pa.BufferReader(content), read_dictionary=paths)
         table = file.read(use_threads=False).unify_dictionaries()
         table.validate(full=True)
         names = ["" if name.startswith("__index_level_") else name for name in table.column_names]

@@ -81,7 +81,7 @@ def _answer(summary: Mapping[str, Any]) -> dict[str, Any]:
     saving = summary["no_storage_cost"] - summary["total_cost"]
     stability, currency = summary["stability"], summary["currency"]
     result = f"{'saves' if saving >= 0 else 'loses'} {phrases.amount(abs(saving), currency, 0)}"
-    if not any(settlement["energy_kwh"] for settlement in summary["settlements"]):
+    if not any(settlement["energy_kwh"] or settlement["power_kw"] for settlement in summary["settlements"]):
         headline = "No battery is installed"
     elif not stability["held_together"]:
         headline = f"Storage {result}, and the group breaks up"
@@ -89,7 +89,7 @@ def _answer(summary: Mapping[str, Any]) -> dict[str, Any]:
         headline = f"The shared battery {result}, and the group holds"
     else:
         headline = f"Storage {result}"
-    cautions = list(summary["warnings"])
+    cautions = [*summary["warnings"], *filter(None, [phrases.worse_than_own_sentence(summary)])]
     if saving > 0 and summary["finance"] and (npv := summary["finance"]["community"]["npv"]) <= -0.01:
         cautions.append(
             f"As an investment the batteries lose {phrases.amount(-npv, currency)} in present value. The "
