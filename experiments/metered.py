@@ -7,7 +7,7 @@ from experiments.survival import survival
 
 
 def metered(bench: Bench, draws: int | None = None, audits: int | None = None) -> None:
-    draws, audits = draws or (1 if bench.quick else 12), audits or (1 if bench.quick else 4)
+    draws, audits = draws or (1 if bench.quick else 8), audits or (1 if bench.quick else 3)
     survival(bench, draws)
     sizing(bench, draws, audits)
     paper(bench, (3, 5, 8))
@@ -15,8 +15,8 @@ def metered(bench: Bench, draws: int | None = None, audits: int | None = None) -
 
 def main() -> None:
     parser = parser_for(__doc__, needs_data=True)
-    parser.add_argument("--draws", type=at_least(1), metavar="N", help="communities to draw (12)")
-    parser.add_argument("--audits", type=at_least(1), metavar="N", help="of those, how many to audit (4)")
+    parser.add_argument("--draws", type=at_least(1), metavar="N", help="communities to draw (8)")
+    parser.add_argument("--audits", type=at_least(1), metavar="N", help="of those, how many to audit (3)")
     arguments = parser.parse_args()
     conduct(arguments, lambda bench: metered(bench, arguments.draws, arguments.audits))
 

@@ -84,7 +84,8 @@ def _group(bench: Bench, members: tuple[str, ...]) -> dict[str, Any]:
     terms = _PAPER_TARIFF | (_PAPER_LIMITS if bench.pool.folder is None else {})
     scenario = ces_sim.load_scenario(bench.pool.community(members), terms)
     kept = bench.cache.get("paper", scenario, lambda: _solve_the_rest(scenario))
-    nucleolus, rest = ces_sim.allocate(scenario).to_dict(), json.loads(str(kept["fields"]))
+    nucleolus = ces_sim.allocate(scenario).to_dict()
+    rest: dict[str, Any] = json.loads(str(kept["fields"]))
     return nucleolus | rest | {"rules": {"nucleolus": nucleolus} | rest["rules"], "costs": kept["costs"]}
 
 
@@ -151,7 +152,7 @@ def _draw(bench: Bench, rules: pd.DataFrame, value: pd.DataFrame) -> None:
         solved.set_ylabel("coalitions solved for the nucleolus")
         for case, rows in value.groupby("storage", sort=False):
             saving.plot(rows["buildings"], 100 * rows["saving_fraction"], "o-", label=case.replace("_", " "))
-        saving.set_ylabel("saving against no battery, %")
+        saving.set(ylabel="saving against no battery, %", ylim=(0, None))
         for panel in (dsat, solved, saving):
             panel.set(xlabel="buildings", xticks=rules["buildings"].unique())
             panel.legend(fontsize=8, frameon=False)

@@ -20,7 +20,7 @@ _DRAWN = "drawn"
 def sizing(bench: Bench, draws: int | None = None, audits: int | None = None) -> None:
     """The size is measured for `draws` communities. The first `audits` of them are audited too."""
     pool, quick = bench.pool, bench.quick
-    draws, audits = draws or (2 if quick else 32), audits or (2 if quick else 8)
+    draws, audits = draws or (2 if quick else 20), audits or (2 if quick else 6)
     drawn = [(_DRAWN, bench.community(members)) for members in pool.draws(3 if quick else 4, draws)]
     default, large = [], []
     if not quick:
@@ -146,8 +146,8 @@ def _draw(bench: Bench, errors: pd.DataFrame, audited: pd.DataFrame) -> None:
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--draws", type=at_least(1), metavar="N", help="communities to size (32)")
-    parser.add_argument("--audits", type=at_least(1), metavar="N", help="of those, how many to audit (8)")
+    parser.add_argument("--draws", type=at_least(1), metavar="N", help="communities to size (20)")
+    parser.add_argument("--audits", type=at_least(1), metavar="N", help="of those, how many to audit (6)")
     arguments = parser.parse_args()
     conduct(arguments, lambda bench: sizing(bench, arguments.draws, arguments.audits))
 

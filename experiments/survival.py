@@ -23,7 +23,7 @@ _DRAWN_RULE = "proportional"
 
 
 def survival(bench: Bench, draws: int | None = None, buildings: int | None = None) -> None:
-    draws, buildings = draws or (2 if bench.quick else 32), buildings or (3 if bench.quick else 4)
+    draws, buildings = draws or (2 if bench.quick else 20), buildings or (3 if bench.quick else 4)
     communities = [bench.community(members) for members in bench.pool.draws(buildings, draws)]
     outcomes = pd.DataFrame(
         {"draw": number} | row for number, community in enumerate(communities) for row in _outcomes(community)
@@ -94,18 +94,19 @@ def _draw(bench: Bench, curves: pd.DataFrame) -> None:
                     curve["high"],
                     step="post",
                     color=line.get_color(),
-                    alpha=0.1,
+                    alpha=0.07,
+                    linewidth=0,
                 )
             name = factor.removesuffix("_percent").replace("_", " ")
             panel.set_title(f"By {name}" + f" ({_DRAWN_RULE})" * (factor != "rule"), fontsize=10)
-            panel.set(xlabel="month", ylim=(-0.02, 1.02))
+            panel.set(xlabel="month", ylim=(-0.02, 1.02), xticks=range(0, curves["month"].max() + 1, 2))
             panel.legend(fontsize=8, frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.45, -0.22))
         axes[0].set_ylabel("share still whole")
 
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--draws", type=at_least(1), metavar="N", help="communities to draw (32)")
+    parser.add_argument("--draws", type=at_least(1), metavar="N", help="communities to draw (20)")
     parser.add_argument("--buildings", type=int, choices=range(2, 9), help="in each community (4)")
     arguments = parser.parse_args()
     conduct(arguments, lambda bench: survival(bench, arguments.draws, arguments.buildings))

@@ -40,7 +40,7 @@ class Cache:
         arrays: dict[str, Any] = solve()
         self.folder.mkdir(parents=True, exist_ok=True)
         partial = path.with_suffix(f".{os.getpid()}.partial")
-        with partial.open("wb") as file:
-            np.savez_compressed(file, **arrays)
+        with partial.open("wb") as target:
+            np.savez_compressed(target, **arrays)
         partial.replace(path)
         return arrays

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import linprog
@@ -37,9 +38,10 @@ class Breakaway:
     gain: float
 
 
-def settlements(community: Community, rule: str, period: str = "month") -> Iterator[Settled]:
+@lru_cache
+def settlements(community: Community, rule: str, period: str = "month") -> list[Settled]:
     """Each period of a year in which nobody leaves."""
-    year = community.year
+    year, settled = community.year, []
     for end, days in _periods(community, period):
         costs, bills, baseline = (
             table[days].sum(axis=0) for table in (year["costs"], community.bills, year["no_storage"])
@@ -62,7 +64,8 @@ def settlements(community: Community, rule: str, period: str = "month") -> Itera
                 shares = baseline - year["ownership"] * (baseline.sum() - costs[-1])
             case _:
                 raise ValueError(f"{rule!r} is not one of {RULES}")
-        yield Settled(end, costs, shares)
+        settled.append(Settled(end, costs, shares))
+    return settled
 
 
 def first_breakaway(

@@ -61,7 +61,7 @@ def test_the_daily_table_gives_a_runs_first_breakaway(
     if breaks:
         assert (str(found.date), found.members) == (events[0]["date"], events[0]["members"])
         assert found.gain == pytest.approx(events[0]["gain"], abs=1e-4)
-    first = next(settling.settlements(community, rule, period))
+    first = settling.settlements(community, rule, period)[0]
     assert first.shares == pytest.approx(list(run.summary["settlements"][0]["shares"].values()), abs=1e-4)
 
 
