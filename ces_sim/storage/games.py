@@ -12,15 +12,14 @@ from ces_sim.game.bounds import Bounds
 from ces_sim.game.coalitions import Rows, as_rows, everyone, players_in, total
 from ces_sim.storage.capital import CapitalCost
 from ces_sim.storage.cuts import CutBank
+from ces_sim.storage.floors import Floors
 from ces_sim.storage.kernel import Operation
 from ces_sim.storage.renting import in_batches
-from ces_sim.storage.sizing import SizeModel, Sizing, best_sizes
-from ces_sim.storage.template import Indices
+from ces_sim.storage.sizing import Sizing, best_sizes
 from ces_sim.storage.workers import parallel_map
 
 # Of the turnover. Savings are a few per cent of it, and HiGHS's vertices are good to about 1e-13.
 _RELATIVE_TOLERANCE = 1e-10
-_NEAREST_CUTS = 4
 
 
 def tolerance_for(banks: Sequence[CutBank]) -> float:
@@ -184,11 +183,8 @@ class RebuildGame(StorageGame):
         self._guess = installed.holdings.sum(axis=1).mean(axis=0) if installed else guess
         self.sizes: dict[int, Floats] = {}
         self.bounds = Bounds(self.size, price.lump_sum, self.no_storage_costs if price.lump_sum else None)
-        self._peaks_kw = np.max([bank.compiled.peaks_kw for bank in banks], axis=0)
-        self._model = SizeModel(price.per_unit, len(banks), self._peaks_kw.sum() or 1.0, self.tolerance)
-        self._cuts = np.empty((0, self.size + 2))
-        self._blocks = np.empty(0, dtype=np.intp)
-        self._taken = [0] * len(banks)
+        peak_kw = np.max([bank.compiled.peaks_kw for bank in banks], axis=0).sum() or 1.0
+        self._floors = Floors(banks, price.per_unit, peak_kw, self.tolerance)
         self._probed: dict[int, list[Operation]] = {}
 
     def dual_price_shares(self) -> Floats:
@@ -202,14 +198,14 @@ class RebuildGame(StorageGame):
         return renting + self.price.lump_sum * rules.parts_of(self.no_storage_costs - renting, self.tolerance)
 
     def tighten(self, rows: Rows) -> Floats:
-        return np.array([self._best_bound(row)[1] for row in rows])
+        return np.array([self._floors.best(row)[1] for row in rows])
 
     def probe(self, coalition: int) -> bool:
         """Solve each block once, at the size that the cuts suggest. That clears most suspects."""
         if coalition in self._probed:
             return False
         row = as_rows([coalition], self.size)[0]
-        size, members = self._best_bound(row)[0], np.flatnonzero(row)[None, :]
+        size, members = self._floors.best(row)[0], np.flatnonzero(row)[None, :]
 
         def solve(bank: CutBank) -> Operation:
             operation = bank.operation(members, size)
@@ -225,19 +221,6 @@ class RebuildGame(StorageGame):
     def knowledge(self) -> int:
         return len(self.solved) + len(self._probed)
 
-    def _best_bound(self, row: Rows) -> tuple[Floats, Floats]:
-        """The coalition's best size as far as the cuts know, and the dual of that LP as one vector."""
-        counts = [len(bank.cuts) for bank in self.banks]
-        if counts != self._taken:
-            new = np.vstack([bank.cuts[taken:] for bank, taken in zip(self.banks, self._taken, strict=True)])
-            blocks = np.repeat(np.arange(len(counts)), np.subtract(counts, self._taken))
-            self._model.add(blocks, np.zeros(len(new)), new[:, -2:])
-            self._cuts, self._blocks = np.vstack([self._cuts, new]), np.append(self._blocks, blocks)
-            self._taken = counts
-        self._model.set_levels(self._cuts[:, :-2] @ row)
-        size, _ = self._model.solve()
-        return size, self._model.weights @ self._cuts[:, :-2]
-
     def _solve(self, coalition: int, learn: bool) -> float:
         row = as_rows([coalition], self.size)[0]
         members, grand = np.flatnonzero(row), coalition == everyone(self.size)
@@ -245,8 +228,8 @@ class RebuildGame(StorageGame):
         if grand and self.installed:
             self.installed.cost(coalition)
         elif not grand:
-            start = self._best_bound(row)[0][None, :]
-            known = self._nearest_cuts(row, start[0])
+            start = self._floors.best(row)[0][None, :]
+            known = self._floors.nearest_cuts(row, start[0])
         (sizing,) = best_sizes(
             self.banks,
             members[None, :],
@@ -263,17 +246,9 @@ class RebuildGame(StorageGame):
             cuts = parallel_map(lambda d: self._learn(coalition, sizing, d), range(len(self.banks)))
             if grand:
                 self._group_renting: Floats = np.sum([cut[:-2] for cut in cuts if cut is not None], axis=0)
-            self.bounds.add(self._group_renting if grand else self._best_bound(row)[1])
+            self.bounds.add(self._group_renting if grand else self._floors.best(row)[1])
         cost = self._with_lump_sum(coalition, sizing)
         return self.installed.cost(coalition) if grand and self.installed else cost
-
-    def _nearest_cuts(self, row: Rows, size: Floats) -> tuple[Indices, Floats, Floats]:
-        """Each block's few highest cuts for this coalition at this size."""
-        levels, rents = self._cuts[:, :-2] @ row, self._cuts[:, -2:]
-        order = np.lexsort((rents @ size - levels, self._blocks))
-        blocks = self._blocks[order]
-        kept = order[np.arange(len(order)) - np.searchsorted(blocks, blocks) < _NEAREST_CUTS]
-        return self._blocks[kept], levels[kept], rents[kept]
 
     def _learn(self, coalition: int, sizing: Sizing, block: int) -> Floats | None:
         """One cut from the block's solves, mixed as in the proof. Phi is concave, so its mix is a floor."""

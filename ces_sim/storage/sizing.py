@@ -44,10 +44,6 @@ class SizeModel:
         self._highs.addRows(count, lower, upper, 3 * count, starts, columns.ravel(), values.ravel())
         self.cuts += count
 
-    def set_levels(self, levels: Floats) -> None:
-        rows = np.arange(self.cuts, dtype=np.int32)
-        self._highs.changeRowsBounds(self.cuts, rows, levels / self._money_unit, np.full(self.cuts, np.inf))
-
     def confine(self, lower: Floats, upper: Floats) -> None:
         self._highs.changeColsBounds(
             2, np.arange(2, dtype=np.int32), lower / self._kw_unit, upper / self._kw_unit

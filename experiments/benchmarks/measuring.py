@@ -1,7 +1,6 @@
 """The stopwatch, and the unit that times are given in."""
 
 import json
-import os
 import statistics
 import subprocess
 import sys
@@ -59,15 +58,22 @@ def timed(work: Callable[[], Result]) -> tuple[float, Result]:
     return time.perf_counter() - started, result
 
 
-def lp_seconds(scenario: str | os.PathLike[str]) -> float:
-    """One cold solve of the whole group's planning LP on ten days, with HiGHS's default options."""
+def in_lps(scenario: Path, *arguments: object) -> tuple[float, Measured]:
+    """A command's time in LPs. The unit is taken before and after it, since a machine's speed drifts."""
+    before = _lp_times(scenario)
+    run = command(*arguments)
+    return run.seconds / statistics.median(before + _lp_times(scenario)), run
+
+
+def _lp_times(scenario: Path) -> list[float]:
+    """Cold solves of the whole group's planning LP on ten days, with HiGHS's default options."""
     lp = LoadedModel(ces_sim.planning_model(scenario, {"planning.days": 10})).highs.getLp()
     times: list[float] = []
-    while len(times) < 5 and sum(times) < 10:
+    while len(times) < 3 and sum(times) < 10:
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.passModel(lp)
         times.append(timed(highs.run)[0])
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             raise RuntimeError(f"The planning LP of {scenario} did not end optimal.")
-    return statistics.median(times)
+    return times

@@ -11,7 +11,7 @@ import pandas as pd
 
 import ces_sim
 from ces_sim.data.meters import read_meters
-from experiments.benchmarks.measuring import LPS_PER_PASS, command, lp_seconds, timed
+from experiments.benchmarks.measuring import LPS_PER_PASS, command, in_lps, timed
 from experiments.benchmarks.rival import nucleolus_by_enumeration
 
 
@@ -54,14 +54,16 @@ def against_other_methods(case: Path) -> Figures:
 
 
 def exact_nucleolus(case: Path, most_lps: float, repeats: int) -> Figures:
-    unit = lp_seconds(case)
-    runs = [command("allocate", case) for _ in range(repeats)]
-    if not all(run.output["exact"] for run in runs):
+    trials = sorted((in_lps(case, "allocate", case) for _ in range(repeats)), key=lambda trial: trial[0])
+    lps, run = trials[repeats // 2]
+    if not run.output["exact"]:
         raise RuntimeError(f"{case} was not solved exactly.")
-    seconds = statistics.median(run.seconds for run in runs)
-    detail = f"{seconds:.1f} s, LP {unit:.2f} s, {runs[0].output['coalitions_solved']} coalitions"
-    yield Figure(f"{case.stem}: exact nucleolus", seconds / unit, "LP", most_lps, detail)
-    yield Figure(f"{case.stem}: memory", runs[0].gigabytes, "GB", 1)
+    detail = (
+        f"{run.seconds:.1f} s, LP {run.seconds / lps:.2f} s, {run.output['coalitions_solved']} coalitions; "
+        f"{repeats} runs from {trials[0][0]:.1f} to {trials[-1][0]:.1f} LP"
+    )
+    yield Figure(f"{case.stem}: exact nucleolus", lps, "LP", most_lps, detail)
+    yield Figure(f"{case.stem}: memory", run.gigabytes, "GB", 1)
 
 
 def time_limited(cases: Path, scratch: Path) -> Figures:
@@ -72,10 +74,9 @@ def time_limited(cases: Path, scratch: Path) -> Figures:
 
 
 def year(case: Path, scratch: Path, most_passes: float) -> Figures:
-    unit = lp_seconds(case)
-    run = command("run", case, "--out", scratch)
-    detail = f"{run.seconds:.0f} s, LP {unit:.2f} s"
-    yield Figure(f"{case.stem}: run", run.seconds / unit / LPS_PER_PASS, "passes", most_passes, detail)
+    lps, run = in_lps(case, "run", case, "--out", scratch)
+    detail = f"{run.seconds:.0f} s, LP {run.seconds / lps:.2f} s"
+    yield Figure(f"{case.stem}: run", lps / LPS_PER_PASS, "passes", most_passes, detail)
     yield Figure(f"{case.stem}: memory", run.gigabytes, "GB", 2)
 
 
@@ -144,7 +145,7 @@ def sweep(cases: Path, scratch: Path) -> Figures:
 
 WORKS: dict[str, Callable[[Path, Path], Figures]] = {
     "ten": lambda cases, scratch: against_other_methods(cases / "ten.toml"),
-    "twenty": lambda cases, scratch: exact_nucleolus(cases / "twenty.toml", 10, repeats=3),
+    "twenty": lambda cases, scratch: exact_nucleolus(cases / "twenty.toml", 10, repeats=5),
     "thirty": lambda cases, scratch: exact_nucleolus(cases / "thirty.toml", 250, repeats=1),
     "fifty": time_limited,
     "ten-year": lambda cases, scratch: year(cases / "ten-year.toml", scratch, 3),

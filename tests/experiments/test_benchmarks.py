@@ -1,0 +1,29 @@
+"""The benchmark's own machinery. No time is asserted."""
+
+import pytest
+
+from experiments.benchmarks import works
+from experiments.benchmarks.measuring import command
+from tests.communities import write_community
+
+pytestmark = pytest.mark.slow
+
+
+def test_the_three_methods_are_held_to_the_same_shares(tmp_path, monkeypatch):
+    case = write_community(tmp_path, 3)
+    milp, enumeration = works.against_other_methods(case)
+    assert (milp.work, milp.target, enumeration.met) == ("site: cuts against milp", 100, None)
+    monkeypatch.setattr(works, "nucleolus_by_enumeration", lambda case: [0.0, 0.0, 0.0])
+    with pytest.raises(RuntimeError, match="coopgame-py and cuts disagree"):
+        list(works.against_other_methods(case))
+
+
+def test_a_whole_process_is_measured_against_its_targets(tmp_path):
+    time, memory = works.exact_nucleolus(write_community(tmp_path, 3), most_lps=0, repeats=1)
+    assert (time.unit, time.met, memory.unit) == ("LP", False, "GB")
+    assert "7 coalitions" in time.detail
+
+
+def test_a_failed_command_is_not_a_measurement(tmp_path):
+    with pytest.raises(RuntimeError, match=r"absent\.toml"):
+        command("allocate", tmp_path / "absent.toml")
