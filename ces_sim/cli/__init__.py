@@ -1,5 +1,6 @@
 """Private: the command line. Commands import their work late, so that `--help` stays quick."""
 
+import atexit
 import gc
 import io
 import os
@@ -45,12 +46,18 @@ def _options(
     """Size a shared battery, split its cost, and see whether the group holds together."""
 
 
-def main() -> None:
-    """Run a command, and turn the errors meant for users into a message and an exit code."""
+def tune_process() -> None:
+    """Settings that only the owner of a process may make. Call it before numpy loads."""
     # The matrices are small, and BLAS's idle threads would spin on the cores that the solves need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # The solves make many short-lived lists, and each full collection would walk all of pandas and Pyomo.
     gc.set_threshold(50_000, 20, 100)
+    atexit.register(gc.freeze)
+
+
+def main() -> None:
+    """Run a command, and turn the errors meant for users into a message and an exit code."""
+    tune_process()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

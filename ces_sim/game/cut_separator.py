@@ -56,8 +56,12 @@ class CutSeparator(Separator):
             sums[few] = self._tighten(rows[few], sums[few])
         if not raised():
             self.budget.spend(5 * game.size)
-            if game.probe(first):
-                sums[few] = self._tighten(rows[few], sums[few])
+            # Any of them may yet give way, and then the others need not have been solved.
+            for place, coalition in enumerate(coalitions):
+                if game.probe(coalition):
+                    sums[[place]] = self._tighten(rows[[place]], sums[[place]])
+                    if raised():
+                        break
         return raised() or {first: game.cost(first)}
 
     def ceiling(self, shares: Vector) -> float:

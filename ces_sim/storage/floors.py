@@ -11,7 +11,7 @@ from ces_sim.storage.cuts import CutBank
 from ces_sim.storage.template import Indices
 
 _PRIMAL_SIMPLEX = 4
-_NEAREST_CUTS = 4
+_NEAREST_CUTS = 12
 
 
 class Floors:
@@ -26,6 +26,7 @@ class Floors:
         self._phi, self._rents = np.empty((0, banks[0].buildings)), np.empty((0, 2))
         self._blocks = np.empty(0, dtype=np.intp)
         self._taken = [0] * len(banks)
+        self._answers: dict[bytes, tuple[Floats, Floats]] = {}
         self._highs = new_highs(simplex_strategy=_PRIMAL_SIMPLEX)
         lower = np.append([-np.inf, -np.inf], np.ones(len(banks)))
         upper = np.append(price * kw_unit / self._money_unit, np.ones(len(banks)))
@@ -34,6 +35,11 @@ class Floors:
     def best(self, row: Rows) -> tuple[Floats, Floats]:
         """The coalition's best size as far as the cuts know, and the vector that bounds its cost best."""
         self._take_new_cuts()
+        if (key := row.tobytes()) not in self._answers:
+            self._answers[key] = self._solve(row)
+        return self._answers[key]
+
+    def _solve(self, row: Rows) -> tuple[Floats, Floats]:
         highs, count = self._highs, len(self._phi)
         highs.changeColsCost(count, np.arange(count, dtype=np.int32), self._phi @ (row / -self._money_unit))
         solve(highs, "a coalition's floor")
@@ -53,6 +59,7 @@ class Floors:
         counts = [len(bank.cuts) for bank in self._banks]
         if counts == self._taken:
             return
+        self._answers.clear()
         new = np.vstack([bank.cuts[taken:] for bank, taken in zip(self._banks, self._taken, strict=True)])
         blocks = np.repeat(np.arange(len(counts)), np.subtract(counts, self._taken))
         count, zeros = len(new), np.zeros(len(new))

@@ -20,6 +20,8 @@ _MOST_ROUNDS = 500
 # Past this many columns in all, solvers are freed between rounds and restarted from their basis.
 _MOST_COLUMNS_KEPT = 400_000
 _TYPICAL_HOURS_AND_POWER = np.array([1.0, 0.25])
+# From a blind start the first cuts overshoot, and a solve takes pivots in proportion to its change of size.
+_BLIND_REACH, _HALF_STEPS = 0.5, 3
 
 
 class SizeModel:
@@ -88,6 +90,7 @@ class _Search:
         self._peak_kw = peak_kw
         self._reach = np.full((2, 2), reach) * np.where(start > 0, start, _TYPICAL_HOURS_AND_POWER * peak_kw)
         self._start = start
+        self._half_steps = _HALF_STEPS if reach == _BLIND_REACH else 0
         self.earlier_cuts = model.cuts
         self.best_size, self.best_cost, self.done = start, np.inf, False
         self._tried: list[Floats] = []
@@ -115,6 +118,8 @@ class _Search:
                 "A larger battery always pays: the tariff rewards buying to sell again, or to waste, by more "
                 "than the battery costs. Set limits.import_kw and limits.export_kw."
             )
+        if not self.done and len(self._tried) <= self._half_steps:
+            self.size = (self.size + self.best_size) / 2
 
 
 def best_sizes(
@@ -137,7 +142,7 @@ def best_sizes(
     """
     peaks = np.max([bank.compiled.peaks_kw for bank in banks], axis=0)
     peak_kw = np.maximum(peaks[groups].sum(axis=1), 1e-3 * peaks.max() or 1.0)
-    reach = 0.5 if starts is None else 0.15
+    reach = _BLIND_REACH if starts is None else 0.15
     if starts is None and groups.shape[1] > HUGE_GROUP:
         sample, part = sample_of(groups[0], peaks)
         starts, reach = best_sizes(banks, sample[None, :], price, tolerance)[0].size[None, :] / part, 0.01

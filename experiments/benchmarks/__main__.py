@@ -1,15 +1,15 @@
 """Measure speed and memory against their targets. Run it on an idle machine, under Linux or macOS."""
 
 import argparse
-import os
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
+from ces_sim.cli import tune_process
+
 
 def main() -> None:
-    # As the command line does, and before numpy loads.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     import pandas as pd
 
     from experiments.benchmarks.works import WORKS

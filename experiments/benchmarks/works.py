@@ -60,7 +60,7 @@ def exact_nucleolus(case: Path, most_lps: float, repeats: int) -> Figures:
         raise RuntimeError(f"{case} was not solved exactly.")
     detail = (
         f"{run.seconds:.1f} s, LP {run.seconds / lps:.2f} s, {run.output['coalitions_solved']} coalitions; "
-        f"{repeats} runs from {trials[0][0]:.1f} to {trials[-1][0]:.1f} LP"
+        f"each run: {', '.join(f'{lps:.1f}' for lps, _ in trials)} LP"
     )
     yield Figure(f"{case.stem}: exact nucleolus", lps, "LP", most_lps, detail)
     yield Figure(f"{case.stem}: memory", run.gigabytes, "GB", 1)
