@@ -10,6 +10,8 @@ from ces_sim.errors import SolverError
 
 Highs: TypeAlias = Any
 Status = highspy.HighsModelStatus
+# Values of `simplex_strategy`. The dual is the default; the primal suits a change of costs.
+DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 
 _LP_OPTIONS = {
     "output_flag": False,

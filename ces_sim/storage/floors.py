@@ -6,11 +6,10 @@ import numpy as np
 
 from ces_sim.data.series import Floats
 from ces_sim.game.coalitions import Rows
-from ces_sim.game.highs import new_highs, solve
+from ces_sim.game.highs import PRIMAL_SIMPLEX, new_highs, solve
 from ces_sim.storage.cuts import CutBank
 from ces_sim.storage.template import Indices
 
-_PRIMAL_SIMPLEX = 4
 _NEAREST_CUTS = 12
 
 
@@ -27,7 +26,7 @@ class Floors:
         self._blocks = np.empty(0, dtype=np.intp)
         self._taken = [0] * len(banks)
         self._answers: dict[bytes, tuple[Floats, Floats]] = {}
-        self._highs = new_highs(simplex_strategy=_PRIMAL_SIMPLEX)
+        self._highs = new_highs(simplex_strategy=PRIMAL_SIMPLEX)
         lower = np.append([-np.inf, -np.inf], np.ones(len(banks)))
         upper = np.append(price * kw_unit / self._money_unit, np.ones(len(banks)))
         self._highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), [], [])

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from ces_sim.data.series import Floats
-from ces_sim.game.highs import Highs, give_back, solve
+from ces_sim.game.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Highs, give_back, solve
 from ces_sim.storage.compiled import Compiled
 from ces_sim.storage.renting import WarmStart
-from ces_sim.storage.template import Indices
+from ces_sim.storage.template import Indices, Template
 
 _ZERO_DUAL = 1e-9
 # Curtailing ties with exporting for nothing. The small weight prefers to export.
-_THROUGHPUT = {"charge": 1.0, "discharge": 1.0, "curtailed": 1e-4}
+_THROUGHPUT = {"charge": 1e3, "discharge": 1e3, "curtailed": 0.1}
+# Buildings often tie for capacity. Left to the pivots, a rounding error would move money between them.
+_TIE_BREAK = 1e-3
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,16 @@ class Outcome:
     """What those prices make of one kWh and one kW of battery."""
     renting: Callable[[], Floats]
     """Each member's least cost at those prices. Most solves of a sizing never need it."""
+
+
+def _effort(template: Template, members: int) -> Floats:
+    """Weights by member and column, each nudged by its own irregular amount so that one dispatch is least."""
+    effort = np.zeros((members, len(template.lower)))
+    nudges = (1e3 * np.sqrt(np.pi * np.arange(1, effort.size + 1)) % 1).reshape(effort.shape)
+    for name in _THROUGHPUT.keys() & template.variables:
+        columns = template.variables[name]
+        effort[:, columns] = _THROUGHPUT[name] + _TIE_BREAK * nudges[:, columns]
+    return effort
 
 
 class Operation:
@@ -102,11 +114,11 @@ class Operation:
             held = np.flatnonzero(np.abs(np.fromiter(duals, float, len(duals))) > _ZERO_DUAL).astype(np.int32)
             at = np.fromiter(values, float, len(values))[held]
             change(len(held), held, at, at)
-        effort = np.zeros((len(self._members), len(template.lower)))
-        for name in _THROUGHPUT.keys() & template.variables:
-            effort[:, template.variables[name]] = _THROUGHPUT[name]
+        effort = np.tile(_effort(template, len(self._members) // self._count), (self._count, 1))
         highs.changeColsCost(effort.size, np.arange(effort.size, dtype=np.int32), effort.ravel())
+        highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)
         solve(highs, f"the least throughput of {self._compiled.block.label}")
+        highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
         flows: Floats = self._flows(highs.getSolution())[self._given_order]
         self.release()
         return flows

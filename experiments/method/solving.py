@@ -47,9 +47,8 @@ class Community:
         """By day and building, with that battery."""
 
         def solve() -> Arrays:
-            # New banks solve cold, as a run does. A warm start may give tied capacity to another building.
-            banks, size = (CutBank(bank.block) for bank in self._banks), self.year["size"]
-            return {"bills": np.array([least_throughput_bills([bank], size[None]) for bank in banks])}
+            size = self.year["size"][None]
+            return {"bills": np.array([least_throughput_bills([bank], size) for bank in self._banks])}
 
         return self._cache.get("bills", self.scenario, solve)["bills"]
 

@@ -13,7 +13,7 @@ from ces_sim.scenario.coalitions import Settlement
 from ces_sim.storage.allocation import RULES, Allocator
 from ces_sim.storage.comparison import split_plan
 from ces_sim.storage.cuts import CutBank
-from ces_sim.storage.games import TakeShareGame
+from ces_sim.storage.games import TakeShareGame, least_throughput_bills
 from tests.communities import community, from_meters, meters, planner
 from tests.game.kohlberg import is_nucleolus
 from tests.storage.test_model import OPTIONS
@@ -158,9 +158,21 @@ def test_reordering_or_scaling_changes_the_shares_only_as_it_should(seed, order,
         load.iloc[:, order] * power, generation * power, {key: value * price for key, value in prices.items()}
     )
     after = ces_sim.allocate(scaled, compare=True).rules["shares"][before.columns] / (price * power)
-    # Bills and dual prices need not be unique, and other units of power may lead HiGHS to other ones.
-    rules = list(RULES) if power == 1 else ["nucleolus", "shapley", "equal"]
+    # Dual prices need not be unique, and other units of power may lead HiGHS to other ones.
+    rules = [rule for rule in RULES if power == 1 or rule != "dual-price"]
     assert after.loc[rules].to_numpy() == pytest.approx(before.loc[rules].to_numpy(), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "option", [{}, {"storage.day_boundary": "cyclic"}, {"storage.energy_sharing": True}], ids=str
+)
+def test_tied_capacity_goes_to_the_same_buildings_whatever_the_rounding_or_the_start(option):
+    plan = planner(6, 3, overrides=option, step_minutes=60)
+    warm = plan.bills
+    for error in (0, 1e-10, -1e-10):
+        cold = [CutBank(block) for block in plan.blocks]
+        sizes = np.tile(plan.best_size * (1 + error), (len(cold), 1))
+        assert least_throughput_bills(cold, sizes) == pytest.approx(warm, abs=1e-6)
 
 
 def test_one_building_pays_for_its_own_battery():
