@@ -1,37 +1,38 @@
 """Meter files and other time series, read and laid on one time axis."""
 
 import datetime as dt
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ces_sim.data import solar
-from ces_sim.data.reading.buildings.axis import (
+from ces_sim.data.axis.common import (
     SET_THE_ZONE,
     Axis,
     choose_axis,
     choose_zone,
     require_one_clock,
 )
-from ces_sim.data.reading.buildings.feeds import Feed, find_feeds
-from ces_sim.data.reading.buildings.intensive import read_intensive
-from ces_sim.data.reading.buildings.overlap import PlacedProfile, overlap_of
-from ces_sim.data.reading.buildings.power import Kind, Power, powers
-from ces_sim.data.reading.buildings.screening import screen
-from ces_sim.data.reading.buildings.tracks import Gap, Profile
+from ces_sim.data.axis.overlap import PlacedProfile, overlap_of
+from ces_sim.data.axis.prices import read_price
+from ces_sim.data.axis.profile import Profile
+from ces_sim.data.axis.screening import screen
+from ces_sim.data.reading import zones
+from ces_sim.data.reading.channels import Channel
+from ces_sim.data.reading.feeds import find_feeds
 from ces_sim.data.reading.notes import Notes, quoted
-from ces_sim.data.reading.request import HOUR, MINUTE, Request, Role
-from ces_sim.data.reading.times import zones
-from ces_sim.data.reading.times.stamps import Stamps
-from ces_sim.data.reading.times.timeline import Clock, Timeline
+from ces_sim.data.reading.power import Flows, Power, powers
+from ces_sim.data.reading.request import HOUR, MINUTE, Request
+from ces_sim.data.reading.timeline import Clock, Stamps, Timeline
+from ces_sim.data.reading.tracks import Track
 from ces_sim.data.reading.words import name_key
 from ces_sim.data.series import Floats, Meters, Source, UsedRecipe, stacked_overlap
 from ces_sim.errors import InputError
-from ces_sim.scenario.data import Data, Dialect, Gaps, Recipe, SolarArray
+from ces_sim.scenario.data import Data, Dialect, FileRecipe, Gaps, SolarArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +55,18 @@ def read_meters(data: Data, *, trim: bool = False, price_step_minutes: int = 144
     Where the loads' longest step does not divide `price_step_minutes`, the finest meter sets the step.
     """
     notes = Notes()
-    names, feeds = find_feeds(data, notes)
+    feeds = find_feeds(data, notes)
+    names = tuple(feeds)
     zone, zone_known, measured = _measure(data, feeds, notes)
     if trim:
         measured = [
-            replace(p, track=p.track.trimmed()) if p.kind in ("load", "import") else p for p in measured
+            replace(p, track=_trimmed(p.track)) if p.kind in ("load", "import") else p for p in measured
         ]
     weather = None
     if data.weather and data.solar:
         with notes.collecting():
             weather = solar.read_weather(data.weather)
-    if any(power.kind in ("load", "import") for power in measured):
+    if measured:
         with notes.collecting():
             axis = choose_axis(data, measured, zone, price_step_minutes * MINUTE, notes)
             axis = replace(axis, zone_known=zone_known)
@@ -77,7 +79,7 @@ def read_meters(data: Data, *, trim: bool = False, price_step_minutes: int = 144
     for power in measured:
         by_building[power.building].append(power)
     sources: list[Source] = []
-    flows: dict[str, dict[Kind, PlacedProfile]] = {name: {} for name in names}
+    flows: dict[str, dict[str, PlacedProfile]] = {name: {} for name in names}
     for name, own in by_building.items():
         for power in own:
             flows[name][power.kind], filled = _placed(power, axis, data.gaps, notes, dated=dated)
@@ -106,6 +108,7 @@ def read_meters(data: Data, *, trim: bool = False, price_step_minutes: int = 144
         None if data.net_within_steps else stacked_overlap([overlap_of(flows[name], axis) for name in names]),
         clock_known=bool(data.timezone) or zone is None or zones.may_be_local(zone, axis.starts),
         zone_given=bool(data.timezone),
+        doubts=tuple(notes.doubts),
     )
 
 
@@ -124,12 +127,13 @@ def read_series(
     file is of another year, its days are placed by season, with weekdays lined up.
     """
     options = {name: getattr(dialect, name, None) for name in Dialect.model_fields}
-    request = Request(Recipe(**options | ({} if column is None else {"column": column})), key, gaps=gaps)
+    recipe = FileRecipe(**options | ({} if column is None else {"column": column}))
+    request = Request(recipe, (key,), "price", gaps=gaps, timezone=meters.stamps.tz)
     step = meters.step_minutes * MINUTE
     first = round(meters.stamps[0].timestamp())
     zone_known = all(source.zone_known for source in meters.sources)
     axis = Axis(first, first + step * len(meters.stamps), step, meters.stamps.tz, zone_known)
-    values, channel = read_intensive(path, axis, request, gaps, ask_zone=not meters.zone_given)
+    values, channel = read_price(path, axis, request, ask_zone=not meters.zone_given)
     return Series(values, channel.header, request.notes.assumptions + request.notes.warnings, channel.unit)
 
 
@@ -143,13 +147,14 @@ def on_one_clock(ours: Meters, theirs: Meters, whose: str) -> tuple[pd.DatetimeI
     return ours.stamps.tz_localize(None), theirs.stamps.tz_localize(None)
 
 
-def _measure(data: Data, feeds: Sequence[Feed], notes: Notes) -> tuple[dt.tzinfo | None, bool, list[Power]]:
+def _measure(
+    data: Data, feeds: Mapping[str, Flows], notes: Notes
+) -> tuple[dt.tzinfo | None, bool, list[Power]]:
     """The zone, whether it is known for sure, and every feed that can be read."""
-    requests = {channel.stamps: feed.request for feed in feeds for channel in feed.channels}
     clocks = []
-    for stamps, request in requests.items():
+    for stamps in dict.fromkeys(channel.stamps for own in feeds.values() for channel in _all(own)):
         with notes.collecting():
-            clocks.append(Clock(stamps, request))
+            clocks.append(Clock(stamps))
     measured: list[Power] = []
     zone, zone_known = None, False
     with notes.collecting():
@@ -160,58 +165,67 @@ def _measure(data: Data, feeds: Sequence[Feed], notes: Notes) -> tuple[dt.tzinfo
                 if clock.yearless and not data.timezone:
                     require_one_clock([clock], zone, zone_known=zone_known)
                 timelines[clock.stamps] = clock.timeline(clock.shown_zone if clock.yearless else zone)
-        for _, group in itertools.groupby(feeds, lambda feed: feed.building):
-            own = list(group)
-            if all(channel.stamps in timelines for feed in own for channel in feed.channels):
+        for name, own in feeds.items():
+            if all(channel.stamps in timelines for channel in _all(own)):
                 with notes.collecting():
-                    measured += powers(own, timelines, zone)
+                    measured += powers(name, own, timelines, zone)
     return zone, zone_known, measured
 
 
-def _recipes(feeds: Sequence[Feed]) -> tuple[UsedRecipe, ...]:
-    served: dict[UsedRecipe, dict[str, Role]] = {}
-    for feed in feeds:
-        for channel in feed.channels:
+def _all(flows: Flows) -> list[Channel]:
+    return [channel for channels in flows.values() for channel in channels]
+
+
+def _recipes(feeds: Mapping[str, Flows]) -> tuple[UsedRecipe, ...]:
+    served: dict[UsedRecipe, dict[str, Any]] = {}
+    for name, flows in feeds.items():
+        for channel in _all(flows):
             if channel.recipe:
-                served.setdefault(channel.recipe, {})[feed.building] = feed.request.role
+                served.setdefault(channel.recipe, {})[name] = channel.stamps.request.role
     return tuple(
         replace(recipe, role=next(iter(roles.values())), buildings=tuple(roles))
         for recipe, roles in served.items()
     )
 
 
-def _window(power: Power, axis: Axis) -> tuple[int, int]:
-    return (power.track.first, power.track.end) if power.yearless else (axis.first, axis.end)
+def _trimmed(track: Track) -> Track:
+    """From its first reading to its last."""
+    starts, lengths = track.runs(~np.isnan(track.values))
+    return track.between(int(starts[0]), int(starts[-1] + lengths[-1])) if len(starts) else track
+
+
+def _window(power: Power, axis: Axis) -> Track:
+    return power.track if power.yearless else power.track.between(axis.first, axis.end)
 
 
 def _gap_problems(measured: Sequence[Power], axis: Axis, gaps: Gaps) -> Iterator[str]:
-    columns: dict[Gap, dict[str, None]] = {}
+    columns: dict[tuple[str, str], dict[str, None]] = {}
     for power in measured:
-        if gap := power.track.gap(
-            *_window(power, axis), gaps, "data", sleeps=power.kind in ("generation", "standby")
-        ):
+        if gap := _window(power, axis).gap(gaps, "data", sleeps=power.kind in ("generation", "standby")):
             columns.setdefault(gap, {})[power.track.header] = None
-    for gap, (first, *others) in columns.items():
+    for (place, text), (first, *others) in columns.items():
         more = f" and {len(others):,} more" if others else ""
-        yield f"{gap.place}, column {quoted(first)}{more}: {gap.text}"
+        yield f"{place}, column {quoted(first)}{more}: {text}"
 
 
 def _placed(power: Power, axis: Axis, gaps: Gaps, notes: Notes, *, dated: bool) -> tuple[PlacedProfile, int]:
     """The readings with no gap, and how many of the file's own steps were filled."""
-    profile, filled = power.track.filled(*_window(power, axis), gaps, notes)
+    window = _window(power, axis)
+    profile = Profile(window.first, window.step, window.filled(gaps, notes).values)
+    filled = int(np.isnan(window.values).sum())
     if not power.yearless:
         return PlacedProfile(profile, power.track.origin), filled
     # People keep to the week, and the sun to the date.
-    weekdays = dated and power.follows_the_week
+    weekdays = dated and power.kind in ("load", "import", "export")
     if dated:
         how = "by season, with weekdays lined up" if weekdays else "date for date"
         notes.assume(power.track.origin, f"laid on the other files' dates {how}, in standard time.")
     return PlacedProfile(profile, power.track.origin, axis.standard_offset, weekdays), filled
 
 
-def _load_and_generation(name: str, kw: dict[Kind, Floats], notes: Notes) -> tuple[Floats, Floats]:
-    taken = kw["load"] if "load" in kw else kw["import"]
-    nothing = np.zeros_like(taken)
+def _load_and_generation(name: str, kw: dict[str, Floats], notes: Notes) -> tuple[Floats, Floats]:
+    nothing = np.zeros_like(next(iter(kw.values())))
+    taken = kw.get("load", kw.get("import", nothing))
     standby = kw.get("standby", nothing)
     if "export" not in kw:
         return taken + standby, kw.get("generation", nothing)

@@ -13,7 +13,7 @@ import numpy as np
 from ces_sim.data.calendar import run_dates, source_days, years_after
 from ces_sim.data.meters import on_one_clock, read_meters
 from ces_sim.data.price_step import price_step_minutes
-from ces_sim.data.reading.buildings.feeds import find_feeds
+from ces_sim.data.reading.feeds import find_feeds
 from ces_sim.data.reading.notes import Notes, listed
 from ces_sim.data.series import Meters, stacked_overlap
 from ces_sim.errors import InputError
@@ -125,7 +125,7 @@ class Roster:
     @cached_property
     def _all_names(self) -> tuple[str, ...]:
         notes = Notes()
-        names = find_feeds(self._data.model_copy(update={"buildings": None}), notes)[0]
+        names = tuple(find_feeds(self._data.model_copy(update={"buildings": None}), notes))
         if not names:
             notes.raise_problems()
         return names

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import hashlib
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,10 +12,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ces_sim.data.reading.notes import Question
 from ces_sim.data.tariffs.structure import PeakTerms, Structure
 
 Floats = NDArray[np.float64]
 
+STORED_FRAME = re.compile(r"dataframe-\d+\.parquet")
+"""The name under which a run stores a DataFrame, so that the file is read as one."""
 LEFT_OUT = "left out: "
 """Opens the assumption that repeats a recipe's `left_out`."""
 
@@ -51,6 +55,8 @@ class UsedRecipe:
     """The provider whose layout it has."""
     role: Literal["load", "generation"] = "load"
     buildings: tuple[str, ...] = ()
+    place: str = ""
+    """Its file's key in `data.recipes`."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +91,8 @@ class Meters:
     """False where the stamps are in UTC, or ignore summer time, and nothing says what the clocks show."""
     zone_given: bool = False
     """Whether `data.timezone` is set."""
+    doubts: tuple[Question, ...] = ()
+    """Other readings of the files, which were not likely enough to ask about."""
 
     @cached_property
     def digest(self) -> str:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ces_sim.data.reading.cells import files
-from ces_sim.data.reading.cells.text import marked_encoding
+from ces_sim.data.reading import files
+from ces_sim.data.reading.cells import encoding_of
 from ces_sim.data.series import Floats
 from ces_sim.errors import InputError
 from ces_sim.scenario.data import SolarArray
@@ -148,12 +148,13 @@ def solar_kw(weather: Weather, array: SolarArray) -> Floats:
 
 def _text(path: Path) -> str:
     documents = files.unpack(path)
-    with files.readable(str(path)):
-        content = documents[0].head(_LARGEST_FILE + 1)
+    content = documents[0].read(_LARGEST_FILE + 1)
     if len(documents) > 1 or len(content) > _LARGEST_FILE:
         raise InputError(f"{path}: holds more than one weather year. Give a single EPW, TMY3 or TMY2 file.")
     # Only the names of places go beyond ASCII, and they are not used.
-    text = content.decode(marked_encoding(content[:4096]) or "latin-1").encode("ascii", "replace").decode()
+    text = (
+        content.decode(encoding_of(content) or "latin-1").lstrip("\ufeff").encode("ascii", "replace").decode()
+    )
     return "".join(f"{line}\n" for line in text.splitlines() if line.strip(", \t"))
 
 

@@ -52,7 +52,7 @@ def resolved_files(scenario: Scenario, name: str) -> dict[str, bytes]:
         if isinstance(value, list):
             return [stored(item) for item in value]
         if isinstance(value, pd.DataFrame | pd.Series):
-            file = f"input-{len(files) + 1}.parquet"
+            file = f"dataframe-{len(files) + 1}.parquet"
             files[file] = _parquet(value)
             return file
         return str(value) if isinstance(value, Path) else value

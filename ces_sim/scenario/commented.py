@@ -124,5 +124,9 @@ def inline_toml(value: Any, spell: Callable[[Path], str] = str) -> str:
         ) from None
 
 
+def dotted_key(path: Sequence[str]) -> str:
+    return ".".join(map(_key, path))
+
+
 def _key(key: str) -> str:
     return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")

@@ -115,16 +115,25 @@ class Dialect(Section):
     """The column of times, or a list of the date's and the time's."""
     time_format: Annotated[str, AfterValidator(_known_time_format)] | None = None
     """How the times are written, in the codes of strptime, such as "%d.%m.%Y %H:%M"."""
+    period_minutes: Count | tuple[Count, Count] | None = None
+    """Where the last of `time_column` numbers the day's periods, their length: 60 for hours 1 to 24.
+    A pair, such as [60, 15], is for two such columns."""
+    time_headings: tuple[Count, Count] | None = None
+    """The numbers of the first and last column, where times run along the headings. The table is then read
+    as if it had the columns `time`, `register` and `value` in their place."""
     header_row: Annotated[int, Field(strict=True, ge=0)] | None = None
-    """The line or row that holds the headings, from 1. 0 where there is none."""
+    """The first line or row of the headings, from 1. 0 where there is none."""
+    headings: tuple[str, ...] | None = None
+    """Headings for a table that has none."""
     building_column: ColumnName | None = None
     """In a long table, the column that names the building."""
     sheet: str | Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     """The sheet of a workbook, or a list of sheets that are parts of one download."""
     delimiter: Annotated[str, Field(pattern=r'^[^\w"\r\n]$')] | None = None
     """The character between cells. " " stands for any run of spaces."""
-    stamps: Literal["start", "end", "within"] | None = None
-    """Whether each time marks the start of its interval, its end, or some moment within it."""
+    stamps: Literal["start", "end", "within", "interval"] | None = None
+    """Whether each time marks the start of its interval, its end, or some moment within it. "interval" is
+    the start too, and says that a running total beside it was read at the interval's end."""
     stamp_timezone: Zone | None = None
     """The zone in which times with no offset are written, such as "UTC", where it is not local time."""
     date_order: Literal["day-first", "month-first", "year-first"] | None = None
@@ -132,33 +141,48 @@ class Dialect(Section):
     decimal: Literal[".", ","] | None = None
     """The decimal mark. The other of the two separates thousands."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
-    """The encoding of a text file, such as "cp1250". By default Unicode, or else the likeliest."""
+    """The encoding of a text file, such as "cp1250". By default UTF-8, UTF-16 or Windows-1252."""
 
     def __hash__(self) -> int:
         return hash(tuple(value for _, value in self if not isinstance(value, dict)))
 
 
 class Recipe(Dialect):
-    """Where a meter's channels stand in its file. What is left open is guessed."""
+    """Where a meter's channels stand in its file. What is left open must be proved by the file."""
 
     channels: Channels | None = None
     """For each of load, generation, import, export and net that the meter measures: its column, a list
     that is added up, or a table, as in `{ import = ["T1", "T2"], export = "Feed-in" }`."""
+    meters: Annotated[dict[str, ChannelPlace], Field(min_length=1)] | None = None
+    """In a table of several buildings: by name, each one's column."""
     running_total: bool | None = None
     """Whether the readings are a meter's running total, whose differences are the energy."""
+    blank_is_zero: Rows | None = None
+    """The labels of the rows in which a blank stands for 0, as in `{ Status = "No use" }`."""
+    import_is: Literal["load", "remainder"] | None = None
+    """Where there is import and generation but no export: whether the import is the whole load, or the
+    remainder once all the generation has been used on the spot."""
+    false_peaks: Literal["mend", "keep"] | None = None
+    """What to do with a reading that seems untrue, such as an error code or the jump of a counter that had
+    stalled. By default it is refused."""
 
 
-class MeterFile(Recipe):
-    """A meter file with options of its own, which take the place of those under [data]."""
+class FileRecipe(Recipe):
+    """One file's own keys, which take the place of those under [data]."""
 
-    file: InputPath
-    """The file, or a folder of files."""
     unit: Unit | None = None
     """The unit of the readings, whatever the file says. Wh, kWh and MWh are per interval."""
     net: bool | None = None
     """Whether the readings are import less export, so that a negative one is export."""
     typical_year: bool = False
     """Disregard the file's year, and lay its readings on the other files' dates by season."""
+
+
+class MeterFile(FileRecipe):
+    """A meter file with keys of its own."""
+
+    file: InputPath
+    """The file, or a folder of files."""
 
 
 class SolarArray(Section):
@@ -207,10 +231,13 @@ class Data(Recipe):
     generation: Sources | None = None
     """Generation, in any of the forms of `load`. A building that it leaves out has none."""
     unit: Unit | None = None
-    """The unit of the files that state none. Wh, kWh and MWh are per interval."""
+    """The unit of the files that state none. Wh, kWh and MWh are per interval. A DataFrame's is kW."""
+    recipes: dict[str, FileRecipe] = Field(default_factory=dict)
+    """Keys for one file, by its place in [data]: "load", "generation.School" for a building's file, or
+    "load/Shop.csv" for a file in a folder or an archive. Answers to the reader's questions go here."""
     buildings: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     """The buildings to take, in this order. All of them by default. A heading or label that is listed
-    here is a building, even one such as L1, Peak or Gas."""
+    here is a building, even one such as L1, Peak or Gas. So is one that has only generation."""
     draw: Count | None = None
     """Take only this many of those buildings, drawn by `simulation.seed`."""
     net: bool | None = None
@@ -249,6 +276,17 @@ class Data(Recipe):
     def _consistent(self) -> Self:
         if self.solar and self.weather is None:
             raise ValueError("data.solar needs the weather. Set data.weather to an EPW or TMY file")
+        places = [
+            f"{role}{name}"
+            for role, source in (("load", self.load), ("generation", self.generation))
+            for name in ([f".{name}" for name in source] if isinstance(source, dict) else [""])
+            if source is not None
+        ]
+        for key in self.recipes:
+            if not any(f"{key}/".startswith(f"{place}/") for place in places):
+                raise ValueError(
+                    f'data.recipes has "{key}", which is no file of [data]. {nearest(key, places)}'
+                )
         if self.start and self.end and self.end < self.start:
             raise ValueError("data.end is before data.start. Swap them")
         return self

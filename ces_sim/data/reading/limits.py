@@ -14,26 +14,11 @@ FIRST_YEAR, LAST_YEAR = 1900, 2200
 
 
 def require_size(origin: str, unpacked_bytes: int) -> None:
-    """Refuse a file that holds more than the limit."""
     if unpacked_bytes > MAX_BYTES:
-        raise InputError(
-            f"{origin}: holds more than the limit of {MAX_BYTES / 2**30:g} GiB of unpacked data. "
-            "Split it into a file for each building or year."
-        )
+        limit = f"{MAX_BYTES / 2**30:g} GiB"
+        raise InputError(f"{origin}: holds more than the limit of {limit} of unpacked data. Split it.")
 
 
-def require_buildings(origin: str, count: int) -> None:
-    """Refuse more buildings than the limit."""
-    if count > MAX_BUILDINGS:
-        raise InputError(
-            f"{origin}: has {count:,} buildings, and the limit is {MAX_BUILDINGS:,}. Split the community."
-        )
-
-
-def require_columns(origin: str, count: int) -> None:
-    """Refuse a table that is wider than the limit."""
-    if count > MAX_COLUMNS:
-        raise InputError(
-            f"{origin}: has {count:,} columns, and the limit is {MAX_COLUMNS:,}. "
-            "Put the times down a column, and split the buildings over several files."
-        )
+def require_count(origin: str, count: int, things: str, limit: int) -> None:
+    if count > limit:
+        raise InputError(f"{origin}: has {count:,} {things}, and the limit is {limit:,}. Split it.")

@@ -1,22 +1,55 @@
-"""What the reader has to tell the user: assumptions, warnings and problems."""
+"""What the reader has to tell the user: assumptions, warnings, problems and questions."""
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from ces_sim.errors import InputError
+from ces_sim.scenario.commented import dotted_key, inline_toml
 
 _MOST_PROBLEMS = 40
 
 
-@dataclass
+class Answer(NamedTuple):
+    """One reading of a file, and the key that asks for it."""
+
+    meaning: str
+    path: tuple[str, ...]
+    """The key, from the top of the scenario. Outside [data], its table's dotted key and its own name."""
+    value: Any
+
+    @property
+    def key(self) -> str:
+        return f"{self.path[0]}.{dotted_key(self.path[1:])}"
+
+
+class Question(str):
+    """The text of a problem, which keeps its answers wherever problems are gathered."""
+
+    doubt: str
+    """The place and the cause, and below them the rows in doubt."""
+    answers: Sequence[Answer]
+
+
+def question(doubt: str, answers: Sequence[Answer]) -> Question:
+    table, keys = answers[0].path[0], " or ".join(dict.fromkeys(answer.key for answer in answers))
+    where = "under [data]" if table == "data" else f"beside its file, in {table} = {{ file = ..., ... }}"
+    lines = [f"    {dotted_key(a.path[1:])} = {inline_toml(a.value)}  # {a.meaning}" for a in answers]
+    asked = Question("\n".join([doubt, f"  Set {keys}. Paste the line that is right {where}:", *lines]))
+    asked.doubt, asked.answers = doubt, answers
+    return asked
+
+
 class Notes:
     """Remarks in the order made. One that holds for several places is said once, for all of them."""
 
-    _assumed: dict[str, dict[str, None]] = field(default_factory=dict)
-    _warned: dict[str, dict[str, None]] = field(default_factory=dict)
-    _problems: dict[str, None] = field(default_factory=dict)
+    def __init__(self) -> None:
+        self._assumed: dict[str, dict[str, None]] = {}
+        self._warned: dict[str, dict[str, None]] = {}
+        self._problems: dict[str, None] = {}
+        self.doubts: list[Question] = []
+        """Other readings of the files, which are too unlikely to ask about."""
 
     def assume(self, place: str, text: str) -> None:
         self._assumed.setdefault(text, {})[place] = None
@@ -44,34 +77,26 @@ class Notes:
             self.refuse(*error.problems)
 
     def raise_problems(self) -> None:
-        problems = list(self._problems)
-        if len(problems) > _MOST_PROBLEMS:
-            problems[_MOST_PROBLEMS:] = [f"And {len(problems) - _MOST_PROBLEMS:,} more problems."]
-        if problems:
-            raise InputError(*problems)
+        if problems := list(self._problems):
+            more = [f"And {len(problems) - _MOST_PROBLEMS:,} more."] * (len(problems) > _MOST_PROBLEMS)
+            raise InputError(*problems[:_MOST_PROBLEMS], *more)
 
 
 def listed(names: Sequence[str], most: int = 20) -> str:
-    """Names with commas between, cut short where there are many."""
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def quoted(text: object) -> str:
     """A cell's text, short and printable."""
-    shown = "".join(character if character.isprintable() else "?" for character in str(text)[:80])
-    return f'"{shown}"'
+    return '"' + "".join(character if character.isprintable() else "?" for character in str(text)[:80]) + '"'
 
 
 def moment(wall_seconds: int) -> str:
-    """A clock time, given in seconds since 1970."""
     return f"{dt.datetime(1970, 1, 1) + dt.timedelta(seconds=int(wall_seconds)):%Y-%m-%d %H:%M}"
 
 
 def duration(seconds: int) -> str:
-    """A length of time in the largest unit that it fills exactly."""
-    size, unit = next(
-        u for u in ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second")) if seconds % u[0] == 0
-    )
-    count = seconds // size
+    """In the largest unit that it fills exactly."""
+    units = ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
+    count, unit = next((seconds // size, unit) for size, unit in units if seconds % size == 0)
     return f"{count:,} {unit}{'' if count == 1 else 's'}"

@@ -1,58 +1,59 @@
-"""How the user asked for a file to be read, and the few terms that every room shares."""
+"""How the user asked for a file to be read, and the few terms that all the modules share."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ces_sim.data.reading.notes import Notes
+from ces_sim.data.reading.notes import Answer, Notes, question
 from ces_sim.errors import InputError
-from ces_sim.scenario.data import Gaps, Recipe
+from ces_sim.scenario.data import FileRecipe, Gaps
 
-Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
-Role = Literal["load", "generation"]
-Mark = Literal["start", "end", "within"]
-
+Ints, Mask, Floats = NDArray[np.int64], NDArray[np.bool_], NDArray[np.float64]
 MINUTE, HOUR, DAY = 60, 3600, 86400
 
 
 @dataclass(frozen=True)
 class Request:
-    """A source's keys, and where to leave remarks on it."""
+    """A file's recipe, what the scenario expects of the file, and where to leave remarks on it."""
 
-    dialect: Recipe = field(default_factory=Recipe)
-    key: str = "data"
-    """The scenario's table that holds the options, for messages."""
+    recipe: FileRecipe
+    path: tuple[str, ...]
+    """The scenario's table for this file's own keys."""
+    role: str
+    """Load, generation or price."""
     notes: Notes = field(default_factory=Notes)
-    role: Role = "load"
-    unit: str | None = None
-    """The unit, whatever the file says."""
-    default_unit: str | None = None
-    """The unit, where the file says nothing."""
-    net: bool | None = None
-    typical_year: bool = False
     gaps: Gaps = "refuse"
-    bare_key: str | None = None
-    """The key of a generation file that has no table of options yet. Those of [data] pick the load."""
-    generation_given: bool = False
-    """Whether the scenario has generation from elsewhere."""
-    found: dict[str, InputError | None] | None = None
-    """Where a file may lack what the recipe names: by name, the error, or None once a file has had it."""
+    timezone: dt.tzinfo | None = None
+    default_unit: str | None = None
+    names: tuple[str, ...] = ()
+    """The buildings that the scenario expects."""
+    one_building: bool = False
+    only_file: bool = False
+    """Whether the scenario has no other, so that keys under [data] are this file's own."""
+    may_lack: bool = False
+    """Whether some of the recipe's channels may be another file's."""
 
-    def option(self, name: str) -> str:
-        """Where the scenario says which readings to take."""
-        if self.bare_key:
-            return f'{name} in {self.bare_key} = {{ file = "...", {name} = ... }}'
-        return f"{self.key}.{name}"
+    def with_keys(self, **keys: Any) -> "Request":
+        return replace(self, recipe=self.recipe.model_copy(update=keys))
+
+    def answers(self, key: str, values: Mapping[str, Any]) -> list[Answer]:
+        """`values` has each of a key's values, by meaning. Under [data], a unit overrules no file's."""
+        is_free = self.only_file and key != "unit" and getattr(self.recipe, key) is None
+        return [
+            Answer(text, ("data", key) if is_free else (*self.path, key), v) for text, v in values.items()
+        ]
+
+    def option(self, key: str) -> str:
+        return self.answers(key, {"": None})[0].key
+
+    def ask(self, doubt: str, key: str, values: Mapping[str, Any]) -> InputError:
+        return InputError(question(doubt, self.answers(key, values)))
 
 
 def as_list(given: Any) -> list[Any]:
     """The values of a key that takes none, one or several."""
     return [] if given is None else list(given) if isinstance(given, tuple | list) else [given]
-
-
-def on_sunday(seconds: Ints) -> Mask:
-    """Clocks change on a Sunday."""
-    return np.asarray((seconds // DAY + 3) % 7 == 6)

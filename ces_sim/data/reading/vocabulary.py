@@ -3,141 +3,98 @@
 from ces_sim.scenario.data import Flow
 
 
-def word_set(*lines: str) -> frozenset[str]:
-    return frozenset(" ".join(lines).split())
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
 
 
-START = word_set(
-    "start starts starting begin beginning from von ab beginn anfang debut inicio desde van inizio",
-    "fra fran od alku alkaa",
+START = _words(
+    "start starts starting begin beginning from von ab beginn anfang debut inicio desde van fra od"
 )
-END = word_set("end ends ending to until bis ende fin hasta tot fine til till slut slutt eind einde loppu")
-DATE = word_set("date datum day tag jour fecha data dia dato giorno")
-CLOCK = word_set("time hour hours hr zeit uhrzeit stunde heure hora ora tijd tid uur tijdstip godzina")
-PERIOD = word_set("period interval periode periodo intervall")
-QUARTER = word_set("quarter qh cuarto quarto quart viertelstunde kwartier kvart")
-TIME = (START | END | DATE | CLOCK | PERIOD) | word_set(
-    "datetime timestamp zeitstempel zeitpunkt messzeitpunkt horodate zeitraum mtu month monat utc epoch ts"
-)
-OTHER_TIME = word_set(
-    "revision revised updated update created modified inserted published exported loaded bill billing"
-)
-
-TOTAL = word_set("total totals sum summe gesamt gesamtsumme subtotal totaal totale somme suma einheitstarif")
-SUMMARY = TOTAL | word_set("average mean min max minimum maximum peak mittelwert durchschnitt moyenne")
-
-BUILDING = word_set("building name site home house household member customer gebaude haus batiment edificio")
-NUMBERING = word_set("number no nr id code point nummer uid")
-SUPPLY_POINT = word_set("meter nmi mpan mprn esiid icp zahlpunkt zaehlpunkt ean cups prm pod malepunkt")
-METER = SUPPLY_POINT | word_set("id account zahler zahlernummer serial identifiant")
-ONE_METER = METER - {"id", "account"} | word_set("contract contrat contrato vertrag cpe")
-IDENTIFIER = word_set(
-    "number nr id uid nummer numero postcode zip account serial ean mpan mprn esiid prm nmi"
-)
-# Unlike a type or a logger's channel, these never tell buildings apart.
-WITHIN_A_METER = word_set(
-    "register registers registre direction richtung richting obis obiscode suffix flow sens kierunek"
-)
-LABEL = WITHIN_A_METER | word_set(
-    "type typ channel kanal category commodity fuel sparte medium stream description tipo tipas grandeur",
-    "rodzaj",
-)
-UNIT = word_set(
-    "unit units uom einheit masseinheit eenheid unite unidad unita enhed enhet maleenhed yksikko jednostka"
-)
-ZONE = word_set("timezone tz zone zeitzone tijdzone fuseau offset")
-
+END = _words("end ends ending to until bis ende fin hasta tot fine til till slut slutt eind einde loppu fim")
+DATE = _words("date datum day tag jour fecha data dia dato giorno")
+CLOCK = _words("time hour hours hr zeit uhrzeit stunde heure hora ora tijd tid uur tijdstip godzina timme")
+PERIOD = _words("period interval periode periodo intervall quarter qh cuarto quarto viertelstunde kwartier")
+TIME = START | END | DATE | CLOCK | PERIOD
+TIME |= _words("datetime timestamp zeitstempel zeitpunkt messzeitpunkt horodate zeitraum mtu utc epoch ts")
+OTHER_TIME = _words("revision revised updated update created modified inserted published exported billing")
+DATE_PARTS = (_words("year jahr ano annee"), _words("month monat mes mois"), _words("day tag dia jour"))
+ZONE = _words("timezone tz zone zeitzone tijdzone fuseau offset")
+TOTAL = _words("total totals sum summe gesamt gesamtsumme tagessumme subtotal totaal totale somme suma summa")
+SUMMARY = TOTAL | _words("average mean min max minimum maximum peak mittelwert durchschnitt moyenne")
+BUILDING = _words("building name site home house household member customer gebaude haus batiment edificio")
+PREMISES = BUILDING - {"name"} | _words("""
+    shop store office school flat apartment apartments hall hotel factory farm bakery tenant cafe bar pub inn
+    restaurant kiosk park garage club church library clinic hospital college nursery gym pool mill barn works
+    workshop warehouse lab centre center station market street lights tower block villa cottage schule laden
+    buro wohnung backerei ecole maison magasin escuela casa tienda scuola huis winkel""")
+SUPPLY_POINT = _words("meter nmi mpan mprn esiid icp zahlpunkt zaehlpunkt ean cups prm pod malepunkt zahler")
+METER = SUPPLY_POINT | _words("""
+    id account serial identifiant contract anlage anlagen kunden postcode zip number no nr code point nummer
+    numero uid""")
+UNIT = _words("unit units uom einheit masseinheit eenheid unite unidad unita enhed enhet maleenhed jednostka")
+LABEL = UNIT | _words("""
+    register registers registre direction richtung richting obis obiscode suffix flow sens kierunek type typ
+    channel kanal commodity fuel sparte medium description tipo tipas grandeur rodzaj""")
 # In order of precedence: "net import" is import, and "exported generation" is export.
 FLOWS: dict[Flow, frozenset[str]] = {
-    "export": word_set(
-        "export exports exported received feed feedin returned return rev reverse surplus sold outflow",
-        "einspeisung einspeiser eingespeist uberschuss ueberschuss rucklieferung rueckspeisung ruckspeisung",
-        "injection injectee injectie teruglevering teruggeleverd vertida vertido excedente excedentes",
-        "exportada injecao immessa immissione eksport inmatning oddana oddanie myynti",
-        "sell injected injetada invoeding immissioni ceduta eksportas eksports izvoz oddano betaplalas",
-        "exportation exportacion exportacao esportazione esportata vendida venduta vendue verkauft verkocht",
-        "inyeccion inyectada sald salg solgt einspeise saliente",
-    ),
-    "import": word_set(
-        "import imports imported delivered fwd forward purchased bought inflow bezug bezogen soutirage",
-        "soutiree prelevement afname levering geleverd prelevata prelievo importada uttag pobrana pobor",
-        "odber osto buy purchase purchasing offtake withdrawal withdrawn prelievi prejeta vetelezes importas",
-        "importation importacion importacao importazione importata comprada acquistata achetee gekauft",
-        "gekocht bezugs zukauf kopt kjop kobt entrante bezogene",
-    ),
-    "net": word_set("net netto saldo zbilansowana"),
-    "generation": word_set(
-        "generation generated production produced solar pv yield erzeugung erzeugt produktion ertrag opwek",
-        "productie generacion produccion produzione prodotta producao produksjon tuotanto produkcja vyroba",
-        "produccio tootmine termeles proizvodnja gamyba productia erzeugte opgewekt generada",
-    ),
-    "load": word_set(
-        "load loads consumption consumed usage use used demand verbrauch verbraucht last lastgang",
-        "consommation consumo consumida verbruik forbrug forbruk forbrukning kulutus zuzycie",
-        "spotreba conso consum consumi tarbimine fogyasztas poraba potrosnja paterins suvartojimas",
-        "elforbrug anvandning",
-    ),
+    "export": _words("""
+        export exports exported received feed feedin returned return rev reverse surplus sold outflow sell
+        einspeisung einspeiser eingespeist einspeise uberschuss ueberschuss rucklieferung rueckspeisung salg
+        ruckspeisung verkauft injection injectee injectie injected teruglevering teruggeleverd invoeding sald
+        verkocht vertida vertido excedente excedentes exportada injecao injetada immessa immissione ceduta
+        immissioni exportation exportacion exportacao esportazione esportata vendida venduta vendue solgt
+        inyeccion inyectada saliente eksport inmatning inmatad myynti oddana oddanie oddano eksportas izvoz
+        eksports predaja predana betaplalas"""),
+    "import": _words("""
+        import imports imported delivered fwd forward purchased bought inflow buy purchase purchasing offtake
+        withdrawal withdrawn bezug bezugs bezogen bezogene zukauf gekauft soutirage soutiree prelevement osto
+        achetee afname levering geleverd gekocht prelevata prelievo prelievi importada entrante importation
+        importacion importacao importazione importata comprada acquistata uttag kopt kjop kobt pobrana pobor
+        odber prejeta preuzeta vetelezes importas"""),
+    "net": _words("net netto saldo zbilansowana"),
+    "generation": _words("""
+        generation generated production produced solar pv yield erzeugung erzeugt erzeugte produktion ertrag
+        opwek opgewekt productie generacion generada produccion produzione prodotta producao produksjon
+        tuotanto produkcja vyroba produccio tootmine termeles proizvodnja gamyba productia produite"""),
+    "load": _words("""
+        load loads consumption consumed usage use used demand verbrauch verbraucht last lastgang lastgange
+        consommation consommee consumo consumida verbruik forbrug forbruk forbrukning kulutus zuzycie conso
+        spotreba consum consumi tarbimine fogyasztas poraba potrosnja paterins elforbrug anvandning"""),
 }
-GRID = word_set("grid netz reseau rede")
-# Too short to tell a flow alone, but sure as a pair: import, then export.
-OPPOSITES = (("del", "rec"), ("dlv", "rcv"), ("imp", "exp"), ("pos", "neg"), ("in", "out"), ("into", "out"))
-# These tell a flow only beside columns that plainly are one meter's.
-HINTS: dict[Flow, frozenset[str]] = {
-    "export": word_set("lieferung abgabe dodavka gelieferte"),
-    "load": word_set("home house household haus"),
-}
-ELECTRICITY = word_set("electricity electric strom electricite elektriciteit stroom electricidad elettricita")
-POWER = word_set("power leistung puissance potencia potenza vermogen effekt teho moc snaga vykon")
-AMOUNT = (ELECTRICITY | POWER) | word_set(
-    "value values energy reading amount quantity volume wert werte messwert energie menge",
-    "valeur valor energia waarde mængde vorschub difference differenz verschil",
-    "energi energija energiat wartosc hodnota vrednost ertek maara varde verdi volum valore quantidade",
-    "arbeit",
-)
-FILLER = GRID | word_set(
-    "in of the per active real gross measured metered average mean avg total interval hourly ac from to",
-    "actual durchschnitt mittelwert",
-    "read profile gemessener gemessene gemessen wirk rest gesamt vom ins aus actief actieve activa attiva",
-    "de du registado registada with you sent czynna delovna medido medida ativa ativo na your",
-)
-# These set no column apart from the others of one meter.
-DEVICE = word_set("meter system systeme sistema anlage anlagen")
-INVERTER = word_set("inverter inv string mppt wechselrichter onduleur omvormer inversor")
-LONG_SPAN = word_set("daily weekly monthly yearly annual tages")
-
-# What sets apart the registers that add up to one flow.
-PHASE = word_set("phase fase fas faza faze vaihe")
-TARIFF_WORD = word_set("tariff tarif tarief tier")
-SURELY_TARIFF = TARIFF_WORD | word_set("peak offpeak ht nt hp hc")
-TARIFF = SURELY_TARIFF | word_set(
-    "off on mid shoulder day night high low normal general controlled paivasahko yosahko",
-    "hoch nieder tag nacht dag dal piek normaal laag hoog heures pleines creuses punta llano",
-    "valle jour nuit super partial vazio ponta cheias anytime uncontrolled",
-)
-ON_TOP = word_set("controlled")
-RUNNING = word_set(
-    "cumulative cumulated accumulated register odometer lifetime index zahlerstand zaehlerstand",
-    "stand meterstand tellerstand kumuliert cumul today",
-)
-
-ESTIMATE = word_set("estimated estimate substituted ersatzwert")
-STATUS = word_set("status quality flag qualitat kennzeichen")
-NOT_ENERGY = word_set("temp temperature temperatur humidity irradiance voltage kvarh kvar")
-OTHER_COMMODITY = word_set("gas gaz aardgas erdgas water wasser eau therm therms ccf fernwarme")
+# These tell a flow only beside one meter's other flows.
+HINTS: dict[str, Flow] = {"lieferung": "export", "dodavka": "export", "home": "load", "house": "load"}
+OPPOSITES = (("del", "rec"), ("dlv", "rcv"), ("imp", "exp"), ("pos", "neg"), ("ai", "ae"))
+GRID, TOWARDS, AWAY = _words("grid netz reseau rede utility"), _words("to ins vers"), _words("from vom aus")
+NONE = _words("no none zero geen kein keine pas aucune sans sin sem nessun nessuno ingen brak ei nul")
+ELECTRICITY = _words("electricity electric strom electricite elektriciteit stroom electricidad elettricita")
+POWER = _words("power leistung puissance potencia potenza vermogen effekt teho moc snaga vykon")
+AMOUNT = _words("""
+    value values energy reading amount quantity volume wert werte messwert energie menge arbeit valeur valor
+    energia waarde mængde difference differenz energi energija wartosc hodnota vrednost maara varde valore""")
+FILLER = _words("""
+    in of the per active real gross measured metered average mean avg interval hourly ac actual read your de
+    durchschnitt mittelwert profile gemessener gemessene gemessen wirk rest actief actieve activa attiva du
+    registado registada with you sent czynna delovna medido medida ativa ativo na system meter""")
+# What sets apart the registers that add up to one flow. Those of NUMBERED may have a number.
+NUMBERED = _words("phase fase tariff tarif tarief tier inverter inv string mppt wechselrichter onduleur")
+PART = NUMBERED | _words("""
+    peak offpeak ht nt hp hc off on mid shoulder day night high low normal general controlled hoch nieder tag
+    nacht dag dal piek normaal laag hoog heures pleines creuses punta llano valle jour nuit vazio ponta cheias
+    anytime uncontrolled""")
+RUNNING = _words("""
+    cumulative cumulated accumulated register odometer lifetime index zahlerstand zaehlerstand stand counter
+    meterstand tellerstand kumuliert cumul today heute vandaag hoy oggi aujourd hui idag hoje daily tages""")
+COMMODITY = _words("gas gaz aardgas erdgas water wasser eau therm therms ccf fernwarme")
 # A heading with one of these holds no load or generation, unless it is a building's name.
-FOREIGN = (NOT_ENERGY | OTHER_COMMODITY) | word_set(
-    "cost costs price prices kosten preis",
-    "prijs prix precio tax compensation reactive reactief reactiva blind apparent inductive capacitive",
-    "inductief capacitief kva kvah current frequency factor dioxide",
-    "battery batterie batterij akku powerwall soc",
-    "charge charged discharge discharged stored self eigen eigendeckung autoconsumo autoconsommation",
-    "direct directly direkt forecast prognose max min maximum minimum",
-    "vat mwst btw tva beladung entnahme bierna jalova apparente aparente schein reativa reattiva",
-    "similar efficient neighbors neighbours benchmark previous vorjahr yesterday",
-)
+FOREIGN = COMMODITY | _words("""
+    temp temperature temperatur temperatura temperatuur humidity irradiance voltage spannung current factor
+    frequency kvar kvarh kva kvah reactive reactief reactiva reattiva reativa blind bierna jalova apparent dc
+    apparente aparente schein inductive capacitive inductief capacitief cost costs price prices kosten preis
+    prijs prix precio tax vat mwst btw tva compensation co battery batterie batterij akku powerwall soc charge
+    charged discharge discharged stored self eigen autoconsumo autoconsommation direct directly direkt max min
+    forecast prognose maximum minimum similar neighbors neighbours previous vorjahr status quality flag""")
 # A heading with nothing but these holds none either.
-ASIDE = (FOREIGN - {"max", "min"} | UNIT | STATUS) | word_set(
-    "notes note comment comments remark remarks type duration estimated ersatzwert",
-    "bemerkung kommentar index unnamed weekday wochentag timezone tariff tarif rate year jahr",
-    "minute dst utc offset natural version error",
-)
+ASIDE = (FOREIGN | LABEL) - {"max", "min"} | _words("""
+    notes note comment comments remark remarks duration estimated bemerkung kommentar index unnamed weekday
+    wochentag timezone tariff tarif rate year jahr minute dst offset natural error multiplier outside air""")
+PRICE = _words("price prices preis prix precio prijs lmp lbmp rrp intensity carbon co")

@@ -1,1 +1,0 @@
-"""Channels to each building's kW, on one time axis."""

@@ -1,1 +1,0 @@
-"""Cells to channels. `formats` is the way in, and `tables` tells the story of one table."""

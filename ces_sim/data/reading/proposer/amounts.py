@@ -1,0 +1,158 @@
+"""Signs of what the numbers mean: their decimal mark, their unit, and whether they are running totals."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ces_sim.data.reading import numbers, vocabulary, words
+from ces_sim.data.reading.notes import Answer, quoted
+from ces_sim.data.reading.proposer.draft import Draft, Series, named
+from ces_sim.data.reading.request import DAY
+from ces_sim.data.reading.totals import restarts
+
+_UNITS = {"energy in each interval": "kWh", "mean power": "kW", "in watt-hours": "Wh", "in watts": "W"}
+
+
+def decimal_mark(draft: Draft) -> None:
+    """The mark that some number proves, as 0,5 and 12.25 do, and 1,234 does not."""
+    table, recipe, marked, has_hundreds = draft.table, draft.request.recipe, [], False
+    for index in () if recipe.decimal else sorted(draft.numeric, key=lambda i: draft.said(i).aside):
+        point, comma = (numbers.fit(texts := table.digits(index), mark) for mark in ".,")
+        if (point != comma).any():
+            return draft.fill(decimal="." if (point > comma).sum() >= (comma > point).sum() else ",")
+        texts = table.digits(index)
+        marked += [
+            (row, index) for row in np.flatnonzero(point & texts.str.contains("[.,]").to_numpy(bool))[:1]
+        ]
+        has_hundreds |= texts.str.fullmatch(r"\d{3}").any()
+    for row, index in marked[:1]:
+        mark, other = ".," if "." in (text := table.digits(index).iloc[row]) else ",."
+        # Among commas a point is the decimal mark, unless it appears just where the numbers reach 1,000.
+        if mark == "," or recipe.delimiter not in (None, ",") or (recipe.delimiter and has_hundreds):
+            doubt = f"{draft.origin}: {quoted(text)} is ambiguous, since its mark may separate thousands."
+            ways = {f"it is {text.replace(mark, '.')}": mark, f"it is {text.replace(mark, '')}": other}
+            raise draft.request.ask(
+                doubt + table.excerpt([*draft.timed.columns, index], [row]), "decimal", ways
+            )
+
+
+def proved_running_totals(draft: Draft) -> None:
+    """Energy that never falls, but to start again with a day or a month. Beside it, so is one that rests."""
+    for one in (series := list(filter(_may_run, draft.series))):
+        verdicts = {_runs(one, trace) for trace in one.traces() if trace.nunique() > 1}
+        one.running = None if None in verdicts or len(verdicts) > 1 else True in verdicts
+    running = {one.building for one in series if one.running}
+    for one in (one for one in series if one.building in running and not one.running):
+        one.running = (
+            all(((trace.diff() < 0) <= _restarts(trace)).all() for trace in one.traces()) or one.running
+        )
+
+
+def readings_that_mostly_rise(draft: Draft) -> None:
+    """They may be a running total with a fault in it, or a load that grows."""
+    if rising := list(filter(_may_run, draft.series)):
+        ways = {"they are the meter's running total": True, "each is its own interval's amount": False}
+        raise draft.ask(
+            f"the readings of {named(rising)} mostly rise.",
+            rising,
+            draft.request.answers("running_total", ways),
+        )
+    # A total that starts again at midnight, and is not 0 then, was read at the end of that first interval.
+    traces = (trace for one in draft.series if one.running for trace in one.traces())
+    if draft.request.recipe.stamps == "start" and any(
+        t[_restarts(t) & (t.index % DAY == 0)].any() for t in traces
+    ):
+        draft.request = draft.request.with_keys(stamps="interval")
+
+
+def stated_units(draft: Draft) -> None:
+    """From a heading, a label or a cell, or else a title that says nothing more. Prose does not count."""
+    request, default = draft.request, draft.request.default_unit
+    for one in (one for one in draft.series if not one.unit):
+        stated = one.says.units or next(filter(None, _around(draft, one)), set[str]())
+        if len(stated) > 1 and one.is_wanted:
+            answers = request.answers(
+                "unit", {f"all its readings are in {unit}": unit for unit in sorted(stated)}
+            )
+            raise draft.ask(f"{one} is said to be in {' and in '.join(sorted(stated))}.", [one], answers)
+        one.unit = min(stated, default=default)
+        if default and one.unit and one.unit[0] != default[0] and not (draft.is_frame or draft.layout):
+            request.notes.warn(
+                draft.origin, f"read in {one.unit}, as it says, or set {request.option('unit')}."
+            )
+    if lacking := [one for one in draft.series if one.is_wanted and not one.unit]:
+        units = {text: unit for text, unit in _UNITS.items() if unit.endswith("h") or not lacking[0].running}
+        answers, cause = request.answers("unit", units), f"no unit is given for {named(lacking)}."
+        # A file's own key would overrule the units that its other columns state.
+        if request.only_file or any(one.unit for one in draft.series):
+            raise draft.ask(cause, lacking, [Answer(text, ("data", "unit"), u) for text, u in units.items()])
+        raise draft.ask(f"{cause} For every file that states none, there is data.unit.", lacking, answers)
+
+
+def one_price(draft: Draft) -> None:
+    """A table of prices gives the columns that `column` names, or its only one, or its only one of prices."""
+    table, request, series = draft.table, draft.request, draft.series
+    if len({tuple(one.labels.values()) for one in series}) > 1:
+        ways = {str(one): {str(table.key(i)): text for i, text in one.labels.items()} for one in series[:20]}
+        raise draft.ask("it has several series.", series, request.answers("rows", ways))
+    if not request.recipe.column and series[1:]:
+        if (series := [one for one in series if one.says.words & vocabulary.PRICE] or series)[1:]:
+            columns = {f"column {one.column + 1}": table.key(one.column) for one in series[:20]}
+            raise draft.ask(
+                "it is not clear which column to read.", series, request.answers("column", columns)
+            )
+        request.notes.assume(draft.origin, f"column {series[0]} is read, or set {request.option('column')}.")
+        draft.series = series
+
+
+def _may_run(one: Series) -> bool:
+    units = [one.unit] if one.unit else one.says.units or [one.draft.request.default_unit or "kWh"]
+    return one.running is None and one.is_wanted and all(unit.endswith("h") for unit in units)
+
+
+def _restarts(trace: "pd.Series[float]") -> np.ndarray:
+    return restarts(trace.index.to_numpy(), trace.to_numpy())
+
+
+def _runs(one: Series, trace: "pd.Series[float]") -> bool | None:
+    """None where the readings mostly rise, and that is all that can be said."""
+    moves, is_said = (
+        np.diff(trace, prepend=trace.iloc[0]),
+        one.says.words & vocabulary.RUNNING or "meter reading" in one.says.name.lower(),
+    )
+    rises, falls = moves[moves > 0], moves < 0
+    if len(rises) < (2 if is_said else 6) or falls.sum() > (0.3 if is_said else 0.2) * len(rises):
+        return False
+    # A ramp that was made up rises evenly, and use does not.
+    is_uneven = len(rises) > 11 and {-1, 1} <= {*np.sign(np.diff(rises).round(9))}
+    is_far = trace.iloc[0] > 50 * np.median(rises)
+    return bool(is_said or ((is_far or is_uneven) and (falls <= _restarts(trace)).all())) or None
+
+
+def _around(draft: Draft, one: Series) -> Iterator[set[str]]:
+    """The units that the table's surroundings give a series, from the plainest statement down."""
+    titles, text = draft.table.titles, draft.table.headings[one.column]
+    rows = [*titles, *draft.timed.remarks[-50:].to_numpy().tolist()]
+    own = re.compile(rf"(?:^|[,;:#] ?){re.escape(text or '?')}(?: in |: )([^,;]+)")
+    yield {
+        unit for row in rows if (found := own.search(",".join(row))) for unit in words.heading(found[1]).units
+    }
+    keyed = [
+        value
+        for row, below in zip(rows, [*rows[1:], []], strict=False)
+        for at, cell in enumerate(row)
+        if words.heading(cell).words & vocabulary.UNIT
+        for value in (*row[at + 1 : at + 2], *below[at : at + 1], cell.rpartition(":")[2])
+    ]
+    yield set(filter(None, map(words.unit_named, keyed)))
+    # Beside a number, a unit is that number's: "Peak demand (kW), 12".
+    said = [words.heading(cell) for row in titles if not any(map(numbers.is_number, row)) for cell in row]
+    yield {unit for cell in said if not cell.rest and "demand" not in cell.words for unit in cell.units}
+    # A heading may give the energy that the readings add up to.
+    for amount, unit in re.findall(r"(\d[\d.,]*) ?([kM]?Wh)\b", text):
+        total = numbers.parse(
+            pd.Series([amount], dtype="string[pyarrow]"), draft.request.recipe.decimal or "."
+        )[0]
+        yield {unit} if np.isclose(one.traces()[0].sum(), total[0], 0.005) else set()

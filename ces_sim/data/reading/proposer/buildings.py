@@ -1,0 +1,134 @@
+"""Signs of whose the series are: several buildings', or one meter's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ces_sim.data.reading import vocabulary as known
+from ces_sim.data.reading import words
+from ces_sim.data.reading.channels import GIVING, NoElectricityError
+from ces_sim.data.reading.notes import question
+from ces_sim.data.reading.proposer.draft import Draft, Series, named, side_by_side, take_turns
+from ces_sim.data.reading.proposer.flows import as_buildings, ways_to_read
+from ces_sim.data.reading.proposer.rows import are_plain_names
+
+
+def listed_buildings(draft: Draft) -> None:
+    """A heading that the scenario lists is a building, whatever it says."""
+    recipe, others = draft.request.recipe, [one for one in draft.series if not draft.is_listed(one.says.name)]
+    if (
+        draft.is_settled
+        or draft.labelled_by
+        or recipe.building_column
+        or recipe.column
+        or others == draft.series
+    ):
+        return
+    # "Home" beside "Solar" is still one meter's file, where the list is not this file's own.
+    by_chance = draft.request.one_building or draft.request.role != "load" or draft.is_listed(draft.name)
+    if not any(
+        s.says.flow and (draft.is_listed(" ".join(s.says.rest)) or by_chance > bool(s.says.rest))
+        for s in others
+    ):
+        for one in others:
+            one.is_wanted = False
+        _one_each(
+            draft, [one for one in draft.series if one.is_wanted or (one.says.rest and not one.says.aside)]
+        )
+
+
+def columns_of_a_dataframe(draft: Draft) -> None:
+    """They are buildings, unless a key says otherwise."""
+    if draft.is_frame and _may_be_wide(draft) and (series := draft.series)[1:]:
+        cause = f"{named(series)} may be one meter's channels, and a DataFrame's columns are buildings."
+        if any(one.says.flow in GIVING and not one.says.rest for one in series):
+            if all(one.says.units and not one.says.rest for one in series):
+                raise draft.ask(cause, series, ways_to_read(draft, series))
+            draft.request.notes.warn(draft.origin, f"{cause} Or set {draft.request.option('channels')}.")
+        _one_each(draft, series)
+
+
+def other_quantities(draft: Draft) -> None:
+    """Gas, money and the like are left out beside one meter's readings. Beside buildings they may be names."""
+    if draft.is_settled or (draft.request.recipe.column and not draft.labelled_by):
+        return
+    kept = [one for one in draft.series if not (one.says.aside or one.says.rest & known.FOREIGN)]
+    others = [one for one in draft.series if one not in kept]
+    is_meter = any(not one.says.rest or one.says.flow for one in kept)
+    is_meter |= all(one.says.aside for one in others) and not kept[1:] and all(one.says.units for one in kept)
+    if others and _may_be_wide(draft) and not is_meter and draft.series[1:]:
+        answers = as_buildings(draft, draft.series) + as_buildings(draft, kept, "it is none")
+        raise draft.ask(f"{named(others)} may be no building, and would be left out.", others + kept, answers)
+    if not kept and (others[1:] or others[0].says.aside):
+        way_out = f"Give a file of electricity, or say what to read in {draft.request.option('channels')}."
+        shown = draft.table.excerpt(draft.table.cells.columns[:-2], [0])
+        raise NoElectricityError(f"{draft.origin}: no column holds power or energy. {way_out}{shown}")
+    draft.series = kept or others
+
+
+def headings_that_are_names(draft: Draft) -> None:
+    """Columns under words that no meter uses are buildings, unless something suggests one meter."""
+    series, request = draft.series, draft.request
+    if (
+        not _may_be_wide(draft)
+        or not all(one.says.rest for one in series)
+        or (request.recipe.column and series[1:])
+    ):
+        return
+    # A device's name may stand in each heading of its channels.
+    kinds = {(one.says.flow, one.says.part, one.says.words & known.RUNNING) for one in series}
+    if len({frozenset(filter(str.isalpha, one.says.rest)) for one in series}) == 1 < len(kinds):
+        return
+    if request.role == "load" and series[1:] and (reason := _why_one_meter(draft)):
+        cause = f"{named(series)} may be buildings, or one meter's channels, since {reason[0]}."
+        if reason[1] or not are_plain_names([one.says for one in series]):
+            raise draft.ask(cause, series, ways_to_read(draft, series))
+        request.notes.doubts.append(question(cause, ways_to_read(draft, series)))
+    _one_each(draft, series)
+
+
+def _may_be_wide(draft: Draft) -> bool:
+    return not (
+        draft.is_settled
+        or draft.labelled_by
+        or draft.request.one_building
+        or draft.request.recipe.building_column
+    )
+
+
+def _why_one_meter(draft: Draft) -> tuple[str, bool] | None:
+    """A reason to doubt that the series are buildings, and whether it holds even beside plain names."""
+    said = [one.says for one in draft.series]
+    if any(one.flow in (*GIVING, "import") for one in said):
+        return "a heading speaks of a flow", True
+    if len(said) > 6:
+        return None
+    amounts, about = (
+        side_by_side(draft.series),
+        [*draft.table.headings, *(row[0] for row in draft.table.titles)],
+    )
+    is_measured, has_premises = len(np.unique(amounts)) > 11, any(one.words & known.PREMISES for one in said)
+    reasons = {
+        "they take turns": is_measured and take_turns(draft.series),
+        "only some count by day alone": len({one.is_dark for one in draft.series}) > 1,
+        "one is the sum of the others": is_measured
+        and said[2:]
+        and np.allclose(amounts.sum(0), 2 * amounts.max(0), 0.01),
+        "their units differ": len({one.units for one in said}) > 1,
+        "a heading speaks of energy": any(one.words & words.MEASURES for one in said),
+        "the file names a meter": any(words.heading(text).words & known.SUPPLY_POINT for text in about),
+    }
+    return next(
+        ((why, why == "they take turns" and not has_premises) for why, holds in reasons.items() if holds),
+        None,
+    )
+
+
+def _one_each(draft: Draft, series: Sequence[Series]) -> None:
+    seen: dict[str, Series] = {}
+    for one in series:
+        one.building = one.says.name or draft.table.headings[one.column] or f"column {one.column + 1}"
+        if (twin := seen.setdefault(words.name_key(one.building), one)) is not one:
+            cause = f"columns {twin.column + 1} and {one.column + 1} have one name. Rename one, or say which to read."
+            raise draft.ask(cause, [twin, one], ways_to_read(draft, [twin, one])[:-1])
+    draft.series, draft.is_settled = list(series), True

@@ -1,0 +1,94 @@
+"""The signs in their order, and the whole recipe that they come to.
+
+A sign fills a key only where one value fits the whole file. Otherwise it raises a question.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from ces_sim.data.reading.notes import listed, quoted
+from ces_sim.data.reading.proposer import amounts, buildings, flows, rows, structure, times, zone
+from ces_sim.data.reading.proposer.draft import Draft
+from ces_sim.data.reading.request import Request, as_list
+from ces_sim.scenario.data import FileRecipe
+
+SIGNS = (
+    structure.header_row,
+    structure.provider_layout,
+    structure.times_in_headings,
+    times.time_columns,
+    times.numbered_periods,
+    times.date_order,
+    times.interval_ends,
+    zone.stated_zone,
+    amounts.decimal_mark,
+    rows.blanks_that_are_explained,
+    rows.given_channels,
+    rows.channel_labels,
+    rows.building_column,
+    rows.columns_of_numbers,
+    buildings.listed_buildings,
+    buildings.columns_of_a_dataframe,
+    buildings.other_quantities,
+    buildings.headings_that_are_names,
+    amounts.proved_running_totals,
+    flows.words_for_flows,
+    flows.opposite_signs,
+    flows.each_flow_once,
+    amounts.readings_that_mostly_rise,
+    amounts.stated_units,
+)
+_OF_PRICES = (*SIGNS[: SIGNS.index(rows.columns_of_numbers) + 1], amounts.one_price)
+
+
+def propose(draft: Draft) -> Request:
+    """The request with a recipe that leaves nothing open."""
+    for sign in _OF_PRICES if draft.request.role == "price" else SIGNS:
+        sign(draft)
+    keys, series = dict(draft.request.recipe), draft.series
+    units, running = (
+        {one.unit for one in series if one.is_wanted},
+        {bool(one.running) for one in series if one.is_wanted},
+    )
+    is_alike = len(units) == 1 == len(running)
+    keys |= {
+        "unit": units.pop() if is_alike else None,
+        "running_total": (is_alike and True in running) or None,
+    }
+    keys |= {"stamps": "start"} if keys["stamps"] == "interval" and True not in running else {}
+    keys |= dict.fromkeys(("column", "channels", "meters")) | _readings(draft, whole=not is_alike)
+    return replace(draft.request, recipe=FileRecipe.model_validate(keys), may_lack=False)
+
+
+def left_out(draft: Draft) -> Iterator[str]:
+    """Every column and label that the recipe does not read."""
+    table, recipe = draft.table, draft.request.recipe
+    used = {index for one in draft.series for index in (one.column, *one.labels)}
+    used |= {*map(table.find, as_list(recipe.building_column))}
+    yield from (f"column {table.label(index)}" for index in sorted({*draft.numeric, *draft.textual} - used))
+    for index in dict.fromkeys([*draft.labelled_by, *map(table.find, recipe.rows or ())]):
+        read = {text for one in draft.series for text in table.cells[index].iloc[one.rows].unique()}
+        if others := [quoted(text) for text in table.cells[index].unique() if text not in read]:
+            yield f"rows with {listed(others, 100)} in {table.label(index)}"
+
+
+def _readings(draft: Draft, *, whole: bool) -> dict[str, Any]:
+    series, role = draft.series, draft.request.role
+    if series[0].building is not None:
+        return {
+            "meters": {
+                one.building: flows.channels_key(draft, {role: [one]}, whole=whole)[role] for one in series
+            }
+        }
+    if role == "price" or not (whole or any(one.labels or one.flow not in (None, role) for one in series)):
+        return {
+            "column": [draft.table.key(one.column) for one in series]
+            if series[1:]
+            else draft.table.key(series[0].column)
+        }
+    by_flow = {
+        flow: [one for one in series if (one.flow or role) == flow]
+        for flow in (s.flow or role for s in series)
+    }
+    return {"channels": flows.channels_key(draft, by_flow, whole=whole)}

@@ -1,0 +1,188 @@
+"""Signs of a table's times: their columns, the order of dates, and which end of an interval they mark."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ces_sim.data.reading import vocabulary as known
+from ces_sim.data.reading import words
+from ces_sim.data.reading.cells import TEXT
+from ces_sim.data.reading.numbers import is_number
+from ces_sim.data.reading.proposer.draft import Draft
+from ces_sim.data.reading.request import DAY, as_list
+from ces_sim.data.reading.spellings import COUNTED, ORDERS, parts_of, times_of
+from ces_sim.data.reading.table import Table, no_table
+from ces_sim.data.reading.timeline import usual_spacing
+from ces_sim.scenario.data import Dialect
+
+
+def time_columns(draft: Draft) -> None:
+    """A date, or its parts, and a time of day if the date has none. Of a start and an end, the start."""
+    table, recipe, every = draft.table, draft.request.recipe, range(len(draft.table.headings))
+    some = sorted({*every[:50], *every[-5:]})
+    timely = [
+        i for i in some if draft.said(i).words & known.TIME and not draft.said(i).words & words.MEASURES
+    ]
+    timely = [i for i in timely if not draft.said(i).units and table.mostly(i, re.compile(r"\d").match)]
+    dates = [index for index in some if table.mostly(index, lambda text: parts_of(text)[0])]
+    dates += [
+        i for i in timely if table.mostly(i, lambda t: COUNTED.fullmatch(t) or re.fullmatch(r"\d{6,14}", t))
+    ]
+    clocks = [index for index in some if table.mostly(index, lambda text: parts_of(text) == (False, True))]
+    dates = _of_one_table(draft, dates)
+
+    def rank(index: int) -> tuple[object, ...]:
+        said, sample = draft.said(index).words, table.sample(index)
+        is_beside = said & known.OTHER_TIME or (len(sample) < 2 and not clocks)
+        has_clock = any(parts_of(text)[1] for text in sample)
+        return (
+            bool(is_beside),
+            bool(said & known.END),
+            not has_clock,
+            not said & known.START,
+            "utc" in said,
+            "local" not in said,
+        )
+
+    chosen = [table.find(name, draft.request.option("time_column")) for name in as_list(recipe.time_column)]
+    if recipe.time_format:
+        chosen = chosen or _fitting_the_format(draft, some, may_fail=bool(dates))
+    if not chosen or (dates and chosen[0] in clocks and not chosen[1:]):
+        chosen = (sorted(dates, key=rank)[:1] or _date_parts(table, some) or clocks[:1]) + chosen
+    if not chosen:
+        raise no_table(draft.origin, draft.request)
+    # Spreadsheets add midnight to a bare date.
+    days = [re.sub(r"[ T](0?0:00(:00)?|12:00(:00)? ?AM)$", "", text) for text in table.sample(chosen[0])]
+    has_hour = any(parts_of(day)[1] or re.fullmatch(r"\d{9,}|\d+[.,]\d+", day) for day in days)
+    if not (
+        has_hour
+        or draft.request.recipe.time_format
+        or as_list(recipe.time_column)[1:]
+        or chosen[-1] in clocks
+    ):
+        numbered = [i for i in timely if i not in (*chosen, *dates) and not draft.said(i).words & known.DATE]
+        hours = [index for index in clocks or numbered if table.sample(index)[1:]]
+        chosen += sorted(hours, key=lambda i: (rank(i), not draft.said(i).words & known.CLOCK))[:1]
+        chosen += [
+            i for i in some if i == chosen[-1] + 1 and hours and not clocks and _part_of_an_hour(draft, i)
+        ]
+    draft.request = draft.request.with_keys(time_column=tuple(map(table.key, chosen)))
+    others = [index for index in every if index not in (*chosen, *dates, *clocks) and table.sample(index)]
+    draft.numeric = [
+        i for i in others if table.mostly(i, is_number) and (i == every[-1] or not recipe.time_headings)
+    ]
+    draft.textual = sorted({*others} - {*draft.numeric})
+
+
+def numbered_periods(draft: Draft) -> None:
+    """Hours from 1 to 24, quarter-hours from 1 to 96, or an hour beside its quarter or its minute."""
+    table, recipe = draft.table, draft.request.recipe
+    *date, last = map(table.find, as_list(recipe.time_column))
+    texts = [text.rstrip("abAB*") for text in table.cells[last].unique() if text[:1].isdigit()]
+    is_a_day = len(date) == 2 and table.mostly(date[0], re.compile(r"\d{4}$").match)
+    if (
+        date
+        and texts
+        and not (is_a_day or recipe.time_format)
+        and all(re.fullmatch(r"\d{1,3}", t) for t in texts)
+    ):
+        minutes = next(step for step in (60, 30, 15, 10, 5, 1) if max(map(int, texts)) * step <= 25 * 60)
+        draft.fill(period_minutes=(60, part) if (part := _part_of_an_hour(draft, last)) else minutes)
+
+
+def date_order(draft: Draft) -> None:
+    """The only order that makes dates of the column, or the only one in which the days follow one another."""
+    table, request = draft.table, draft.request
+    first, *others = map(table.find, as_list(request.recipe.time_column))
+    if others and table.mostly(first, re.compile(r"\d{1,4}$").match):
+        return draft.fill(date_order="month-first")  # Columns of a month and a day, maybe after a year.
+
+    def days(texts: "pd.Series[str]", order: str | None) -> np.ndarray:
+        seconds = times_of([texts], Dialect.model_construct(date_order=order)).seconds
+        return np.asarray(seconds[np.isfinite(seconds)] // DAY).astype("datetime64[D]")
+
+    sample = pd.Series([text for text in table.sample(first) if re.search(r"\d\W|^\d", text)], dtype=TEXT)
+    if request.recipe.date_order or request.recipe.time_format or sample.empty or len(days(sample, None)):
+        return
+    read = {order: days(table.cells[first].drop_duplicates(), order) for order in ORDERS}
+    read = {
+        order: np.unique(own) for order, own in read.items() if len(own) == max(map(len, read.values())) > 0
+    }
+    steps = {order: np.diff(own).astype(int) for order, own in read.items()}
+    proved = [order for order, own in steps.items() if own.sum() < 2 * len(own)]
+    # The first days of the months also read as the first days of one month.
+    if not (others or parts_of(sample[0])[1]) and any(
+        len(s) and (abs(s - 30) < 3).all() for s in steps.values()
+    ):
+        proved = []
+    if len({own.tobytes() for own in read.values()}) < 2:
+        return draft.fill(date_order=next(iter(read), None))
+    if len(proved) != 1 and not (
+        proved := [o for o in read if o == "day-first" and re.match(r"\d+\.", sample[0])]
+    ):
+        doubt = f"{draft.origin}: its dates are ambiguous, since the day or the month may come first."
+        ways = {f"from {own[0]} to {own[-1]}": order for order, own in read.items()}
+        raise request.ask(doubt + table.excerpt([first, *others], [0, -1]), "date_order", ways)
+    request.notes.assume(
+        draft.origin, f"dates are read {proved[0]}. If not, set {request.option('date_order')}."
+    )
+    draft.fill(date_order=proved[0])
+
+
+def interval_ends(draft: Draft) -> None:
+    """A range, a heading or 24:00 says which end is stamped. So do times from one step past midnight to it."""
+    timed, request = draft.timed, draft.request
+    said, walls = draft.said(timed.columns[-1]).words, timed.walls[~timed.bare | timed.bare.all()]
+    if timed.times.mark == "start" or (
+        said & known.START and not (timed.midnights is not None and timed.times.mark)
+    ):
+        return draft.fill(stamps="interval")
+    step, first, last = usual_spacing(walls), walls.min() % DAY, walls.max() % DAY
+    is_said = bool(said & known.END or timed.times.mark)
+    mark, other = ("end", "start") if is_said or (first, last) == (step, 0) else ("start", "end")
+    if not (is_said or request.recipe.stamps or (first, last) == (0, -step % DAY)):
+        note = f'each time {mark}s its interval. If not, set {request.option("stamps")} = "{other}".'
+        request.notes.assume(draft.origin, note)
+    draft.fill(stamps=mark)
+
+
+def _of_one_table(draft: Draft, dates: list[int]) -> list[int]:
+    """Where tables with times of their own stand side by side, the dates of the one that `column` is in."""
+    table, recipe = draft.table, draft.request.recipe
+    starts = [i for i in dates if table.headings[i] == table.headings[dates[0]] and i - 1 not in dates]
+    if recipe.time_column or all(table.cells[i].equals(table.cells[starts[0]]) for i in starts):
+        return dates
+    if not recipe.column:
+        ways = {f"read column {i + 1}": i + 1 for i in table.cells if table.mostly(i, is_number)}
+        doubt = f"{draft.origin}: tables with times of their own stand side by side."
+        raise draft.request.ask(doubt + table.excerpt(table.cells, [0, 1]), "column", ways)
+    column = table.find(as_list(recipe.column)[0], draft.request.option("column"))
+    return [
+        index for index in dates if max([0, *(i for i in starts if i < column)]) <= index < column
+    ] or dates
+
+
+def _fitting_the_format(draft: Draft, among: list[int], *, may_fail: bool) -> list[int]:
+    """The first few columns side by side that do. A format under [data] may be meant for another file."""
+    for run in (among[at : at + size] for size in range(1, 7) for at in range(min(len(among), 12))):
+        if np.isfinite(
+            times_of([draft.table.cells[i][:12] for i in run], draft.request.recipe).seconds
+        ).any():
+            return run
+    if may_fail:
+        draft.request.notes.warn(draft.origin, "its times do not fit time_format, and are read without it.")
+        draft.request = draft.request.with_keys(time_format=None)
+    return [] if may_fail else among[:1]
+
+
+def _date_parts(table: Table, among: list[int]) -> list[int]:
+    """A month and a day, and maybe a year, by their headings."""
+    parts = [[i for i in among if words.name_key(table.headings[i]) in part][:1] for part in known.DATE_PARTS]
+    return [*parts[0], *parts[1], *parts[2]] if parts[1] and parts[2] else []
+
+
+def _part_of_an_hour(draft: Draft, index: int) -> int | None:
+    """Its minutes, where a column gives the minute or the quarter."""
+    is_quarter = draft.said(index).words & known.PERIOD and sorted(draft.table.sample(index)) == [*"1234"]
+    return 1 if draft.said(index).words == {"minute"} else 15 if is_quarter else None

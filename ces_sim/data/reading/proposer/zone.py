@@ -1,0 +1,100 @@
+"""The sign of the zone that a table's times are in: beside the times, or in a heading, a column or a title."""
+
+import datetime as dt
+import re
+from collections.abc import Iterator
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+
+from ces_sim.data.reading import numbers, vocabulary, zones
+from ces_sim.data.reading.proposer.draft import Draft
+from ces_sim.data.reading.request import HOUR
+from ces_sim.data.reading.timeline import Clock, Stamps
+
+# Names that stand for a region's clocks all year, in summer too.
+_REGIONS = {"Europe/Berlin": "CES?T|MES?Z|Central European", "Europe/Athens": "EES?T|Eastern European"}
+_REGIONS |= {"Europe/London": "BST|WES?T", "Australia/Sydney": "AEDT", "Pacific/Auckland": "NZDT"}
+_AMERICAN = {"New_York": "Eastern", "Chicago": "Central", "Denver": "Mountain", "Los_Angeles": "Pacific"}
+_REGIONS |= {
+    f"America/{city}": rf"{w[0]}[DP]T|{w} (Prevailing |Daylight )?Time" for city, w in _AMERICAN.items()
+}
+_HOURS = {"UTC": 0, "GMT": 0, "AEST": 10, "NZST": 12, "NEM time": 10, "Australian Eastern Standard": 10}
+_HOURS |= {f"{word} Standard": -5 - at for at, word in enumerate(_AMERICAN.values())}
+_AMBIGUOUS = {
+    "EST": (-5, 10),
+    "CST": (-6, 8, 9.5),
+    "MST": (-7, 8),
+    "PST": (-8, 8),
+    "AST": (-4, 3),
+    "IST": (5.5, 1, 2),
+}
+_OFFSET = re.compile(r"(?i)(?:(?<![a-z])(?:utc|gmt)\s*|^)([+\-−])\s*(0?\d|1[0-4])(?::?([0-5]\d))?(?!\d)")
+_ALL_YEAR = re.compile(r"(?i)winter ?(?:zeit|time)|normalzeit|(?:no|without) (?:dst|daylight)|ohne sommer")
+
+
+def stated_zone(draft: Draft) -> None:
+    """The first that is stated. Where the words may mean several, the file's changes of clock decide."""
+    timed, request = draft.timed, draft.request
+    meanings = (_meanings(draft, text) for text in _statements(draft))
+    if timed.zone or request.recipe.stamp_timezone or not (meant := next(filter(None, meanings), None)):
+        return
+    blank = numbers.blanks(draft.table.cells[max(draft.numeric, default=0)])
+    times, counts = np.unique(timed.walls[~blank | blank.all()], return_counts=True)
+    walls = np.repeat(times, np.maximum(counts // int(np.median(counts)), 1))  # Those of one series.
+    clock = Clock(Stamps(draft.origin, request, walls, walls, walls.copy))
+    zone = meant[-1] if timed.times.tags in ({"CET"}, {"MEZ"}, {"EET"}) else min(meant, key=clock.misfit)
+    note = f"its times are in {zone}, as it says. If not, set {request.option('stamp_timezone')}."
+    request.notes.assume(draft.origin, note)
+    draft.fill(stamp_timezone=str(zone))
+
+
+def _statements(draft: Draft) -> Iterator[str]:
+    table, timed, heading = draft.table, draft.timed, draft.table.headings[draft.timed.columns[0]]
+    yield from (" ".join(sorted(timed.times.tags)), *(table.headings[index] for index in timed.columns))
+    yield from (" ".join(table.sample(i)) for i in draft.textual if draft.said(i).words & vocabulary.ZONE)
+    lines = [" ".join(row) for row in (*table.titles, *timed.remarks[-50:].to_numpy().tolist())]
+    own = re.compile(rf"(?i)(?<!\w){re.escape(heading or '?')}(?: in | is |: )([^,;]+)")
+    yield from (found[1] for found in map(own.search, lines) if found)
+    # Beside a time, as that of the download, a zone is that time's alone.
+    yield from (
+        line
+        for line in lines
+        if not re.search(r"(?<![\d+−-])\d+:\d\d", line) and "local" not in heading.lower()
+    )
+
+
+def _meanings(draft: Draft, text: str) -> list[dt.tzinfo]:
+    """The zones that some words may mean, the likeliest first."""
+
+    def says(name: str) -> bool:
+        return bool(re.search(rf"(?<![A-Z])(?:{name})(?![A-Za-z])", text.replace("_utc", " UTC")))
+
+    if (named := re.search(r"\b[A-Z]\w+/[A-Z][\w/+-]+", text)) and named[0] in available_timezones():
+        return [ZoneInfo(named[0])]
+    for region in (ZoneInfo(region) for region, names in _REGIONS.items() if says(names)):
+        return [region, zones.fixed(zones.standard_offset(region))][:: -1 if _ALL_YEAR.search(text) else 1]
+    hours: list[float] = [own for name, own in _HOURS.items() if says(name)]
+    if found := _OFFSET.search(text):
+        hours = [(1 if found[1] == "+" else -1) * (int(found[2]) + int(found[3] or 0) / 60)]
+    for name in (name for name in (*_AMBIGUOUS, *draft.timed.times.tags) if not hours and says(name)):
+        hours = [_by_the_local_zone(draft, name) / HOUR]
+    meant = [
+        zone
+        for own in hours[:1]
+        for zone in (zones.fixed(own * HOUR), *zones.with_standard_offset(own * HOUR))
+    ]
+    # Windows names a region by its offset in winter: "(UTC+01:00) Amsterdam, Berlin".
+    return meant[1:] + meant[:1] if re.search(r"\d\) ?[A-Z][a-z]+,", text) else meant
+
+
+def _by_the_local_zone(draft: Draft, name: str) -> float:
+    """The offset of an ambiguous abbreviation, which only the buildings' own zone can tell."""
+    local, ways = draft.request.timezone, [own * HOUR for own in _AMBIGUOUS.get(name, ())]
+    if local and dt.datetime(2024, 1, 15, tzinfo=local).tzname() == name:
+        return zones.standard_offset(local)
+    if ways and ways[0] < 0 and re.match("America|US|Canada", str(local)):
+        return ways[0]
+    doubt = f'{draft.origin}: "{name}" may stand for several zones.{draft.table.excerpt(draft.timed.columns, [0])}'
+    names = [str(zones.fixed(offset)) for offset in ways] or [str(local or "UTC")]
+    raise draft.request.ask(doubt, "stamp_timezone", {f"{name} is {zone}": zone for zone in names})

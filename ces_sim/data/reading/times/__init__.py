@@ -1,1 +1,0 @@
-"""Cells to times, and times to intervals."""
