@@ -53,8 +53,8 @@ def split(origin: str, text: str, delimiter: str) -> pd.DataFrame:
         options = {"header": None, "na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
         cells = pd.read_csv(content, sep=delimiter, names=range(width), dtype=TEXT, **options)
     except pd.errors.ParserError as error:
-        line = int([0, *re.findall(r"row (\d+)", str(error))][-1]) + 1
-        raise InputError(f"{origin}, line {line}: a quotation mark is never closed. Close it.") from None
+        row = int([0, *re.findall(r"row (\d+)", str(error))][-1]) + 1
+        raise InputError(f"{origin}, line {row}: a quotation mark is never closed. Close it.") from None
     return _grid(column for _, column in cells.items())
 
 
@@ -67,9 +67,7 @@ def of_frame(origin: str, given: Any) -> tuple[pd.DataFrame, str | None]:
     frame = given.to_frame(given.name or "value") if isinstance(given, pd.Series) else given
     limits.require_count(origin, frame.shape[1], "columns", limits.MAX_COLUMNS)
     levels = map(frame.index.get_level_values, range(frame.index.nlevels))
-    named = [
-        (level.name, level) for level in levels if level.name is not None or level.dtype.kind not in "iu"
-    ]
+    named = [(own.name, own) for own in levels if own.name is not None or own.dtype.kind not in "iu"]
     columns, zone = [], None
     for label, values in (*named, *frame.items()):
         zone = zone or getattr(getattr(values.dtype, "tz", None), "key", None)
@@ -91,9 +89,7 @@ def parquet_frame(document: Document) -> pd.DataFrame:
         # One text of a dictionary may stand for millions of rows.
         table = pq.ParquetFile(content, read_dictionary=footer.schema.names).read(use_threads=False)
         chunks = (part for column in table.columns for part in column.chunks if hasattr(part, "dictionary"))
-        sizes = (
-            len(part) * max(map(len, map(str, part.dictionary.to_pylist())), default=0) for part in chunks
-        )
+        sizes = (len(c) * max([0, *(len(str(text)) for text in c.dictionary.to_pylist())]) for c in chunks)
         limits.require_size(document.origin, sum(sizes))
         return table.to_pandas(use_threads=False)
 

@@ -1,7 +1,7 @@
 """Follow a whole recipe, from a file's cells to its channels. Nothing here guesses."""
 
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -83,24 +83,14 @@ def follow(origin: str, cells: pd.DataFrame, request: Request) -> Iterator[Chann
         for name, rows in by_building(timed, own[0].rows, request):
             rows = _without_day_totals(timed, _without_blanks(timed, rows, blank), partial(read, columns))
             lines, midnights = table.cells.index.to_numpy()[rows], timed.midnights
-            stamps = Stamps(
-                *(origin, request, timed.seconds[rows], lines, partial(read, columns, rows), timed.zone),
-                yearless=timed.times.yearless,
-                midnights=None if midnights is None else midnights[rows],
-            )
+            stamps = Stamps(origin, request, timed.seconds[rows], lines, partial(read, columns, rows))
+            stamps = replace(stamps, zone=timed.zone, yearless=timed.times.yearless)
+            stamps = stamps if midnights is None else replace(stamps, midnights=midnights[rows])
             for term in own:
                 header = ", ".join([table.headings[term.column], *term.labels.values()])
                 reader = partial(lambda *at: read(*at)[0], [term.column], rows)
-                yield Channel(
-                    stamps,
-                    header,
-                    reader,
-                    name or term.building,
-                    term.flow,
-                    term.unit,
-                    "",
-                    bool(term.running),
-                )
+                own_name, running = name or term.building, bool(term.running)
+                yield Channel(stamps, header, reader, own_name, term.flow, term.unit, running=running)
 
 
 def labelled(table: Table, columns: list[int], kept: Mask) -> Iterator[tuple[dict[int, str], Ints]]:
@@ -113,14 +103,10 @@ def labelled(table: Table, columns: list[int], kept: Mask) -> Iterator[tuple[dic
 
 def terms_of(table: Table, request: Request) -> Iterator[Term]:
     """What `meters`, `channels` and `column` name. Two names of one column count once."""
-    recipe, key, seen = (
-        request.recipe,
-        request.option("channels" if request.recipe.channels else "column"),
-        set(),
-    )
-    places: list[tuple[Any, ...]] = [
-        (None, flow, own) for flow, given in (recipe.channels or {}).items() for own in as_list(given)
-    ]
+    recipe, seen = request.recipe, set()
+    key = request.option("channels" if recipe.channels else "column")
+    flows = (recipe.channels or {}).items()
+    places: list[tuple[Any, ...]] = [(None, flow, own) for flow, given in flows for own in as_list(given)]
     places = [(name, None, own) for name, own in (recipe.meters or {}).items()] or places
     if recipe.column and all(flow in GIVING and getattr(own, "column", own) for _, flow, own in places):
         places.insert(0, (None, None, ChannelRecipe()))
@@ -135,22 +121,16 @@ def terms_of(table: Table, request: Request) -> Iterator[Term]:
                     if (found := (building, flow, column, *labels.items())) not in seen:
                         seen.add(found)
                         yield Term(column, labels, rows, flow, building, place.unit or recipe.unit, running)
-            except MissingError as error:
+            except MissingError:
                 if not request.may_lack:
                     raise
-                request.notes.assume(
-                    table.origin, str(error).removeprefix(f"{table.origin}: ").split(". Correct")[0] + "."
-                )
     if not seen:
         raise InputError(f"{table.origin}: has none of the readings that {key} names. Correct it.")
 
 
 def _only_readings(table: Table, key: str) -> int:
-    said = [
-        (i, words.heading(text))
-        for i, text in enumerate(table.headings[:-2])
-        if table.mostly(i, numbers.is_number)
-    ]
+    numeric = [i for i in range(len(table.headings) - 2) if table.mostly(i, numbers.is_number)]
+    said = [(index, words.heading(table.headings[index])) for index in numeric]
     if len(plain := [i for i, one in said if not (one.rest or one.aside)] or [i for i, _ in said]) != 1:
         raise InputError(f"{table.origin}: has {len(plain)} columns of readings. Name one in {key}.")
     return plain[0] + 1
@@ -162,14 +142,10 @@ def by_building(timed: Timed, rows: Ints, request: Request) -> list[tuple[str | 
     if wanted is None:
         return [(None, rows)]
     codes, names = pd.factorize(table.cells[key := table.find(wanted, request.option("building_column"))])
-    place, keys = (
-        f"{table.origin}, column {table.label(key)}",
-        [words.name_key(name or max(names)) for name in names],
-    )
+    place = f"{table.origin}, column {table.label(key)}"
+    keys = [words.name_key(name or max(names)) for name in names]
     if "" in names and len(names) != 2:
-        raise InputError(
-            f"{place}: line {table.cells.index[codes == names.get_loc('')][0]} has no name. Name it."
-        )
+        raise InputError(f"{place}: line {(table.cells[key] == '').idxmax()} names no building. Name it.")
     found = []
     for own in pd.Series(rows).groupby(pd.factorize(np.array(keys))[0][codes[rows]]).indices.values():
         spellings = list(filter(None, names[np.unique(codes[rows[own]])])) or [max(names)]
@@ -188,14 +164,11 @@ def _without_blanks(timed: Timed, rows: Ints, blank: Mask) -> Ints:
         beyond, length = (distances > 0) & (distances % step == 0) & ~timed.bare[rows], distances.max()
         until_now = is_last and request.gaps == "refuse" and length >= max(2 * step, HOUR)
         # An inverter that sleeps leaves its nights blank, so only its whole days go.
-        unread = beyond & (
-            distances > length % DAY if request.role == "generation" else length >= DAY - HOUR or until_now
-        )
+        is_long = length >= DAY - HOUR or until_now
+        unread = beyond & (distances > length % DAY if request.role == "generation" else is_long)
         kept |= beyond & ~unread
         if unread.any():
-            span = (
-                f"from {moment(timed.walls[rows][unread].min())} to {moment(timed.walls[rows][unread].max())}"
-            )
+            span = " to ".join(map(moment, np.sort(timed.walls[rows][unread])[[0, -1]]))
             request.notes.assume(timed.table.origin, f"the rows {span} have no readings, and are left out.")
     return rows[kept]
 
@@ -209,7 +182,5 @@ def _without_day_totals(timed: Timed, rows: Ints, read: Callable[[Ints], Floats]
     values, day = np.nansum(np.abs(read(rows)), axis=0), pd.factorize(walls // DAY)[0]
     others = np.bincount(day, values)[day] - values
     if (totals := suspects & (others > 0) & (np.abs(values - others) <= 0.02 * others)).any():
-        timed.request.notes.assume(
-            timed.table.origin, f"{totals.sum():,} rows are left out as totals of days."
-        )
-    return rows[~totals]
+        timed.request.notes.assume(timed.table.origin, f"{totals.sum():,} days' totals are left out.")
+    return np.asarray(rows[~totals])

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ces_sim.data.reading.notes import quoted
 from ces_sim.data.reading.request import DAY, Floats, Ints, Mask, Request
 from ces_sim.data.reading.tracks import Track
 
@@ -26,12 +25,10 @@ def mends(request: Request, place: str, cause: str, how: str) -> bool:
 
 
 def without_spikes(track: Track, written: Floats, request: Request) -> Track:
-    """A meter's error codes, and lone readings far above all others, lie on the line between their neighbours."""
+    """Error codes, and lone readings far above all others, lie on the line between their neighbours."""
     size, written = np.nan_to_num(np.abs(track.values)), np.nan_to_num(np.abs(written))
-    largest = (f"{value:.12g}" for value in np.unique(np.partition(written, -1)[-1:]))
-    is_code = np.isin(
-        written, [float(t) for t in largest if _ERROR_CODE.fullmatch(t.replace(".", "").lstrip("0"))]
-    )
+    digits = f"{written.max():.12g}".replace(".", "").lstrip("0")
+    is_code = (written == written.max()) & bool(_ERROR_CODE.fullmatch(digits))
     if len(others := size[(size > 0) & ~is_code]) < 20:
         return track
     usual = np.partition(others, rank := -max(len(others) // 100, 3) - 1)[rank]
@@ -41,15 +38,14 @@ def without_spikes(track: Track, written: Floats, request: Request) -> Track:
     if not (false := size > np.where(is_code, 3 * usual, highest)).any():
         return track
     instant = track.first + track.step * (index := int(false.argmax()))
-    cause = f"{written[index]:.12g} at {track.time(instant)} {'is a code for an error, and ' * int(is_code[index])}"
+    cause = f"{written[index]:.12g} at {track.time(instant)} "
+    cause += "is a code for an error, and " if is_code[index] else ""
     cause += f"would be a peak of {size[index]:,.0f} kW, where the usual high is {usual:,.1f} kW."
-    if not mends(request, f"{track.place(instant)}, column {quoted(track.header)}", cause, "interpolate it"):
+    if not mends(request, track.cell(instant), cause, "interpolate it"):
         return track
     sound = np.flatnonzero(~false & ~np.isnan(track.values))
-    return replace(
-        track,
-        values=np.where(false, np.interp(np.arange(len(size)), sound, track.values[sound]), track.values),
-    )
+    line = np.interp(np.arange(len(size)), sound, track.values[sound])
+    return replace(track, values=np.where(false, line, track.values))
 
 
 def strays(times: Ints, totals: Floats) -> Mask:
@@ -72,8 +68,5 @@ def stalls(totals: Floats) -> list[int]:
     waits, rises = np.diff(jumps, prepend=-1), moves[jumps]
     high = rises[waits == 1].max() if 2 * (waits == 1).sum() > len(jumps) > 20 else np.inf
     is_late = (waits > 2) & (rises > 2 * high) & (rises <= 2 * waits * high)
-    return [
-        at
-        for jump, wait in zip(jumps[is_late], waits[is_late], strict=True)
-        for at in range(jump - wait + 2, jump + 1)
-    ]
+    late = zip(jumps[is_late], waits[is_late], strict=True)
+    return [index for jump, wait in late for index in range(jump - wait + 2, jump + 1)]

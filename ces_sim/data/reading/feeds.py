@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -10,23 +9,24 @@ from ces_sim.data.reading.channels import GIVING, TAKING, enough_for_a_load
 from ces_sim.data.reading.notes import Answer, Notes, listed, question, quoted
 from ces_sim.data.reading.power import Flows
 from ces_sim.data.reading.request import DAY
-from ces_sim.data.reading.sources import Offer, offers
+from ces_sim.data.reading.sources import Offer, Offers, offers
 from ces_sim.data.reading.words import name_key
 from ces_sim.scenario.base import nearest
 from ces_sim.scenario.data import Data
 
+_IMPORT_IS = {"its panels export nothing": "remainder", "they are planned, or metered apart": "load"}
+
 
 def find_feeds(data: Data, notes: Notes) -> dict[str, Flows]:
     """Each building's channels. Problems are left in `notes`."""
-    loads, generators = dict[str, Offer](), dict[str, Offer]()
+    loads, generators = Offers(), Offers()
     with notes.collecting():
         loads = offers(data, "load", notes, data.buildings or ())
     names = list(data.buildings or [offer.name for offer in loads.values()])
     with notes.collecting():
         generators = offers(data, "generation", notes, names)
-    for only in (
-        generators.values() if len(generators) == 1 == len(names) and name_key(names[0]) in loads else ()
-    ):
+    is_single = len(generators) == 1 == len(names) and name_key(names[0]) in loads
+    for only in generators.values() if is_single else ():
         generators = {name_key(names[0]): only} if not only.named or len(loads) == 1 else generators
     names += _only_generating(data, loads, generators, notes) if loads and not data.buildings else []
     known, solar, feeds = generators | loads, set(map(name_key, data.solar)), dict[str, Flows]()
@@ -47,18 +47,14 @@ def find_feeds(data: Data, notes: Notes) -> dict[str, Flows]:
     return feeds
 
 
-def _only_generating(
-    data: Data, loads: Mapping[str, Offer], generators: Mapping[str, Offer], notes: Notes
-) -> list[str]:
+def _only_generating(data: Data, loads: Offers, generators: Offers, notes: Notes) -> list[str]:
     """Those that the scenario names, unless they seem misspelt. A file's other columns are asked about."""
     strangers = [offer.name for key, offer in generators.items() if key not in loads]
     without = [offer.name for key, offer in loads.items() if key not in generators]
     hints = [hint for name in strangers[:20] if (hint := nearest(name, without)).endswith("?")]
     if not strangers or (isinstance(data.generation, Mapping) and not hints):
         return strangers
-    doubt = " ".join(
-        [f"data.generation: data.load has no building {listed(list(map(quoted, strangers)))}.", *hints]
-    )
+    doubt = f"data.generation: data.load has no {listed(list(map(quoted, strangers)))}. {' '.join(hints)}"
     ways = {"it only generates": strangers, "leave it out": []}.items()
     names = [offer.name for offer in loads.values()]
     notes.refuse(question(doubt, [Answer(text, ("data", "buildings"), names + more) for text, more in ways]))
@@ -77,17 +73,12 @@ def _flows(name: str, load: Offer | None, generation: Offer | None, notes: Notes
     if {"import", "generation"} <= flows.keys() and not flows.keys() & {"export", "net"}:
         stamps, made = flows["import"][0].stamps, flows["generation"][0].stamps
         if (meant := stamps.request.recipe.import_is) == "remainder":
-            flows["export"] = [
-                replace(c, header="none", read=partial(np.multiply, c.read(), 0)) for c in flows["import"]
-            ]
+            flows["export"] = [replace(c, header="none", read=(0 * c.read()).copy) for c in flows["import"]]
         elif not meant and (made.yearless or made.request.recipe.typical_year):
             notes.warn(name, "its import is taken for its whole load, as its generation is a typical year's.")
         elif not meant:
-            doubt = f"{stamps.origin}: {quoted(name)} has import and generation, and no export. Give that too, if it has any."
-            ways = {"the panels are behind the meter, and it exports nothing": "remainder"}
-            raise stamps.request.ask(
-                doubt, "import_is", ways | {"they are only planned, or metered apart": "load"}
-            )
+            doubt = f"{stamps.origin}: {quoted(name)} has import and generation, and no export. Add any."
+            raise stamps.request.ask(doubt, "import_is", _IMPORT_IS)
     return flows
 
 
@@ -101,20 +92,15 @@ def _by_flow(offer: Offer | None, default: str) -> Flows:
 def _of_the_load(given: Flows) -> Flows:
     """Of all that a load's files measure, just enough to tell load and generation."""
     needed, taken = enough_for_a_load(given) or list(given), Flows()
-    days = np.concatenate(
-        [[], *(c.stamps.seconds // DAY for flow in TAKING & {*needed} for c in given[flow])]
-    )
+    days = np.concatenate([[], *(c.stamps.seconds // DAY for f in TAKING & {*needed} for c in given[f])])
     exporting = {channel.stamps.origin for channel in given.get("export", ())}
     for flow, channel in ((flow, channel) for flow, own in given.items() for channel in own):
         # One building's files may have different headings: those of another time count whatever they say.
         if flow in needed or np.isin(channel.stamps.seconds // DAY, days).mean() < 0.5:
             # A part of the download that has no column of export may have it as negative use.
-            may_net = (
-                flow in ("load", "import") and channel.stamps.origin not in exporting and not channel.running
-            )
-            nets = may_net and (
-                channel.stamps.request.recipe.net or (exporting and (channel.read() < 0).any())
-            )
+            recipe, origin = channel.stamps.request.recipe, channel.stamps.origin
+            may_net = flow in ("load", "import") and origin not in exporting and not channel.running
+            nets = may_net and (recipe.net or (exporting and (channel.read() < 0).any()))
             kind = "net" if nets else "import" if flow == "load" and "export" in needed else flow
             taken.setdefault(kind, []).append(channel)
     return taken

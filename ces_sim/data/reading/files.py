@@ -43,9 +43,7 @@ def parsing(origin: str, kind: str) -> Iterator[None]:
     try:
         yield
     except PermissionError:
-        raise InputError(
-            f"{origin}: cannot be read. Check its permissions, and close it elsewhere."
-        ) from None
+        raise InputError(f"{origin}: cannot be read. Check its permissions, or close it.") from None
     except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
     except BaseException as error:  # A damaged file raises anything at all, and Rust's panic is no Exception.
@@ -56,9 +54,7 @@ def require_present(path: Path, key: str) -> None:
     """Refuse a path that is neither a plain file nor a folder."""
     with parsing(str(path), "path"):
         if not (path.is_file() or path.is_dir()):
-            hint = nearest(
-                path.name, {*os.listdir(path.parent)} - {path.name} if path.parent.is_dir() else []
-            )
+            hint = nearest(path.name, {entry.name for entry in path.parent.glob("*")} - {path.name})
             hint = hint if hint.endswith("?") else "Check the path, which starts from the scenario's folder."
             raise InputError(f"{key}: there is no such file as {path}. {hint}")
 
@@ -74,11 +70,8 @@ def stem_of(name: str) -> str:
 def meter_files(path: Path, notes: Notes) -> list[Path]:
     """The files of a folder that may hold readings, by name. Or else the file itself."""
     with parsing(str(path), "folder"):
-        files = (
-            sorted(f for f in path.iterdir() if f.is_file() and not _is_hidden(f.name))
-            if path.is_dir()
-            else []
-        )
+        entries = sorted(path.iterdir()) if path.is_dir() else []
+        files = [entry for entry in entries if entry.is_file() and not _is_hidden(entry.name)]
     for file in (file for file in files if not _may_hold_readings(file.name) and file.suffix != ".toml"):
         notes.assume(str(file), "left out, since its name is not that of a meter file.")
     if found := [file for file in files if _may_hold_readings(file.name)] if path.is_dir() else [path]:
@@ -100,9 +93,8 @@ def unpack(path: Path) -> list[Document]:
     names = sorted(name for name in archive.namelist() if name[-1:] != "/" and not _is_hidden(name))
     if not (names := names if len(names) == 1 else list(filter(_may_hold_readings, names))):
         raise InputError(f"{path}: the archive holds no meter file. Give one with CSV, Excel or XML files.")
-    members = [
-        Document(f"{path} ({n})", n if names[1:] else path.name, partial(archive.open, n)) for n in names
-    ]
+    only = None if names[1:] else path.name
+    members = [Document(f"{path} ({name})", only or name, partial(archive.open, name)) for name in names]
     inner = (part for one in members if one.read(4) == ZIP for part in open_archive(one).infolist())
     limits.require_size(str(path), sum(part.file_size for part in inner))
     return members
@@ -115,9 +107,7 @@ def open_archive(document: Document) -> zipfile.ZipFile:
     limits.require_size(document.origin, sum(member.file_size for member in members))
     limits.require_count(document.origin, len(members), "files", limits.MAX_ARCHIVE_MEMBERS)
     # zipfile bounds the output of each read only where a member is stored or deflated.
-    if any(
-        member.flag_bits & 1 or member.compress_type not in (0, zipfile.ZIP_DEFLATED) for member in members
-    ):
+    if any(one.flag_bits & 1 or one.compress_type not in (0, zipfile.ZIP_DEFLATED) for one in members):
         raise InputError(f"{document.origin}: has a password, or is packed in a rare way. Unpack it.")
     return archive
 

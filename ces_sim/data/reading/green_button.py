@@ -17,8 +17,9 @@ from ces_sim.errors import InputError
 
 _KINDS = {"UsagePoint", "MeterReading", "ReadingType", "IntervalBlock", "LocalTimeParameters"}
 _UNITS, _FLOWS = {"72": "Wh", "38": "W"}, {"0": "import", "1": "import", "4": "net", "19": "export"}
-_RUNNING_TOTALS, _ELECTRICITY, _MEANS_AND_SUMS = {"1", "2", "3", "9"}, {"0", "1", "2"}, {"0", "2", "12", "26"}
+_TOTALS, _ELECTRICITY, _MEANS_AND_SUMS = {"1", "2", "3", "9"}, {"0", "1", "2"}, {"0", "2", "12", "26"}
 _SINGLE_PHASES = {"128", "129", "64", "65", "32", "33", "512", "513", "256", "257"}
+_FIELDS, _LARGEST = ("start", "duration", "value"), (7e9, 1000 * DAY, limits.MAX_READING)
 _ESTIMATED = {"7", "8", "9", "11", "12"}
 
 
@@ -49,9 +50,8 @@ def channels_in(document: files.Document, text: str, request: Request) -> Iterat
         for phase in [""] if "" in phases else phases:
             for unit, own in _finest(phases[phase]):
                 starts, lengths = (np.round(own[:, :2].T / MINUTE) * MINUTE).astype(np.int64)
-                stamps = Stamps(
-                    origin, request, starts, np.arange(len(own)) + 1, own.T[1:].copy, zone, durations=lengths
-                )
+                numbers, readings = np.arange(len(own)) + 1, own.T[1:].copy
+                stamps = Stamps(origin, request, starts, numbers, readings, zone, durations=lengths)
                 name = titles[point] if len(titles) > 1 else None
                 yield Channel(stamps, flow, own[:, 2].copy, name, flow, request.recipe.unit or unit, phase)
 
@@ -61,9 +61,7 @@ def _entries(text: str) -> Iterator[_Entry]:
     for _, element in iterparse(io.StringIO(text.lstrip()), forbid_dtd=True):
         name, content = element.tag.rpartition("}")[2], (element.text or "").strip()
         if name == "IntervalReading":
-            start, length, value = (
-                element.findtext(f".//{{*}}{key}", "").strip() for key in ("start", "duration", "value")
-            )
+            start, length, value = (element.findtext(f".//{{*}}{key}", "").strip() for key in _FIELDS)
             try:
                 entry.readings.append((int(start), int(length), float(value or "nan")))
             except ValueError:
@@ -82,13 +80,9 @@ def _entries(text: str) -> Iterator[_Entry]:
             entry.says.setdefault(name, content)
 
 
-def _electricity(
-    origin: str, entries: list[_Entry], request: Request
-) -> dict[tuple[Any, str], dict[str, Any]]:
+def _electricity(origin: str, entries: list[_Entry], request: Request) -> dict[tuple[Any, str], Any]:
     """By usage point and flow, and then by phase: the unit and the readings of each reading type."""
-    owners = {
-        (e.kind, link): e for e in entries for rel in ("related", "self") for link in e.links.get(rel, ())
-    }
+    owners = {(e.kind, to): e for e in entries for rel in ("related", "self") for to in e.links.get(rel, ())}
 
     def owner(kind: str, entry: _Entry | None) -> _Entry | None:
         parts = [*entry.links.get("self", ()), *entry.links.get("up", ()), ""][0].split("/") if entry else []
@@ -107,19 +101,13 @@ def _electricity(
         says = {"flowDirection": "1", "commodity": "1", "dataQualifier": "0", "uom": ""} | kind.says
         readings = np.array([reading for block in own for reading in block.readings], float)
         is_electric = says["commodity"] in _ELECTRICITY and (not point or point.says.get("kind", "0") == "0")
-        by_interval = (
-            says.get("accumulationBehaviour") not in _RUNNING_TOTALS and readings[:, 1].min() <= DAY + HOUR
-        )
+        by_interval = says.get("accumulationBehaviour") not in _TOTALS and readings[:, 1].min() <= DAY + HOUR
         flow, unit = _FLOWS.get(says["flowDirection"]), _UNITS.get(says["uom"])
         if not (flow and unit and is_electric and by_interval and says["dataQualifier"] in _MEANS_AND_SUMS):
-            request.notes.assume(
-                origin, "readings that are not electricity by interval, such as peaks, are left out."
-            )
+            request.notes.assume(origin, "peaks, and all else but electricity by interval, are left out.")
             continue
         readings[:, 2] *= 10.0 ** int(says.get("powerOfTenMultiplier", 0))
-        if (
-            bad := (readings[:, 1] < 30) | (np.abs(readings) > [7e9, 1000 * DAY, limits.MAX_READING]).any(1)
-        ).any():
+        if (bad := (readings[:, 1] < 30) | (np.abs(readings) > _LARGEST).any(axis=1)).any():
             raise InputError(f"{origin}: reading {bad.argmax() + 1} lacks a valid start, duration or value.")
         if any("estimated" in entry.says for entry in (kind, *own)):
             request.notes.assume(origin, "some readings are the utility's estimates, and are used as given.")
@@ -139,17 +127,13 @@ def _finest(series: list[tuple[str, Floats]]) -> Iterator[tuple[str, Floats]]:
 
 
 def _zone(origin: str, clock: dict[str, str], request: Request) -> dt.tzinfo:
-    """A zone with the feed's offset, whose summer starts in the month of its rule. Or else the offset alone."""
+    """A zone with the feed's offset whose summer starts in the month of its rule, or the offset alone."""
     standard = int(clock.get("tzOffset", 0))
     if int(clock.get("dstOffset", 0)):
         month = "0123456789ABC".find(clock.get("dstStartRule", "0")[0].upper())
         for zone in zones.with_standard_offset(standard) if month > 0 else ():
-            before, after = (
-                dt.datetime(2024, month % 12 + 1, 1, tzinfo=zone) - dt.timedelta(d) for d in (32, 0)
-            )
-            if after.dst() and not before.dst():
+            after = dt.datetime(2024, month % 12 + 1, 1, tzinfo=zone)
+            if after.dst() and not (after - dt.timedelta(32)).dst():
                 return zone
-        request.notes.assume(
-            origin, "its rules for summer time are not known, so it keeps its standard time."
-        )
+        request.notes.assume(origin, "its rules for summer time are unknown, so it keeps standard time.")
     return zones.fixed(standard)

@@ -48,19 +48,13 @@ def channels_in(origin: str, text: str, delimiter: str, request: Request) -> Ite
             if kind == "400" and row[2][:1] == "N":
                 values[int(row[0]) - 1 : int(row[1])] = np.nan
             elif kind == "400" and row[2][:1] in ("E", "S", "F"):
-                notes.assume(
-                    origin, "some readings are the meter provider's estimates, and are used as given."
-                )
+                notes.assume(origin, "some readings are the provider's estimates, and are used as given.")
             if (np.abs(values) > limits.MAX_READING).any():
                 raise ValueError
     except (ValueError, ArithmeticError, IndexError, csv.Error):
-        raise InputError(
-            f"{origin}, line {rows.line_num}: this is no whole record of NEM12. Download it again."
-        ) from None
+        raise InputError(f"{origin}, line {rows.line_num}: this is no whole record of NEM12.") from None
     if not days:
-        raise InputError(
-            f"{origin}: this NEM file has no interval readings. Ask for detailed data, in NEM12."
-        )
+        raise InputError(f"{origin}: this NEM file has no interval readings. Ask for NEM12.")
     registers: dict[tuple[str, str, str, int], list[Any]] = {}
     for (nmi, suffix, midnight), (_, line, unit, values) in days.items():
         registers.setdefault((nmi, suffix, unit, DAY // len(values)), []).append((midnight, line, values))
@@ -71,12 +65,5 @@ def channels_in(origin: str, text: str, delimiter: str, request: Request) -> Ite
         midnights, lines, values = map(np.array, zip(*sorted(own), strict=True))
         walls, read = (midnights[:, None] + np.arange(0, DAY, step)).ravel(), values.reshape(1, -1).copy
         stamps = Stamps(origin, request, walls, lines.repeat(DAY // step), read, durations=0 * walls + step)
-        yield Channel(
-            stamps,
-            suffix,
-            values.flatten,
-            nmi if are_several else None,
-            _FLOWS[suffix[0]],
-            request.recipe.unit or unit,
-            suffix,
-        )
+        name, meant = nmi if are_several else None, request.recipe.unit or unit
+        yield Channel(stamps, suffix, values.flatten, name, _FLOWS[suffix[0]], meant, suffix)

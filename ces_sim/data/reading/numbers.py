@@ -15,8 +15,8 @@ MISSING += ["none", "no data", "missing", "keine daten", "k.a.", "n.v."]
 _SPACES = "'’ \u00a0\u202f"
 _MONEY = r"(?:[€$£¥]|EUR|USD|GBP|CHF)(?: ?/ ?[kM]Wh)?"
 NUMBER = re.compile(
-    rf"(?!\d\.\d\d?\.\d$)[+\-−]?(?:({_MONEY}) ?[+\-−]?)?[.,]?\d(?:[\d.,]|[{_SPACES}]\d{{3}})*(?:[eE][+-]?\d+)?"
-    rf"\s?({_MONEY}|(?i:[km]?wh?)|%|°[CF]?)?"
+    rf"(?!\d\.\d\d?\.\d$)[+\-−]?(?:({_MONEY}) ?[+\-−]?)?[.,]?\d(?:[\d.,]|[{_SPACES}]\d{{3}})*"
+    rf"(?:[eE][+-]?\d+)?\s?({_MONEY}|(?i:[km]?wh?)|%|°[CF]?)?"
 )
 """Its groups are the sign of money, or the unit, before and after it."""
 
@@ -26,14 +26,14 @@ def is_number(text: str) -> bool:
 
 
 def blanks(texts: "pd.Series[str]") -> Mask:
-    return texts.str.lower().isin(MISSING).to_numpy(bool)
+    return np.asarray(texts.str.lower().isin(MISSING), bool)
 
 
 def fit(texts: "pd.Series[str]", mark: str) -> Mask:
     """The rows that are numbers with this decimal mark."""
     grouped = rf"[1-9]\d{{0,2}}(?:[{'.,'.replace(mark, '')}{_SPACES}]\d{{3}})+"
     pattern = rf"[+\-−]?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d{{1,3}})?"
-    return texts.str.fullmatch(pattern).to_numpy(bool)
+    return np.asarray(texts.str.fullmatch(pattern), bool)
 
 
 def parse(texts: "pd.Series[str]", mark: str) -> tuple[Floats, Mask]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from ces_sim.data.reading import false_peaks, totals, zones
 from ces_sim.data.reading.channels import Channel
-from ces_sim.data.reading.notes import quoted
 from ces_sim.data.reading.request import HOUR, Floats, Request
 from ces_sim.data.reading.timeline import Stamps, Timeline
 from ces_sim.data.reading.tracks import Track, added, join, track_of, with_zeros
@@ -40,27 +39,17 @@ def powers(building: str, flows: Flows, timelines: Timelines, zone: dt.tzinfo | 
     by_kind: dict[str, list[Power]] = {}
     for flow, channels in flows.items():
         stamps, units = channels[0].stamps, ", ".join({str(channel.unit): 0 for channel in channels})
-        if (
-            len(
-                yearless := {
-                    one.stamps.yearless or one.stamps.request.recipe.typical_year for one in channels
-                }
-            )
-            > 1
-        ):
-            raise InputError(
-                f"{stamps.origin}: only some of its building's files have a year. Leave out the others."
-            )
+        yearless = {one.stamps.yearless or one.stamps.request.recipe.typical_year for one in channels}
+        if len(yearless) > 1:
+            raise InputError(f"{stamps.origin}: only some of its building's files have a year. Delete some.")
         track = _combined(channels, timelines, None if True in yearless else zone)
         if True in yearless and (written := timelines[stamps].zone):
             is_stated = zone and (stamps.zone or stamps.request.recipe.stamp_timezone)
-            track = replace(
-                track, first=track.first + zones.standard_offset(zone if is_stated else written, track.first)
-            )
+            offset = zones.standard_offset(zone if is_stated else written, track.first)
+            track = replace(track, first=track.first + offset)
         for kind, values in _by_sign(flow, track, stamps.request).items():
-            own = Power(
-                building, kind, replace(track, values=values), units, True in yearless, stamps.request
-            )
+            signed = replace(track, values=values)
+            own = Power(building, kind, signed, units, True in yearless, stamps.request)
             by_kind.setdefault(kind, []).append(own)
     if "import" in by_kind:  # A meter's downloads speak of load until panels are fitted.
         by_kind = {"import": by_kind.pop("load", []) + by_kind.pop("import"), **by_kind}
@@ -69,9 +58,7 @@ def powers(building: str, flows: Flows, timelines: Timelines, zone: dt.tzinfo | 
     for power in joined.values():
         other = joined.get("export") if power is main else main
         if other and power.request.role == other.request.role == "load":
-            track = with_zeros(
-                power.track, [other.track], power.request.notes, may_not_exist=power is not main
-            )
+            track = with_zeros(power.track, [other.track], other.request.notes, may_lapse=power is not main)
             yield replace(power, track=track)
         else:
             yield power
@@ -82,6 +69,7 @@ def _combined(channels: Sequence[Channel], timelines: Timelines, zone: dt.tzinfo
     tables: dict[tuple[str, object], list[Channel]] = {}
     for channel in channels:
         tables.setdefault((channel.register, channel.recipe or channel), []).append(channel)
+    request = channels[0].stamps.request
     registers: dict[str, dict[object, list[list[Channel]]]] = {}
     for (register, table), own in tables.items():
         # Running totals under the same headings are one series through all their files.
@@ -89,13 +77,9 @@ def _combined(channels: Sequence[Channel], timelines: Timelines, zone: dt.tzinfo
         registers.setdefault(register, {}).setdefault(key, []).append(own)
 
     def sum_of(files: list[list[Channel]]) -> Track:
-        return added(
-            [_kw(own, timelines, zone) for own in zip(*files, strict=True)], channels[0].stamps.request
-        )
+        return added([_kw(own, timelines, zone) for own in zip(*files, strict=True)], request)
 
-    return added(
-        [join(list(map(sum_of, own.values()))) for own in registers.values()], channels[0].stamps.request
-    )
+    return added([join(list(map(sum_of, own.values()))) for own in registers.values()], request)
 
 
 def _kw(files: Sequence[Channel], timelines: Timelines, zone: dt.tzinfo | None) -> Track:
@@ -104,47 +88,34 @@ def _kw(files: Sequence[Channel], timelines: Timelines, zone: dt.tzinfo | None) 
         line, written, unit = timelines[one.stamps], one.read()[timelines[one.stamps].rows], one.unit or "kW"
         if not one.running:
             seconds = np.bincount(line.rows, line.lengths)[line.rows] if unit.endswith("h") else HOUR
-            kw, as_written = (
-                track_of(one, line, v, zone) for v in (written * (_KILO[unit[0]] * (HOUR / seconds)), written)
-            )
+            kw = track_of(one, line, written * (_KILO[unit[0]] * (HOUR / seconds)), zone)
+            as_written = track_of(one, line, written, zone)
             return false_peaks.without_spikes(kw, as_written.values, request)
         if not unit.endswith("h"):
-            raise request.ask(
-                f"{one.stamps.origin}: a running total needs a unit of energy.", "unit", {"kWh": "kWh"}
-            )
+            raise request.ask(f"{one.stamps.origin}: a running total is energy.", "unit", {"kWh": "kWh"})
         read = line.starts + line.lengths * (one.stamps.request.recipe.stamps in ("end", "interval"))
         moments = line._replace(starts=read, lengths=0 * read + np.gcd.reduce(line.lengths))
-        tracks.append(
-            replace(track_of(one, moments, written * _KILO[unit[0]], zone), longest=int(line.lengths.max()))
-        )
+        track = track_of(one, moments, written * _KILO[unit[0]], zone)
+        tracks.append(replace(track, longest=int(line.lengths.max())))
     return totals.differenced(join(tracks), channel.stamps.request)
 
 
 def _by_sign(flow: str, track: Track, request: Request) -> dict[str, Floats]:
     """Readings of either sign give two kinds."""
-    above, below, kind = (
-        np.maximum(track.values, 0),
-        np.maximum(-track.values, 0),
-        flow.replace("net", "load"),
-    )
+    above, below = np.maximum(track.values, 0), np.maximum(-track.values, 0)
+    kind = flow.replace("net", "load")
     if flow == "net" and request.recipe.net is not False:
         return {"import": above, "export": below}
     if not (below > 0).any():
         return {kind: above}
     if kind in ("generation", "export") and not (above > 0).any():
-        request.notes.assume(
-            track.column, f"{kind} is written as negative numbers, and their sign is dropped."
-        )
+        request.notes.assume(track.column, f"{kind} is written as negative, and its sign is dropped.")
         return {kind: below}
     if kind == "generation" and np.nanmax(below) <= _STANDBY * np.nanmax(above):
-        request.notes.assume(
-            track.column, "small negative generation is the inverter's own use, and counts as load."
-        )
+        request.notes.assume(track.column, "small negative generation is the inverter's use, and is load.")
         return {"generation": above, "standby": below}
     instant = track.first + track.step * int(np.nanargmax(below))
-    doubt = f"{track.place(instant)}, column {quoted(track.header)}: the {kind} is negative at {track.time(instant)}."
+    doubt = f"{track.cell(instant)}: the {kind} is negative at {track.time(instant)}."
     if kind in ("load", "import") and (above > 0).any() and not request.recipe.net:
-        raise request.ask(
-            f"{doubt} Correct it, unless the meter nets.", "net", {"it is import less export": True}
-        )
+        raise request.ask(f"{doubt} Correct it, or say why.", "net", {"it is import less export": True})
     raise InputError(f"{doubt} Correct it, or delete the minus signs if all its readings have them.")

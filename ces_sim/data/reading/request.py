@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from ces_sim.data.reading.notes import Answer, Notes, question
 from ces_sim.errors import InputError
-from ces_sim.scenario.data import FileRecipe, Gaps
+from ces_sim.scenario.data import FileRecipe
 
-Ints, Mask, Floats = NDArray[np.int64], NDArray[np.bool_], NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Floats = NDArray[np.float64]
 MINUTE, HOUR, DAY = 60, 3600, 86400
 
 
@@ -26,7 +28,7 @@ class Request:
     role: str
     """Load, generation or price."""
     notes: Notes = field(default_factory=Notes)
-    gaps: Gaps = "refuse"
+    gaps: str = "refuse"
     timezone: dt.tzinfo | None = None
     default_unit: str | None = None
     names: tuple[str, ...] = ()
@@ -43,9 +45,8 @@ class Request:
     def answers(self, key: str, values: Mapping[str, Any]) -> list[Answer]:
         """`values` has each of a key's values, by meaning. Under [data], a unit overrules no file's."""
         is_free = self.only_file and key != "unit" and getattr(self.recipe, key) is None
-        return [
-            Answer(text, ("data", key) if is_free else (*self.path, key), v) for text, v in values.items()
-        ]
+        path = ("data", key) if is_free else (*self.path, key)
+        return [Answer(meaning, path, value) for meaning, value in values.items()]
 
     def option(self, key: str) -> str:
         return self.answers(key, {"": None})[0].key

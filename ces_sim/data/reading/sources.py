@@ -1,12 +1,14 @@
 """From the scenario's paths and tables to each building's channels."""
 
 import itertools
-import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import pandas as pd
 
 from ces_sim.data.reading import documents, files, limits, vocabulary
 from ces_sim.data.reading.channels import GIVING, Channel, NoElectricityError
@@ -31,18 +33,20 @@ class Offer(NamedTuple):
     """False for a lone file that takes its name for want of a better one."""
 
 
-def offers(data: Data, role: str, notes: Notes, names: Sequence[str]) -> dict[str, Offer]:
+Offers = dict[str, Offer]
+_Parts = dict[Document, list[Channel]]
+
+
+def offers(data: Data, role: str, notes: Notes, names: Sequence[str]) -> Offers:
     """The buildings of `data.load` or `data.generation`, in their own order, by `name_key`."""
-    given, found = getattr(data, role), dict[str, Offer]()
+    given, found = getattr(data, role), Offers()
     if isinstance(given, Mapping):
         each = [Offer(n, partial(_Source(data, f"{role}.{n}", own, notes).of, n)) for n, own in given.items()]
     else:
         each = [] if given is None else list(_Source(data, role, given, notes).offers(names))
-    for offer in each:
-        if (twin := found.setdefault(name_key(offer.name), offer)) is not offer or not offer.name.strip():
-            raise InputError(
-                f"data.{role}: {quoted(twin.name)} and {quoted(offer.name)} are one name, or none."
-            )
+    for offer in (one._replace(name=unicodedata.normalize("NFC", one.name)) for one in each):
+        if (twin := found.setdefault(name_key(offer.name), offer)) is not offer:
+            raise InputError(f"data.{role}: {quoted(twin.name)} and {quoted(offer.name)} are one name.")
     limits.require_count(f"data.{role}", len(found), "buildings", limits.MAX_BUILDINGS)
     return found
 
@@ -60,23 +64,19 @@ class _Source:
         if (path := self._path()) is None:
             channels = self._of_frame(self._request(names))
         elif path.is_dir():
-            for stem, own in itertools.groupby(
-                files.meter_files(path, self.notes), lambda f: stem_of(f.name)
-            ):
-                yield Offer(stem, partial(self.of, stem, list(own)))
+            paths = files.meter_files(path, self.notes)
+            for stem, alike in itertools.groupby(paths, lambda file: stem_of(file.name)):
+                yield Offer(stem, partial(self.of, stem, list(alike)))
             return
         elif not (members := files.unpack(path))[1:]:
             channels = documents.channels_of(members[0], self._request(names))
         else:
             parts = self._parts(None, members, among_others=True)
-            if any(
-                name_key(stem_of(one.name)) in map(name_key, names) for one in parts
-            ) or not _are_one_download(parts):
+            are_listed = {name_key(stem_of(one.name)) for one in parts} & {*map(name_key, names)}
+            if are_listed or not _are_one_download(parts):
                 yield from (Offer(stem_of(one.name), own.copy) for one, own in parts.items())
                 return
-            self.notes.assume(
-                str(path), "holds one meter's download. If each file is a building, set data.buildings."
-            )
+            self.notes.assume(str(path), "is one meter's download, unless data.buildings names its files.")
             yield Offer(stem_of(path.name), [one for own in parts.values() for one in own].copy, named=False)
             return
         for name, own in _by_building(channels).items():
@@ -99,39 +99,27 @@ class _Source:
     def _of_frame(self, request: Request) -> list[Channel]:
         return documents.table_channels(documents.frame_draft(f"data.{self.place}", self.given, request))
 
-    def _request(self, names: Sequence[str], file: str | None = None, **more: bool) -> Request:
+    def _request(self, names: Sequence[str], file: str | None = None, **more: Any) -> Request:
         """A file's own keys take the place of its source's, and those the place of the keys under [data]."""
-        data, role, place = (
-            self.data,
-            self.place.partition(".")[0],
-            f"{self.place}/{file}" if file else self.place,
-        )
-        keys = {
-            k: getattr(data, k)
-            for k in (*Recipe.model_fields, "net")
-            if role == "load" or k not in _OF_THE_LOAD
-        }
+        data, role = self.data, self.place.split(".")[0]
+        place = unicodedata.normalize("NFC", f"{self.place}/{file}" if file else self.place)
+        names_of_keys = {*Recipe.model_fields, "net"} - (set() if role == "load" else _OF_THE_LOAD)
+        keys = {key: getattr(data, key) for key in names_of_keys}
         for own in (self.given, data.recipes.get(self.place), data.recipes.get(place)):
-            given = (
-                {k: v for k, v in own if k != "file" and v is not None} if isinstance(own, FileRecipe) else {}
-            )
-            given = {key: value for key, value in given.items() if value or key != "typical_year"}
+            given = own.model_dump(exclude={"file"}, exclude_defaults=True) if isinstance(own, Recipe) else {}
             keys |= dict.fromkeys(_PICK_COLUMNS if given.keys() & _PICK_COLUMNS else ()) | given
         more["only_file"] = place == "load" and data.generation is None and place not in data.recipes
         terms = (role, self.notes, data.gaps, data.named_zone, data.unit, tuple(names))
         return Request(FileRecipe(**keys), ("data", "recipes", place), *terms, **more)
 
-    def _parts(
-        self, name: str | None, members: Sequence[Document], *, among_others: bool
-    ) -> dict[Document, list[Channel]]:
-        """The channels in each file of electricity. Names that differ only in a flow or a commodity are believed."""
+    def _parts(self, name: str | None, members: Sequence[Document], *, among_others: bool) -> _Parts:
+        """Each file's channels. Names that differ only in a flow or a commodity are believed."""
         said = {one: heading(stem_of(one.name)) for one in members}
-        are_told = (
-            len({frozenset(filter(str.isalpha, one.rest - vocabulary.FOREIGN)) for one in said.values()}) == 1
-        )
+        rests = {frozenset(filter(str.isalpha, one.rest - vocabulary.FOREIGN)) for one in said.values()}
+        are_told, others = len(rests) == 1, vocabulary.COMMODITY | {"daily", "tages"}
         is_two_way = are_told and len({one.flow in GIVING for one in said.values()}) == 2
         parts, problems = {}, Notes()
-        for one in [m for m in members if not (are_told and said[m].words & vocabulary.COMMODITY)] or members:
+        for one in [m for m in members if not (are_told and said[m].words & others)] or members:
             own, file = name or stem_of(one.name), one.name if among_others else None
             request = self._request([own], file, one_building=True, may_lack=len(members) > 1)
             with problems.collecting():
@@ -142,6 +130,9 @@ class _Source:
                     if not parts and one is members[-1]:
                         raise
         problems.raise_problems()
+        found = {channel.flow or request.role for own in parts.values() for channel in own}
+        if lacking := {*(request.recipe.channels or ())} - found:
+            raise InputError(f"data.{self.place}: no file has the {min(lacking)} that channels names.")
         for one in (one for one in members if one not in parts):
             self.notes.warn(one.origin, "left out, since it holds no electricity.")
         return parts
@@ -149,20 +140,13 @@ class _Source:
 
 def _own(name: str, channels: list[Channel]) -> list[Channel]:
     """One building's channels, from a file that may hold several meters."""
-    meters, stamps = (
-        {name_key(key or ""): own for key, own in _by_building(channels).items()},
-        channels[0].stamps,
-    )
-    if (
-        own := channels
-        if len(meters) == 1
-        else meters.get(name_key(str(stamps.request.recipe.column or name))) or meters.get(name_key(name))
-    ):
+    meters = {name_key(key or ""): own for key, own in _by_building(channels).items()}
+    stamps = channels[0].stamps
+    picked = meters.get(name_key(str(stamps.request.recipe.column))) or meters.get(name_key(name))
+    if own := channels if len(meters) == 1 else picked:
         return own
     cause = f"holds several meters ({listed([quoted(one[0].building) for one in meters.values()])})"
-    raise InputError(
-        f"{stamps.origin}: {cause}. Name {quoted(name)} after one, or give the file for them all."
-    )
+    raise InputError(f"{stamps.origin}: {cause}. Name {quoted(name)} after one, or give the file for all.")
 
 
 def _by_building(channels: Sequence[Channel]) -> dict[str | None, list[Channel]]:
@@ -174,16 +158,12 @@ def _by_building(channels: Sequence[Channel]) -> dict[str | None, list[Channel]]
 
 def _are_one_download(parts: Mapping[Document, Sequence[Channel]]) -> bool:
     """Whether the files follow one another in time, with any export in files of its own."""
-    own = [
-        (d, c[0].stamps)
-        for d, c in parts.items()
-        if c[0].flow not in GIVING or c[0].stamps.request.role != "load"
-    ]
-    spans = sorted(
-        (stamps.seconds.min(), stamps.seconds.max(), re.sub(r"\d", "", d.name)) for d, stamps in own
-    )
-    # Parts under one name may overlap, and `join` then holds them to the same readings.
+    mains = [c[0] for c in parts.values() if c[0].flow not in GIVING or c[0].stamps.request.role != "load"]
+    spans = [pd.Series(one.read(), one.stamps.seconds).groupby(level=0).sum() for one in mains]
+    spans.sort(key=lambda span: span.index[0])
+    # Parts may overlap, with the same readings.
     follow = (
-        b[0] >= a[1] or (a[2] == b[2] and a[0] < b[0] and a[1] < b[1]) for a, b in itertools.pairwise(spans)
+        b.index[0] >= a.index[-1] or (not a.index.equals(b.index) and (a - b).abs().max() < 1e-9)
+        for a, b in itertools.pairwise(spans)
     )
     return bool(spans) and all(follow)

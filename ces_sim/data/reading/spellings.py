@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -17,17 +17,15 @@ from ces_sim.scenario.data import Dialect
 
 # A date's parts are joined by dashes, and a month that was given by name is marked with M.
 _ANY_ORDER = ("%Y-%m-%d", "%Y-M%m-%d", "%d-M%m-%Y", "M%m-%d-%Y", "%d-M%m-%y", "M%m-%d-%y", "%d-M%m", "M%m-%d")
-ORDERS: dict[Any, tuple[str, ...]] = {
-    "day-first": ("%d-%m-%Y", "%d-%m-%y", "%d-%m"),
-    "month-first": ("%m-%d-%Y", "%m-%d-%y", "%m-%d"),
-    "year-first": ("%y-%m-%d",),
-}
+ORDERS: dict[Any, tuple[str, ...]] = {"day-first": ("%d-%m-%Y", "%d-%m-%y", "%d-%m")}
+ORDERS |= {"month-first": ("%m-%d-%Y", "%m-%d-%y", "%m-%d"), "year-first": ("%y-%m-%d",)}
 _MONTH_NAMES = """january januar janner janvier janv enero gennaio januari, february februar fevrier fevr
     febrero febbraio februari, march marz maerz mrz mars marzo maart mrt, april avril abril aprile, may mai
     mayo maggio mei, june juni juin junio giugno, july juli juillet juil julio luglio, august aout agosto
     augustus, september sept septembre septiembre settembre, october oktober octobre octubre ottobre,
-    november novembre noviembre, december dezember decembre diciembre dicembre""".split(",")
-_MONTHS = {s: f"M{n}" for n, names in enumerate(_MONTH_NAMES, 1) for w in names.split() for s in (w, w[:3])}
+    november novembre noviembre, december dezember decembre diciembre dicembre"""
+_NUMBERED = [(name, f"M{n}") for n, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()]
+_MONTHS = {spelling: month for name, month in _NUMBERED for spelling in (name, name[:3])}
 _BESIDE_A_DATE = r"st|nd|rd|th|of|de|at|mo|di|mi|do|fr|sa|so|(mon|tue|wed|thu|fri|sat|sun|son|die|mit|don)\w*"
 # Both Python and Arrow read these patterns. They put the date first, and a colon in the time.
 _RESPELLINGS = (
@@ -70,15 +68,11 @@ class Times:
 def times_of(columns: Sequence["pd.Series[str]"], recipe: Dialect) -> Times:
     """From the columns that the recipe names."""
     if recipe.time_format:
-        return _by_format(
-            columns[0].str.cat(list(columns[1:]) or None, " ") if columns[1:] else columns[0],
-            recipe.time_format,
-        )
+        return _by_format(reduce(lambda a, b: a + " " + b, columns), recipe.time_format)
     periods = as_list(recipe.period_minutes)[: len(columns) - 1]
     parts = list(columns[: len(columns) - len(periods)])
-    clock = (
-        parts.pop() if not periods and (len(parts) == 2 or (parts[1:] and ":" in parts[-1].iloc[0])) else None
-    )
+    has_clock = not periods and (len(parts) == 2 or (parts[1:] and ":" in parts[-1].iloc[0]))
+    clock = parts.pop() if has_clock else None
     times, own_clock = _dates(parts[0].str.cat(parts[1:], "-") if parts[1:] else parts[0], recipe.date_order)
     if not periods:
         return _with_clock(times, own_clock if clock is None else clock)
@@ -95,7 +89,7 @@ def times_of(columns: Sequence["pd.Series[str]"], recipe: Dialect) -> Times:
 @lru_cache(maxsize=4096)
 def parts_of(text: str) -> tuple[bool, bool]:
     """Whether a cell is written as a date, and whether as a time of day. A number or a code is neither."""
-    if len(text) > 100 or re.fullmatch(r"\D*|[+-]?\d*([ .,']\d{3})*[.,]?\d*|\d\.\d\d?\.\d", text):
+    if len(text) > 100 or re.fullmatch(r"\D*|[+-]?\d*([\s.,'’]\d{3})*[.,]?\d*|\d\.\d\d?\.\d", text):
         return False, False
     for pattern, spelling in _RESPELLINGS:
         text = re.sub(pattern, spelling, text)
@@ -139,9 +133,7 @@ def _dates(column: "pd.Series[str]", order: str | None) -> tuple[Times, "pd.Seri
     codes, distinct = pd.factorize(column)
     times = Times(np.zeros(0), np.full(len(codes), np.nan), (column != "").to_numpy(bool))
     if sum(bool(COUNTED.fullmatch(text)) for text in distinct[:9]) > len(distinct[:9]) / 2:
-        counts = np.array(
-            [text.replace(",", ".") if COUNTED.fullmatch(text) else "nan" for text in distinct], float
-        )
+        counts = np.array([t.replace(",", ".") if COUNTED.fullmatch(t) else "nan" for t in distinct], float)
         if (usual := np.nanmedian(counts)) > 1e5:
             times.offsets[:], counts = 0, counts / 1000 ** (np.log10(usual / 2e8) // 3)
         times.seconds = (counts if usual > 1e5 else (counts - 25569) * DAY)[codes]

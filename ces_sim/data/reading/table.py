@@ -60,10 +60,9 @@ class Table:
             place = f"{self.origin}, line {self.cells.index[bad.argmax()]}, column {self.label(index)}"
             cause = f"{quoted(self.cells[index].iloc[bad.argmax()])} is not a number as the others are"
             raise InputError(f"{place}: {cause}. Correct it, or empty the cell.")
-        zeros = request.recipe.blank_is_zero
-        return (
-            np.where(self.having(zeros, "blank_is_zero"), np.nan_to_num(values), values) if zeros else values
-        )
+        if zeros := request.recipe.blank_is_zero:
+            values[np.isnan(values) & self.having(zeros, "blank_is_zero")] = 0
+        return values
 
     def having(self, rows: Rows, key: str) -> Mask:
         """The rows that a recipe's labels mean: those that are the label, or else those that have it."""
@@ -104,9 +103,8 @@ class Table:
 
     def label(self, index: int) -> str:
         text = self.headings[index]
-        return (
-            quoted(text) if self.key(index) == text and len(text) <= 80 else f"{index + 1} ({quoted(text)})"
-        )
+        is_plain = self.key(index) == text and len(text) <= 80
+        return quoted(text) if is_plain else f"{index + 1} ({quoted(text)})"
 
     def excerpt(self, columns: Iterable[int], rows: Sequence[int]) -> str:
         """Some cells under their headings, for a message."""
@@ -129,9 +127,8 @@ def table_of(origin: str, cells: pd.DataFrame, request: Request) -> Table:
     if first + len(stack) >= len(cells) or (line and line not in cells.index):
         raise no_table(origin, request)
     headings = [*(request.recipe.headings or stacked(stack)), *[""] * cells.shape[1]][: cells.shape[1]]
-    return Table(
-        origin, headings, cells.iloc[first + len(stack) :], cells.iloc[:first][-200:].to_numpy().tolist()
-    )
+    titles = cells.iloc[max(first - 200, 0) : first].to_numpy().tolist()
+    return Table(origin, headings, cells.iloc[first + len(stack) :], titles)
 
 
 def is_subheading(row: Sequence[str]) -> bool:
@@ -156,23 +153,17 @@ def unfolded(table: Table, request: Request) -> Table:
     """Where times run along the headings, a row for each cell under them that is not blank."""
     if not request.recipe.time_headings:
         return table
-    first, last = (
-        table.find(number, request.option("time_headings")) for number in request.recipe.time_headings
-    )
+    first, last = (table.find(at, request.option("time_headings")) for at in request.recipe.time_headings)
     along = [index for index in range(first, last + 1) if time_within(table.headings[index])[0]] or [first]
     others = table.cells.drop(columns=along)
     values = pd.concat([table.cells[index] for index in along])
     slot, row = np.divmod(np.arange(len(values)), len(others))
-    is_total = (
-        others.map(lambda text: text.lower().rstrip(":") in vocabulary.TOTAL).to_numpy(bool).any(axis=1)
-    )
+    is_total = others.map(lambda t: t.lower().rstrip(":") in vocabulary.TOTAL).to_numpy(bool).any(axis=1)
     kept = np.flatnonzero(~numbers.blanks(values) & ~is_total[row])
     if parts_of(table.headings[first]) != (True, False):  # Each day's times together.
         kept = kept[np.argsort(row[kept], kind="stable")]
-    times, said = (
-        pd.array(own, TEXT)[slot[kept]]
-        for own in zip(*(time_within(table.headings[i]) for i in along), strict=True)
-    )
+    parts = zip(*(time_within(table.headings[index]) for index in along), strict=True)
+    times, said = (pd.array(own, TEXT)[slot[kept]] for own in parts)
     cells = others.iloc[row[kept]].assign(time=times, register=said, value=values.array[kept])
     headings = [table.headings[index] for index in others] + ["time", "register", "value"]
     return replace(table, headings=headings, cells=cells.set_axis(range(len(headings)), axis=1))

@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ces_sim.data.reading import limits, vocabulary, words, zones
+from ces_sim.data.reading import limits, zones
 from ces_sim.data.reading.cells import TEXT
 from ces_sim.data.reading.notes import quoted
 from ces_sim.data.reading.numbers import is_number
 from ces_sim.data.reading.request import DAY, HOUR, MINUTE, Ints, Mask, Request, as_list
 from ces_sim.data.reading.spellings import times_of
 from ces_sim.data.reading.table import Table
+from ces_sim.data.reading.vocabulary import SUMMARY
+from ces_sim.data.reading.words import words_of
 from ces_sim.errors import InputError
 from ces_sim.scenario.data import zone_named
 
@@ -25,9 +27,7 @@ class Timed:
 
     def __init__(self, table: Table, request: Request) -> None:
         recipe, self.request, self.table = request.recipe, request, table
-        self.columns = [
-            table.find(name, request.option("time_column")) for name in as_list(recipe.time_column)
-        ]
+        self.columns = [table.find(n, request.option("time_column")) for n in as_list(recipe.time_column)]
         self.times = times = times_of([table.cells[index] for index in self.columns], recipe)
         years = 1970 + times.seconds / (365.2425 * DAY)
         kept = (years >= limits.FIRST_YEAR) & (years < limits.LAST_YEAR + 1)
@@ -35,14 +35,10 @@ class Timed:
         if len(self.remarks) > 4 * kept.sum():
             raise self._no_time(self.remarks.index[0], self.remarks.iloc[0].tolist())
         if 0 < np.median(np.diff(np.unique(times.seconds[kept]), append=np.inf)) < 0.9 * MINUTE:
-            raise InputError(
-                f"{table.origin}: its readings are under a minute apart. Export them by the minute."
-            )
+            raise InputError(f"{table.origin}: its times are under a minute apart. Export it by the minute.")
         # Loggers stamp a second late, and spreadsheets a fraction early.
-        self.walls, self.bare = (
-            np.round(times.seconds[kept] / MINUTE).astype(np.int64) * MINUTE,
-            times.bare[kept],
-        )
+        self.walls = np.round(times.seconds[kept] / MINUTE).astype(np.int64) * MINUTE
+        self.bare = times.bare[kept]
         if recipe.stamps in (None, "end") and (early := _ends_of_days(self.walls) & ~self.bare).any():
             self.walls, times.mark = self.walls + DAY * early, "end"
         self.midnights = None if times.midnights is None else times.midnights[kept].astype(np.int64)
@@ -56,11 +52,7 @@ class Timed:
             self.zone = zones.with_offsets(self.seconds, offsets.astype(np.int64), named)
         self.block = len(table.headings)
         cells[self.block] = pd.array(self._blocks(cells.index), TEXT)
-        worded = [
-            cells[i].to_numpy()
-            for i in cells.columns[-9:]
-            if i == self.block or not table.mostly(i, is_number)
-        ]
+        worded = [i for i in cells.columns[-9:] if i == self.block or not table.mostly(i, is_number)]
         cells[self.block + 1] = (cells.groupby([self.seconds, *worded]).cumcount() + 1).astype(TEXT)
         self.table = replace(table, headings=[*table.headings, "block", "repeat"], cells=cells)
 
@@ -69,61 +61,40 @@ class Timed:
         table, last = self.table, self.table.cells.index[-1]
         titles = {row[0] for row in table.titles if not row[0][:1].isdigit()} - {""}
         for line, *cells in self.remarks.itertuples():
-            readings, time = (
-                [cells[i] for i in read if i < len(cells)],
-                "".join(cells[i] for i in self.columns),
-            )
-            if cells[0] in titles or all(
-                c.lower() in h.lower() for c, h in zip(cells, table.headings, strict=False)
-            ):
+            readings = [cells[index] for index in read if index < len(cells)]
+            time = "".join(cells[index] for index in self.columns)
+            beside = zip(cells, table.headings, strict=False)
+            if cells[0] in titles or all(own.lower() in heading.lower() for own, heading in beside):
                 continue
             if not any(map(is_number, readings)):
                 if len(read) > 1 and time and any(readings) and line < last:
-                    raise InputError(
-                        f"{table.origin}, line {line}: the headings change here. Split the file."
-                    )
-            elif vocabulary.SUMMARY & {*words.words_of(" ".join(cells))} or (
-                line > last and time[-1:] in ":"
-            ):
+                    raise InputError(f"{table.origin}, line {line}: the headings change here. Split it.")
+            elif SUMMARY & {*words_of(" ".join(cells))} or (line > last and time[-1:] in ("", ":")):
                 self.request.notes.assume(f"{table.origin}, line {line}", "left out as a row of totals.")
             elif not self.request.recipe.headings or line > table.cells.index[0]:
                 raise self._no_time(line, cells)
 
     def _no_time(self, line: int, cells: list[str]) -> InputError:
-        text, key = (
-            quoted(" ".join(cells[index] for index in self.columns)),
-            self.request.option("time_format"),
-        )
-        return InputError(
-            f"{self.table.origin}, line {line}: {text} is not a date and time as the others are. Write it like "
-            f'"2024-03-01 00:00", or delete the row. If all are written so, set {key}.'
-        )
+        text, key = quoted(" ".join(cells[i] for i in self.columns)), self.request.option("time_format")
+        cause = f"{self.table.origin}, line {line}: {text} is not a date and time as the others are."
+        return InputError(f'{cause} Write it like "2024-03-01 00:00". If all are written so, set {key}.')
 
     def _blocks(self, lines: "pd.Index[int]") -> np.ndarray:
-        """By row, the words above its block that not every block has. Blocks that repeat a time are numbered."""
+        """By row, the words above its block that not all blocks have. Those of one time are numbered."""
         remarks = self.remarks[(self.remarks.index > lines[0]) & (self.remarks.index < lines[-1])]
-        above = {
-            row: own.to_numpy().tolist() for row, own in remarks.groupby(lines.searchsorted(remarks.index))
-        }
+        remarks = remarks.loc[~remarks.map(is_number).to_numpy(bool).any(axis=1)]
+        groups = remarks.groupby(lines.searchsorted(remarks.index))
+        above = {at: own.to_numpy().tolist() for at, own in groups}
         has_headings = any(any(rows[-1][1:]) for rows in above.values())
-        opening = [*self.table.titles, *[self.table.headings] * has_headings][
-            -min(map(len, above.values()), default=1) :
-        ]
-        said = [
-            [c for row in rows for c in row if c and not _DATED.search(c)]
-            for rows in (opening, *above.values())
-        ]
+        titles = [row for row in self.table.titles if not any(map(is_number, row))]
+        opening = [*titles, self.table.headings] if has_headings else titles
+        blocks = (opening[-min(map(len, above.values()), default=1) :], *above.values())
+        said = [[c for row in rows for c in row if c and not _DATED.search(c)] for rows in blocks]
         common, firsts = set(said[0]).intersection(*said), [0, *above]
-        labels = (
-            pd.Series([" ".join(c for c in own if c not in common) or None for own in said])
-            .ffill()
-            .fillna("")
-        )
+        own = [" ".join(cell for cell in cells if cell not in common) or None for cells in said]
+        labels = pd.Series(own, dtype=TEXT).ffill().fillna("")
         counts = labels.groupby([labels, np.minimum.reduceat(self.seconds, firsts)]).cumcount() + 1
-        named = [
-            f"{text} {n}".strip() if n > 1 or not text else text
-            for text, n in zip(labels, counts, strict=True)
-        ]
+        named = labels.where((counts == 1) & (labels != ""), (labels + " " + counts.astype(TEXT)).str.strip())
         return np.repeat(np.array(named, object), np.diff([*firsts, len(lines)]))
 
 

@@ -53,26 +53,19 @@ class Clock:
         self.stamps, self._request, recipe = stamps, stamps.request, stamps.request.recipe
         self.yearless, self._ends = stamps.yearless or recipe.typical_year, recipe.stamps == "end"
         self.zone = stamps.zone or (zone_named(recipe.stamp_timezone) if recipe.stamp_timezone else None)
-        self._rows = np.arange(len(stamps.seconds))[
-            :: -1 if np.sign(np.diff(stamps.seconds)).sum() < 0 else 1
-        ]
+        is_reversed = np.sign(np.diff(stamps.seconds)).sum() < 0
+        self._rows = np.arange(len(stamps.seconds))[:: -1 if is_reversed else 1]
         self._seconds = seconds = stamps.seconds[self._rows]
         if stamps.yearless:  # They go on into the next year where January follows December.
             year = (365 + (int(moment(seconds[0])[:4]) % 4 == 0)) * DAY
             seconds += year * np.cumsum(np.diff(seconds, prepend=0) < -300 * DAY)
-        limits.require_count(
-            stamps.origin, np.ptp(seconds) // (365 * DAY + DAY // 4), "years", limits.MAX_YEARS
-        )
+        limits.require_count(stamps.origin, int(np.ptp(seconds) / DAY / 365.25), "years", limits.MAX_YEARS)
         self._step = usual_spacing(seconds) if stamps.durations is None else int(stamps.durations.min())
         if not self._step:
-            raise InputError(
-                f"{self._at(0)} is the only time. Give at least a day, or correct the name there."
-            )
+            raise InputError(f"{self._at(0)} is the only time. Give a day or more, or correct its name.")
         if self._step > DAY + HOUR:
             apart = "a month" if 27 < self._step / DAY < 32 else duration(self._step)
-            way_out = (
-                "Ask the utility for interval data, or give the building's yearly kWh in data.estimates."
-            )
+            way_out = "Ask the utility for interval data, or give the yearly kWh in data.estimates."
             raise InputError(f"{stamps.origin}: its readings are {apart} apart. {way_out}")
         if recipe.stamps == "within":
             seconds -= (seconds + zones.offsets(stamps.zone, seconds)) % self._step
@@ -93,9 +86,7 @@ class Clock:
         if self.stamps.zone or zone is None:
             return self._breaks(self._seconds), self._seconds, self._rows
         # An interval that ends as the clocks change is stamped by the old clock, or by the new.
-        readings = [
-            self._shifted(zone, shift) for shift in (min(self._step, HOUR) * self._ends, 0)[: 1 + self._ends]
-        ]
+        readings = [self._shifted(zone, by) for by in ((min(self._step, HOUR), 0) if self._ends else (0,))]
         if self.stamps.midnights is not None:
             midnights = self.stamps.midnights[self._rows]
             elapsed = zones.instants(zone, midnights)[0] + self._seconds - midnights
@@ -115,16 +106,13 @@ class Clock:
             request.notes.assume(origin, f"the rows of the hour that clocks skip in {zone} are left out.")
         if len(rows) + len(skipped) > len(self._rows):
             note = f"the hour that clocks repeat in {zone} is written once, and stands for both."
-            request.notes.assume(
-                origin, f"{note} With no summer time, set {request.option('stamp_timezone')}."
-            )
+            request.notes.assume(origin, f"{note} If not, set {request.option('stamp_timezone')}.")
         order = np.argsort(instants, kind="stable")
         instants, rows = self._once_each(instants[order], rows[order])
         lengths = self._lengths(instants) if self.stamps.durations is None else self.stamps.durations[rows]
         starts = instants - lengths * self._ends
-        if (
-            astray := (np.diff(starts) < lengths[:-1]) | (np.diff(starts) % np.gcd.reduce(lengths) > 0)
-        ).any():
+        spacings = np.diff(starts)
+        if (astray := (spacings < lengths[:-1]) | (spacings % np.gcd.reduce(lengths) > 0)).any():
             doubt = f"{self._at(rows[astray.argmax() + 1])} does not keep the step of {duration(self._step)}."
             raise request.ask(f"{doubt} Correct it, unless the times drift.", "stamps", {"they do": "within"})
         return Timeline(starts, lengths, rows, zone)
@@ -172,10 +160,8 @@ class Clock:
             stamps, readings = self.stamps, np.nan_to_num(self.stamps.readings(), nan=np.inf)
             if (differs := (readings[:, rows[again]] != readings[:, rows[again - 1]]).any(axis=0)).any():
                 first, second = sorted(rows[again[differs.argmax()] - np.arange(2)])
-                raise InputError(
-                    f"{self._at(second)} is a duplicate of line {stamps.lines[first]}, with another reading. "
-                    "Delete one of the two. If the clocks went back then, set data.timezone."
-                )
+                cause = f"{self._at(second)} is a duplicate of line {stamps.lines[first]}, and they differ."
+                raise InputError(f"{cause} Delete one. If the clocks went back then, set data.timezone.")
             note = f"{len(again):,} of its rows repeat another exactly, and count once. The first is line "
             self._request.notes.assume(stamps.origin, f"{note}{stamps.lines[rows[again[0]]]}.")
         return np.delete(instants, again), np.delete(rows, again)

@@ -1,4 +1,4 @@
-"""One quantity through time, on equal steps: joined from several files, added up, and with its gaps filled."""
+"""One quantity on equal steps: joined from several files, added up, and with its gaps filled."""
 
 import datetime as dt
 from collections.abc import Callable, Sequence
@@ -38,6 +38,9 @@ class Track:
     def column(self) -> str:
         return f"{self.origin}, column {quoted(self.header)}"
 
+    def cell(self, instant: int) -> str:
+        return f"{self.place(instant)}, column {quoted(self.header)}"
+
     def time(self, instant: int) -> str:
         return moment(zones.wall(self.zone, instant))
 
@@ -62,33 +65,26 @@ class Track:
         is_most = 2 * lengths.sum() > span and not nightly
         if not len(starts) or (gaps != "refuse" and not is_most):
             return None
-        text = f"{duration(lengths[0])} {'is' if duration(lengths[0])[:2] == '1 ' else 'are'} missing from {self.time(starts[0])}"
-        text += (
-            f", and {duration(lengths.sum())} in all, in {len(starts):,} gaps. " if len(starts) > 1 else ". "
-        )
+        more = f", and {duration(lengths.sum())} in {len(starts):,} gaps in all" if len(starts) > 1 else ""
+        text = f"readings are missing for {duration(lengths[0])} from {self.time(starts[0])}{more}. "
         if is_most:
             text += "That is too much to fill. Check the dates, or set data.start and data.end."
         elif nightly:
             text += f'If nothing was generated then, as at night, set {key}.gaps = "zero".'
         else:
-            text += (
-                f'Fill the gap, or set {key}.gaps = "interpolate". If the clocks changed, set data.timezone.'
-            )
+            ways = '"interpolate" or "estimate"' if key == "data" else '"interpolate"'
+            text += f"Fill the gap, or set {key}.gaps = {ways}."
         return self.place(int(starts[0])), text
 
     def filled(self, gaps: Gaps, notes: Notes) -> "Track":
         starts, lengths = self.runs(holes := np.isnan(self.values))
         if not len(starts):
             return self
-        note = f"{duration(lengths.sum())} filled {'with 0' if gaps == 'zero' else 'by interpolation'}, first at "
-        note += f"{self.time(starts[0])}. The longest gap is {duration(lengths.max())}."
+        note = f"{duration(lengths.sum())} filled {'with 0' if gaps == 'zero' else 'by interpolation'}, "
+        note += f"first at {self.time(starts[0])}. The longest gap is {duration(lengths.max())}."
         (notes.warn if lengths.max() >= DAY else notes.assume)(self.column, note)
-        line = (
-            0
-            if gaps == "zero"
-            else np.interp(np.arange(len(holes)), np.flatnonzero(~holes), self.values[~holes])
-        )
-        return replace(self, values=np.where(holes, line, self.values))
+        line = np.interp(np.arange(len(holes)), np.flatnonzero(~holes), self.values[~holes])
+        return replace(self, values=np.where(holes, 0 if gaps == "zero" else line, self.values))
 
 
 def track_of(channel: Channel, timeline: Timeline, values: Floats, zone: dt.tzinfo | None) -> Track:
@@ -98,17 +94,16 @@ def track_of(channel: Channel, timeline: Timeline, values: Floats, zone: dt.tzin
     count, parts = int(starts[-1] + lengths[-1] - first) // step, lengths // step
 
     def place(instant: int) -> str:
-        return f"{stamps.origin}, line {stamps.lines[rows[np.searchsorted((starts + lengths)[:-1], instant, 'right')]]}"
+        row = rows[np.searchsorted((starts + lengths)[:-1], instant, "right")]
+        return f"{stamps.origin}, line {stamps.lines[row]}"
 
     if count > max(1_000_000, 20 * parts.sum()):
-        raise InputError(
-            f"{place(starts[np.diff(starts).argmax() + 1])}: the gap before it is too much to fill."
-        )
+        after = starts[np.diff(starts).argmax() + 1]
+        raise InputError(f"{place(after)}: the gap before is too much to fill. Check this date.")
     limits.require_size(stamps.origin, 8 * count)
     dense = np.full(count, np.nan)
-    dense[np.repeat((starts - first) // step - np.cumsum(parts) + parts, parts) + np.arange(parts.sum())] = (
-        values.repeat(parts)
-    )
+    slots = np.repeat((starts - first) // step - np.cumsum(parts) + parts, parts) + np.arange(parts.sum())
+    dense[slots] = values.repeat(parts)
     return Track(first, step, dense, stamps.origin, channel.header, place, zone, int(lengths.max()))
 
 
@@ -130,13 +125,10 @@ def join(tracks: Sequence[Track]) -> Track:
     for track in tracks[1:]:
         own = track.between(track.first, track.end, whole.step).values
         there = whole.values[(track.first - whole.first) // whole.step :][: len(own)]
-        for instant in track.first + whole.step * np.flatnonzero(
-            np.abs(own - there) > 1e-8 + 1e-9 * np.abs(own)
-        ):
+        differs = np.abs(own - there) > 1e-8 + 1e-9 * np.abs(own)
+        for instant in (track.first + whole.step * np.flatnonzero(differs)[:1]).tolist():
             cause = f"{track.time(instant)} is also in {whole.place(instant)}, with another reading."
-            raise InputError(
-                f"{track.place(instant)}: {cause} Delete one, or give each meter its own building."
-            )
+            raise InputError(f"{track.place(instant)}: {cause} Delete one, or make two buildings of them.")
         np.copyto(there, own, where=np.isnan(there))
     return whole
 
@@ -145,10 +137,8 @@ def added(tracks: Sequence[Track], request: Request) -> Track:
     """The sum of a meter's registers, with a gap wherever one of them has a gap that does not stand for 0."""
     if not tracks[1:]:
         return tracks[0]
-    whole, own = (
-        _whole(tracks),
-        (with_zeros(one, [o for o in tracks if o is not one], request.notes) for one in tracks),
-    )
+    whole = _whole(tracks)
+    own = (with_zeros(one, [other for other in tracks if other is not one], request.notes) for one in tracks)
     terms = np.array([track.between(whole.first, whole.end, whole.step).values for track in own])
     if request.gaps == "zero" and (blank := np.isnan(terms) & ~np.isnan(terms).all(axis=0)).any():
         request.notes.assume(whole.origin, "a blank counts as 0 where others of its sum are not blank.")
@@ -156,24 +146,21 @@ def added(tracks: Sequence[Track], request: Request) -> Track:
     return replace(whole, values=terms.sum(axis=0), header=" + ".join({track.header: 0 for track in tracks}))
 
 
-def with_zeros(track: Track, others: Sequence[Track], notes: Notes, *, may_not_exist: bool = True) -> Track:
+def with_zeros(track: Track, others: Sequence[Track], notes: Notes, *, may_lapse: bool = True) -> Track:
     """The track with 0 where the others have their turn, and where they exist before or after it."""
     whole = _whole([track, *others])
     own, times = ~np.isnan(whole.values), np.arange(whole.first, whole.end, whole.step)
     theirs = (~np.isnan(other.between(whole.first, whole.end, whole.step).values) for other in others)
-    if (
-        zeros := np.any([own & False, *(known for known in theirs if not (known & own).any())], axis=0)
-    ).any():
+    zeros = np.any([own & False, *(known for known in theirs if not (known & own).any())], axis=0)
+    if zeros.any():
         notes.assume(track.column, "counts as 0 while another register of the meter counts in its place.")
     # A few blank cells at either end are a gap, and a day of them is a register that is not in use.
     born, gone = times[own.argmax()], times[::-1][own[::-1].argmax()] + whole.step
-    early = (times < (born if born - track.first >= DAY else track.first)) & may_not_exist & ~zeros
-    late = (times >= (gone if track.end - gone >= DAY else track.end)) & may_not_exist & ~zeros
+    early = (times < (born if born - track.first >= DAY else track.first)) & may_lapse & ~zeros
+    late = (times >= (gone if track.end - gone >= DAY else track.end)) & may_lapse & ~zeros
     if early.any():
         notes.assume(track.column, f"starts only at {track.time(born)}, and counts as 0 before.")
     if late.any():
-        notes.warn(
-            track.column, f"ends at {track.time(gone)}, and counts as 0 after. Check that it is whole."
-        )
+        notes.warn(track.column, f"ends at {track.time(gone)}, and counts as 0 after. Is it whole?")
     values = np.where(zeros := zeros | early | late, 0.0, whole.values)
     return replace(track, first=whole.first, step=whole.step, values=values) if zeros.any() else track

@@ -95,6 +95,6 @@ FOREIGN = COMMODITY | _words("""
     forecast prognose maximum minimum similar neighbors neighbours previous vorjahr status quality flag""")
 # A heading with nothing but these holds none either.
 ASIDE = (FOREIGN | LABEL) - {"max", "min"} | _words("""
-    notes note comment comments remark remarks duration estimated bemerkung kommentar index unnamed weekday
+    notes note comment comments remark remarks duration bemerkung kommentar index unnamed weekday
     wochentag timezone tariff tarif rate year jahr minute dst offset natural error multiplier outside air""")
 PRICE = _words("price prices preis prix precio prijs lmp lbmp rrp intensity carbon co")

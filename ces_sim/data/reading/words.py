@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 from ces_sim.data.reading import vocabulary as known
 from ces_sim.scenario.data import UNITS, Flow
@@ -53,9 +53,8 @@ def words_of(text: str) -> list[str]:
     """The words and numbers of a text, in lower case and without accents."""
     spaced = re.sub(r"(?:(?<=[a-z]{2})|(?<=\bTo)|(?<=\bPV))(?=[A-Z][a-z])", " ", text[:500])
     plain = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
-    return [
-        piece for word in re.findall(r"[^\W\d_]+|\d+", plain.casefold()) for piece in _pieces(word) or [word]
-    ]
+    found = re.findall(r"[^\W\d_]+|\d+", plain.casefold())
+    return [piece for word in found for piece in _pieces(word) or [word]]
 
 
 def name_key(name: str) -> str:
@@ -76,9 +75,7 @@ def heading(text: str) -> Heading:
     bare = re.sub(r"\(([ABC])\)", r"phase \1", bare) if units else bare
     words = frozenset(words_of(bare))
     told = frozenset(words_of(_PART.sub(" ", bare))) - ({*_UNITS, *known.UNIT} if units else set())
-    part = {
-        f"phase {found[1]}" if found[1] else found[2] for found in _PART.finditer(bare)
-    } | told & known.PART
+    part = {f"phase {one[1]}" if one[1] else one[2] for one in _PART.finditer(bare)} | told & known.PART
     part |= {obis[2]} - {"0"} if obis else set()
     part |= {word for word in told if len(word) == 1 and part & known.NUMBERED}
     rest, flow = told - _PLAIN - part, _flow(text, words)
@@ -98,17 +95,14 @@ def heading(text: str) -> Heading:
 
 def in_company(texts: Sequence[str]) -> list[Heading]:
     """Headings or labels, of which "DEL" and "REC", or Australia's E1 and B1, mean something as a pair."""
-    said, flows = [heading(text) for text in texts], ("import", "export")
+    said = [heading(text) for text in texts]
     for at, one in enumerate(said if all(re.fullmatch(r"(.*#)?[EBQK][12]", s.name) for s in said) else ()):
         if any(other.name.endswith("E1") for other in said):
             meant = heading({"E": "import", "B": "export"}.get(one.name[-2], "reactive"))
             said[at] = replace(meant, name=one.name, units=one.units, part=frozenset([one.name]))
-    for pair in (pair for pair in known.OPPOSITES if all(any(w in one.rest for one in said) for w in pair)):
-        for word, flow in zip(pair, flows, strict=True):
-            said = [
-                replace(s, flow=heading(flow).flow, rest=s.rest - {word}) if word in s.rest else s
-                for s in said
-            ]
+    for pair in (pair for pair in known.OPPOSITES if all(any({w} == one.rest for one in said) for w in pair)):
+        for word, meant in zip(pair, map(heading, ("import", "export")), strict=True):
+            said = [replace(s, flow=meant.flow, rest=meant.rest) if s.rest == {word} else s for s in said]
     return said
 
 
@@ -132,21 +126,22 @@ def _pieces(word: str) -> tuple[str, ...]:
 
 
 def _respelled(text: str) -> str:
-    return reduce(lambda text, respelling: re.sub(*respelling, text), _RESPELLINGS, text)
+    for pattern, spelling in _RESPELLINGS:
+        text = re.sub(pattern, spelling, text)
+    return text
 
 
 def _without_units(text: str) -> tuple[str, frozenset[str]]:
     """The name in a heading, and every unit that it states."""
-    name, units = _respelled(text[:500]), set()
+    name, units = _respelled(text[:500]), set[str]()
     for bracket in _BRACKETS.findall(name):
         if (found := _UNIT.search(bracket)) and not OTHER_UNIT.search(bracket):
             name, units = " ".join(name.replace(bracket, " ").split()), units | {found[1]}
     if (found := _UNIT.search(name)) and not OTHER_UNIT.search(name.replace("(A)", "")):
         rest = (name[: found.start()].removesuffix("in ") + name[found.end() :]).strip(" _-,:/")
         # "Block W" and "MW Hall" are buildings, and "Power W" is not.
-        if {*words_of(_PART.sub(" ", rest))} <= _PLAIN | known.PART or re.search(
-            r"(?i)(_w|[km]wh?|wh)$", name
-        ):
+        is_plain = {*words_of(_PART.sub(" ", rest))} <= _PLAIN | known.PART
+        if is_plain or re.search(r"(?i)(_w|[km]wh?|wh)$", name):
             name, units = rest, units | {found[1]}
         elif found[1].lower().endswith("wh"):
             units.add(found[1])

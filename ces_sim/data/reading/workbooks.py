@@ -20,9 +20,8 @@ def sheets_of(document: files.Document) -> dict[str, pd.DataFrame]:
             archive, size, texts = files.open_archive(document), 0, list[int]()
             for name in sorted(archive.namelist(), key=lambda name: "strings" not in name.lower()):
                 if archive.open(name).read(200).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
-                    limits.require_size(
-                        document.origin, size := size + _unfolded_size(archive.open(name), texts)
-                    )
+                    size += _unfolded_size(archive.open(name), texts)
+                    limits.require_size(document.origin, size)
         book = CalamineWorkbook.from_filelike(io.BytesIO(document.read()))
         sheets = map(book.get_sheet_by_name, book.sheet_names)
         return {sheet.name: cells.of_rows(sheet.to_python(skip_empty_area=False)) for sheet in sheets}
@@ -42,10 +41,8 @@ def _unfolded_size(part: IO[bytes], shared_texts: list[int]) -> int:
                 says, text = {k.rpartition("}")[2]: v for k, v in cell.items()}, "".join(cell.itertext())
                 column += (columns := abs(int(says.get("number-columns-repeated", 1))))
                 if place := re.fullmatch(r"([A-Z]+)(\d+)", says.get("r", "").upper()):
-                    row, column = (
-                        int(place[2]),
-                        sum((ord(c) - 64) * 26**i for i, c in enumerate(place[1][::-1])),
-                    )
+                    row, letters = int(place[2]), enumerate(place[1][::-1])
+                    column = sum((ord(letter) - 64) * 26**power for power, letter in letters)
                 if text or any("value" in key for key in says):
                     height, width = max(height, row), max(width, column)
                     length = shared_texts[int(text)] if says.get("t") == "s" else len(text) + len(str(says))

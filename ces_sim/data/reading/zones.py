@@ -16,7 +16,7 @@ _COMMON = tuple(map(ZoneInfo, _NAMES.split()))
 CLOCK_RULES = _COMMON[:6]
 """Clock times alone tell these apart. Each stands for all the zones whose clocks change at the same times."""
 _RECENTLY = 19_723 * DAY
-_BLOCK = 366 * DAY
+_BLOCK, _NONE = 366 * DAY, dt.timedelta()
 
 
 def offsets(zone: dt.tzinfo | None, instants: Ints) -> Ints:
@@ -31,9 +31,7 @@ def offsets(zone: dt.tzinfo | None, instants: Ints) -> Ints:
 def wall(zone: dt.tzinfo | None, instant: int) -> int:
     """What the zone's clocks read at an instant."""
     then = dt.datetime(1970, 1, 1, tzinfo=dt.UTC) + dt.timedelta(seconds=int(instant))
-    return int(instant) + round(
-        (then.astimezone(zone or dt.UTC).utcoffset() or dt.timedelta()).total_seconds()
-    )
+    return int(instant) + round((then.astimezone(zone or dt.UTC).utcoffset() or _NONE).total_seconds())
 
 
 def standard_offset(zone: dt.tzinfo | None, instant: int = _RECENTLY) -> int:
@@ -72,9 +70,7 @@ def may_be_local(zone: dt.tzinfo, instants: Ints) -> bool:
     """False for UTC, and for an offset that stays fixed while the zones that have it change their clocks."""
     if zone.utcoffset(None) is None or not (offset := wall(zone, 0)):
         return not is_utc(zone)
-    changing = any(
-        (offsets(other, instants) == offset + HOUR).any() for other in with_standard_offset(offset)
-    )
+    changing = any((offsets(one, instants) == offset + HOUR).any() for one in with_standard_offset(offset))
     return not changing or any((offsets(other, instants) == offset).all() for other in _COMMON)
 
 

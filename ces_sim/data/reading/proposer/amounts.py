@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ces_sim.data.reading import numbers, vocabulary, words
+from ces_sim.data.reading.cells import TEXT
 from ces_sim.data.reading.notes import Answer, quoted
 from ces_sim.data.reading.proposer.draft import Draft, Series, named
 from ces_sim.data.reading.request import DAY
@@ -23,9 +24,8 @@ def decimal_mark(draft: Draft) -> None:
         if (point != comma).any():
             return draft.fill(decimal="." if (point > comma).sum() >= (comma > point).sum() else ",")
         texts = table.digits(index)
-        marked += [
-            (row, index) for row in np.flatnonzero(point & texts.str.contains("[.,]").to_numpy(bool))[:1]
-        ]
+        has_mark = point & texts.str.contains("[.,]").to_numpy(bool)
+        marked += [(row, index) for row in np.flatnonzero(has_mark)[:1]]
         has_hundreds |= texts.str.fullmatch(r"\d{3}").any()
     for row, index in marked[:1]:
         mark, other = ".," if "." in (text := table.digits(index).iloc[row]) else ",."
@@ -33,9 +33,8 @@ def decimal_mark(draft: Draft) -> None:
         if mark == "," or recipe.delimiter not in (None, ",") or (recipe.delimiter and has_hundreds):
             doubt = f"{draft.origin}: {quoted(text)} is ambiguous, since its mark may separate thousands."
             ways = {f"it is {text.replace(mark, '.')}": mark, f"it is {text.replace(mark, '')}": other}
-            raise draft.request.ask(
-                doubt + table.excerpt([*draft.timed.columns, index], [row]), "decimal", ways
-            )
+            doubt += table.excerpt([*draft.timed.columns, index], [row])
+            raise draft.request.ask(doubt, "decimal", ways)
 
 
 def proved_running_totals(draft: Draft) -> None:
@@ -45,25 +44,19 @@ def proved_running_totals(draft: Draft) -> None:
         one.running = None if None in verdicts or len(verdicts) > 1 else True in verdicts
     running = {one.building for one in series if one.running}
     for one in (one for one in series if one.building in running and not one.running):
-        one.running = (
-            all(((trace.diff() < 0) <= _restarts(trace)).all() for trace in one.traces()) or one.running
-        )
+        one.running = all(((t.diff() < 0) <= _restarts(t)).all() for t in one.traces()) or one.running
 
 
 def readings_that_mostly_rise(draft: Draft) -> None:
     """They may be a running total with a fault in it, or a load that grows."""
     if rising := list(filter(_may_run, draft.series)):
         ways = {"they are the meter's running total": True, "each is its own interval's amount": False}
-        raise draft.ask(
-            f"the readings of {named(rising)} mostly rise.",
-            rising,
-            draft.request.answers("running_total", ways),
-        )
+        answers = draft.request.answers("running_total", ways)
+        raise draft.ask(f"the readings of {named(rising)} mostly rise.", rising, answers)
     # A total that starts again at midnight, and is not 0 then, was read at the end of that first interval.
     traces = (trace for one in draft.series if one.running for trace in one.traces())
-    if draft.request.recipe.stamps == "start" and any(
-        t[_restarts(t) & (t.index % DAY == 0)].any() for t in traces
-    ):
+    firsts = (trace[_restarts(trace) & (trace.index % DAY == 0)] for trace in traces)
+    if draft.request.recipe.stamps == "start" and any(own.any() for own in firsts):
         draft.request = draft.request.with_keys(stamps="interval")
 
 
@@ -71,17 +64,13 @@ def stated_units(draft: Draft) -> None:
     """From a heading, a label or a cell, or else a title that says nothing more. Prose does not count."""
     request, default = draft.request, draft.request.default_unit
     for one in (one for one in draft.series if not one.unit):
-        stated = one.says.units or next(filter(None, _around(draft, one)), set[str]())
+        stated = {*one.says.units} or next(filter(None, _around(draft, one)), set())
         if len(stated) > 1 and one.is_wanted:
-            answers = request.answers(
-                "unit", {f"all its readings are in {unit}": unit for unit in sorted(stated)}
-            )
+            answers = request.answers("unit", {f"all its readings are in {u}": u for u in sorted(stated)})
             raise draft.ask(f"{one} is said to be in {' and in '.join(sorted(stated))}.", [one], answers)
         one.unit = min(stated, default=default)
         if default and one.unit and one.unit[0] != default[0] and not (draft.is_frame or draft.layout):
-            request.notes.warn(
-                draft.origin, f"read in {one.unit}, as it says, or set {request.option('unit')}."
-            )
+            request.notes.warn(draft.origin, f"read in {one.unit}, as it says, and not in data.unit.")
     if lacking := [one for one in draft.series if one.is_wanted and not one.unit]:
         units = {text: unit for text, unit in _UNITS.items() if unit.endswith("h") or not lacking[0].running}
         answers, cause = request.answers("unit", units), f"no unit is given for {named(lacking)}."
@@ -100,9 +89,7 @@ def one_price(draft: Draft) -> None:
     if not request.recipe.column and series[1:]:
         if (series := [one for one in series if one.says.words & vocabulary.PRICE] or series)[1:]:
             columns = {f"column {one.column + 1}": table.key(one.column) for one in series[:20]}
-            raise draft.ask(
-                "it is not clear which column to read.", series, request.answers("column", columns)
-            )
+            raise draft.ask("it has several columns of numbers.", series, request.answers("column", columns))
         request.notes.assume(draft.origin, f"column {series[0]} is read, or set {request.option('column')}.")
         draft.series = series
 
@@ -118,10 +105,8 @@ def _restarts(trace: "pd.Series[float]") -> np.ndarray:
 
 def _runs(one: Series, trace: "pd.Series[float]") -> bool | None:
     """None where the readings mostly rise, and that is all that can be said."""
-    moves, is_said = (
-        np.diff(trace, prepend=trace.iloc[0]),
-        one.says.words & vocabulary.RUNNING or "meter reading" in one.says.name.lower(),
-    )
+    moves = np.diff(trace, prepend=trace.iloc[0])
+    is_said = one.says.words & vocabulary.RUNNING or "meter reading" in one.says.name.lower()
     rises, falls = moves[moves > 0], moves < 0
     if len(rises) < (2 if is_said else 6) or falls.sum() > (0.3 if is_said else 0.2) * len(rises):
         return False
@@ -136,23 +121,17 @@ def _around(draft: Draft, one: Series) -> Iterator[set[str]]:
     titles, text = draft.table.titles, draft.table.headings[one.column]
     rows = [*titles, *draft.timed.remarks[-50:].to_numpy().tolist()]
     own = re.compile(rf"(?:^|[,;:#] ?){re.escape(text or '?')}(?: in |: )([^,;]+)")
-    yield {
-        unit for row in rows if (found := own.search(",".join(row))) for unit in words.heading(found[1]).units
-    }
-    keyed = [
-        value
-        for row, below in zip(rows, [*rows[1:], []], strict=False)
-        for at, cell in enumerate(row)
-        if words.heading(cell).words & vocabulary.UNIT
-        for value in (*row[at + 1 : at + 2], *below[at : at + 1], cell.rpartition(":")[2])
-    ]
+    found = filter(None, (own.search(",".join(row)) for row in rows))
+    yield {unit for statement in found for unit in words.heading(statement[1]).units}
+    keyed = []
+    for row, below in zip(rows, [*rows[1:], []], strict=False):
+        for at in (at for at, cell in enumerate(row) if words.heading(cell).words & vocabulary.UNIT):
+            keyed += [*row[at + 1 : at + 2], *below[at : at + 1], row[at].rpartition(":")[2]]
     yield set(filter(None, map(words.unit_named, keyed)))
     # Beside a number, a unit is that number's: "Peak demand (kW), 12".
     said = [words.heading(cell) for row in titles if not any(map(numbers.is_number, row)) for cell in row]
     yield {unit for cell in said if not cell.rest and "demand" not in cell.words for unit in cell.units}
     # A heading may give the energy that the readings add up to.
     for amount, unit in re.findall(r"(\d[\d.,]*) ?([kM]?Wh)\b", text):
-        total = numbers.parse(
-            pd.Series([amount], dtype="string[pyarrow]"), draft.request.recipe.decimal or "."
-        )[0]
+        total = numbers.parse(pd.Series([amount], dtype=TEXT), draft.request.recipe.decimal or ".")[0]
         yield {unit} if np.isclose(one.traces()[0].sum(), total[0], 0.005) else set()

@@ -1,5 +1,6 @@
 """Signs of whose the series are: several buildings', or one meter's."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,33 +9,26 @@ from ces_sim.data.reading import vocabulary as known
 from ces_sim.data.reading import words
 from ces_sim.data.reading.channels import GIVING, NoElectricityError
 from ces_sim.data.reading.notes import question
-from ces_sim.data.reading.proposer.draft import Draft, Series, named, side_by_side, take_turns
+from ces_sim.data.reading.proposer.draft import Draft, Series, named, side_by_side, sum_among, take_turns
 from ces_sim.data.reading.proposer.flows import as_buildings, ways_to_read
 from ces_sim.data.reading.proposer.rows import are_plain_names
+
+_OF_A_PHASE = re.compile(r"(?i)(k?wh?|power|energy)[ _]?[abcrst123]\b")
 
 
 def listed_buildings(draft: Draft) -> None:
     """A heading that the scenario lists is a building, whatever it says."""
     recipe, others = draft.request.recipe, [one for one in draft.series if not draft.is_listed(one.says.name)]
-    if (
-        draft.is_settled
-        or draft.labelled_by
-        or recipe.building_column
-        or recipe.column
-        or others == draft.series
-    ):
+    if draft.is_settled or draft.labelled_by or recipe.building_column or recipe.column:
         return
     # "Home" beside "Solar" is still one meter's file, where the list is not this file's own.
     by_chance = draft.request.one_building or draft.request.role != "load" or draft.is_listed(draft.name)
-    if not any(
-        s.says.flow and (draft.is_listed(" ".join(s.says.rest)) or by_chance > bool(s.says.rest))
-        for s in others
-    ):
+    flowing = [one.says.rest for one in others if one.says.flow]
+    is_meter = any(draft.is_listed(" ".join(rest)) or (by_chance and not rest) for rest in flowing)
+    if others != draft.series and not is_meter:
         for one in others:
             one.is_wanted = False
-        _one_each(
-            draft, [one for one in draft.series if one.is_wanted or (one.says.rest and not one.says.aside)]
-        )
+        _one_each(draft, [s for s in draft.series if s.is_wanted or (s.says.rest and not s.says.aside)])
 
 
 def columns_of_a_dataframe(draft: Draft) -> None:
@@ -49,7 +43,7 @@ def columns_of_a_dataframe(draft: Draft) -> None:
 
 
 def other_quantities(draft: Draft) -> None:
-    """Gas, money and the like are left out beside one meter's readings. Beside buildings they may be names."""
+    """Gas, money and the like are left out beside one meter. Beside buildings they may be names."""
     if draft.is_settled or (draft.request.recipe.column and not draft.labelled_by):
         return
     kept = [one for one in draft.series if not (one.says.aside or one.says.rest & known.FOREIGN)]
@@ -66,18 +60,24 @@ def other_quantities(draft: Draft) -> None:
     draft.series = kept or others
 
 
+def column_of_totals(draft: Draft) -> None:
+    """Beside buildings, one that is headed as their total, and is their sum."""
+    names = [one for one in draft.series if one.says.rest or not one.says.words & known.TOTAL]
+    if _may_be_wide(draft) and 1 < len(names) == len(draft.series) - 1 and sum_among(draft.series):
+        draft.series = names if all(one.says.rest and not one.says.flow for one in names) else draft.series
+
+
 def headings_that_are_names(draft: Draft) -> None:
     """Columns under words that no meter uses are buildings, unless something suggests one meter."""
     series, request = draft.series, draft.request
-    if (
-        not _may_be_wide(draft)
-        or not all(one.says.rest for one in series)
-        or (request.recipe.column and series[1:])
-    ):
+    is_one_sum = request.recipe.column and series[1:]
+    if not _may_be_wide(draft) or is_one_sum or not all(one.says.rest for one in series):
         return
+    is_named = all(one.says.rest & known.PREMISES and not one.says.flow for one in series)
     # A device's name may stand in each heading of its channels.
     kinds = {(one.says.flow, one.says.part, one.says.words & known.RUNNING) for one in series}
-    if len({frozenset(filter(str.isalpha, one.says.rest)) for one in series}) == 1 < len(kinds):
+    devices = {frozenset(filter(str.isalpha, one.says.rest)) for one in series}
+    if len(devices) == 1 < len(kinds) and not is_named:
         return
     if request.role == "load" and series[1:] and (reason := _why_one_meter(draft)):
         cause = f"{named(series)} may be buildings, or one meter's channels, since {reason[0]}."
@@ -88,40 +88,31 @@ def headings_that_are_names(draft: Draft) -> None:
 
 
 def _may_be_wide(draft: Draft) -> bool:
-    return not (
-        draft.is_settled
-        or draft.labelled_by
-        or draft.request.one_building
-        or draft.request.recipe.building_column
-    )
+    is_told = draft.request.one_building or draft.request.recipe.building_column
+    return not (draft.is_settled or draft.labelled_by or is_told)
 
 
 def _why_one_meter(draft: Draft) -> tuple[str, bool] | None:
     """A reason to doubt that the series are buildings, and whether it holds even beside plain names."""
     said = [one.says for one in draft.series]
-    if any(one.flow in (*GIVING, "import") for one in said):
-        return "a heading speaks of a flow", True
+    texts = [draft.table.headings[one.column] for one in draft.series]
+    if any(one.flow in (*GIVING, "import") for one in said) or all(map(_OF_A_PHASE.match, texts)):
+        return "the headings speak of a flow", True
     if len(said) > 6:
         return None
-    amounts, about = (
-        side_by_side(draft.series),
-        [*draft.table.headings, *(row[0] for row in draft.table.titles)],
-    )
+    amounts = side_by_side(draft.series)
+    about = [*draft.table.headings, *(row[0] for row in draft.table.titles)]
     is_measured, has_premises = len(np.unique(amounts)) > 11, any(one.words & known.PREMISES for one in said)
+    if is_measured and not has_premises and take_turns(draft.series):
+        return "they take turns", True
     reasons = {
-        "they take turns": is_measured and take_turns(draft.series),
         "only some count by day alone": len({one.is_dark for one in draft.series}) > 1,
-        "one is the sum of the others": is_measured
-        and said[2:]
-        and np.allclose(amounts.sum(0), 2 * amounts.max(0), 0.01),
+        "one is the sum of the others": is_measured and said[2:] and sum_among(draft.series),
         "their units differ": len({one.units for one in said}) > 1,
         "a heading speaks of energy": any(one.words & words.MEASURES for one in said),
         "the file names a meter": any(words.heading(text).words & known.SUPPLY_POINT for text in about),
     }
-    return next(
-        ((why, why == "they take turns" and not has_premises) for why, holds in reasons.items() if holds),
-        None,
-    )
+    return next(((why, False) for why, holds in reasons.items() if holds), None)
 
 
 def _one_each(draft: Draft, series: Sequence[Series]) -> None:
@@ -129,6 +120,6 @@ def _one_each(draft: Draft, series: Sequence[Series]) -> None:
     for one in series:
         one.building = one.says.name or draft.table.headings[one.column] or f"column {one.column + 1}"
         if (twin := seen.setdefault(words.name_key(one.building), one)) is not one:
-            cause = f"columns {twin.column + 1} and {one.column + 1} have one name. Rename one, or say which to read."
+            cause = f"columns {twin.column + 1} and {one.column + 1} have one name. Rename one."
             raise draft.ask(cause, [twin, one], ways_to_read(draft, [twin, one])[:-1])
     draft.series, draft.is_settled = list(series), True

@@ -89,7 +89,9 @@ class Series(Term):
     def amounts(self) -> "pd.Series[float]":
         """The first building's reading for each interval, in thousands where the unit is known."""
         own, scale = self.traces()[0], {"W": 1e-3, "M": 1e3}.get(min(self.says.units, default="k")[0], 1)
-        return (own.diff().clip(0) if self.running else own).groupby(level=0).sum() * scale
+        return (
+            own.diff().clip(0) if self.running or (own.diff() < 0).sum() < 1 < own.nunique() / 9 else own
+        ).groupby(level=0).sum() * scale
 
     @property
     def is_dark(self) -> bool:
@@ -98,9 +100,8 @@ class Series(Term):
         return len(at_night) > 0 and self.amounts.nunique() > 11 and not at_night.any()
 
     def __str__(self) -> str:
-        return self.draft.table.label(self.column) + "".join(
-            f" where {quoted(t)}" for t in self.labels.values()
-        )
+        where = "".join(f" where {quoted(text)}" for text in self.labels.values())
+        return self.draft.table.label(self.column) + where
 
 
 def named(series: Sequence[Series]) -> str:
@@ -110,6 +111,11 @@ def named(series: Sequence[Series]) -> str:
 def side_by_side(series: Sequence[Series]) -> np.ndarray:
     """The sizes of their amounts, by series and time."""
     return np.asarray(pd.concat([one.amounts for one in series], axis=1).fillna(0).abs().to_numpy().T)
+
+
+def sum_among(series: Sequence[Series]) -> bool:
+    amounts = side_by_side(series)
+    return bool(np.allclose(amounts.sum(axis=0), 2 * amounts[amounts.sum(axis=1).argmax()], 0.01, 0.002))
 
 
 def take_turns(series: Sequence[Series]) -> bool:

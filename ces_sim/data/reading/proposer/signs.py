@@ -31,6 +31,7 @@ SIGNS = (
     buildings.listed_buildings,
     buildings.columns_of_a_dataframe,
     buildings.other_quantities,
+    buildings.column_of_totals,
     buildings.headings_that_are_names,
     amounts.proved_running_totals,
     flows.words_for_flows,
@@ -47,15 +48,10 @@ def propose(draft: Draft) -> Request:
     for sign in _OF_PRICES if draft.request.role == "price" else SIGNS:
         sign(draft)
     keys, series = dict(draft.request.recipe), draft.series
-    units, running = (
-        {one.unit for one in series if one.is_wanted},
-        {bool(one.running) for one in series if one.is_wanted},
-    )
+    wanted = [one for one in series if one.is_wanted]
+    units, running = {one.unit for one in wanted}, {bool(one.running) for one in wanted}
     is_alike = len(units) == 1 == len(running)
-    keys |= {
-        "unit": units.pop() if is_alike else None,
-        "running_total": (is_alike and True in running) or None,
-    }
+    keys["unit"], keys["running_total"] = (units.pop(), True in running or None) if is_alike else (None, None)
     keys |= {"stamps": "start"} if keys["stamps"] == "interval" and True not in running else {}
     keys |= dict.fromkeys(("column", "channels", "meters")) | _readings(draft, whole=not is_alike)
     return replace(draft.request, recipe=FileRecipe.model_validate(keys), may_lack=False)
@@ -76,19 +72,10 @@ def left_out(draft: Draft) -> Iterator[str]:
 def _readings(draft: Draft, *, whole: bool) -> dict[str, Any]:
     series, role = draft.series, draft.request.role
     if series[0].building is not None:
-        return {
-            "meters": {
-                one.building: flows.channels_key(draft, {role: [one]}, whole=whole)[role] for one in series
-            }
-        }
+        places = (flows.channels_key(draft, {role: [one]}, whole=whole)[role] for one in series)
+        return {"meters": dict(zip((one.building for one in series), places, strict=True))}
     if role == "price" or not (whole or any(one.labels or one.flow not in (None, role) for one in series)):
-        return {
-            "column": [draft.table.key(one.column) for one in series]
-            if series[1:]
-            else draft.table.key(series[0].column)
-        }
-    by_flow = {
-        flow: [one for one in series if (one.flow or role) == flow]
-        for flow in (s.flow or role for s in series)
-    }
+        columns = [draft.table.key(one.column) for one in series]
+        return {"column": columns if columns[1:] else columns[0]}
+    by_flow = {s.flow or role: [o for o in series if (o.flow or role) == (s.flow or role)] for s in series}
     return {"channels": flows.channels_key(draft, by_flow, whole=whole)}

@@ -64,9 +64,7 @@ def header_row(draft: Draft) -> None:
     if above and any(map(is_number, rows[above[-1]])):
         above = [at for at in above if words.heading(rows[at][time]).words & vocabulary.TIME] or above
     top = last = above[-1] if above else -1
-    while (
-        0 < top > last - 3 and is_subheading(rows[top]) and _needs(rows[top - 1], rows[top : last + 1], time)
-    ):
+    while 0 < top > last - 3 and _needs(rows[top - 1], rows[top : last + 1], time):
         top -= 1
     draft.fill(header_row=int(draft.cells.index[top]) if above else 0)
 
@@ -74,9 +72,8 @@ def header_row(draft: Draft) -> None:
 def provider_layout(draft: Draft) -> None:
     """The keys of a provider whose headings do not explain themselves."""
     recipe, request = draft.request.recipe, draft.request
-    opening = (
-        table_of(draft.origin, draft.cells, request).headings if recipe.header_row else draft.cells.iloc[0]
-    )
+    table = table_of(draft.origin, draft.cells, request)
+    opening = table.headings if recipe.header_row else table.cells.iloc[0]
     for layout in _LAYOUTS:
         if all(any(map(re.compile(pattern, re.IGNORECASE).match, opening)) for pattern in layout["headings"]):
             keys = dict(FileRecipe.model_validate(layout.get("recipe", {})))
@@ -89,7 +86,8 @@ def provider_layout(draft: Draft) -> None:
 
 def times_in_headings(draft: Draft) -> None:
     """Headings that are times or dates, or that number a day's periods where the rows have no time of day."""
-    table, runs, found = table_of(draft.origin, draft.cells, draft.request), dict[str, dict[int, str]](), []
+    table = table_of(draft.origin, draft.cells, draft.request)
+    runs, found = dict[str, dict[int, str]](), list[int]()
     for index, (time, said) in enumerate(map(time_within, table.headings)):
         if time and not draft.is_listed(table.headings[index]):
             runs.setdefault(said, {})[index] = time
@@ -134,8 +132,7 @@ def _needs(above: Sequence[str], rows: Sequence[Sequence[str]], time: int) -> bo
     def are_units(row: Sequence[str]) -> bool:
         return sum(map(bool, row[1:])) > 1 and all(words.unit_named(cell) for cell in row[1:] if cell)
 
-    is_as_wide = all(
-        name or not below for name, below in zip(above[time + 1 :], rows[0][time + 1 :], strict=True)
-    )
+    is_as_wide = all(name or not own for name, own in zip(above[1:], rows[0][1:], strict=True))
     is_unnamed = not stacked(rows)[time] or (are_units(rows[-1]) and len({*rows[0][1:]} - {""}) < 2)
-    return is_as_wide and (is_unnamed or are_units(rows[0]) != are_units(above))
+    has_more = are_units(rows[0]) != are_units(above)
+    return is_subheading(rows[0]) and is_as_wide and (is_unnamed or has_more)

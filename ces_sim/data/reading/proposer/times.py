@@ -21,29 +21,18 @@ def time_columns(draft: Draft) -> None:
     """A date, or its parts, and a time of day if the date has none. Of a start and an end, the start."""
     table, recipe, every = draft.table, draft.request.recipe, range(len(draft.table.headings))
     some = sorted({*every[:50], *every[-5:]})
-    timely = [
-        i for i in some if draft.said(i).words & known.TIME and not draft.said(i).words & words.MEASURES
-    ]
+    timely = [i for i in some if (said := draft.said(i).words) & known.TIME and not said & words.MEASURES]
     timely = [i for i in timely if not draft.said(i).units and table.mostly(i, re.compile(r"\d").match)]
     dates = [index for index in some if table.mostly(index, lambda text: parts_of(text)[0])]
-    dates += [
-        i for i in timely if table.mostly(i, lambda t: COUNTED.fullmatch(t) or re.fullmatch(r"\d{6,14}", t))
-    ]
+    dates += [i for i in timely if table.mostly(i, re.compile(rf"{COUNTED.pattern}|\d{{6,14}}").fullmatch)]
     clocks = [index for index in some if table.mostly(index, lambda text: parts_of(text) == (False, True))]
     dates = _of_one_table(draft, dates)
 
     def rank(index: int) -> tuple[object, ...]:
         said, sample = draft.said(index).words, table.sample(index)
-        is_beside = said & known.OTHER_TIME or (len(sample) < 2 and not clocks)
         has_clock = any(parts_of(text)[1] for text in sample)
-        return (
-            bool(is_beside),
-            bool(said & known.END),
-            not has_clock,
-            not said & known.START,
-            "utc" in said,
-            "local" not in said,
-        )
+        worst = (said & known.OTHER_TIME, said & known.END, not sample[1:], not has_clock)
+        return *map(bool, worst), not said & known.START, "utc" in said, "local" not in said
 
     chosen = [table.find(name, draft.request.option("time_column")) for name in as_list(recipe.time_column)]
     if recipe.time_format:
@@ -55,23 +44,16 @@ def time_columns(draft: Draft) -> None:
     # Spreadsheets add midnight to a bare date.
     days = [re.sub(r"[ T](0?0:00(:00)?|12:00(:00)? ?AM)$", "", text) for text in table.sample(chosen[0])]
     has_hour = any(parts_of(day)[1] or re.fullmatch(r"\d{9,}|\d+[.,]\d+", day) for day in days)
-    if not (
-        has_hour
-        or draft.request.recipe.time_format
-        or as_list(recipe.time_column)[1:]
-        or chosen[-1] in clocks
-    ):
+    is_given = draft.request.recipe.time_format or as_list(recipe.time_column)[1:]
+    if not (has_hour or is_given or chosen[-1] in clocks):
         numbered = [i for i in timely if i not in (*chosen, *dates) and not draft.said(i).words & known.DATE]
         hours = [index for index in clocks or numbered if table.sample(index)[1:]]
         chosen += sorted(hours, key=lambda i: (rank(i), not draft.said(i).words & known.CLOCK))[:1]
-        chosen += [
-            i for i in some if i == chosen[-1] + 1 and hours and not clocks and _part_of_an_hour(draft, i)
-        ]
+        chosen += [i for i in some if i == chosen[-1] + 1 and not clocks and _part_of_an_hour(draft, i)]
     draft.request = draft.request.with_keys(time_column=tuple(map(table.key, chosen)))
     others = [index for index in every if index not in (*chosen, *dates, *clocks) and table.sample(index)]
-    draft.numeric = [
-        i for i in others if table.mostly(i, is_number) and (i == every[-1] or not recipe.time_headings)
-    ]
+    readings = others[-1:] if recipe.time_headings else others
+    draft.numeric = [index for index in readings if table.mostly(index, is_number)]
     draft.textual = sorted({*others} - {*draft.numeric})
 
 
@@ -81,12 +63,8 @@ def numbered_periods(draft: Draft) -> None:
     *date, last = map(table.find, as_list(recipe.time_column))
     texts = [text.rstrip("abAB*") for text in table.cells[last].unique() if text[:1].isdigit()]
     is_a_day = len(date) == 2 and table.mostly(date[0], re.compile(r"\d{4}$").match)
-    if (
-        date
-        and texts
-        and not (is_a_day or recipe.time_format)
-        and all(re.fullmatch(r"\d{1,3}", t) for t in texts)
-    ):
+    are_counts = texts and all(re.fullmatch(r"\d{1,3}", text) for text in texts)
+    if date and are_counts and not (is_a_day or recipe.time_format):
         minutes = next(step for step in (60, 30, 15, 10, 5, 1) if max(map(int, texts)) * step <= 25 * 60)
         draft.fill(period_minutes=(60, part) if (part := _part_of_an_hour(draft, last)) else minutes)
 
@@ -99,44 +77,37 @@ def date_order(draft: Draft) -> None:
         return draft.fill(date_order="month-first")  # Columns of a month and a day, maybe after a year.
 
     def days(texts: "pd.Series[str]", order: str | None) -> np.ndarray:
-        seconds = times_of([texts], Dialect.model_construct(date_order=order)).seconds
+        seconds = times_of([texts], Dialect.model_validate({"date_order": order})).seconds
         return np.asarray(seconds[np.isfinite(seconds)] // DAY).astype("datetime64[D]")
 
     sample = pd.Series([text for text in table.sample(first) if re.search(r"\d\W|^\d", text)], dtype=TEXT)
     if request.recipe.date_order or request.recipe.time_format or sample.empty or len(days(sample, None)):
         return
     read = {order: days(table.cells[first].drop_duplicates(), order) for order in ORDERS}
-    read = {
-        order: np.unique(own) for order, own in read.items() if len(own) == max(map(len, read.values())) > 0
-    }
+    read = {o: np.unique(own) for o, own in read.items() if len(own) == max(map(len, read.values())) > 0}
     steps = {order: np.diff(own).astype(int) for order, own in read.items()}
     proved = [order for order, own in steps.items() if own.sum() < 2 * len(own)]
     # The first days of the months also read as the first days of one month.
-    if not (others or parts_of(sample[0])[1]) and any(
-        len(s) and (abs(s - 30) < 3).all() for s in steps.values()
-    ):
+    is_monthly = any(len(own) and (abs(own - 30) < 3).all() for own in steps.values())
+    if is_monthly and not (others or parts_of(sample[0])[1]):
         proved = []
     if len({own.tobytes() for own in read.values()}) < 2:
         return draft.fill(date_order=next(iter(read), None))
-    if len(proved) != 1 and not (
-        proved := [o for o in read if o == "day-first" and re.match(r"\d+\.", sample[0])]
-    ):
+    dotted = ["day-first"] if "day-first" in read and re.match(r"\d+\.", sample[0]) else []
+    if not (proved := proved if len(proved) == 1 else dotted):
         doubt = f"{draft.origin}: its dates are ambiguous, since the day or the month may come first."
         ways = {f"from {own[0]} to {own[-1]}": order for order, own in read.items()}
         raise request.ask(doubt + table.excerpt([first, *others], [0, -1]), "date_order", ways)
-    request.notes.assume(
-        draft.origin, f"dates are read {proved[0]}. If not, set {request.option('date_order')}."
-    )
+    request.notes.assume(draft.origin, f"dates are read {proved[0]}, or set {request.option('date_order')}.")
     draft.fill(date_order=proved[0])
 
 
 def interval_ends(draft: Draft) -> None:
-    """A range, a heading or 24:00 says which end is stamped. So do times from one step past midnight to it."""
+    """A range, a heading or 24:00 says which end is stamped. So does a file of whole days."""
     timed, request = draft.timed, draft.request
     said, walls = draft.said(timed.columns[-1]).words, timed.walls[~timed.bare | timed.bare.all()]
-    if timed.times.mark == "start" or (
-        said & known.START and not (timed.midnights is not None and timed.times.mark)
-    ):
+    counts_from_one = timed.midnights is not None and timed.times.mark
+    if timed.times.mark == "start" or (said & known.START and not counts_from_one):
         return draft.fill(stamps="interval")
     step, first, last = usual_spacing(walls), walls.min() % DAY, walls.max() % DAY
     is_said = bool(said & known.END or timed.times.mark)
@@ -158,17 +129,15 @@ def _of_one_table(draft: Draft, dates: list[int]) -> list[int]:
         doubt = f"{draft.origin}: tables with times of their own stand side by side."
         raise draft.request.ask(doubt + table.excerpt(table.cells, [0, 1]), "column", ways)
     column = table.find(as_list(recipe.column)[0], draft.request.option("column"))
-    return [
-        index for index in dates if max([0, *(i for i in starts if i < column)]) <= index < column
-    ] or dates
+    start = max([0, *(index for index in starts if index < column)])
+    return [index for index in dates if start <= index < column] or dates
 
 
 def _fitting_the_format(draft: Draft, among: list[int], *, may_fail: bool) -> list[int]:
     """The first few columns side by side that do. A format under [data] may be meant for another file."""
     for run in (among[at : at + size] for size in range(1, 7) for at in range(min(len(among), 12))):
-        if np.isfinite(
-            times_of([draft.table.cells[i][:12] for i in run], draft.request.recipe).seconds
-        ).any():
+        head = [draft.table.cells[index].iloc[:12] for index in run]
+        if np.isfinite(times_of(head, draft.request.recipe).seconds).any():
             return run
     if may_fail:
         draft.request.notes.warn(draft.origin, "its times do not fit time_format, and are read without it.")
