@@ -16,14 +16,16 @@ from ces_sim.data.axis.common import (
     choose_axis,
     choose_zone,
     require_one_clock,
+    trimmed,
 )
 from ces_sim.data.axis.overlap import PlacedProfile, overlap_of
 from ces_sim.data.axis.prices import read_price
 from ces_sim.data.axis.profile import Profile
 from ces_sim.data.axis.screening import screen
+from ces_sim.data.estimates.feeds import feeds_of
+from ces_sim.data.estimates.gaps import estimate_gaps
 from ces_sim.data.reading import zones
 from ces_sim.data.reading.channels import Channel
-from ces_sim.data.reading.feeds import find_feeds
 from ces_sim.data.reading.notes import Notes, quoted
 from ces_sim.data.reading.power import Flows, Power, powers
 from ces_sim.data.reading.request import HOUR, MINUTE, Request
@@ -53,14 +55,15 @@ def read_meters(data: Data, *, trim: bool = False, price_step_minutes: int = 144
 
     With `trim`, blank cells at either end of a load are no gap: the readings start or end there.
     Where the loads' longest step does not divide `price_step_minutes`, the finest meter sets the step.
+    A member of `data.estimates` has a plain copy of its `like`'s load, which the roster moves and scales.
     """
-    notes = Notes()
-    feeds = find_feeds(data, notes)
+    members, feeds, likes, notes = feeds_of(data)
+    gaps: Gaps = "interpolate" if data.gaps == "estimate" else data.gaps
     names = tuple(feeds)
     zone, zone_known, measured = _measure(data, feeds, notes)
     if trim:
         measured = [
-            replace(p, track=_trimmed(p.track)) if p.kind in ("load", "import") else p for p in measured
+            replace(p, track=trimmed(p.track)) if p.kind in ("load", "import") else p for p in measured
         ]
     weather = None
     if data.weather and data.solar:
@@ -70,7 +73,9 @@ def read_meters(data: Data, *, trim: bool = False, price_step_minutes: int = 144
         with notes.collecting():
             axis = choose_axis(data, measured, zone, price_step_minutes * MINUTE, notes)
             axis = replace(axis, zone_known=zone_known)
-            notes.refuse(*_gap_problems(measured, axis, data.gaps))
+            to_estimate = [power for power in measured if data.gaps == "estimate" and not power.yearless]
+            mended, estimated = estimate_gaps(to_estimate, axis, notes) if to_estimate else ({}, {})
+            notes.refuse(*_gap_problems([power for power in measured if power not in mended], axis, gaps))
     notes.raise_problems()
 
     load, generation = (np.zeros((len(names), len(axis.starts))) for _ in range(2))
@@ -82,9 +87,11 @@ def read_meters(data: Data, *, trim: bool = False, price_step_minutes: int = 144
     flows: dict[str, dict[str, PlacedProfile]] = {name: {} for name in names}
     for name, own in by_building.items():
         for power in own:
-            flows[name][power.kind], filled = _placed(power, axis, data.gaps, notes, dated=dated)
+            window = _window(power, axis)
+            whole = mended.get(power) or window.filled(gaps, notes)
+            flows[name][power.kind] = _placed(power, whole, axis, notes, dated=dated)
             if power.kind != "standby":
-                sources.append(_source(power, axis, filled))
+                sources.append(_source(power, axis, int(np.isnan(window.values).sum())))
     if weather:
         for source, simulated in _solar(data, weather, names, axis, notes):
             flows[source.building]["generation"] = simulated
@@ -92,23 +99,30 @@ def read_meters(data: Data, *, trim: bool = False, price_step_minutes: int = 144
     for row, name in enumerate(names):
         with notes.collecting():
             kw = {kind: flow.means(axis) for kind, flow in flows[name].items()}
-            load[row], generation[row] = _load_and_generation(name, kw, notes)
+            load[row], generation[row] = _load_and_generation(name, kw, notes) if kw else (0, 0)
     notes.raise_problems()
-    screen(names, axis, load, generation, notes, wind=data.wind)
+    read = [row for row, name in enumerate(names) if flows[name]]
+    screen([names[row] for row in read], axis, load[read], generation[read], notes, wind=data.wind)
+    for name, like in likes.items():
+        load[names.index(name)] = load[names.index(like)]
+        estimated[name] = np.ones(len(axis.starts), bool)
+        sources += [_copied(s, name) for s in sources if s.building == like and s.role == "load"]
+    rows, metered = [names.index(name) for name in members], np.zeros(len(axis.starts), bool)
     return Meters(
-        names,
+        members,
         axis.stamps(),
         axis.step // MINUTE,
-        load,
-        generation,
-        tuple(sources),
+        load[rows],
+        generation[rows],
+        tuple(source for source in sources if source.building in members),
         notes.assumptions,
         notes.warnings,
         _recipes(feeds),
-        None if data.net_within_steps else stacked_overlap([overlap_of(flows[name], axis) for name in names]),
+        None if data.net_within_steps else stacked_overlap([overlap_of(flows[n], axis) for n in members]),
         clock_known=bool(data.timezone) or zone is None or zones.may_be_local(zone, axis.starts),
         zone_given=bool(data.timezone),
         doubts=tuple(notes.doubts),
+        estimated=np.array([estimated.get(name, metered) for name in members]) if estimated else None,
     )
 
 
@@ -188,12 +202,6 @@ def _recipes(feeds: Mapping[str, Flows]) -> tuple[UsedRecipe, ...]:
     )
 
 
-def _trimmed(track: Track) -> Track:
-    """From its first reading to its last."""
-    starts, lengths = track.runs(~np.isnan(track.values))
-    return track.between(int(starts[0]), int(starts[-1] + lengths[-1])) if len(starts) else track
-
-
 def _window(power: Power, axis: Axis) -> Track:
     return power.track if power.yearless else power.track.between(axis.first, axis.end)
 
@@ -208,19 +216,16 @@ def _gap_problems(measured: Sequence[Power], axis: Axis, gaps: Gaps) -> Iterator
         yield f"{place}, column {quoted(first)}{more}: {text}"
 
 
-def _placed(power: Power, axis: Axis, gaps: Gaps, notes: Notes, *, dated: bool) -> tuple[PlacedProfile, int]:
-    """The readings with no gap, and how many of the file's own steps were filled."""
-    window = _window(power, axis)
-    profile = Profile(window.first, window.step, window.filled(gaps, notes).values)
-    filled = int(np.isnan(window.values).sum())
+def _placed(power: Power, whole: Track, axis: Axis, notes: Notes, *, dated: bool) -> PlacedProfile:
+    profile = Profile(whole.first, whole.step, whole.values)
     if not power.yearless:
-        return PlacedProfile(profile, power.track.origin), filled
+        return PlacedProfile(profile, power.track.origin)
     # People keep to the week, and the sun to the date.
     weekdays = dated and power.kind in ("load", "import", "export")
     if dated:
         how = "by season, with weekdays lined up" if weekdays else "date for date"
         notes.assume(power.track.origin, f"laid on the other files' dates {how}, in standard time.")
-    return PlacedProfile(profile, power.track.origin, axis.standard_offset, weekdays), filled
+    return PlacedProfile(profile, power.track.origin, axis.standard_offset, weekdays)
 
 
 def _load_and_generation(name: str, kw: dict[str, Floats], notes: Notes) -> tuple[Floats, Floats]:
@@ -262,6 +267,10 @@ def _source(power: Power, axis: Axis, filled: int) -> Source:
         filled,
         axis.zone_known,
     )
+
+
+def _copied(source: Source, member: str) -> Source:
+    return replace(source, building=member, origin=f"estimated, like {source.building}", filled_steps=0)
 
 
 def _timestamp(instant: int, zone: dt.tzinfo | None) -> pd.Timestamp:

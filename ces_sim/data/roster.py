@@ -11,10 +11,13 @@ from typing import Any
 import numpy as np
 
 from ces_sim.data.calendar import run_dates, source_days, years_after
+from ces_sim.data.estimates.feeds import feeds_of
+from ces_sim.data.estimates.members import with_members
+from ces_sim.data.estimates.notice import with_notice
 from ces_sim.data.meters import on_one_clock, read_meters
 from ces_sim.data.price_step import price_step_minutes
-from ces_sim.data.reading.feeds import find_feeds
-from ces_sim.data.reading.notes import Notes, listed
+from ces_sim.data.reading.notes import listed
+from ces_sim.data.reading.words import name_key
 from ces_sim.data.series import Meters, stacked_overlap
 from ces_sim.errors import InputError
 from ces_sim.scenario.data import Data
@@ -53,7 +56,7 @@ def roster_inputs(scenario: Scenario) -> str:
     if turnover or joining:
         changes = [(e.date, e.year, e.leave, e.join) for e in scenario.events if e.leave or e.join]
         return repr((step, turnover, changes, simulation))
-    return repr((step, simulation.seed if scenario.data.draw else None))
+    return repr((step, simulation.seed if scenario.data.draw or scenario.data.estimates else None))
 
 
 def moves_of(meters: Meters) -> tuple[Move, ...]:
@@ -73,6 +76,16 @@ class Roster:
         self._read: dict[tuple[object, ...], Meters | InputError] = {}
 
     def meters_of(self, scenario: Scenario) -> Meters:
+        data, meters = scenario.data, self._as_read(scenario)
+        chosen = {*map(name_key, (*meters.names, *undrawn_of(meters)))}
+        if left_out := [name for name in data.estimates if name_key(name) not in chosen]:
+            warning = (
+                f"data.estimates: data.buildings leaves out {listed(left_out)}. List those who take part."
+            )
+            meters = replace(meters, warnings=(*meters.warnings, warning))
+        return with_notice(with_members(meters, data.estimates, scenario.simulation.seed), data.estimates)
+
+    def _as_read(self, scenario: Scenario) -> Meters:
         """The first members fix the dates. Whoever comes later is laid on them."""
         data, seed, turnover = scenario.data, scenario.simulation.seed, scenario.dynamics.turnover
         joining, price_step = _first_joins(scenario), price_step_minutes(scenario)
@@ -107,12 +120,18 @@ class Roster:
         names = [name for name in pool if name in first or name in arrivals] + list(newcomers)
         sources = source_days(scenario.simulation, dates, whole)
         later = {name: day for name, day in (arrivals | newcomers).items() if name not in candidates}
+        if later and data.gaps == "estimate":
+            # What a newcomer's file lacks is estimated like any gap, which takes the others' seasons.
+            common, later = read((*candidates, *later), start=whole[0], end=whole[-1]), {}
         if not data.step_minutes and price_step % common.step_minutes:
             # The first members' coarse files must not flatten a newcomer's.
             steps = (read((name,), trim=True, timezone=self._zone(common)).step_minutes for name in later)
             if (step := math.gcd(common.step_minutes, *steps)) < common.step_minutes:
                 common = read(candidates, step_minutes=step)
-        late = [_laid_on(common, self._alone(name, common), sources[day:]) for name, day in later.items()]
+        # An estimate is moved in time, so it needs its shape on every day.
+        estimates = {*map(name_key, data.estimates)}
+        needed = {n: range(len(whole)) if name_key(n) in estimates else sources[d:] for n, d in later.items()}
+        late = [_laid_on(common, self._alone(name, common), days) for name, days in needed.items()]
         meters = _rows_of([common, *late], names)
         notes = [f"Seed {seed} drew {listed([n for n in names if n in first])}."] if data.draw else []
         unsold = [_NOBODY_LEFT] if any(move.newcomer is None for move in moves) else []
@@ -124,8 +143,7 @@ class Roster:
 
     @cached_property
     def _all_names(self) -> tuple[str, ...]:
-        notes = Notes()
-        names = tuple(find_feeds(self._data.model_copy(update={"buildings": None}), notes))
+        names, _, _, notes = feeds_of(self._data.model_copy(update={"buildings": None}))
         if not names:
             notes.raise_problems()
         return names
@@ -260,6 +278,7 @@ def _laid_on(common: Meters, own: Meters, days_as_member: Sequence[int]) -> Mete
         load=load,
         generation=generation,
         overlap=None if own.overlap is None else np.where(known, own.overlap[:, places], 0.0),
+        estimated=None if own.estimated is None else own.estimated[:, places],
         assumptions=assumptions,
         warnings=warnings,
     )
@@ -268,13 +287,15 @@ def _laid_on(common: Meters, own: Meters, days_as_member: Sequence[int]) -> Mete
 def _rows_of(parts: Sequence[Meters], names: Sequence[str]) -> Meters:
     """These buildings, from meters that share their steps."""
     places = {name: (part, row) for part in parts for row, name in enumerate(part.names)}
-    rows = [places[name] for name in names]
+    rows, metered = [places[name] for name in names], np.zeros(len(parts[0].stamps), bool)
+    estimated = np.array([metered if part.estimated is None else part.estimated[row] for part, row in rows])
     return replace(
         parts[0],
         names=tuple(names),
         load=np.array([part.load[row] for part, row in rows]),
         generation=np.array([part.generation[row] for part, row in rows]),
         overlap=stacked_overlap([None if part.overlap is None else part.overlap[row] for part, row in rows]),
+        estimated=estimated if estimated.any() else None,
         clock_known=all(part.clock_known for part in parts),
         sources=tuple(source for part in parts for source in part.sources if source.building in names),
         assumptions=tuple(dict.fromkeys(note for part in parts for note in part.assumptions)),

@@ -93,6 +93,13 @@ class Meters:
     """Whether `data.timezone` is set."""
     doubts: tuple[Question, ...] = ()
     """Other readings of the files, which were not likely enough to ask about."""
+    estimated: NDArray[np.bool_] | None = None
+    """By building and step, whether the load or the generation is an estimate. None where none is."""
+
+    @property
+    def estimated_fractions(self) -> Floats:
+        """By building, the part of the steps that are estimated."""
+        return np.zeros(len(self.names)) if self.estimated is None else self.estimated.mean(axis=1)
 
     @cached_property
     def digest(self) -> str:

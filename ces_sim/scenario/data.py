@@ -200,6 +200,15 @@ class SolarArray(Section):
     """The panels' rated power over the inverter's."""
 
 
+class Estimate(Section):
+    """A member with no meter file."""
+
+    kwh: Positive
+    """Its use in a year."""
+    like: str
+    """The building of `data.load` whose load gives the shape. It need not take part."""
+
+
 def _form(value: Any) -> str:
     """Which form of a union is meant, so that a mistake is reported for that form alone."""
     if isinstance(value, MeterFile) or (isinstance(value, Mapping) and "file" in value):
@@ -244,8 +253,13 @@ class Data(Recipe):
     """Whether loads are import less export, so that a negative reading is export."""
     net_within_steps: bool = False
     """Whether import and export within one step cancel. By default each is billed as it was metered."""
-    gaps: Gaps = "refuse"
-    """What to do about missing readings: refuse them, join their neighbours by a line, or count them as 0."""
+    gaps: Literal[Gaps, "estimate"] = "refuse"
+    """What to do about missing readings: refuse them, join their neighbours by a line, count them as 0, or
+    estimate them from the building's like days and the others' seasons. "estimate" also fills out the files
+    that start late or end early."""
+    estimates: dict[str, Estimate] = Field(default_factory=dict)
+    """By name, members with no meter file, as in `{ Flat1 = { kwh = 2500, like = "Home2" } }`. Where
+    `buildings` is set, only those that it lists take part."""
     timezone: Annotated[str, AfterValidator(_known_zone_or_as_written)] | None = None
     """The buildings' time zone, such as "Europe/Vienna". Days and tariff hours follow it. By default, the
     one that the files show. It is required where the hour matters and they leave it open, as times in UTC

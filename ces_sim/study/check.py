@@ -50,7 +50,8 @@ class Check:
     days: int
     """The number of whole days."""
     buildings: pd.DataFrame
-    """By name: load_kwh, generation_kwh, peak_kw (of the load), filled_steps, and the sums of `bills`."""
+    """By name: load_kwh, generation_kwh, peak_kw (of the load), filled_steps, estimated_fraction (of the
+    steps), and the sums of `bills`."""
     bills: pd.DataFrame
     """With no battery, by building and month: import_kwh, export_kwh and peak_import_kw as the meter
     counts them, then energy_charges, demand_charges, fixed_charges and no_storage_cost."""
@@ -221,6 +222,7 @@ def _summarise(
         "generation_kwh": hours * meters.generation.sum(axis=1),
         "peak_kw": meters.load.max(axis=1),
         "filled_steps": list(filled.values()),
+        "estimated_fraction": meters.estimated_fractions,
     }
     sums = bills.drop(columns="peak_import_kw").groupby("building").sum()
     to_fill_in = [key for key in BATTERY_PRICES if attrgetter(key)(scenario) is None]

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from ces_sim.data.estimates.notice import percent
+from ces_sim.data.reading.notes import listed
 from ces_sim.data.series import LEFT_OUT
 from ces_sim.scenario.blanks import BUY
 from ces_sim.scenario.commented import dotted_toml
@@ -28,11 +30,14 @@ def print_check(result: Check, *, all_bills: bool = False) -> None:
     _print_recipes(result)
     buildings = result.buildings.loc[in_reading_order(result.buildings.index)]
     currency = f" ({result.currency})" if result.currency else ""
+    estimates = bool(buildings["estimated_fraction"].any())
     print_table(
         "Energy over all the data",
-        ("building", "load kWh", "generation kWh", "peak load kW", "import kWh", "export kWh"),
+        ["building", "load kWh", "generation kWh", "peak load kW", "import kWh", "export kWh"]
+        + ["estimated"] * estimates,
         (
             [row.Index, *map(_amount, (row.load_kwh, row.generation_kwh, row.peak_kw, *_flows(row)))]
+            + [percent(row.estimated_fraction)] * estimates
             for row in buildings.itertuples()
         ),
     )
@@ -78,9 +83,11 @@ def _print_recipes(result: Check) -> None:
     alike: dict[str, list[str]] = {}
     for recipe in result.recipes:
         lines = [f"the layout of {recipe.layout}"] if recipe.layout else []
-        lines += [line for key, value in recipe.keys.items() for line in dotted_toml(key, value)]
-        if recipe.keys.keys().isdisjoint({"column", "channels"}):
-            lines.append("the headings name the buildings")
+        keys = dict(recipe.keys)
+        meters = keys.pop("meters", None)
+        lines += [line for key, value in keys.items() for line in dotted_toml(key, value)]
+        if meters:
+            lines.append(f"a column for each of {counted(len(meters), 'building')}: {listed([*meters], 3)}")
         if recipe.left_out:
             lines.append(LEFT_OUT + "; ".join(recipe.left_out))
         alike.setdefault("\n".join(f"  {line}" for line in lines), []).append(recipe.origin)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ces_sim.accounts.ledger import CENT
 from ces_sim.data.calendar import NEARLY_A_YEAR
+from ces_sim.data.estimates.notice import RESTS_ON_ESTIMATES
 from ces_sim.results.sweep_reading import SWEEP_MANIFEST, SweepRecord, damaged_sweep, read_manifest
 from ces_sim.views.basis import Inputs
 from ces_sim.views.break_even import break_even_sentences
@@ -150,7 +151,8 @@ class SweepAnswer:
             note if n == len(self.done) else f"In {n:,} of the runs: {note}" for note, n in counts.items()
         ]
         alike: dict[str, list[str]] = {}
-        for note in self.summary["warnings"]:
+        # Only the first few are shown, and that of estimates must be among them.
+        for note in sorted(self.summary["warnings"], key=lambda note: not note.endswith(RESTS_ON_ESTIMATES)):
             alike.setdefault(re.sub(r"^Runs? [^:]*:|[0-9][0-9,.]*", "", note), []).append(note)
         own = [first + f" (And {len(rest):,} more like it.)" * bool(rest) for first, *rest in alike.values()]
         return [*_few(assumed), *_few(own)]

@@ -109,7 +109,10 @@ def require_one_clock(clocks: Sequence[Clock], zone: dt.tzinfo | None, *, zone_k
 def choose_axis(
     data: Data, powers: Sequence[Power], zone: dt.tzinfo | None, price_step: int, notes: Notes
 ) -> Axis:
-    """The time that every file covers, at the loads' longest step if that divides `price_step`."""
+    """The time that every file covers, at the loads' longest step if that divides `price_step`.
+
+    Where gaps are estimated, every file counts as covering the time that any load does.
+    """
     spans = _spans(data, powers, zone, notes)
     latest, earliest = max(spans, key=lambda span: span[0]), min(spans, key=lambda span: span[1])
 
@@ -150,7 +153,7 @@ def choose_axis(
                 origin,
                 f"only the time that all the files cover in whole steps is used, {during(first, end)}.",
             )
-    values = len({power.building for power in powers}) * ((end - first) // step)
+    values = len({*(power.building for power in powers), *data.estimates}) * ((end - first) // step)
     if values > limits.MAX_VALUES:
         raise InputError(
             f"data.load: buildings times steps come to {values:,}, and the limit is {limits.MAX_VALUES:,}. "
@@ -190,8 +193,14 @@ def _refuse_a_large_cut(
         f"{listed(list(dict.fromkeys(short)), 5)}: all the files have only {start} to {last} in common, "
         f"which would cut {cut:.0%} of the {(end - first) / DAY:,.0f} days of {longest}. Give the missing "
         "readings, or leave that building out with data.buildings. To use only that time, set "
-        f"data.start = {start} and data.end = {last}."
+        f'data.start = {start} and data.end = {last}. To estimate the rest, set data.gaps = "estimate".'
     )
+
+
+def trimmed(track: Track) -> Track:
+    """From its first reading to its last."""
+    starts, lengths = track.runs(~np.isnan(track.values))
+    return track.between(int(starts[0]), int(starts[-1] + lengths[-1])) if len(starts) else track
 
 
 def _loads(powers: Sequence[Power]) -> list[Track]:
@@ -214,6 +223,10 @@ def _spans(
     if dated := [power.track for power in powers if not power.yearless]:
         if data.year is not None:
             notes.warn("data.year", "has no effect, since the files have dates of their own.")
+        if data.gaps == "estimate":
+            read = [trimmed(track) for track in _loads([power for power in powers if not power.yearless])]
+            first, end = min(track.first for track in read), max(track.end for track in read)
+            return [(first, end, track.origin) for track in read]
         return [(track.first, track.end, track.origin) for track in dated]
     loads = _loads(powers)
     year = data.year or max(year_of(track.first) for track in loads)

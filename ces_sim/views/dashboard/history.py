@@ -10,7 +10,7 @@ from ces_sim.results.provenance import fingerprint
 from ces_sim.results.tables import to_arrow
 from ces_sim.scenario.schema import Scenario
 from ces_sim.simulation.model import CommunityModel
-from ces_sim.views.basis import Inputs
+from ces_sim.views.basis import Inputs, without_folders
 from ces_sim.views.figures import coalitions, money, operation
 from ces_sim.views.figures.operation import METERS, DispatchDay
 from ces_sim.views.figures.style import Figure
@@ -65,7 +65,8 @@ class History:
         self._costs = {name: dict.fromkeys(_COSTS, 0.0) for name in in_reading_order(self._horizon.names)}
         self._rows = [self._horizon.names.index(name) for name in self._costs]
         inputs = Inputs(fingerprint(self._horizon.scenario))
-        self._cautions, self._cannot_split = inputs.cautions(), inputs.keeps_everyone(len(self._rows))
+        self._cautions = [*inputs.cautions(), *without_folders(self._horizon.warnings)]
+        self._cannot_split = inputs.keeps_everyone(len(self._rows))
         self._settlements: tuple[Row, ...] = ()
         self._events: tuple[Row, ...] = ()
         self._day: DispatchDay | None = None

@@ -39,7 +39,7 @@ _KEYS = {
     "network": "network.kind",
     "seed": "simulation.seed",
 }
-# Beside who takes part, only these settings bear on the plan.
+# Beside the readings, only these settings bear on the plan.
 _PLANNED = ("storage.", "sharing.", "operation.")
 _MOST_PLANS = 32
 
@@ -152,7 +152,7 @@ class LiveModel:
         horizon = prepare(scenario, self._site.roster.meters_of(scenario), Plugins(self._site.plugins.files))
         refuse_hopeless_run(horizon, OwnCode())
         on_plan = [overrides.get(key) for key in _KEYS.values() if key.startswith(_PLANNED)]
-        plans, key = self._site.plans, (repr(on_plan), horizon.names, horizon.moves)
+        plans, key = self._site.plans, (repr(on_plan), horizon.datasets[0].meters.digest, horizon.moves)
         if key not in plans:
             if len(plans) >= _MOST_PLANS:
                 plans.clear()

@@ -64,7 +64,8 @@ def _rows(statements: Statements) -> list[list[Any]]:
             closest = next((group for group in period.subgroups if group.includes_reader == inside), None)
             fields[f"closest_{side}"] = closest and closest.who
             fields[f"margin_{side}"] = closest and closest.margin
-        fields |= {"exact": period.exact, "why": " ".join(without_folders([period.why, *period.cautions]))}
+        why = without_folders([period.why, *period.cautions, *statements.estimates])
+        fields |= {"exact": period.exact, "why": " ".join(why)}
         records.append(fields | {_LATER_MONEY: period.sharing_only_cost} | period.kwh)
     cells = ([plain(v) if isinstance(v, str) else v for v in fields.values()] for fields in records)
     return [list(records[0]), *cells]

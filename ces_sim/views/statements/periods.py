@@ -91,6 +91,8 @@ class Statements:
     terms: Table | None
     """Of a contract."""
     cautions: list[str]
+    estimates: list[str]
+    """What it says of estimated readings, in every format. It tells nothing of another member."""
     baseline: str
     """The label of the cost with no battery."""
     is_lived: bool

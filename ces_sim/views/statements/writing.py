@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
+from ces_sim.data.estimates.notice import RESTS_ON_ESTIMATES
 from ces_sim.errors import InputError
 from ces_sim.results.files import replacing, writing
 from ces_sim.results.reading import RunRecord, damaged
@@ -59,6 +60,7 @@ def write_statements(
             terms=meeting.contract(answer, name),
             # The second sentence of each tells the author which key to set.
             cautions=[note.partition(". ")[0].removesuffix(".") + "." for note in answer.assumed],
+            estimates=_estimates(answer, name),
             baseline=baseline(summary),
             is_lived=answer.has_gap or not answer.inputs.has_foresight,
             is_left_out=name in answer.left_out,
@@ -70,6 +72,13 @@ def write_statements(
                 with replacing(path) as file:
                     file.write(content)
     return written
+
+
+def _estimates(answer: Answer, name: str) -> list[str]:
+    if RESTS_ON_ESTIMATES not in answer.summary["warnings"]:
+        return []
+    is_own = f"data.estimates.{name}.kwh" in answer.inputs.marks
+    return [RESTS_ON_ESTIMATES, *["Your own use is estimated from its yearly total."] * is_own]
 
 
 def _stem(name: str, names: Sequence[str]) -> str:

@@ -1,0 +1,1 @@
+"""Readings that were never metered: members with no file, and long gaps."""
