@@ -77,7 +77,7 @@ def heading(text: str) -> Heading:
     told = frozenset(words_of(_PART.sub(" ", bare))) - ({*_UNITS, *known.UNIT} if units else set())
     part = {f"phase {one[1]}" if one[1] else one[2] for one in _PART.finditer(bare)} | told & known.PART
     part |= {obis[2]} - {"0"} if obis else set()
-    part |= {word for word in told if len(word) == 1 and part & known.NUMBERED}
+    part |= {word for word in told if re.fullmatch(r"\w\d?", word) and part & known.NUMBERED}
     rest, flow = told - _PLAIN - part, _flow(text, words)
     if code := obis or signed:
         flow = "import" if (obis and obis[1] == "1") or (not obis and "+" in code[0]) else "export"

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from tests.data.reading.samples import write
+
 
 def home(seed=0, start="2025-06-13", days=3, minutes=15):
     """kWh used, generated, imported and exported, with running totals in capitals."""
@@ -36,3 +38,17 @@ def written(row, table=HOME, *, opening=False):
         steps.insert(0, steps[0] | dict.fromkeys("UGIE", 5000) | {"b": steps[0]["a"]})
     template = compile(f'f"""{row}"""', "row", "eval")
     return [eval(template, {}, step) for step in steps]
+
+
+def saved(folder, head, row, name="home.csv", table=HOME, **options):
+    return write(folder / name, [head, *written(row, table, **options)])
+
+
+def assert_gives(meters, load, generation=0):
+    assert len(meters.names) == 1 and list(meters.stamps) == list(load.index)
+    np.testing.assert_allclose(meters.load[0] * meters.step_minutes / 60, load, atol=1e-8)
+    np.testing.assert_allclose(meters.generation[0] * meters.step_minutes / 60, generation, atol=1e-8)
+
+
+def assert_flows(meters, flows):
+    assert_gives(meters, HOME[flows[0]], HOME.get(flows[1:2], 0))

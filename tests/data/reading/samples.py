@@ -1,5 +1,7 @@
 """Small meter files, written as the tests need them."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +19,10 @@ def refusal(load, **options):
     with pytest.raises(InputError) as caught:
         read(load, **options)
     return str(caught.value)
+
+
+read_kw, refusal_kw = partial(read, unit="kW"), partial(refusal, unit="kW")
+"""For files that state no unit."""
 
 
 def told(meters):

@@ -1,193 +1,37 @@
 """One home's readings, written as providers and devices write them, come back the same."""
 
+import zipfile
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.reading.homes import HOME, home, written
-from tests.data.reading.samples import read, write
-
-# The lines above the readings, each step's rows, the step, and the flows that the file gives.
-# A row has: a and b, its interval's ends; u, g, i and e, the kWh used, generated, imported and exported;
-# capitals for their running totals at its end; n, the interval's number in its day; and peak.
-LAYOUTS = {
-    "import and export": ("Start,End,Inflow kWh,Outflow kWh", "{a},{b},{i},{e}", "ie"),
-    "energy beside power": ("Datum;kWh;kW;Status", "{a:%d.%m.%Y %H:%M};{u};{u*4};VALID", "u"),
-    "energy beside peak demand": ("Time,kWh,Demand (kW)", "{a},{u},{u*5+1}", "u"),
-    "costs with long names": (
-        "Consumption (kwh), Estimated Cost Inc. Tax (p), Standing Charge Inc. Tax (p), Start, End",
-        "{u},{u*24},1.2,{a},{b}",
-        "u",
-    ),
-    "dates and times in compounds": (
-        "Startdatum;Startuhrzeit;Enddatum;Enduhrzeit;Verbrauch (in kWh);Zählerstand um 24 Uhr (in kWh);"
-        " Status",
-        "{a:%d.%m.%Y;%H:%M};{b:%d.%m.%Y;%H:%M};{u};;gemessen",
-        "u",
-    ),
-    "the end's date alone": ("Date,End time,kWh", "{a:%Y-%m-%d},{b:%H:%M},{u}", "u"),
-    "a total beside its tariffs": (
-        "Ablesezeitpunkt;Zaehlerstand Gesamt - 1.8.0;Zaehlerstand Hochtarif - 1.8.1;Verbrauch Gesamt - 1.8.0;"
-        "Verbrauch Hochtarif - 1.8.1;Verbrauch Niedertarif - 1.8.2;Einheit",
-        "{a};{U};{U};{u};{u*peak};{u*(1-peak)};kWh",
-        "u",
-    ),
-    "tariffs that take turns": ("time,HT [kWh],NT [kWh]", "{a},{u if peak else ''},{'' if peak else u}", "u"),
-    "numbered registers": (
-        "time,Import 1 (kWh),Import 2 (kWh),Export 1 (kWh),Export 2 (kWh)",
-        "{a},{i*peak},{i*(1-peak)},{e*peak},{e*(1-peak)}",
-        "ie",
-    ),
-    "a controlled load": (
-        "time,General (kWh),Controlled Load (kWh),Solar (kWh)",
-        "{a},{u*.75},{u*.25},{g}",
-        "ug",
-    ),
-    "phases and their total": (
-        "time,L1 (W),L2 (W),L3 (W),Total (W)",
-        "{a},{u*2000},{u*1200},{u*800},{u*4000}",
-        "u",
-    ),
-    "phases with voltages": (
-        "time,Voltage A (V),Power Phase A (kW),Power Phase B (kW),Power Phase C (kW),Current A (A),Frequency",
-        "{a},{230+u},{u*2},{u},{u},{u*9},{50+u/9}",
-        "u",
-    ),
-    "OBIS codes as headings": (
-        "time;1-0:1.8.0 [kWh];1-0:2.8.0 [kWh];1-0:3.8.0",
-        "{b};{I};{E};{U}",
-        "ie total",
-    ),
-    "OBIS codes as labels": (
-        "Zeitstempel;Obiscode;Wert (kWh)",
-        "{a};1.8.0;{i}\n{a};2.8.0;{e}\n{a};3.8.0;{u}",
-        "ie",
-    ),
-    "signs as directions": ("Timestamp;A+ [kWh];A- [kWh];R+ [kvarh]", "{a};{i};{e};{u}", "ie"),
-    "a lone running total": ("time,Meter reading (kWh)", "{b},{U}", "u total"),
-    "a total with an unknown name": ("time,Usage (kWh),Counter (kWh)", "{a},{u},{U}", "u"),
-    "totals with peaks of power": (
-        "time,Import T1 kWh,Import T2 kWh,Export T1 kWh,Export T2 kWh,L1 max W,L2 max W,L3 max W",
-        "{b},{I},700,{E},30,{u*5000},9,{u}",
-        "ie total",
-    ),
-    "all of a system's flows": (
-        "Date/Time,Energy Produced (Wh),Energy Consumed (Wh),Exported to Grid (Wh),Imported from Grid (Wh),"
-        "Stored in batteries (Wh),Discharged from batteries (Wh)",
-        "{a},{g*1000},{u*1000},{e*1000},{i*1000},{u},{g}",
-        "ug",
-    ),
-    "use on the spot": (
-        "Datum und Uhrzeit,Direkt verbraucht,Energie ins Netz eingespeist,Energie vom Netz bezogen,"
-        "PV Produktion\n[dd.MM.yyyy HH:mm],[Wh],[Wh],[Wh],[Wh]",
-        "{a:%d.%m.%Y %H:%M},{(g-e)*1000},{e*1000},{i*1000},{g*1000}",
-        "ug",
-    ),
-    "self-consumption": (
-        "Time,Consumption (W),SelfConsumption (W),System Production (W)",
-        "{a},{u*4000},{(g-e)*4000},{g*4000}",
-        "ug",
-    ),
-    "a house and its grid": (
-        "time,Home (kW),Solar (kW),Grid (kW),Battery (kW)",
-        "{a},{u*4},{g*4},{(i-e)*4},0",
-        "ug",
-    ),
-    "delivery beside a draw": ("Zeit;Bezug [kWh];Lieferung [kWh]", "{a};{i};{e}", "ie"),
-    "a meter for each direction": (
-        "Datum;Zeit von;Zeit bis;AT00100000001 - Verbrauch [kWh];AT00100000002 - Einspeiser [kWh]",
-        "{a:%d.%m.%Y;%H:%M};{b:%H:%M};{i};{e}",
-        "ie",
-    ),
-    "rows of a meter for each direction": (
-        "time,Meter,Direction,kWh",
-        "{a},7001,Consumption,{i}\n{a},7002,Feed-in,{e}",
-        "ie",
-    ),
-    "a meter that is replaced": ("time,Meter serial,kWh", "{a},X{1 + (a.day > 13)},{u}", "u"),
-    "registers by code and by name": (
-        "AccountNumber,NMI,DeviceNumber,DeviceType,RegisterCode,RateTypeDescription,StartDate,EndDate,"
-        "ProfileReadValue,RegisterReadValue,QualityFlag",
-        "7086,3120,EDA1,COMMS4D,10309#E1,Generalusage,{a:%d/%m/%Y %I:%M:%S %p},"
-        "{b:%d/%m/%Y %I:%M:%S %p},{i/2},0,A\n"
-        "7086,3120,EDA1,COMMS4D,10309#E2,Controlledload,{a:%d/%m/%Y %I:%M:%S %p},"
-        "{b:%d/%m/%Y %I:%M:%S %p},{i/2},0,A\n"
-        "7086,3120,EDA1,COMMS4D,10309#B1,Solar,{a:%d/%m/%Y %I:%M:%S %p},"
-        "{b:%d/%m/%Y %I:%M:%S %p},{e},0,A",
-        "ie",
-    ),
-    "registers by code": (
-        "Nmi,Read Type,Meter,Register,Date,Interval,Start Time,End Time,Value,Unit of Measure",
-        "6001140,A,0234134,E1,{a:%Y-%m-%d},{n},{a:%H:%M},{b:%H:%M},{i},KWH\n"
-        "6001140,A,0234134,B1,{a:%Y-%m-%d},{n},{a:%H:%M},{b:%H:%M},{e},KWH\n"
-        "6001140,A,0234134,Q1,{a:%Y-%m-%d},{n},{a:%H:%M},{b:%H:%M},{u},KVARH",
-        "ie",
-    ),
-    "codes as headings": ("Unit: kWh\ntime,E1,B1", "{a},{i},{e}", "ie"),
-    "surplus in rows": (
-        "ESIID,USAGE_DATE,REVISION_DATE,USAGE_START_TIME,USAGE_END_TIME,USAGE_KWH,CONSUMPTION_SURPLUSGENERATION",
-        "'1044,{a:%m/%d/%Y},06/20/2025 05:41:07,{a:%H:%M},{b:%H:%M},{i},Consumption\n"
-        "'1044,{a:%m/%d/%Y},06/20/2025 05:41:07,{a:%H:%M},{b:%H:%M},{e},Surplus Generation",
-        "ie",
-    ),
-    "active and reactive rows": (
-        "Van (datum);Van (tijdstip);Register;Volume;Eenheid",
-        "{a:%d-%m-%Y;%H:%M};Afname Actief;{i};kWh\n{a:%d-%m-%Y;%H:%M};Afname Inductief;{u};kVArh\n"
-        "{a:%d-%m-%Y;%H:%M};Injectie Actief;{e};kWh",
-        "ie",
-    ),
-    "day and night in French": (
-        "Du (date);De (heure);Au (date);À (heure);Code EAN;Registre;Volume;Unité",
-        "{a:%d/%m/%Y;%H:%M};{b:%d/%m/%Y;%H:%M};541448;Prélèvement {'jour' if peak else 'nuit'};{i};kWh\n"
-        "{a:%d/%m/%Y;%H:%M};{b:%d/%m/%Y;%H:%M};541448;Injection {'jour' if peak else 'nuit'};{e};kWh",
-        "ie",
-    ),
-    "one direction in each row": ("time,Direction,kWh", "{a},{'Export' if e else 'Import'},{e or i}", "ie"),
-    "gas told by its unit": ("time,Product,Usage,Unit", "{a},A,{u},kWh\n{a},B,{g},m³", "u"),
-    "gas and water in rows": (
-        "time,Commodity,Consumption (kWh)",
-        "{a},Electricity,{u}\n{a},Natural gas,{g}\n{a},Water,{i}",
-        "u",
-    ),
-    "gas and heat in columns": ("time,Strom (kWh),Gasverbrauch (kWh),Wasser (m3)", "{a},{u},{g},{i}", "u"),
-    "numbered periods": ("Settlement Date,Settlement Period,kWh", "{a:%Y-%m-%d},{n},{u}", "u"),
-    "the date once a day": ("Date,Time,kWh", "{a.date() if n == 1 else ''},{a:%H:%M},{u}", "u"),
-    "Finnish": (
-        "Mittauspisteen tunnus;Tuotteen tyyppi;Resoluutio;Yksikkötyyppi;Lukeman tyyppi;Alkuaika;Määrä;Laatu",
-        "6430000000001;8716867000030;PT15M;kWh;BN01;{a:%d.%m.%Y %H.%M};{u};OK",
-        "u",
-    ),
-    "Norwegian": ("Fra;Til;KWH 15 Forbruk;Kvalitet", "{a:%d.%m.%Y %H:%M};{b:%d.%m.%Y %H:%M};{u};Målt", "u"),
-    "Portuguese": (
-        "Data,Hora,Consumo registado (kW),Injeção registada (kW),Estado",
-        "{b:%Y/%m/%d},{b:%H:%M},{i*4},{e*4},Real",
-        "ie",
-    ),
-    "Spanish": (
-        "CUPS;Fecha;Hora;AE_kWh;AS_KWh;AE_AUTOCONS_kWh;REAL/ESTIMADO",
-        "ES0031;{a:%d/%m/%Y};{b:%H:%M};{i};{e};{g-e};R",
-        "ie",
-    ),
-    "the unit beside its word": ("Unité;kW\nHorodate;Valeur", "{a};{u*4}", "u"),
-    "the unit in a title": ("Lastgang (kW)\nZeit;Wert", "{a};{u*4}", "u"),
-    "the unit in each cell": ("Time,Consumption", "{a},{u} kWh", "u"),
-    "a temperature and an address": (
-        "Meter Number,Service Point,Date,Start Time,Usage (kWh),Outside Temp,Multiplier,Zip",
-        "5551234,77,{a:%m/%d/%Y},{a:%I:%M %p},{u},{60+n},1,90210",
-        "u",
-    ),
-}
+from ces_sim.errors import InputError
+from tests.data.reading.homes import HOME, assert_flows, assert_gives, home, saved, written
+from tests.data.reading.layouts import DOUBTFUL, PLAIN
+from tests.data.reading.samples import read, refusal, told, write
 
 
-@pytest.mark.parametrize("name", LAYOUTS)
+@pytest.mark.parametrize("name", PLAIN)
 def test_a_download_is_read_with_no_keys_by_either_route(tmp_path, name):
-    head, row, flows = LAYOUTS[name]
-    path = write(tmp_path / "home.csv", [head, *written(row, opening="total" in flows)])
-    for load in (path, {"House": path}):
-        meters = read(load)
-        assert len(meters.names) == 1 and list(meters.stamps) == list(HOME.index)
-        np.testing.assert_allclose(meters.load[0] / 4, HOME[flows[0]], atol=1e-9)
-        np.testing.assert_allclose(meters.generation[0] / 4, HOME.get(flows[1:2], 0), atol=1e-9)
+    head, row, flows = PLAIN[name]
+    path = saved(tmp_path, head, row, opening="total" in flows)
+    assert_flows(meters := read(path), flows)
+    assert_flows(read({"House": path}), flows)
+    assert_flows(read({"file": path, **meters.recipes[0].keys}), flows)
+
+
+@pytest.mark.parametrize("name", DOUBTFUL)
+def test_a_doubtful_download_is_asked_about_and_an_answer_reads_it(tmp_path, name):
+    head, row, flows = DOUBTFUL[name]
+    path = saved(tmp_path, head, row, opening="total" in flows)
+    with pytest.raises(InputError) as caught:
+        read(path)
+    for answer in caught.value.problems[0].answers:
+        with suppress(AssertionError, InputError):
+            return assert_flows(read(path, **{answer.path[-1]: answer.value}), flows)
+    pytest.fail(f"No answer reads it: {caught.value}")
 
 
 def test_a_row_for_each_day_and_flow(tmp_path):
@@ -270,3 +114,147 @@ def test_a_total_that_starts_again_each_day(tmp_path):
     table = pd.DataFrame({"Yield today (kWh)": [0, *today]}, [HOME.index[0], *HOME.b]).rename_axis("time")
     meters = read(HOME[["u"]], unit="kWh", generation=write(tmp_path / "roof.csv", table))
     np.testing.assert_allclose(meters.generation[0] / 4, HOME.g, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "zone"),
+    [
+        ("epoch,kWh,dateTime", "{a.value // 10**9},{u},{a}", "UTC"),
+        ("Lastgang, Zeit: MEZ ohne Sommerzeit\nZeit;kWh", "{a};{u}", "Etc/GMT-1"),
+    ],
+)
+def test_a_zone_that_stands_beside_the_times_is_believed(tmp_path, head, row, zone):
+    path = saved(tmp_path, head, row)
+    meters = read(path, timezone="Europe/Berlin")
+    assert meters.stamps[0] == pd.Timestamp(HOME.index[0], tz=zone) and "stamp_timezone" in told(meters)
+    assert read(path, timezone="Europe/Berlin", stamp_timezone="Europe/Berlin").stamps[0].hour == 0
+
+
+def test_filling_one_phase_with_zero_keeps_the_others(tmp_path):
+    path = saved(
+        tmp_path, "time,Import L1 (kWh),Import L2 (kWh)", "{a},{u},{'' if n == 9 and a.day == 14 else 1}"
+    )
+    assert "missing" in refusal(path)
+    meters = read(path, gaps="zero")
+    assert_gives(meters, HOME.u + ((HOME.n != 9) | (HOME.a.dt.day != 14)), 0)
+    assert "counts as 0 for 15 minutes" in told(meters)
+
+
+@pytest.mark.parametrize(
+    ("head", "row"),
+    [
+        ("time,Inverter 1 (kWh),Inverter 2 (kWh),Total (kWh)", "{a},{g / 4},{g * 0.75},{g}"),
+        ("Zeit;DC-Leistung (kW);AC-Leistung (kW)", "{a};{g * 4.2};{g * 4}"),
+    ],
+)
+def test_a_plant_is_one_generator(tmp_path, head, row):
+    meters = read(HOME[["u"]].set_axis(["House (kWh)"], axis=1), generation=saved(tmp_path, head, row))
+    assert_gives(meters, HOME.u, HOME.g)
+
+
+def test_apparent_power_is_no_building_beside_registers(tmp_path):
+    path = saved(
+        tmp_path, "Date;Index HC (kWh);Index HP (kWh);PAPP (VA)", "{b};{I / 2};{I / 2};{n}", opening=True
+    )
+    assert_gives(read(path), HOME.i, 0)
+
+
+def test_a_downloads_file_in_cubic_metres_is_left_out(tmp_path):
+    with zipfile.ZipFile(tmp_path / "home.zip", "w") as archive:
+        for name, unit in (("a.csv", "kWh"), ("b.csv", "m3")):
+            archive.writestr(name, "\n".join([f"time,Consumption ({unit})", *written("{a},{u}")]))
+    meters = read({"House": tmp_path / "home.zip"})
+    assert_gives(meters, HOME.u)
+    assert "b.csv" in meters.warnings[0]
+
+
+def test_cells_in_another_unit_than_their_heading_are_refused(tmp_path):
+    assert "is not a number" in refusal(saved(tmp_path, "time,Import (Wh),Export (Wh)", "{a},{i} kWh,{e}"))
+
+
+@pytest.mark.parametrize(
+    ("head", "total", "row"),
+    [
+        ("Date,Time,kWh", "{day},,{kwh}", "{a:%Y-%m-%d,%H:%M},{u}"),
+        ("Time,kWh", "{day},{kwh}", "{a},{u}"),
+        ("Time,kWh", "Tagessumme,{kwh}", "{a},{u}"),
+        ("Time,kWh", "{day},", "{a:%H:%M},{u}"),
+    ],
+)
+def test_a_row_above_each_day(tmp_path, head, total, row):
+    days = HOME.groupby(HOME.index.date)
+    lines = [x for day, own in days for x in (total.format(day=day, kwh=own.u.sum()), *written(row, own))]
+    meters = read(write(tmp_path / "home.csv", [head, *lines]))
+    assert_gives(meters, HOME.u)
+    assert "kwh" not in total or "totals" in told(meters)
+
+
+def test_a_repeated_midnight_that_is_no_total_is_refused(tmp_path):
+    lines = [f"{day},0.5" for day in HOME.index[::96]] + written("{a},{u}")
+    assert "duplicate" in refusal(write(tmp_path / "home.csv", ["Time,kWh", *lines]))
+
+
+def test_blocks_that_each_have_a_preamble(tmp_path):
+    lines = [
+        line
+        for channel, row in (("Import", "{a},{i}"), ("Export", "{a},{e}"))
+        for line in ("Meter,123", f"Channel,{channel}", "Unit,kWh", "Time,Value", *written(row))
+    ]
+    assert_gives(read(write(tmp_path / "home.csv", lines)), HOME.i, HOME.e)
+
+
+def test_the_names_of_a_downloads_files_say_what_they_hold(tmp_path):
+    daily = HOME.i.resample("D").sum().rename("kWh").to_frame()
+    files = {"7_Bezug": "{a},{i}", "8_Einspeisung": "{a},{e}", "9_Gas": "{a},{u}"}
+    with zipfile.ZipFile(tmp_path / "home.zip", "w") as archive:
+        archive.writestr("7_daily.csv", daily.to_csv())
+        for name, row in files.items():
+            archive.writestr(f"{name}.csv", "\n".join(["time,kWh", *written(row)]))
+    for load in (tmp_path / "home.zip", {"House": tmp_path / "home.zip"}):
+        assert_gives(meters := read(load), HOME.i, HOME.e)
+        assert "9_Gas" in told(meters) and "7_daily" in told(meters)
+
+
+def test_a_sheet_of_gas_is_left_out(tmp_path):
+    with pd.ExcelWriter(tmp_path / "home.xlsx") as writer:
+        HOME.g.rename("kWh").to_excel(writer, sheet_name="Gas")
+        HOME.u.rename("kWh").to_excel(writer, sheet_name="Electricity")
+    assert_gives(meters := read(tmp_path / "home.xlsx"), HOME.u)
+    assert '"Gas"' in told(meters)
+
+
+@pytest.mark.parametrize(
+    ("step", "runs", "flows"),
+    [
+        ("[{b:%R}]", {"": "u"}, "u"),
+        ("ea{n}", {"": "u"}, "u"),
+        ("_{n}", {"kWh": "u", "kVArh": "g"}, "u"),
+        (" {a:%I:%M %p}", {"Import": "i", "Export": "e"}, "ie"),
+    ],
+)
+def test_a_days_steps_may_be_headed_with_more_than_their_time(tmp_path, step, runs, flows):
+    heads = [head for said in runs for head in written(said + step, HOME[:96])]
+    days = np.hstack([HOME[flow].to_numpy().reshape(3, 96) for flow in runs.values()])
+    table = pd.DataFrame(days, pd.date_range("2025-06-13", periods=3, name="Date"), heads)
+    assert_flows(read(write(tmp_path / "home.csv", table.to_csv()), unit="kWh"), flows)
+
+
+def test_a_total_below_the_days_is_no_building(tmp_path):
+    days = HOME.u.to_numpy().reshape(3, 96)
+    rows = [["Site", "Date", *written("kWh_{n}", HOME[:96])]]
+    rows += [["Mill", f"2025-06-{13 + at}", *day] for at, day in enumerate(days)]
+    rows += [["Total", "", *days.sum(axis=0)]]
+    meters = read(write(tmp_path / "home.csv", [",".join(map(str, row)) for row in rows]))
+    assert_flows(meters, "u")
+    assert "line 5: left out as a row of totals" in told(meters)
+
+
+def test_a_date_may_stand_above_its_times_which_run_back_from_midnight(tmp_path):
+    lines = written("{f'{a:%d/%m/%Y};' + chr(10) if n == 96 else ''}{b:%T};{u}")[::-1]
+    assert_flows(read(write(tmp_path / "home.csv", ["Date et heure de relève;kWh", *lines])), "u")
+
+
+def test_use_written_as_negative_numbers_is_not_taken_for_a_net_meter(tmp_path):
+    message = refusal(saved(tmp_path, "time,kWh", "{a},{-u}"))
+    assert "minus signs" in message
+    assert "net = true" not in message

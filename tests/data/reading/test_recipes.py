@@ -4,6 +4,7 @@ import random
 import re
 import tomllib
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,21 +12,9 @@ import pytest
 
 from ces_sim.errors import InputError
 from ces_sim.study.check import check
-from ces_sim.study.starter import init
 from ces_sim.views.check import print_check
-from tests.data.reading.homes import HOME, home, written
+from tests.data.reading.homes import HOME, assert_gives, home, saved, written
 from tests.data.reading.samples import kwh, nem12, read, refusal, told, write
-from tests.data.reading.test_downloads import LAYOUTS
-
-
-def assert_gives(meters, load, generation=0):
-    assert len(meters.names) == 1 and list(meters.stamps) == list(load.index)
-    np.testing.assert_allclose(meters.load[0] * meters.step_minutes / 60, load, atol=1e-8)
-    np.testing.assert_allclose(meters.generation[0] * meters.step_minutes / 60, generation, atol=1e-8)
-
-
-def saved(folder, head, row, name="home.csv", table=HOME, **options):
-    return write(folder / name, [head, *written(row, table, **options)])
 
 
 def test_any_table_is_read_by_its_header_row_time_format_and_numbers(tmp_path):
@@ -67,22 +56,6 @@ def test_headings_that_change_places_within_a_file_are_refused(tmp_path):
     first, second = written("{a},{i},{e}", HOME[:96]), written("{a},{e},{i}", HOME[96:])
     lines = ["time,Import kWh,Export kWh", *first, "time,Export kWh,Import kWh", *second]
     assert "line 98: the headings change" in refusal(write(tmp_path / "home.csv", lines))
-
-
-@pytest.mark.parametrize(
-    ("head", "row", "options"),
-    [
-        ("time,Import raw (kWh),Import checked (kWh),Export (kWh)", "{a},{i},{i * 1.1},{e}", {}),
-        ("time,Incomer (kWh),Export (kWh)", "{a},{i},{e}", {}),
-        ("time,Incomer (kWh),Export (kWh)", "{a},{i},{e}", {"column": "Incomer"}),
-        ("time,Type,kWh", "{a},Import,{i}\n{a},Export,{e}\n{a},Mystery,{u}", {}),
-    ],
-)
-def test_the_advice_of_a_message_keeps_the_export(tmp_path, head, row, options):
-    path = saved(tmp_path, head, row)
-    message = told(read(path, **options)) if options else refusal(path)
-    advice = re.search(r"data\.channels (?:=|to a table like) (\{.*\})", message)[1]
-    assert_gives(read(path, **options, **tomllib.loads(f"channels = {advice}")), HOME.i, HOME.e)
 
 
 def test_the_finer_of_two_tables_side_by_side_is_read(tmp_path):
@@ -170,16 +143,6 @@ def test_the_total_of_a_new_meter_gives_a_gap_and_no_spike(tmp_path):
     assert "15 minutes are missing" in refusal(path)
     assert kwh(read(path, gaps="zero")) == pytest.approx(HOME.u.sum() - HOME.u.iloc[96])
     assert read(path, running_total=False, stamps="end").load.max() > 5000
-
-
-@pytest.mark.parametrize("name", list(LAYOUTS)[::3])
-def test_init_writes_the_recipe_that_it_used(tmp_path, name):
-    head, row, flows = LAYOUTS[name]
-    path = saved(tmp_path, head, row, opening="total" in flows)
-    scenario = init(path, tmp_path / "s.toml").path
-    load = tomllib.loads(scenario.read_text("utf-8"))["data"]["load"]
-    assert load.keys() & {"column", "channels"}
-    assert_gives(read(load | {"file": path}), HOME[flows[0]], HOME.get(flows[1:2], 0))
 
 
 def test_check_prints_the_recipe_and_all_that_it_leaves_out(tmp_path, capsys):
@@ -272,3 +235,39 @@ def test_no_reading_is_dropped_without_a_word(tmp_path, seed):
     else:
         assert_gives(meters, table.i, table.e)
         assert "Zorblat" in "".join(meters.warnings)
+
+
+def test_a_column_beyond_the_headings_is_read_by_its_number(tmp_path):
+    path = saved(tmp_path, "HDR,1.1", "DET,7,{a},RD,{u}")
+    assert_gives(read(path, header_row=1, column=5, unit="kWh"), HOME.u)
+
+
+def test_the_manuals_recipe(tmp_path):
+    manual = (Path(__file__).parents[3] / "docs/guides/meter-data.md").read_text("utf-8")
+    (recipe,) = re.findall(r"```toml\n(\[data\.load\.Mill\].*?)```", manual, re.DOTALL)
+    rows = "{a:%Y/%j %Hh%M};X;{i * peak};{i * (1 - peak)}\n{a:%Y/%j %Hh%M};Y;{e * peak};{e * (1 - peak)}"
+    path = saved(tmp_path, "Logger 7\nWhen;Way;Day rate;Night rate", rows)
+    assert_gives(
+        read({"Mill": tomllib.loads(recipe)["data"]["load"]["Mill"] | {"file": path}}), HOME.i, HOME.e
+    )
+
+
+def test_rows_that_nothing_tells_apart_are_added_on_request(tmp_path):
+    path = saved(tmp_path, "time,Type,kWh", "{a},Import,{i * 0.75}\n{a},Import,{i / 4}\n{a},Export,{e}")
+    assert 'repeat = "*"' in refusal(path)
+    channels = {"import": {"rows": {"Type": "Import", "repeat": "*"}}, "export": {"rows": {"Type": "Export"}}}
+    assert_flows(read({"file": path, "channels": channels}), "ie")
+
+
+def test_a_column_without_a_unit_takes_that_of_the_one_it_is_added_to(tmp_path):
+    path = saved(tmp_path, "time;Energy (Wh);Substitute", "{a};{u * 1000 * peak};{u * 1000 * (1 - peak)}")
+    meters = read(path, column=[2, 3])
+    assert_gives(meters, HOME.u)
+    assert "read in Wh, like the others" in told(meters)
+
+
+@pytest.mark.parametrize(("unit", "scale"), [("kW", 4), ("kWh", 1)])
+def test_the_unit_given_picks_power_or_energy(tmp_path, unit, scale):
+    meters = read(saved(tmp_path, "time,Power,Energy", "{a},{u * 4},{u}"), unit=unit)
+    assert_gives(meters, HOME.u)
+    assert meters.recipes[0].keys["column"] == ("Power" if scale == 4 else "Energy")

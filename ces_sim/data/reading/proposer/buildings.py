@@ -13,7 +13,7 @@ from ces_sim.data.reading.proposer.draft import Draft, Series, named, side_by_si
 from ces_sim.data.reading.proposer.flows import as_buildings, ways_to_read
 from ces_sim.data.reading.proposer.rows import are_plain_names
 
-_OF_A_PHASE = re.compile(r"(?i)(k?wh?|power|energy)[ _]?[abcrst123]\b")
+_OF_A_PHASE = re.compile(r"(?i)(k?wh?|power|energy|(\w+ )?(line|leg))[ _]?[abcrst123]\b")
 
 
 def listed_buildings(draft: Draft) -> None:
@@ -108,6 +108,7 @@ def _why_one_meter(draft: Draft) -> tuple[str, bool] | None:
     reasons = {
         "only some count by day alone": len({one.is_dark for one in draft.series}) > 1,
         "one is the sum of the others": is_measured and said[2:] and sum_among(draft.series),
+        "only some keep rising": len({one.keeps_rising for one in draft.series}) > 1,
         "their units differ": len({one.units for one in said}) > 1,
         "a heading speaks of energy": any(one.words & words.MEASURES for one in said),
         "the file names a meter": any(words.heading(text).words & known.SUPPLY_POINT for text in about),

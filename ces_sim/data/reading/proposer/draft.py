@@ -89,9 +89,12 @@ class Series(Term):
     def amounts(self) -> "pd.Series[float]":
         """The first building's reading for each interval, in thousands where the unit is known."""
         own, scale = self.traces()[0], {"W": 1e-3, "M": 1e3}.get(min(self.says.units, default="k")[0], 1)
-        return (
-            own.diff().clip(0) if self.running or (own.diff() < 0).sum() < 1 < own.nunique() / 9 else own
-        ).groupby(level=0).sum() * scale
+        own = own.diff().clip(0) if self.running or self.keeps_rising else own
+        return own.groupby(level=0).sum() * scale
+
+    @cached_property
+    def keeps_rising(self) -> bool:
+        return bool((own := self.traces()[0]).is_monotonic_increasing and own.nunique() > 9)
 
     @property
     def is_dark(self) -> bool:

@@ -62,8 +62,8 @@ def building_column(draft: Draft) -> None:
     for key in ([index for index in free if _divides(draft, index)] or numbered or of_buildings)[:1]:
         said = list(map(words.heading, table.sample(key)))
         # A few unknown labels may as well be one meter's channels, and are asked about too.
-        are_names = len(said) > 6 or are_plain_names(said) or any(draft.is_listed(one.name) for one in said)
-        are_names = are_names or _is_name(draft, key) or draft.is_settled
+        are_names = (len(said) > 6 or are_plain_names(said)) and not draft.said(key).words & known.NUMBERED
+        are_names |= _is_name(draft, key) or draft.is_settled or any(draft.is_listed(s.name) for s in said)
         if draft.request.role != "price" and key in free and are_names:
             draft.fill(building_column=table.key(key))
         else:
