@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ces_sim.errors import InputError
+from ces_sim.scenario.accents import composed
 from ces_sim.scenario.base import require_known
 from ces_sim.scenario.loading import Overrides, ScenarioLike, load_scenario, load_with_defaults
 from ces_sim.scenario.plugins import PluginPaths, read_plugins
@@ -180,7 +181,8 @@ def planning_model(
     from ces_sim.study.allocate import planner_of
 
     planner, _ = planner_of(load_scenario(scenario, overrides))
-    require_known("members", members or (), planner.names)
+    members = composed(list(members or ()))
+    require_known("members", members, planner.names)
     rows = [row for row, name in enumerate(planner.names) if not members or name in members]
     return pyomo_model.planning_model(planner.blocks, planner.game.price, rows)
 

@@ -1,8 +1,6 @@
 """The commands that prepare a run: `init` and `check`."""
 
-import os
-import shlex
-import subprocess
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -45,17 +43,23 @@ def init(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Write a commented scenario to start from."""
+    """Write a commented scenario to start from. In a terminal, it asks what the files leave open."""
+    from ces_sim.cli.asking import Interview
     from ces_sim.scenario.loading import parse_overrides
     from ces_sim.study import starter
+    from ces_sim.study.answers import for_a_shell
     from ces_sim.views.console import say
 
-    result = starter.init(source, out, parse_overrides(assignments or ()), overwrite=overwrite)
+    in_a_terminal = all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
+    ask = Interview().ask if in_a_terminal and not as_json else None
+    result = starter.init(source, out, parse_overrides(assignments or ()), overwrite=overwrite, ask=ask)
     if as_json:
         print_json(result.to_dict())
         return
     say(f"Wrote {result.path}, with these buildings: {', '.join(result.buildings)}.")
     for note in result.notes:
         say(note)
-    path = subprocess.list2cmdline([result.path]) if os.name == "nt" else shlex.quote(str(result.path))
+    for warning in result.warnings:
+        say(f"Warning: {warning}", "yellow")
+    path = for_a_shell(str(result.path))
     say(f"Edit it, and then:\n  ces-sim check {path}\n  ces-sim run {path}")

@@ -1,12 +1,13 @@
 """The real readings of a battery's own meter, checked against the battery that the scenario describes."""
 
-from contextlib import suppress
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ces_sim.data.meters import on_one_clock, read_meters
+from ces_sim.data.reading.notes import Question, question
 from ces_sim.data.series import Floats, Meters
 from ces_sim.data.tariffs.notes import Notes
 from ces_sim.errors import InputError
@@ -50,18 +51,24 @@ def _read(source: Path | MeterFile, data: Data, meters: Meters) -> Meters:
         terms = {"unit": data.unit, "gaps": data.gaps, "timezone": zone, "step_minutes": meters.step_minutes}
         return read_meters(Data.model_validate({"load": {"battery": own}, "wind": True} | terms))
 
-    if file.channels is None and file.column is None:
-        for unit in ("", "_kw", "_kwh"):
-            with suppress(InputError):
-                return read(channels={"import": f"charge{unit}", "export": f"discharge{unit}"})
     try:
+        for unit in ("", "_kw", "_kwh") if file.channels is None and file.column is None else ():
+            try:
+                return read(channels={"import": f"charge{unit}", "export": f"discharge{unit}"})
+            except InputError as error:
+                # Only columns that were found can be asked about.
+                if any(isinstance(problem, Question) for problem in error.problems):
+                    raise
         return read(net=True) if file.net is None else read()
     except InputError as error:
         raise InputError(*map(_reworded, error.problems)) from None
 
 
 def _reworded(message: str) -> str:
-    message = message.replace("data.load.battery", KEY).replace("data.load", KEY)
+    if isinstance(message, Question):
+        answers = [one._replace(path=(KEY, one.path[-1])) for one in message.answers]
+        return question(_reworded(message.doubt), answers)
+    message = re.sub(r'data\.recipes\."load\.battery[^"]*"|data\.load(\.battery)?', KEY, message)
     return f"{KEY}: " + message.removeprefix(f"{KEY}: ")
 
 

@@ -1,7 +1,8 @@
 """`run.json` and `sweep.json` of earlier formats.
 
 Each gains `defaults`, the values that keep the run's meaning for keys that its scenario may leave out, and
-`gone`, the keys that it used and that no longer exist.
+`gone`, the keys that it used and that no longer exist. A run that stored no `recipes` has None there, and
+its sweep is not `has_recipes`.
 """
 
 import re
@@ -9,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ces_sim.migration import FORMAT
+from ces_sim.migration.names import with_todays_names
 from ces_sim.migration.scenarios import LATER_THAN_FORMAT_1, gone_key
 
 AsRead = Callable[[], tuple[Sequence[str] | None, int | None]]
@@ -27,9 +29,13 @@ _OLD_DEFAULTS: dict[str, Any] = {
     "data.max_cut": 1.0,
     "data.net_within_steps": True,
 }
+FORMER_ANSWERS = (("unit", "kW"), ("false_peaks", "keep"), ("import_is", "load"))
+"""What earlier readers mostly took for granted, where today's asks. Only a run's own readings prove it."""
 
 
 def run_manifest(manifest: dict[str, Any], as_read: AsRead) -> dict[str, Any]:
+    if "recipes" not in manifest:
+        manifest = manifest | {"recipes": None, "inputs": with_todays_names(manifest["inputs"])}
     if manifest["format_version"] == FORMAT:
         return manifest
     inputs = _with_own_code_named(manifest["inputs"], manifest["code"])
@@ -46,6 +52,8 @@ def run_manifest(manifest: dict[str, Any], as_read: AsRead) -> dict[str, Any]:
 
 def sweep_manifest(manifest: dict[str, Any], as_read: AsRead) -> dict[str, Any]:
     """`as_read` is of its first run."""
+    if "has_recipes" not in manifest:
+        manifest = manifest | {"has_recipes": False, "inputs": with_todays_names(manifest["inputs"])}
     if manifest["format_version"] == FORMAT:
         return manifest
     common, runs = manifest["inputs"]["common"], manifest["inputs"]["runs"]

@@ -84,7 +84,7 @@ class RunFolder:
 
     def require_same_inputs(self, scenario: Scenario, code: Mapping[str, Any]) -> None:
         manifest = read_json(self.path / MANIFEST)
-        changes = differences(manifest["inputs"], scenario)
+        changes = differences(manifest["inputs"], scenario, may_answer=manifest["recipes"] is None)
         changes += [
             f"{k}: it was {code_in_words(manifest['code'].get(k))}, and is now {code_in_words(v)}."
             for k, v in code.items()
@@ -132,7 +132,7 @@ class RunFolder:
                 pass  # Some network file systems have no locks.
             yield
 
-    def start(self, scenario: Scenario, code: Mapping[str, Any]) -> None:
+    def start(self, scenario: Scenario, code: Mapping[str, Any], recipes: Mapping[str, Any]) -> None:
         manifest = {
             "format_version": FORMAT,
             "seed": scenario.simulation.seed,
@@ -140,6 +140,7 @@ class RunFolder:
             "code": code,
             "inputs": fingerprint(scenario),
             "relative_paths": relative_paths(scenario, self.path),
+            "recipes": recipes,
         }
         with writing(self.path):
             for name in OWN_FILES[:-1]:

@@ -12,6 +12,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ces_sim.migration.names import rows_with_todays_names
 from ces_sim.migration.tables import with_added_columns
 from ces_sim.results.files import appending
 from ces_sim.results.tables import SCHEMAS
@@ -43,7 +44,7 @@ def entries(path: Path, length: int, table: str) -> Iterator[Any]:
         while file.tell() < length:
             name, size = _HEADER.unpack(file.read(_HEADER.size))
             if name.rstrip(b"\0").decode() == table:
-                yield pa.ipc.open_stream(file.read(size)).read_all()
+                yield rows_with_todays_names(pa.ipc.open_stream(file.read(size)).read_all())
             else:
                 file.seek(size, os.SEEK_CUR)
 

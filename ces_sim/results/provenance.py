@@ -3,6 +3,7 @@
 import datetime as dt
 import hashlib
 import platform
+import re
 from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import metadata
@@ -14,10 +15,17 @@ import tomli_w
 from pydantic import BaseModel
 
 from ces_sim.errors import InputError
-from ces_sim.scenario.loading import as_table, leaves
+from ces_sim.scenario.data import Dialect, FileRecipe
+from ces_sim.scenario.loading import as_table, leaves, load_scenario
 from ces_sim.scenario.schema import Scenario
 
 _PACKAGES = ("ces-sim", "highspy", "mesa", "networkx", "numpy", "pandas", "pyarrow", "pyomo", "scipy")
+
+# The keys with which a question about a file is answered.
+_ANSWER = re.compile(
+    rf"(data\.(recipes|buildings|start)|(data|operation\.readings)(\..+)?\.({'|'.join(FileRecipe.model_fields)})"
+    rf"|.+\.({'|'.join(Dialect.model_fields)}))(\..+)?"
+)
 
 
 def versions() -> dict[str, str]:
@@ -74,8 +82,12 @@ def fingerprint(scenario: Scenario) -> dict[str, Any]:
     return {key: mark(value) for key, value in leaves(as_table(scenario, defaults=True)) if key != "name"}
 
 
-def differences(before: Mapping[str, Any], scenario: Scenario) -> list[str]:
-    """What has changed since `before` was taken. A later release's key counts only off its default."""
+def differences(before: Mapping[str, Any], scenario: Scenario, *, may_answer: bool = False) -> list[str]:
+    """What has changed since `before` was taken. A later release's key counts only off its default.
+
+    With `may_answer`, keys that say how to read a file may have been added.
+    """
+    scenario = without_added_answers(before, scenario) if may_answer else scenario
     now = fingerprint(scenario)
     given = _keys_off_default(scenario)
     changes = []
@@ -87,6 +99,24 @@ def differences(before: Mapping[str, Any], scenario: Scenario) -> list[str]:
             else:
                 changes.append(f"{key}: it was {_shown(old)}, and is now {_shown(new)}.")
     return changes
+
+
+def without_added_answers(before: Mapping[str, Any], scenario: Scenario) -> Scenario:
+    """The scenario less the keys that say how to read a file, and that the fingerprint `before` lacks."""
+    known = {key.rsplit(".", cut)[0] for key in before for cut in range(key.count(".") + 1)}
+
+    def kept(value: Any, prefix: str) -> Any:
+        if isinstance(value, list):
+            return [kept(item, f"{prefix}{number}.") for number, item in enumerate(value, 1)]
+        if not isinstance(value, Mapping):
+            return value
+        if "file" in value and prefix[:-1] in before:  # It was a bare path, which can hold no answer.
+            return value["file"]
+        keys = [key for key in value if prefix + key in known or not _ANSWER.fullmatch(prefix + key)]
+        return {key: kept(value[key], f"{prefix}{key}.") for key in keys}
+
+    bare = kept(table := as_table(scenario), "")
+    return scenario if bare == table else load_scenario(bare)
 
 
 def _keys_off_default(section: Any, prefix: str = "") -> set[str]:

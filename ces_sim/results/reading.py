@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 from ces_sim.errors import InputError
 from ces_sim.migration import FORMAT
 from ces_sim.migration.manifests import run_manifest
+from ces_sim.migration.names import rows_with_todays_names, with_todays_names
 from ces_sim.migration.scenarios import STORED_SCENARIO
 from ces_sim.migration.summaries import todays_audit, todays_summary
 from ces_sim.migration.tables import ADDED_COLUMNS, ADDED_TABLES, with_added_columns
@@ -46,6 +47,7 @@ def read_json(path: Path) -> dict[str, Any]:
     try:
         if path.name == MANIFEST:
             return run_manifest(content, lambda: as_read(path.parent))
+        content = with_todays_names(content)
         if path.name in (AUDIT, LIVED_AUDIT):
             return todays_audit(content)
         return todays_summary(content) if path.name == SUMMARY else dict(content)
@@ -104,7 +106,7 @@ def read_table(
         arrow = _read_arrow(folder, table, list(columns or SCHEMAS[table].names), filters)
     except (OSError, KeyError, pa.ArrowException) as error:
         raise damaged(folder / f"{table}.parquet", error) from None
-    return as_frame(arrow)
+    return as_frame(rows_with_todays_names(arrow))
 
 
 def as_frame(arrow: Any) -> pd.DataFrame:
@@ -171,6 +173,12 @@ class RunRecord:
             return load_with_defaults(self.folder / SCENARIO, {}, defaults)
         except InputError as error:
             raise damaged(self.folder / SCENARIO, error.problems[0]) from None
+
+    @cached_property
+    def recipes(self) -> dict[str, dict[str, Any]] | None:
+        """How each table of readings was read, as `data.recipes` takes it. None in an older run."""
+        recipes: dict[str, dict[str, Any]] | None = read_json(self.folder / MANIFEST)["recipes"]
+        return recipes
 
     @cached_property
     def buildings(self) -> pd.DataFrame:

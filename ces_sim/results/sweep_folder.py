@@ -1,7 +1,7 @@
 """Write a sweep folder. `sweep.json` says last that it is finished, so that an interrupted one never does."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +21,9 @@ from ces_sim.results.sweep_reading import (
     RUNS,
     SWEEP_MANIFEST,
     SWEEP_TABLES,
+    Identity,
     damaged_sweep,
+    earlier_runs,
     is_sweep_folder,
     read_manifest,
     run_folder,
@@ -40,8 +42,6 @@ _DERIVED_FILES = (
 )
 _ADVICE = "The finished runs are intact, so sweep again with --resume."
 _MOST_CHANGES = 20
-
-Identity = tuple[str, int | None, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +109,7 @@ class SweepFolder:
         self._manifest = {
             "format_version": FORMAT,
             "defaults": before.get("defaults", {}),
+            "has_recipes": before.get("has_recipes", True),
             "finished": False,
             "name": name,
             "currency": "/".join(dict.fromkeys(entry.scenario.currency for entry in entries)),
@@ -203,15 +204,7 @@ class SweepFolder:
         return (path for path in (self.path / RUNS).glob("*") if path.name.isdecimal())
 
     def _earlier_numbers(self, entries: Sequence[Entry]) -> dict[Identity, int]:
-        manifest = read_manifest(self.path)
-        try:
-            inputs = manifest["inputs"]
-            earlier = {
-                (run["variant"], run["sample"], run["seed"]): (int(run["run"]), inputs["common"] | own)
-                for run, own in zip(manifest["runs"], inputs["runs"], strict=True)
-            }
-        except (KeyError, TypeError, ValueError) as error:
-            raise damaged_sweep(self.path / SWEEP_MANIFEST, repr(error)) from None
+        manifest, earlier = read_manifest(self.path), earlier_runs(self.path)
         if sorted(number for number, _ in earlier.values()) != list(range(1, len(earlier) + 1)):
             raise damaged_sweep(self.path / SWEEP_MANIFEST, "its runs are not numbered from 1 on")
         now = {entry.identity: entry for entry in entries}
@@ -224,22 +217,31 @@ class SweepFolder:
                     None
                 )
             elif now[identity].inputs != before:
-                changes |= dict.fromkeys(provenance.differences(before, now[identity].scenario))
+                changes |= dict.fromkeys(
+                    provenance.differences(
+                        before, now[identity].scenario, may_answer=not manifest["has_recipes"]
+                    )
+                )
             if len(changes) >= _MOST_CHANGES:
                 break
         if changes:
-            raise InputError(
-                f"{self.path}: the sweep cannot be resumed, because its inputs changed.",
-                *changes,
-                "Restore them, or start again with --overwrite or in another folder.",
-            )
+            raise changed_inputs(self.path, changes)
         return {identity: number for identity, (number, _) in earlier.items()}
+
+
+def changed_inputs(folder: Path, changes: Iterable[str]) -> InputError:
+    return InputError(
+        f"{folder}: the sweep cannot be resumed, because its inputs changed.",
+        *changes,
+        "Restore them, or start again with --overwrite or in another folder.",
+    )
 
 
 def _clear(folder: Path) -> None:
     """Remove a run's own files, and the folder too unless the user has put others in it."""
     refuse_links(folder.parent, folder)
-    for path in (*(folder / name for name in OWN_FILES), *folder.glob("input-[0-9]*.parquet")):
+    frames = (path for stem in ("dataframe", "input") for path in folder.glob(f"{stem}-[0-9]*.parquet"))
+    for path in (*(folder / name for name in OWN_FILES), *frames):
         path.unlink(missing_ok=True)
     with suppress(OSError):
         folder.rmdir()

@@ -12,14 +12,18 @@ import pyarrow.parquet as pq
 from ces_sim.errors import InputError
 from ces_sim.migration import FORMAT
 from ces_sim.migration.manifests import sweep_manifest
+from ces_sim.migration.names import rows_with_todays_names
 from ces_sim.results.reading import as_read, defaults_to_go_on
 from ces_sim.results.sweep_tables import BUILDING_FIGURES, RUN_FIGURES, RUN_STANDING, break_even_table
 from ces_sim.results.sweep_tally import survival_tables
 
+Identity = tuple[str, int | None, int]
+"""A run's variant, sample and seed."""
+
 SWEEP_MANIFEST, RUNS = "sweep.json", "runs"
 SWEEP_TABLES = ("results", "buildings", "differences", "building_differences", "survival", "half_survival")
 _FIGURES = {"results": RUN_FIGURES | RUN_STANDING, "buildings": BUILDING_FIGURES}
-_OWN_KEYS = ("inputs", "finished", "defaults", "gone", "has_survival")
+_OWN_KEYS = ("inputs", "finished", "defaults", "gone", "has_survival", "has_recipes")
 _MANIFEST_KEYS = ("finished", "name", "currency", "varied", "baseline", "runs", "inputs", "warnings")
 
 
@@ -64,6 +68,19 @@ def _first_run_as_read(folder: Path) -> tuple[list[str] | None, int | None]:
 def sweep_defaults(folder: Path) -> dict[str, Any]:
     """The values that the sweep in `folder`, if there is one, keeps for unset keys."""
     return defaults_to_go_on(read_manifest(folder), folder) if is_sweep_folder(folder) else {}
+
+
+def earlier_runs(folder: Path) -> dict[Identity, tuple[int, dict[str, Any]]]:
+    """The number and the fingerprint of each run that the sweep has listed."""
+    manifest = read_manifest(folder)
+    try:
+        inputs = manifest["inputs"]
+        return {
+            (run["variant"], run["sample"], run["seed"]): (int(run["run"]), inputs["common"] | own)
+            for run, own in zip(manifest["runs"], inputs["runs"], strict=True)
+        }
+    except (KeyError, TypeError, ValueError) as error:
+        raise damaged_sweep(folder / SWEEP_MANIFEST, repr(error)) from None
 
 
 def variants_in(folder: Path) -> list[str]:
@@ -142,4 +159,4 @@ class SweepRecord:
 
 def _frame(arrow: Any) -> pd.DataFrame:
     nullable = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
-    return arrow.to_pandas(types_mapper=nullable.get, use_threads=False)
+    return rows_with_todays_names(arrow).to_pandas(types_mapper=nullable.get, use_threads=False)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from ces_sim.migration.names import with_todays_names
 from ces_sim.migration.summaries import todays_summary
 from ces_sim.results.files import appending
 
@@ -36,7 +37,7 @@ class Summaries:
     def __getitem__(self, run: int) -> dict[str, Any]:
         with self._path.open("rb") as file:
             file.seek(self._places[run])
-            return todays_summary(json.loads(file.readline())["summary"])
+            return todays_summary(with_todays_names(json.loads(file.readline())["summary"]))
 
     def add(self, run: int, summary: Mapping[str, Any]) -> None:
         line = json.dumps({"run": run, "summary": summary}, allow_nan=False).encode()

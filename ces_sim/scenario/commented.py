@@ -88,6 +88,11 @@ def _entries(
         )
         if key in given and key in ("load", "generation") and isinstance(given[key], Mapping):
             yield from dotted_toml(key, given[key], spell)
+        elif key in given and key == "recipes":
+            # An inline table is closed, and the answer to a later question could not be added to it.
+            for place, recipe in given[key].items():
+                for name, value in recipe.items():
+                    yield f"{dotted_key((key, place, name))} = {inline_toml(value, spell)}"
         elif key in given:
             yield f"{key} = {inline_toml(given[key], spell)}"
         else:

@@ -12,9 +12,11 @@ from pydantic import BaseModel, ValidationError
 
 from ces_sim.errors import InputError
 from ces_sim.migration.scenarios import STORED_SCENARIO, stored_scenario_table, written_scenario
+from ces_sim.scenario.accents import composed
 from ces_sim.scenario.base import BACKSLASH_HINT, nearest
 from ces_sim.scenario.blanks import without_blanks
 from ces_sim.scenario.bundled import DEFAULT, bundled_folder, bundled_scenarios
+from ces_sim.scenario.keys import key_parts, split_assignment
 from ces_sim.scenario.problems import describe
 from ces_sim.scenario.schema import Scenario
 
@@ -31,6 +33,8 @@ _STRING_OR_COMMENT = re.compile(
 )
 # Setting one of these drops the other, so that an override need not know which the file uses.
 _ALTERNATIVES = {"simulation.days": "years", "simulation.years": "days"}
+# A path here becomes `{ file = path }` when it is given a key of its own.
+_PATH_OR_TABLE = (["operation", "readings"], ["policy", "carbon_intensity"])
 _FIXED_FOR_A_RUN = (
     "format_version", "name", "currency", "data", "simulation", "events", "dynamics.start",
     "storage.energy_kwh", "storage.power_kw", "storage.ownership", "dynamics.building", "dynamics.turnover",
@@ -59,14 +63,18 @@ def load_with_defaults(source: ScenarioLike, overrides: Overrides, defaults: Ove
         table, folder, origin = {"name": path.stem} | read_toml(path), path.parent, str(path)
         if path.name == STORED_SCENARIO:
             table = stored_scenario_table(table)
+    table = composed(table, texts=False)
     for key, value in overrides.items():
-        table = _with_value(table, key, value)
+        table = _with_value(table, key, composed(value, texts=False))
     table = without_blanks(written_scenario(table, origin), origin)
     table = as_table(table) if defaults else table
     for key, value in defaults.items():
         if not any(f"{given}.".startswith(f"{key}.") for given, _ in leaves(table)):
             table = _with_value(table, key, value)
-    return _with_checked_events(validate(Scenario, table, folder, origin, overrides), folder, origin)
+    scenario = _with_checked_events(validate(Scenario, table, folder, origin, overrides), folder, origin)
+    # Only now are paths told from other texts, and a path must stay as its file system has it.
+    table = as_table(scenario)
+    return scenario if composed(table) == table else validate(Scenario, composed(table), folder, origin)
 
 
 def _with_checked_events(scenario: Scenario, folder: Path, origin: str) -> Scenario:
@@ -93,7 +101,7 @@ def _with_checked_events(scenario: Scenario, folder: Path, origin: str) -> Scena
 def _with_paths(value: Any, key: str, paths: Mapping[str, Path]) -> Any:
     if isinstance(value, Mapping):
         return {name: _with_paths(item, f"{key}.{name}", paths) for name, item in value.items()}
-    return paths.get(key, value)
+    return paths.get(".".join(key_parts(key)), value)
 
 
 def validate(
@@ -194,7 +202,7 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
     """Overrides from `section.key=value` texts."""
     overrides = {}
     for assignment in assignments:
-        key, equals, text = assignment.partition("=")
+        key, equals, text = split_assignment(assignment)
         if not equals or not key.strip():
             raise InputError(f'--set "{assignment}": write section.key=value, as in tariff.sell=0.05.')
         overrides[key.strip()] = parse_value(text)
@@ -210,6 +218,8 @@ def _with_value(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
             return [replaced(item, rest) if i == int(head) else item for i, item in enumerate(inner, 1)]
         if isinstance(inner, list | tuple):
             raise InputError(f'{key}: "{head}" should be a position in the list, from 1 to {len(inner)}.')
+        if isinstance(inner, str | Path) and path[: -len(parts)] in _PATH_OR_TABLE:
+            inner = {"file": inner}
         inner = dict(inner) if isinstance(inner, Mapping) else {}
         if not rest:
             inner.pop(_ALTERNATIVES.get(key), None)
@@ -217,7 +227,8 @@ def _with_value(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
 
     if key.count(".") + key.count("[") > _DEEPEST:
         raise InputError(f"{key[:40]}...: no key is nested more than {_DEEPEST} deep. Correct it.")
-    return dict(replaced(table, key.replace("[", ".").replace("]", "").split(".")))
+    path = key_parts(key)
+    return dict(replaced(table, path))
 
 
 def as_table(value: Any, *, defaults: bool = False) -> Any:

@@ -15,6 +15,7 @@ from ces_sim.migration.scenarios import refuse_newer_format
 from ces_sim.scenario.base import Count, FormatVersion, Number, Section, nearest
 from ces_sim.scenario.bundled import bundled_folder, bundled_scenarios
 from ces_sim.scenario.data import DataFrame
+from ces_sim.scenario.keys import key_parts
 from ces_sim.scenario.loading import (
     Overrides,
     ScenarioLike,
@@ -209,7 +210,7 @@ def flattened(table: Overrides, prefix: str = "") -> dict[str, Any]:
 
 def dotted(key: str) -> str:
     """`events[1].year` as `events.1.year`."""
-    return key.replace("[", ".").replace("]", "")
+    return ".".join(key_parts(key))
 
 
 def nodes(table: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:

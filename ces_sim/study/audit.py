@@ -35,16 +35,16 @@ from ces_sim.storage.equations.block import (
     linked_days,
 )
 from ces_sim.storage.equations.capital import daily_capital
-from ces_sim.storage.equations.flows import Flows, charge_day
+from ces_sim.storage.equations.flows import Flows
 from ces_sim.storage.equations.shared_bills import bill_day
 from ces_sim.storage.games.allocation import Allocator
 from ces_sim.storage.games.comparison import dsat_fields
 from ces_sim.storage.games.cost_games import RebuildGame
 from ces_sim.storage.games.price_error import PriceError
-from ces_sim.storage.solving.baseline import idle_flows
 from ces_sim.storage.solving.cuts import CutBank
 from ces_sim.storage.solving.sizing import best_sizes
 from ces_sim.study.progress import SILENT, Progress
+from ces_sim.study.rereading import bills_with_no_battery, reread_run
 from ces_sim.study.workload import Workload
 
 _FLOWS = ("import_kw", "export_kw", "curtailed_kw", "charge_kw", "discharge_kw", "stored_kwh")
@@ -160,15 +160,12 @@ def audit_run(
 
 def is_billed_otherwise(run: RunRecord, horizon: Horizon) -> bool:
     """Whether the run's bills with no battery differ from those that its days come to today."""
-    if run.summary["versions"] == versions():
+    if run.summary["versions"] == versions() and run.recipes is not None:
         return False
-    position, bills = Position.fresh(len(horizon.names)), []
-    for day in map(horizon.day, range(len(horizon))):
-        billed, position = charge_day(day, idle_flows(day.alone(), position), position, shared=False)
-        bills.append(billed.total)
+    bills = bills_with_no_battery(horizon, len(horizon))
     stored = read_table(run.folder, "bills", ["date", "building", "no_storage_cost"])
     days = (stored["date"] - pd.Timestamp(horizon.dates[0])).dt.days
-    today = np.array(bills)[days, pd.Index(horizon.names).get_indexer(stored["building"])]
+    today = bills[days, pd.Index(horizon.names).get_indexer(stored["building"])]
     totals = stored.assign(today=today).groupby("building")[["no_storage_cost", "today"]].sum()
     return not np.allclose(totals["no_storage_cost"], totals["today"], rtol=1e-6, atol=CENT)
 
@@ -176,11 +173,13 @@ def is_billed_otherwise(run: RunRecord, horizon: Horizon) -> bool:
 def horizon_of(run: RunRecord, plugins: Plugins = NO_PLUGINS, data: Path | None = None) -> Horizon:
     """The run's days again, if its inputs are as they were. `data` is where to look for files that moved."""
     scenario = stored_scenario(run.folder, data)
-    if changes := differences(read_json(run.folder / MANIFEST)["inputs"], scenario):
+    if changes := differences(
+        read_json(run.folder / MANIFEST)["inputs"], scenario, may_answer=run.recipes is None
+    ):
         raise InputError(
             f"{run.folder}: the inputs changed after the run.", *changes, "Restore them, or run again."
         )
-    return prepare(scenario, plugins=plugins)
+    return prepare(reread_run(run.folder, scenario).applied_to(scenario), plugins=plugins)
 
 
 def years_by_date(horizon: Horizon) -> dict[dt.date, int]:

@@ -17,6 +17,7 @@ from ces_sim.data.series import Meters
 from ces_sim.errors import ControllerError, InputError
 from ces_sim.results.folder import RunFolder
 from ces_sim.results.reading import CHECKPOINT, as_frame, damaged, read_summary, read_table
+from ces_sim.results.recipes import recipes_by_place
 from ces_sim.results.stability import leavers_outcomes, price_of_holding
 from ces_sim.results.summary import summarise
 from ces_sim.results.tables import SCHEMAS, to_arrow
@@ -32,6 +33,7 @@ from ces_sim.storage.games.allocation import Rule, name_of
 from ces_sim.study.contract import design_contract
 from ces_sim.study.lived_audit import add_lived_audit
 from ces_sim.study.progress import SILENT, Progress
+from ces_sim.study.rereading import READ_OTHERWISE, Rereading, reread_run
 from ces_sim.study.workload import Workload
 
 Tables = Callable[[str], pd.DataFrame]
@@ -93,6 +95,8 @@ def run_scenario(
         if folder.is_finished:
             return
     progress.stage("Reading")
+    rereading = reread_run(out, scenario) if resuming else Rereading()
+    scenario = rereading.applied_to(scenario)
     horizon = _prepared(scenario, meters, options)
     plans = plan is None and not (resuming and (out / CHECKPOINT).exists())
     left = Workload.of_run(horizon, options.rule, plans=plans).announced(progress)
@@ -105,7 +109,7 @@ def run_scenario(
         saved = folder.last_checkpoint() if resuming else None
         if saved is None:
             assert plan is not None
-            folder.start(scenario, options.code)
+            folder.start(scenario, options.code, recipes_by_place(horizon.datasets[0].meters))
             model = _model(Setup(horizon, plan, report=progress.status), options)
         else:
             model = _resumed(horizon, saved, options, progress, out)
@@ -122,7 +126,9 @@ def run_scenario(
         progress.stage("Writing")
         folder.write_tables()
         summary = _summary(model, options, partial(read_table, out), progress)
-        summary["warnings"] += folder.code_warnings(options.code)
+        summary["warnings"] += folder.code_warnings(options.code) + [READ_OTHERWISE] * (
+            not rereading.is_alike
+        )
         summary["outcomes"] |= dict.fromkeys(folder.redefined_outcomes)
         if scenario.simulation.lived_audit:
             add_lived_audit(summary, out, horizon, progress)

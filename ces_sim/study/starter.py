@@ -1,12 +1,14 @@
 """Write a commented scenario to start from."""
 
 import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ces_sim.data.reading.notes import Answer, Question
 from ces_sim.data.roster import meters_of
 from ces_sim.data.series import Meters
 from ces_sim.errors import InputError
@@ -17,8 +19,13 @@ from ces_sim.scenario.bundled import bundled_folder, bundled_scenarios
 from ces_sim.scenario.commented import commented_toml
 from ces_sim.scenario.loading import Overrides, as_table, find_scenario, leaves, load_scenario, read_text
 from ces_sim.scenario.schema import Scenario
+from ces_sim.study.answers import as_option, as_overrides, for_a_command, questions_in
+from ces_sim.study.check import check
 from ces_sim.study.inputs import scenario_problems
 from ces_sim.study.written_recipes import with_recipes
+
+Ask = Callable[[Question, Sequence[Question]], Answer]
+"""Chooses one of a question's answers. It is also given the questions that are still waiting."""
 
 _FILE_NAME = "scenario.toml"
 # A user's own meters are run as a real site could run them.
@@ -34,10 +41,13 @@ class Starter:
     buildings: tuple[str, ...]
     notes: tuple[str, ...]
     """What to know before relying on it."""
+    warnings: tuple[str, ...] = ()
+    """Those that `check` gives for it."""
 
     def to_dict(self) -> dict[str, Any]:
         """The same in plain types, as `ces-sim init --json` prints it."""
-        return {"path": str(self.path), "buildings": list(self.buildings), "notes": list(self.notes)}
+        texts = {"buildings": self.buildings, "notes": self.notes, "warnings": self.warnings}
+        return {"path": str(self.path)} | {key: list(own) for key, own in texts.items()}
 
 
 class _Draft(NamedTuple):
@@ -46,6 +56,7 @@ class _Draft(NamedTuple):
     heading: list[str]
     """The comments that open the file."""
     notes: list[str]
+    warnings: tuple[str, ...]
 
 
 def init(
@@ -54,12 +65,13 @@ def init(
     overrides: Overrides | None = None,
     *,
     overwrite: bool = False,
+    ask: Ask | None = None,
 ) -> Starter:
     """Write a commented scenario to `out`, a file or a folder, after checking that its inputs can be read.
 
     `source` is a bundled scenario's name, a folder of meter files, or one meter file. Bundled data are
     copied beside the scenario; the user's are named where they lie, and their prices are left to be filled
-    in. Only `overwrite` replaces a file.
+    in. Only `overwrite` replaces a file. `ask` answers the reader's questions, which are otherwise raised.
     """
     path = Path(out).expanduser()
     if path.is_dir() or not (path.suffix or path.exists()):
@@ -67,10 +79,12 @@ def init(
     overrides = dict(overrides or {})
     given = None if source is None else Path(source).expanduser()
     is_bundled = given is not None and str(given) in bundled_scenarios() and not given.exists()
+    if ask:  # Nobody should answer in vain.
+        _require_free({path: b""}, path, overwrite=overwrite)
     if given is None or is_bundled:
-        table, buildings, heading, notes = _from_bundled(find_scenario(given), overrides)
+        table, buildings, heading, notes, warnings = _from_bundled(find_scenario(given), overrides, ask)
     else:
-        table, buildings, heading, notes = _from_meter_files(given, overrides)
+        table, buildings, heading, notes, warnings = _from_meter_files(given, overrides, ask)
     table = {"format_version": FORMAT} | table
     if "name" not in overrides:
         table.pop("name", None)
@@ -82,17 +96,17 @@ def init(
     _write(files)
     if copies:
         notes.append(f"Its data are simulated, and were copied to {next(iter(copies.values())).parent}.")
-    return Starter(path, buildings, tuple(notes))
+    return Starter(path, buildings, tuple(notes), warnings)
 
 
-def _from_bundled(file: Path, overrides: Overrides) -> _Draft:
+def _from_bundled(file: Path, overrides: Overrides, ask: Ask | None) -> _Draft:
     opening = takewhile(lambda line: line.startswith("#"), read_text(file).splitlines())
     heading = [] if overrides else [line.lstrip("# ") for line in opening]
-    scenario = load_scenario(file, overrides)
-    return _Draft(as_table(scenario), _readable_meters(scenario).names, heading, [])
+    scenario, meters = _answered(load_scenario(file, overrides), ask)
+    return _Draft(as_table(scenario), meters.names, heading, [], check(scenario).warnings)
 
 
-def _from_meter_files(source: Path, overrides: Overrides) -> _Draft:
+def _from_meter_files(source: Path, overrides: Overrides, ask: Ask | None) -> _Draft:
     if source.suffix.lower() == ".toml":
         raise InputError(
             f"{source}: init starts from meter files or a bundled name. To write this file, use --out."
@@ -109,7 +123,7 @@ def _from_meter_files(source: Path, overrides: Overrides) -> _Draft:
         scenario, priced = load_scenario(base, overrides), True
     except BlankBuyPriceError:
         scenario, priced = load_scenario(base, {**overrides, **WITHOUT_A_BUY_PRICE}), False
-    meters = _readable_meters(scenario)
+    scenario, meters = _answered(scenario, ask)
     scenario, heading = with_recipes(scenario, meters)
     table = as_table(scenario)
     blank = [key for key in BATTERY_PRICES if attrgetter(key)(scenario) is None]
@@ -127,7 +141,9 @@ def _from_meter_files(source: Path, overrides: Overrides) -> _Draft:
     if blank:
         notes.append(f'Before a run, replace each "{BLANK}" with your own price: {", ".join(blank)}.')
         heading.insert(0, notes[-1])
-    return _Draft(table, meters.names, heading, notes)
+    return _Draft(
+        table, meters.names, heading, notes, check(scenario).warnings if priced else meters.warnings
+    )
 
 
 def _named_by_role(folder: Path) -> dict[str, Path]:
@@ -167,15 +183,36 @@ def _as_seen_from(folder: Path, file: Path) -> str:
     return (Path(os.path.relpath(file, folder)) if near else file).as_posix()
 
 
-def _readable_meters(scenario: Scenario) -> Meters:
-    try:
-        meters = meters_of(scenario)
-        if problems := scenario_problems(scenario, meters):
-            raise InputError(*problems)
-    except InputError as error:
-        way_out = "Nothing was written. Give init any key that it needs with --set section.key=value."
-        raise InputError(*error.problems, way_out) from None
-    return meters
+def _answered(scenario: Scenario, ask: Ask | None) -> tuple[Scenario, Meters]:
+    """Read again until nothing is asked."""
+    given: dict[str, Answer] = {}
+    while True:
+        try:
+            answered = load_scenario(scenario, as_overrides(given.values()))
+            meters = meters_of(answered)
+            if problems := scenario_problems(answered, meters):
+                raise InputError(*problems)
+            return answered, meters
+        except InputError as error:
+            refusal, before = error, dict(given)
+        try:
+            waiting = questions_in(refusal)
+            while ask and waiting:
+                answer = ask(waiting[0], waiting[1:])
+                given[answer.key] = answer
+                waiting = [other for other in waiting[1:] if answer.key not in as_overrides(other.answers)]
+        except InputError as error:
+            raise _nothing_written(error, given) from None
+        if given == before:
+            raise _nothing_written(refusal, given)
+
+
+def _nothing_written(error: InputError, given: dict[str, Answer]) -> InputError:
+    problems = [for_a_command(one, "init") if isinstance(one, Question) else one for one in error.problems]
+    problems.append("Nothing was written. Give init any key that it needs with --set section.key=value.")
+    if given:
+        problems.append(f"Your answers so far: {' '.join(map(as_option, given.values()))}")
+    return InputError(*problems)
 
 
 def _require_free(files: dict[Path, bytes], scenario_file: Path, *, overwrite: bool) -> None:

@@ -54,19 +54,23 @@ def run_sweep(
             else DaskCluster(scheduler.strip(), workers, stack)
         )
         from ces_sim.results.sweep_folder import SweepFolder
-        from ces_sim.results.sweep_reading import is_sweep_folder, variants_in
+        from ces_sim.results.sweep_reading import is_sweep_folder, read_manifest, variants_in
         from ces_sim.study.sweep.dispatch import finished_runs
         from ces_sim.study.sweep.jobs import prepare_jobs
+        from ces_sim.study.sweep.resumed import Rereader
 
         folder = SweepFolder(out, plugins.record, tables_only=tables_only)
         folder.require_usable(resume=resume, overwrite=overwrite)
         trials = list(design.trials)
         if solver and resume and is_sweep_folder(out):
             trials += solver.earlier(variants_in(out))
+        lacks_recipes = resume and is_sweep_folder(out) and not read_manifest(out)["has_recipes"]
+        rereader = Rereader(out) if lacks_recipes else None
         entries: list[Entry] = []
         errors: dict[Entry, str] = {}
         finished: dict[str, list[Row | None]] = {}
         while trials:
+            trials = rereader.answered(trials) if rereader else trials
             new = {job: _entry(job) for job in prepare_jobs(trials, SILENT if entries else progress, plugins)}
             if not entries:
                 stack.enter_context(folder.held())
