@@ -25,6 +25,7 @@ nav:
   - tutorial.md
   - Guides:
       - guides/meter-data.md
+      - guides/estimates.md
       - guides/tariffs.md
       - guides/controllers.md
       - guides/sharing.md
@@ -44,6 +45,7 @@ nav:
   - Reference:
       - reference/glossary.md
       - reference/scenario.md
+      - reference/meter-files.md
       - scenarios/README.md
       - reference/outputs.md
       - reference/outcomes.md

@@ -243,7 +243,7 @@ def test_a_column_beyond_the_headings_is_read_by_its_number(tmp_path):
 
 
 def test_the_manuals_recipe(tmp_path):
-    manual = (Path(__file__).parents[3] / "docs/guides/meter-data.md").read_text("utf-8")
+    manual = (Path(__file__).parents[3] / "docs/reference/meter-files.md").read_text("utf-8")
     (recipe,) = re.findall(r"```toml\n(\[data\.load\.Mill\].*?)```", manual, re.DOTALL)
     rows = "{a:%Y/%j %Hh%M};X;{i * peak};{i * (1 - peak)}\n{a:%Y/%j %Hh%M};Y;{e * peak};{e * (1 - peak)}"
     path = saved(tmp_path, "Logger 7\nWhen;Way;Day rate;Night rate", rows)
