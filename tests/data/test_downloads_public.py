@@ -14,10 +14,10 @@ OF_THE_SCENARIO = ("timezone", "gaps")
 BY_NUMBER = {"two_tables_side_by_side.csv": 6, "twin_usage_columns.csv": 6}
 
 
-def downloads(shared, role):
-    path = shared / "downloads/expected.json"
+def downloads(shared, role, folder="downloads"):
+    path = shared / folder / "expected.json"
     if not path.exists():
-        absent("../shared/downloads is absent")
+        absent(f"../shared/{folder} is absent")
     for name, expected in json.loads(path.read_text("utf-8")).items():
         if expected["role"] == role:
             keys = expected["keys"]
@@ -33,8 +33,9 @@ def flat_load(expected):
     return pd.DataFrame({"House (kW)": 1.0}, index)
 
 
-def test_loads_by_both_routes(shared):
-    for source, options, expected in downloads(shared, "load"):
+@pytest.mark.parametrize("folder", ["downloads", "unread"])
+def test_loads_by_both_routes(shared, folder):
+    for source, options, expected in downloads(shared, "load", folder):
         for load in (source, {"House": source}):
             meters = read(load, **options)
             found = [*kwh(meters), *kwh(meters, "generation"), meters.load.max(), meters.step_minutes]
