@@ -23,7 +23,7 @@ def sheets_of(document: files.Document) -> dict[str, pd.DataFrame]:
                     size += _unfolded_size(archive.open(name), texts)
                     limits.require_size(document.origin, size)
         book = CalamineWorkbook.from_filelike(io.BytesIO(document.read()))
-        sheets = map(book.get_sheet_by_name, book.sheet_names)
+        sheets = (book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names)
         return {sheet.name: cells.of_rows(sheet.to_python(skip_empty_area=False)) for sheet in sheets}
 
 
