@@ -16,7 +16,7 @@ _ADDED: dict[str, Any] = {
 _ADDED_BY_BUILDING = dict.fromkeys(
     (
         *("account_payments", "taken_kwh", "given_kwh", "sharing_fees", "reward"),
-        *("debt_on_scrap", "own_battery_debt_on_scrap"),
+        *("debt_on_scrap", "own_battery_debt_on_scrap", "estimated_fraction"),
     ),
     0.0,
 )

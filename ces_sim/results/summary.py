@@ -1,7 +1,7 @@
 """`summary.json`, computed from the run's tables."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ import pandas as pd
 from ces_sim.accounts.ledger import CENT
 from ces_sim.accounts.life_cycle import Remains
 from ces_sim.data.calendar import NEARLY_A_YEAR
+from ces_sim.data.dataset import Dataset
 from ces_sim.data.horizon import Horizon
 from ces_sim.results.finance import finance
 from ces_sim.results.outcomes import outcomes
 from ces_sim.results.provenance import versions
 from ces_sim.results.stability import dsat_check, stability
 from ces_sim.simulation.plans import OWN_BATTERIES, StartPlan
+from ces_sim.storage.equations.block import APPROXIMATE_SHARING, make_block
 
 # As a fraction of the saving in hindsight.
 _LARGE_GAP = 0.2
@@ -35,6 +37,7 @@ def summarise(
     )
     buildings = _buildings(shares, ledger, investments, plan, names)
     buildings["own_battery_debt_on_scrap"] = remains.own_debts_on_scrap
+    buildings["estimated_fraction"] = horizon.datasets[0].meters.estimated_fractions
     if OWN_BATTERIES in missing:
         buildings["own_battery_cost"], buildings["own_battery_debt_on_scrap"] = None, 0.0
     rate = scenario.simulation.discount_rate
@@ -77,7 +80,7 @@ def summarise(
         + _missing_warnings(missing)
         + _gap_warnings(summary, horizon)
         + finance_warnings
-        + _warnings(summary, settlements, reviews)
+        + _warnings(summary, horizon, settlements, reviews)
     )
     return summary
 
@@ -213,8 +216,22 @@ def _gap_warnings(summary: dict[str, Any], horizon: Horizon) -> list[str]:
     return [note]
 
 
-def _warnings(summary: dict[str, Any], settlements: pd.DataFrame, reviews: pd.DataFrame) -> list[str]:
-    notes = list(dict.fromkeys(note for note in settlements["note"] if note))
+def sharing_warnings(datasets: Iterable[Dataset]) -> tuple[str, ...]:
+    """Over all the data, since a plan rests also on days that the run does not live."""
+    days = (
+        dataset.day(span, {span.date.replace(day=1): 1.0})
+        for dataset in datasets
+        if dataset.sharing
+        for span in dataset.meters.days
+        if span.whole
+    )
+    return (APPROXIMATE_SHARING,) if any(make_block([day]).caps_sharing for day in days) else ()
+
+
+def _warnings(
+    summary: dict[str, Any], horizon: Horizon, settlements: pd.DataFrame, reviews: pd.DataFrame
+) -> list[str]:
+    notes = list(dict.fromkeys(filter(None, [*settlements["note"], *sharing_warnings(horizon.datasets)])))
     notes = [note for note in notes if not any(note != other and note in other for other in notes)]
     if bounded := int((settlements["dsat_low"] != settlements["dsat"]).sum()):
         notes.append(f"DSAT is only bounded, not exact, in {bounded} of {len(settlements)} settlements.")

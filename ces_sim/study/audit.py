@@ -13,6 +13,7 @@ import pandas as pd
 
 from ces_sim.accounts.ledger import CENT
 from ces_sim.data.calendar import NEARLY_A_YEAR
+from ces_sim.data.estimates.notice import notice_among
 from ces_sim.data.horizon import Horizon
 from ces_sim.data.series import Floats
 from ces_sim.errors import InputError, UnboundedSizeError
@@ -132,7 +133,8 @@ def audit_run(
         left.pace(numbers.nunique() - len(years))
         progress.advance()
     progress.expect(None)
-    warnings = list(dict.fromkeys(caveat for year in years for caveat in year.pop("caveats")))
+    warnings = notice_among(horizon.warnings)
+    warnings += dict.fromkeys(caveat for year in years for caveat in year.pop("caveats"))
     for year in years:
         if year["left_out"]:
             names = ", ".join(year["left_out"])

@@ -17,13 +17,13 @@ from ces_sim.data.roster import meters_of, undrawn_of
 from ces_sim.data.series import Meters, Prices, UsedRecipe
 from ces_sim.data.undrawn import without_undrawn
 from ces_sim.errors import InputError
+from ces_sim.results.summary import sharing_warnings
 from ces_sim.scenario.base import Section
 from ces_sim.scenario.blanks import BATTERY_PRICES, BUY, WITHOUT_A_BUY_PRICE, BlankBuyPriceError
 from ces_sim.scenario.loading import Overrides, ScenarioLike, load_scenario
 from ces_sim.scenario.plugins import PluginPaths
 from ces_sim.scenario.schema import Scenario
 from ces_sim.scenario.tariff import Tariff
-from ces_sim.storage.equations.block import APPROXIMATE_SHARING, make_block
 from ces_sim.storage.solving.baseline import no_storage_bills
 from ces_sim.study.inputs import scenario_problems
 
@@ -131,21 +131,8 @@ def _check(
         return _summarise(loaded, meters, replace(prices, assumptions=(), warnings=()), bills, priced=False)
     sharing = Dataset(loaded, meters, prices)
     assumptions, warnings = prices.assumptions + sharing.assumptions, prices.warnings + sharing.warnings
-    warnings += _approximate_sharing(loaded, meters, sharing)
+    warnings += sharing_warnings(Horizon(loaded, meters).datasets if loaded.events else [sharing])
     return _summarise(loaded, meters, replace(prices, assumptions=assumptions, warnings=warnings), bills)
-
-
-def _approximate_sharing(scenario: Scenario, meters: Meters, first: Dataset) -> tuple[str, ...]:
-    """The warning that a run would give after its solves, under the first terms or those of any event."""
-    datasets = Horizon(scenario, meters).datasets if scenario.events else [first]
-    days = (
-        dataset.day(span, {span.date.replace(day=1): 1.0})
-        for dataset in datasets
-        if dataset.sharing
-        for span in dataset.meters.days
-        if span.whole
-    )
-    return (APPROXIMATE_SHARING,) if any(make_block([day]).caps_sharing for day in days) else ()
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ces_sim.accounts.parting import stored_kwh_price
+from ces_sim.data.estimates.notice import notice_among
 from ces_sim.data.horizon import Horizon
 from ces_sim.data.series import Floats
 from ces_sim.operation.batteries import Batteries
@@ -80,7 +81,8 @@ def audit_lived(
 ) -> LivedAudit:
     """Live the run's days again for subgroups, each with its part of the battery."""
     progress.stage("Reading")
-    horizon, warnings = horizon_of(run, plugins, data), []
+    horizon = horizon_of(run, plugins, data)
+    warnings = notice_among(horizon.warnings)
     own = [controller_named(dataset.scenario, plugins) for dataset in horizon.datasets]
     if any(own) and plugins.record != run.summary["plugins"]:
         warnings.append(f"The run was made with {code_in_words(run.summary['plugins'])}{_OTHER_CODE}")

@@ -119,6 +119,12 @@ def test_a_list_of_buildings_that_the_reader_offers_keeps_the_estimated_members(
         assert "Flat" in loads(load, generation=sun, buildings=answer.value)
 
 
+def test_a_misspelt_member_of_data_buildings_is_shown_the_estimated_ones():
+    with pytest.raises(InputError, match=r'no building "Flats".*data\.estimates has Flat'):
+        loads(homes(), buildings=["A", "Flats"])
+
+
+@pytest.mark.slow
 def test_a_member_may_be_drawn_join_later_or_move_in():
     load = homes()
     flat = loads(load)["Flat"].to_numpy()

@@ -7,6 +7,7 @@ import pytest
 
 import ces_sim
 from ces_sim.data.estimates.notice import RESTS_ON_ESTIMATES
+from ces_sim.storage.equations.block import APPROXIMATE_SHARING
 from ces_sim.views.check import print_check
 from ces_sim.views.dashboard.board import board
 from ces_sim.views.dashboard.live import LiveModel, Site
@@ -42,16 +43,20 @@ def test_check_gives_each_members_estimated_fraction(scenario, capsys):
 
 def test_a_run_and_its_report_say_so(finished):
     assert RESTS_ON_ESTIMATES in finished.summary["warnings"]
+    assert finished.buildings["estimated_fraction"].to_dict() == {"Home": 0, "Shop": 0, "Flat 1": 1}
     assert RESTS_ON_ESTIMATES in html.unescape((finished.folder / "report.html").read_text())
 
 
 def test_a_run_prints_every_warning_of_check(scenario, run, capsys):
     many = {"data.estimates": {f"F{n}": {"kwh": 1000 + n, "like": "Home"} for n in range(12)}}
     quick = {"simulation.days": 1, "settlement.rule": "equal", "storage.energy_kwh": 0, "storage.power_kw": 0}
+    # The run's one day is a Monday.
+    quick |= {"sharing.regime": "virtual", "sharing.periods": [{"days": "weekends", "reward": 2.0}]}
     warnings = ces_sim.check(scenario, many | quick).warnings
     print_run(run(scenario, many | quick))
     printed = capsys.readouterr().out
     assert len(warnings) > 12
+    assert APPROXIMATE_SHARING in warnings
     assert [warning for warning in warnings if warning not in printed] == []
 
 
@@ -60,7 +65,7 @@ def test_statements_say_so_and_tell_nothing_of_another_member(finished, tmp_path
         is_workbook = path.suffix == ".xlsx"
         text = str([*openpyxl.load_workbook(path).active.values]) if is_workbook else path.read_text()
         assert RESTS_ON_ESTIMATES in text
-        assert ("Your own use is estimated" in text) == ("Flat" in path.name)
+        assert ("Your own readings are estimated for 100%" in text) == ("Flat" in path.name)
         assert "23,456" not in text
         assert "Flat" in path.name or "Flat 1" not in text
 
@@ -72,12 +77,15 @@ def test_an_allocation_and_a_contract_say_so(scenario, capsys):
     assert RESTS_ON_ESTIMATES in capsys.readouterr().out
 
 
-def test_a_stored_run_is_audited_on_the_same_estimate(finished):
+def test_a_stored_run_is_audited_on_the_same_estimate_and_says_so(finished):
     audit = ces_sim.audit(finished).to_dict()
     assert audit["charged"] == pytest.approx(finished.summary["total_cost"])
     assert audit["verdict"] == "passes"
+    assert RESTS_ON_ESTIMATES in audit["warnings"]
+    assert RESTS_ON_ESTIMATES in ces_sim.audit(finished, lived=True).to_dict()["warnings"]
 
 
+@pytest.mark.slow
 def test_a_sweep_says_so_and_each_seed_has_its_own_estimate(scenario, tmp_path):
     seeds, short = [0, 1, 2, 3], {"simulation.days": 1}
     sweep = ces_sim.sweep(scenario, short, vary={"simulation.seed": seeds}, out=tmp_path, workers=1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ces_sim.data.reading import limits
 from ces_sim.data.reading.feeds import find_feeds
-from ces_sim.data.reading.notes import Notes, Question, question, quoted
+from ces_sim.data.reading.notes import Notes, Question, listed, question, quoted
 from ces_sim.data.reading.power import Flows
 from ces_sim.data.reading.sources import Offer, offers
 from ces_sim.data.reading.words import name_key
@@ -47,12 +47,12 @@ def feeds_of(data: Data) -> Feeds:
 
 def _with_estimates(data: Data) -> Feeds:
     keys = {name_key(name): estimate for name, estimate in data.estimates.items()}
-    listed = [name for name in data.buildings or () if name_key(name) not in keys]
+    chosen = [name for name in data.buildings or () if name_key(name) not in keys]
     members = [name for name in data.buildings or data.estimates if name_key(name) in keys]
     lenders = [keys[name_key(name)].like for name in members]
-    loads = offers(data, "load", Notes(), [*listed, *lenders] if data.buildings else ())
+    loads = offers(data, "load", Notes(), [*chosen, *lenders] if data.buildings else ())
     _require_sound(data, loads, members)
-    metered = {name_key(n): n for n in (listed if data.buildings else [o.name for o in loads.values()])}
+    metered = {name_key(n): n for n in (chosen if data.buildings else [o.name for o in loads.values()])}
     metered |= {key: loads[key].name for key in map(name_key, lenders) if key not in metered}
     generators = offers(data, "generation", Notes(), [*metered.values(), *data.estimates])
     # All of them, or the reader would take a lone column of generation for a lone building's.
@@ -112,7 +112,9 @@ def _require_sound(data: Data, loads: Mapping[str, Offer], members: Collection[s
 
 
 def _keeping(members: Collection[str], problem: str) -> str:
-    """A list of buildings that the reader offers to paste must not drop the estimated ones."""
+    """The reader knows only the files, so a list of buildings that it offers lacks the estimated ones."""
+    if problem.startswith("data.buildings: there is no"):
+        return f"{problem} data.estimates has {listed([*members])}."
     if not isinstance(problem, Question):
         return problem
     answers = [

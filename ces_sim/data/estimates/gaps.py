@@ -48,7 +48,7 @@ def estimate_gaps(
     for meter in meters.values():
         if (holes := np.isnan([kw[power] for power in meter]).any(axis=0)).any():
             name = meter[0].building
-            estimated[name] = estimated.get(name, False) | holes
+            estimated[name] = np.logical_or(estimated.get(name, False), holes)
             with notes.collecting():
                 for power, guess in _guesses({p: kw[p] for p in meter}, seasons, clock, notes).items():
                     tracks[power] = _filled(tracks[power], guess, axis, notes)
@@ -146,7 +146,7 @@ def _guesses(
 
 def _level(kind: str, name: str, seasons: Mapping[str, Seasons], clock: ClockTable) -> Floats:
     """By day, the others' level of this kind of flow, or else of the nearest kind."""
-    levels = (seasons[each].by_day(name) for each in (kind, _IN_PLACE_OF.get(kind)) if each in seasons)
+    levels = (seasons[each].by_day(name) for each in (kind, _IN_PLACE_OF.get(kind, kind)) if each in seasons)
     return next((own for own in levels if not np.isnan(own).all()), np.full(len(clock.dates), np.nan))
 
 

@@ -1,6 +1,6 @@
 """What every result says of the estimates that it rests on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ces_sim.data.calendar import NEARLY_A_YEAR
@@ -33,6 +33,11 @@ def with_notice(meters: Meters, estimates: Mapping[str, Estimate]) -> Meters:
     return replace(meters, warnings=(RESTS_ON_ESTIMATES, *notes.warnings, *meters.warnings))
 
 
+def notice_among(warnings: Sequence[str]) -> list[str]:
+    """For a result that repeats none of its inputs' other warnings."""
+    return [RESTS_ON_ESTIMATES] * (RESTS_ON_ESTIMATES in warnings)
+
+
 def percent(fraction: float) -> str:
-    """Never 0% for a little."""
-    return "under 1%" if 0 < fraction < 0.01 else f"{fraction:.0%}"
+    """Never 0% for a little, nor 100% for less than all."""
+    return "under 1%" if 0 < fraction < 0.01 else "over 99%" if 0.99 < fraction < 1 else f"{fraction:.0%}"

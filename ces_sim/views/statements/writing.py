@@ -3,10 +3,11 @@
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from ces_sim.data.estimates.notice import RESTS_ON_ESTIMATES
+from ces_sim.data.estimates.notice import notice_among, percent
 from ces_sim.errors import InputError
 from ces_sim.results.files import replacing, writing
 from ces_sim.results.reading import RunRecord, damaged
@@ -60,7 +61,7 @@ def write_statements(
             terms=meeting.contract(answer, name),
             # The second sentence of each tells the author which key to set.
             cautions=[note.partition(". ")[0].removesuffix(".") + "." for note in answer.assumed],
-            estimates=_estimates(answer, name),
+            estimates=_estimates(summary, name),
             baseline=baseline(summary),
             is_lived=answer.has_gap or not answer.inputs.has_foresight,
             is_left_out=name in answer.left_out,
@@ -74,11 +75,11 @@ def write_statements(
     return written
 
 
-def _estimates(answer: Answer, name: str) -> list[str]:
-    if RESTS_ON_ESTIMATES not in answer.summary["warnings"]:
-        return []
-    is_own = f"data.estimates.{name}.kwh" in answer.inputs.marks
-    return [RESTS_ON_ESTIMATES, *["Your own use is estimated from its yearly total."] * is_own]
+def _estimates(summary: Mapping[str, Any], name: str) -> list[str]:
+    notes = notice_among(summary["warnings"])
+    if notes and (own := summary["buildings"][name].get("estimated_fraction")):
+        notes.append(f"Your own readings are estimated for {percent(own)} of the time that the data covers.")
+    return notes
 
 
 def _stem(name: str, names: Sequence[str]) -> str:
