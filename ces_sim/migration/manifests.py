@@ -35,7 +35,9 @@ FORMER_ANSWERS = (("unit", "kW"), ("false_peaks", "keep"), ("import_is", "load")
 
 def run_manifest(manifest: dict[str, Any], as_read: AsRead) -> dict[str, Any]:
     if "recipes" not in manifest:
-        manifest = manifest | {"recipes": None, "inputs": with_todays_names(manifest["inputs"])}
+        paths = {with_todays_names(key): path for key, path in manifest.get("relative_paths", {}).items()}
+        inputs = with_todays_names(manifest["inputs"])
+        manifest = manifest | {"recipes": None, "inputs": inputs, "relative_paths": paths}
     if manifest["format_version"] == FORMAT:
         return manifest
     inputs = _with_own_code_named(manifest["inputs"], manifest["code"])
