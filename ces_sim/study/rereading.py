@@ -112,7 +112,7 @@ class _Attempt:
     is_comparable: bool = False
     """Whether it has the run's buildings and days."""
     misfit: float = np.inf
-    """How many series differ from the run's."""
+    """How many figures differ from the run's."""
 
     def __post_init__(self) -> None:
         self.answers = list(self.chosen)
@@ -145,7 +145,7 @@ class _Attempt:
                 pd.MultiIndex.from_product([FLOWS, horizon.names]),
             )
             today = today.groupby(level=0).sum().reindex_like(flows)
-            self.misfit += (~np.isclose(today, flows, 1e-6, 1e-9, equal_nan=True).all(axis=0)).sum()
+            self.misfit += (~np.isclose(today, flows, 1e-6, 1e-9, equal_nan=True)).sum()
         # Bills may differ since a fault was mended, so they judge only what the readings cannot.
         if flows is None or any(answer.path[0] != "data" for answer in self.answers):
             bills = bills_with_no_battery(horizon, stored.days).sum(axis=0)
@@ -197,18 +197,19 @@ def _likeliest(question: Question) -> Answer:
 
 
 def _search(first: _Attempt) -> _Attempt | None:
-    """Change one answer at a time, going on from the attempt that fits best."""
+    """Change one answer at a time, going on from the best of the attempts that improved the fit."""
     queue: list[tuple[float, int, tuple[Answer, ...]]] = []
-    attempt, order, seen = first, count(), {frozenset[str]()}
+    attempt, before, order, seen = first, np.inf, count(), {frozenset[str]()}
     for _ in range(_MOST_ATTEMPTS):
         if not attempt.misfit:
             return attempt
-        for change in attempt.changes():
+        for change in attempt.changes() if attempt.misfit < before or before == np.inf else ():
             chosen = (*attempt.chosen, *change)
             if (mark := frozenset(map(repr, as_overrides(chosen).items()))) not in seen:
                 seen.add(mark)
                 heapq.heappush(queue, (attempt.misfit, next(order), chosen))
         if not queue:
             break
-        attempt = _Attempt(first.scenario, first.stored, heapq.heappop(queue)[2])
+        before, _, chosen = heapq.heappop(queue)
+        attempt = _Attempt(first.scenario, first.stored, chosen)
     return None

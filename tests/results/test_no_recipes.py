@@ -9,6 +9,7 @@ import shutil
 from pathlib import Path
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import ces_sim
@@ -49,7 +50,7 @@ def test_an_answer_that_contradicts_the_run_is_refused(stored):
 def test_where_no_answer_fits_the_users_own_are_taken_and_the_audit_says_that_bills_differ(stored):
     for table, column in (("dispatch", "load_kw"), ("bills", "no_storage_cost")):
         rows = pd.read_parquet(path := stored / f"finished/{table}.parquet")
-        rows.assign(**{column: 7 * rows[column]}).to_parquet(path)
+        rows.assign(**{column: 7 * rows[column]}).to_parquet(path, schema=pq.read_schema(path))
     scenario = stored / "finished/scenario.resolved.toml"
     for _ in range(2):
         with pytest.raises(ces_sim.InputError, match=r"scenario\.resolved\.toml") as refusal:
