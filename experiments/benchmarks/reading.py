@@ -35,7 +35,7 @@ def main() -> None:
             for buildings in (round(fewest * scale), round(4 * fewest * scale)):
                 table_of(shape, buildings).to_csv(path)
                 started = time.process_time()
-                meters = read_meters(Data(load=path))
+                meters = read_meters(Data(load=path, unit="kWh"))
                 seconds = time.process_time() - started
                 size = path.stat().st_size / 2**20
                 print(f"| {shape} | {len(meters.names):,} | {size:.0f} MiB | {seconds:.1f} s |", flush=True)
