@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ces_sim.errors import InputError
+from ces_sim.migration.names import with_todays_names
 from ces_sim.results.reading import RunRecord, damaged, read_table
 from ces_sim.views.figures.operation import METERS, DispatchDay
 
@@ -73,7 +74,7 @@ def _rows_by_day(table: Any, names: list[str]) -> Iterator[list[Any]]:
     for group in range(table.num_row_groups):
         for batch in table.iter_batches(_BATCH_ROWS, [group], ["time", "building", *METERS], False):
             coded = batch["building"].dictionary_encode()
-            known = np.array([numbers[name] for name in coded.dictionary.to_pylist()])
+            known = np.array([numbers[name] for name in with_todays_names(coded.dictionary.to_pylist())])
             columns = [batch["time"].to_numpy(), known[coded.indices.to_numpy()]]
             columns += [batch[meter].to_numpy() for meter in METERS]
             if waiting:
