@@ -80,6 +80,14 @@ def test_metered_on_public_data(shared, tmp_path, name):
     assert errors["refined_regret"].between(-1e-6, errors["typical_regret"] + 1e-6).all()
 
 
+def test_estimates(tmp_path):
+    experiment("estimates", tmp_path)
+    errors = table(tmp_path, "bundled-quick-estimates").set_index("case").filter(like="_error")
+    assert errors.index.tolist() == ["no file", "seven months"]
+    # An error of 0 would mean that nothing was hidden.
+    assert (errors.abs() > 0).all(axis=None)
+
+
 def test_a_folder_with_no_load_is_refused(tmp_path):
     refused = experiment("metered", tmp_path / "out", "--data", tmp_path, status=2)
     assert "no load.csv" in refused.stderr
