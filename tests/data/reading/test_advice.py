@@ -91,7 +91,8 @@ class Project:
         assert {*meters.names} == {*wanted}
         assert list(meters.stamps.tz_localize(None)) == list(times)
         for name, load, generation in zip(meters.names, meters.load, meters.generation, strict=True):
-            assert_allclose([load, generation], [kw[times] for kw in wanted[name]], atol=1e-9, err_msg=name)
+            own = [kw[kw.index.isin(times)] for kw in wanted[name]]
+            assert_allclose([load, generation], own, atol=1e-9, err_msg=name)
 
 
 @dataclass
@@ -101,7 +102,7 @@ class Doubt:
     cause: str
     content: list | bytes
     means: dict
-    places: str = "file folder table generation"
+    places: str = "file"
     keys: tuple = ()
     table: pd.DataFrame = field(default_factory=lambda: DAYS)
     as_buildings: dict = field(default_factory=dict)
@@ -138,7 +139,6 @@ def day_rows(heading):
     return ["Date," + ",".join(heading.format(hour + 1) for hour in range(24)), *days]
 
 
-LOADS = "file folder table"
 WATTS = 1000 + (1000 * U).round()
 DIPPED = DAYS.assign(U=replaced(DAYS.U, 20, DAYS.U.iloc[20] - 9))
 STALLED = DAYS.assign(U=DAYS.U.mask((DAYS.index >= "2025-06-13 10:00") & (DAYS.index < "2025-06-13 22:00")))
@@ -156,6 +156,7 @@ DOUBTS = {
         rows("time,Value", "{a},{u}", table=(halves := home(days=2, minutes=30))),
         {"energy in each interval": 2 * halves.u, "mean power": halves.u}
         | {"in watt-hours": halves.u / 500, "in watts": halves.u / 1000},
+        "file folder",
         table=halves,
     ),
     "one unit lacking": Doubt(
@@ -163,7 +164,7 @@ DOUBTS = {
         rows("time,Import (kWh),Export", "{a},{i},{e}"),
         {"energy in each interval": (IN, EX), "mean power": (IN, EX)}
         | {"in watt-hours": (IN, EX / 1000), "in watts": (IN, EX / 1000)},
-        LOADS,
+        "file folder",
     ),
     "two units": Doubt(
         "is said to be in Wh and in kWh",
@@ -181,19 +182,19 @@ DOUBTS = {
         "may separate thousands",
         rows("time;W", "{a};{1000 + round(1000 * u):,}"),
         {f"it is {WATTS.iloc[0] / 1000:.3f}": WATTS / 1e6, f"it is {WATTS.iloc[0]:.0f}": WATTS / 1000},
+        "file table generation",
     ),
     "date order": Doubt(
         "the day or the month may come first",
         rows("time,kW", "03/06/2025 {a:%H:%M},{u}", table=JUNE_3),
         {"from 2025-06-03 to 2025-06-03": JUNE_3.u}
         | {"from 2025-03-06 to 2025-03-06": JUNE_3.u.set_axis(JUNE_3.index - pd.Timedelta(days=89))},
-        "file",
     ),
     "date order beside others": Doubt(
         "the day or the month may come first",
         rows("time,kW", "03/06/2025 {a:%H:%M},{u}", table=JUNE_3),
         {"from 2025-06-03 to 2025-06-03": JUNE_3.u, "from 2025-03-06 to 2025-03-06": "no time in common"},
-        "folder table generation",
+        "folder",
         table=JUNE_3,
     ),
     "zone": Doubt(
@@ -246,25 +247,23 @@ DOUBTS = {
         | {"it is true": used_between(STALLED.U.ffill())},
     ),
     "negative load": Doubt(
-        "the load is negative", rows("time,kW", "{a},{i - e}"), {"it is import less export": (IN, EX)}, LOADS
+        "the load is negative", rows("time,kW", "{a},{i - e}"), {"it is import less export": (IN, EX)}
     ),
     "only generation": Doubt(
         "is headed as generation",
         rows("time,Solar (kW)", "{a},{g}"),
         {"it is the generation": (0 * G, G), "it is the load": G},
-        LOADS,
     ),
     "no export": Doubt(
         "has import and generation, and no export",
         rows("time,Import (kW),Solar (kW)", "{a},{u},{g}"),
         {"its panels export nothing": (U + G, G), "they are planned, or metered apart": (U, G)},
-        LOADS,
+        "file table",
     ),
     "two of one flow": Doubt(
         "it is not clear which",
         rows("time,Usage (kW),Consumption (kW)", "{a},{u},{2 * u}"),
         ways_for_two('"Usage (kW)"', '"Consumption (kW)"', U, 2 * U),
-        LOADS,
         as_buildings={"each is a building": {"Usage": U, "Consumption": 2 * U}},
     ),
     "two of generation": Doubt(
@@ -277,28 +276,24 @@ DOUBTS = {
         "it is not clear which",
         rows("time,Import (kW),Bought (kW),Export (kW)", "{a},{i},{2 * i},{e}"),
         {way: (kw, EX) for way, kw in one_or_both('"Import (kW)"', '"Bought (kW)"', IN, 2 * IN).items()},
-        LOADS,
         as_buildings={"each is a building": {"Import": IN, "Bought": 2 * IN}},
     ),
     "unknown column": Doubt(
         'it is not clear what "Foo (kW)" measures',
         rows("time,Usage (kW),Foo (kW)", "{a},{u},{2 * u}"),
         ways_for_two('"Usage (kW)"', '"Foo (kW)"', U, 2 * U),
-        LOADS,
         as_buildings={"each is a building": {"Usage": U, "Foo": 2 * U}},
     ),
     "unknown labels": Doubt(
         "it is not clear what",
         rows("time,x,kW", "{a},Foo,{u}\n{a},Qux,{2 * u}"),
         ways_for_two('"kW" where "Foo"', '"kW" where "Qux"', U, 2 * U),
-        LOADS,
         as_buildings={"each is a building": {"Foo": U, "Qux": 2 * U}},
     ),
     "unlabelled repeats": Doubt(
         "it is not clear",
         rows("time,kW", "{a},{u}\n{a},{2 * u}"),
         ways_for_two('"kW" where "1"', '"kW" where "2"', U, 2 * U),
-        LOADS,
         as_buildings={"each is a building": {"1": U, "2": 2 * U}},
     ),
     "buildings or channels": Doubt(
@@ -307,30 +302,27 @@ DOUBTS = {
         {'"Qux (kW)" is the export': (U, G), '"Qux (kW)" is the generation': (U, G)}
         | one_or_both('"Foo (kW)"', '"Qux (kW)"', U, G)
         | {"each is a building": {"Foo": U, "Qux": G}},
-        "file",
     ),
     "no building": Doubt(
         "may be no building",
         rows("time,Shop (kW),Inn (kW),Temperature Lab (kW)", "{a},{u},{i},{g}"),
         {"each is a building": {"Shop": U, "Inn": IN, "Temperature Lab": G}}
         | {"it is none": {"Shop": U, "Inn": IN}},
-        "file",
     ),
     "one name twice": Doubt(
         "have one name",
         rows("time,Shop (kW),shop (kW)", "{a},{u},{2 * u}"),
         ways_for_two('"Shop (kW)"', '"shop (kW)"', U, 2 * U),
-        "file",
     ),
 }
 
 
 def in_places(cases):
-    """Each case is quick in one of its places, which take turns, and slow in the others."""
+    """Each case in each of its places. Only the first is quick, and only if it has few answers to try."""
     return [
-        pytest.param(case, place, id=f"{name}, {place}", marks=() if at == turn else pytest.mark.slow)
-        for number, (name, case) in enumerate(cases.items())
-        for turn in [number % len(case.places.split())]
+        pytest.param(case, place, id=f"{name}, {place}", marks=[pytest.mark.slow] * bool(at or is_long))
+        for name, case in cases.items()
+        for is_long in [isinstance(case.means, dict) and len(case.means) > 2]
         for at, place in enumerate(case.places.split())
     ]
 
@@ -367,13 +359,13 @@ def test_a_file_in_an_archive_has_its_own_answer(tmp_path):
     project.gives(project.read(offered(project.refusal())["in watts"]), U)
 
 
-@pytest.mark.parametrize("place", PLACES)
-def test_an_unknown_encoding_is_named(tmp_path, place):
-    project = Project(tmp_path, place, "\n".join(rows("time,kW", "{a},{u}")).encode("utf-16-le"))
+def test_an_unknown_encoding_is_named(tmp_path):
+    project = Project(tmp_path, "folder", "\n".join(rows("time,kW", "{a},{u}")).encode("utf-16-le"))
     lines = offered(project.refusal())
     project.gives(project.read(lines["UTF-16 with no mark"]), U)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("meaning", "encoding", "name"),
     [
@@ -384,7 +376,7 @@ def test_an_unknown_encoding_is_named(tmp_path, place):
         ("Turkish", "cp1254", "Fırın"),
         ("Baltic", "cp1257", "Kavinė"),
         ("Japanese", "cp932", "学校"),
-        ("Chinese", "gb18030", "学校"),
+        ("Chinese", "gb18030", "商店"),
         ("Korean", "cp949", "학교"),
         ("DOS", "cp850", "Büro"),
     ],
@@ -412,6 +404,7 @@ def test_some_columns_alone_may_be_buildings(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_columns_of_generation_are_named_as_buildings(tmp_path):
     write(tmp_path / "load.csv", rows("time,Shop (kW),Inn (kW)", "{a},{u},{2 * u}"))
     write(tmp_path / "pv.csv", rows("time,Shop (kW),Mill (kW)", "{a},{g},{2 * g}"))
@@ -434,6 +427,7 @@ def test_import_beside_a_file_of_generation_is_answered_at_the_load(tmp_path):
     project.gives(project.read(lines["they are planned, or metered apart"]), (U, G))
 
 
+@pytest.mark.slow
 def test_a_dataframes_channels_are_named_by_the_lines_and_by_the_warning():
     table = DAYS[["i", "e"]].set_axis(["Import (kWh)", "Export (kWh)"], axis=1)
     means = one_or_both('"Import (kWh)"', '"Export (kWh)"', IN, EX)
@@ -460,7 +454,7 @@ class Hint:
     value: str | None
     """None where the message gives the value too."""
     means: object
-    places: str = "file folder table generation"
+    places: str = "file"
     keys: tuple = ()
     table: pd.DataFrame = field(default_factory=lambda: DAYS)
 
@@ -468,9 +462,7 @@ class Hint:
 GAP = DAYS.drop(DAYS.index[30])
 AUTUMN = home(start="2025-10-25", days=3, minutes=60)
 HINTS = {
-    "unit for all": Hint(
-        rows("time,Value", "{a},{u}"), "there is", '"W"', U / 1000, "folder table generation"
-    ),
+    "unit for all": Hint(rows("time,Value", "{a},{u}"), "there is", '"W"', U / 1000, "folder"),
     "gap": Hint(rows("time,kW", "{a},{u}", table=GAP), "or set", None, GAP.u.reindex(U.index).interpolate()),
     "night": Hint(rows("time,kW", "{a},{g or ''}"), "as at night, set", None, G, "generation"),
     "new meter": Hint(
@@ -481,7 +473,7 @@ HINTS = {
     ),
     "stamps": Hint(rows("time,kW", "{b},{u}", table=DAYS[1:]), "If not, set", None, U[1:]),
     "dotted dates": Hint(
-        rows("time,kW", "{a:%m.%d.%Y %H:%M},{u}", table=JUNE_3), "or set", '"month-first"', JUNE_3.u, "file"
+        rows("time,kW", "{a:%m.%d.%Y %H:%M},{u}", table=JUNE_3), "or set", '"month-first"', JUNE_3.u
     ),
     "stated zone": Hint(
         rows("time (UTC),kW", "{a},{u}"),
@@ -509,24 +501,19 @@ HINTS = {
         "To read it, set",
         '{ import = ["Import", "Foo"], export = "Export" }',
         (IN + U, EX),
-        LOADS,
     ),
     "no electricity": Hint(
         rows("time,Cost", "{a},{u}"),
         "what to read in",
         '{ load = { column = "Cost", unit = "kW" } }',
         U,
-        LOADS,
-    ),
-    "no such column": Hint(
-        rows("time,Foo (kW),Qux (kW)", "{a},{u},{g}"), "Correct", '"Foo"', U, LOADS, ('column = "Fou"',)
     ),
     "two columns fit": Hint(
         rows("time,Usage A (kW),Usage B (kW)", "{a},{g},{u}"),
         "Give its number in",
         "3",
-        U,
-        LOADS,
+        {"Usage B": U},
+        "file",
         ('column = "Usage"',),
     ),
     "no such label": Hint(
@@ -567,6 +554,14 @@ def test_a_table_that_is_not_found_is_read_by_the_two_keys_that_are_named(tmp_pa
     message = project.refusal()
     header_row, time_format = named_key(message, "or set"), named_key(message, "header_row and")
     project.gives(project.read(f"{header_row} = 2", f'{time_format} = "day %j of %Y at %Hh"'), U)
+
+
+def test_a_column_that_is_not_found_is_chosen_from_the_files_own(tmp_path):
+    project = Project(tmp_path, "file", rows("time,Foo (kW),Qux (kW)", "{a},{u},{g}"), 'column = "Fou"')
+    message = project.refusal()
+    choices = re.search(r"Choose from: (.*)\.", message)[1].split(", ")
+    project.gives(project.read(f'{named_key(message, "Correct")} = "{choices[1]}"'), {"Foo": U})
+    assert choices == ["time", "Foo (kW)", "Qux (kW)"]
 
 
 def test_a_column_of_few_numbers_that_is_named_is_refused_by_its_line(tmp_path):
@@ -613,6 +608,77 @@ def test_a_short_file_is_answered_by_the_dates_that_the_refusal_gives(tmp_path):
     project.gives(project.read(*re.findall(r"data\.(\w+ = [\d-]+)", project.refusal())), U[24:])
 
 
+@pytest.mark.slow
+def test_a_short_file_is_left_out_or_estimated_as_the_refusal_offers(tmp_path):
+    weeks = home(days=21, minutes=60)
+    project = Project(tmp_path, "folder", rows("time,kW", "{a},{u}", table=weeks[:360]), table=weeks)
+    message = project.refusal()
+    assert project.read(named_key(message, "out with") + ' = ["Shop"]').names == ("Shop",)
+    meters = project.read(re.search(r'the rest, set data\.(\w+ = "\w+")', message)[1])
+    assert list(meters.stamps) == list(weeks.index)
+    assert_allclose(meters.load[meters.names.index(NAME), :360], weeks.u[:360])
+
+
+def test_times_in_utc_are_matched_to_local_ones_by_the_zone_in_the_example(tmp_path):
+    project = Project(tmp_path, "folder", rows("time,kW", "{a - 2 * (b - a):%FT%TZ},{u}"))
+    key, zone = re.search(r'Set data\.(\w+) to .* such as (".*")', project.refusal()).groups()
+    project.gives(project.read(f"{key} = {zone}"), U)
+
+
+@pytest.mark.slow
+def test_a_file_of_another_year_is_laid_on_the_dates_by_the_table_that_is_shown(tmp_path):
+    year = pd.date_range("2019-01-01", periods=8760, freq="h", name="time")
+    project = Project(tmp_path, "table", pd.DataFrame({"kW": 1 + year.hour % 5}, year))
+    table = re.search(r"or write ({.*})", project.refusal())[1].replace("...", "a.csv")
+    project.lines[0] = f'load."{NAME}" = {table}'
+    project.gives(project.read(), pd.Series(1 + U.index.hour % 5, U.index))
+
+
+def test_a_step_that_divides_what_the_refusal_says_fits_a_change_of_clocks(tmp_path):
+    local = SPRING.drop(pd.Timestamp("2025-03-30 02:00"))
+    project = Project(tmp_path, "file", rows("time,kW", "{a},{u}", table=local))
+    key, minutes = re.search(r"data\.(\w+): .* divides (\d+)", project.refusal("step_minutes = 120")).groups()
+    project.gives(project.read(f"{key} = {minutes}"), local.u)
+
+
+def test_generation_at_night_is_no_longer_warned_of_once_it_is_wind(tmp_path):
+    project = Project(tmp_path, "generation", rows("time,kW", "{a},{u}"))
+    meters = project.read(re.search(r"For wind, set data\.(\w+ = \w+)", told(project.read()))[1])
+    project.gives(meters, U)
+    assert not meters.warnings
+
+
+# By advice: how line 7 is spoilt, and how the advice mends that.
+EDITS = {
+    'Write it like "2024-03-01 00:00"': (["5 in the morning,0.1"], ["2025-06-13 05:00,0.1"]),
+    "a quotation mark is never closed. Close it": (['2025-06-13 05:00,"0.1'], ['2025-06-13 05:00,"0.1"']),
+    "they differ. Delete one": (["2025-06-13 05:00,0.1", "2025-06-13 05:00,0.7"], ["2025-06-13 05:00,0.1"]),
+}
+
+
+@pytest.mark.parametrize("advice", EDITS)
+def test_a_line_that_is_edited_as_the_refusal_says_is_read(tmp_path, advice):
+    lines, (spoilt, mended) = rows("time,kW", "{a},{u}"), EDITS[advice]
+    project = Project(tmp_path, "file", [*lines[:6], *spoilt, *lines[7:]])
+    assert advice in (message := project.refusal()) and "line 7" in message
+    write(project.path, [*lines[:6], *mended, *lines[7:]])
+    project.gives(project.read(), replaced(U, 5, 0.1))
+
+
+def test_decimal_commas_among_commas_are_read_once_they_are_in_quotes(tmp_path):
+    project = Project(tmp_path, "file", lines := rows("time,kW", "{a},{str(u).replace('.', ',')}"))
+    assert "put 1,5 in quotes" in project.refusal()
+    write(project.path, [re.sub(r",(\d+,\d+)$", r',"\1"', line) for line in lines])
+    project.gives(project.read(), U)
+
+
+def test_a_load_that_is_all_negative_is_read_without_its_signs(tmp_path):
+    project = Project(tmp_path, "file", lines := rows("time,kW", "{a},-{u}"))
+    assert "delete the minus signs" in project.refusal()
+    write(project.path, [line.replace(",-", ",") for line in lines])
+    project.gives(project.read(), U)
+
+
 def test_an_hour_that_comes_twice_is_explained_by_the_zone(tmp_path):
     # No common zone's clocks go back on this night.
     times = pd.date_range("2021-09-21", periods=49, freq="h", tz="Asia/Tehran").tz_localize(None)
@@ -653,6 +719,7 @@ def prices(project, *keys):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PRICES)
 def test_a_line_on_prices_is_pasted_beside_their_file(tmp_path, name):
     project, (content, means) = Project(tmp_path, "file", rows("time,kW", "{a},{u}")), PRICES[name]

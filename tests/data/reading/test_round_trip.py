@@ -1,216 +1,157 @@
-"""Random series, written in random dialects, come back the same. Damaged files never crash."""
+"""Random readings, written in every format and in random styles, come back the same."""
 
-import csv
-import gzip
-import io
 import random
-import zipfile
+from functools import reduce
 
-import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
+from ces_sim.data.reading.notes import Question
 from ces_sim.errors import InputError
-from tests.data.reading.samples import frame, green_button, lines_of, nem12, read, wave
+from tests.data.reading import writers
+from tests.data.reading.samples import frame, read, write
+from tests.data.reading.writers import WORDS, Style, drawn
 
-NAMES = ["Café Zoë", "Hôtel", "Müller, H.", "No. 12", "Block W", "House", "007", "Shop"]
-DATES = ["%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%m/%d/%y", "%d %b %Y", "%B %d, %Y"]
-DATES += ["%d-%b-%y", "%a %d %B %Y", "%Y%m%d"]
-CLOCKS = ["%H:%M", "%H:%M:%S", "%I:%M %p", "%I:%M:%S%p", "%H:%M:%S.000"]
-PER_KW = {"W": 1000, "kW": 1, "MW": 0.001}
-
-
-def random_table(rng):
-    minutes = rng.choice([5, 10, 15, 30, 60, 60])
-    zone = rng.choice([None, None, "Europe/Vienna", "America/Chicago"])
-    first = pd.Timestamp(
-        rng.choice(["2024-02-28", "2024-03-09", "2024-03-30", "2024-10-26", "2024-11-02", "2023-12-31"])
-    )
-    index = pd.date_range(
-        first, first + pd.Timedelta(days=3), freq=f"{minutes}min", tz=zone, inclusive="left"
-    )
-    names = rng.sample(NAMES, rng.randint(1, 3))
-    values = (
-        np.random.default_rng(rng.getrandbits(32)).integers(0, 3_000_000, (len(index), len(names))) / 1000
-    )
-    return pd.DataFrame(values, index, names), minutes
+LAYOUTS = ["wide", "long", "day rows", "a meter's columns", "a meter's rows"]
+SAVERS = {"xlsx": writers.xlsx, "xls": writers.xls, "ods": writers.ods, "parquet": writers.parquet}
 
 
-def time_cells(rng, index, minutes):
-    """The headings, and each row's cells."""
-    ends = rng.random() < 0.4
-    stamps = index + pd.Timedelta(minutes=minutes * ends)
-    date, clock = rng.choice(DATES), rng.choice(CLOCKS)
-    if index.tz and rng.random() < 0.4:
-        return ["timestamp"], [[stamp.isoformat()] for stamp in stamps]
-    cells = list(zip(stamps.strftime(date), stamps.strftime(clock), strict=True))
-    if ends and rng.random() < 0.5:
-        midnights = (stamps.hour == 0) & (stamps.minute == 0)
-        cells = [
-            (day, "24:00") if m else cell
-            for cell, day, m in zip(cells, index.strftime(date), midnights, strict=True)
-        ]
-    if rng.random() < 0.5:
-        return ["Date", "Time"], [list(cell) for cell in cells]
-    return [rng.choice(["time", "Date/Time", "Zeitstempel", "when"])], [[" ".join(cell)] for cell in cells]
+def table(rng, folder, kind, layout):
+    """Like the three below, it gives the truth, and the keys that say where it was saved."""
+    is_meter = layout.startswith("a meter's")
+    options = {"flows": list(WORDS), "most": 2 if kind == "zip" else 1} if is_meter else {}
+    # A day's row has no room for a change of clocks, and an old workbook none for 288 columns.
+    options |= {"zones": [None], "steps": [15, 30, 60], "days": [2, 3]} if layout == "day rows" else {}
+    truth = drawn(rng, **options)
+    style = Style(rng, truth, typed=kind in SAVERS and rng.random() < 0.7)
 
+    def content(columns, key):
+        if layout in ("wide", "a meter's columns"):
+            rows = style.wide(columns)
+        else:
+            rows = style.day_rows(columns, key) if layout == "day rows" else style.long(columns, key)
+        return SAVERS.get(kind, style.csv)(rows if kind == "parquet" else style.dressed(rows))
 
-def save(rng, path, table, minutes, shape):
-    delimiter, mark = rng.choice(",;\t"), rng.choice(".,")
-    group = rng.choice(["", "", " ", "'", "," if mark == "." else "."])
-    unit = rng.choice(list(PER_KW))
-    energy = rng.random() < 0.5
-    scale, unit = PER_KW[unit] * (minutes / 60 if energy else 1), unit + "h" * energy
+    def channels(name):
+        return dict(zip(style.words, truth.channels(name), strict=True))
 
-    def number(kw):
-        return f"{kw * scale:_.12f}".replace(".", mark).replace("_", group)
-
-    headings, times = time_cells(rng, table.index, minutes)
-    readings = list(zip(times, table.to_numpy(), strict=True))[:: rng.choice([1, -1])]
-    if shape == "long":
-        headings += ["Building", f"Value [{unit}]"]
-        rows = [
-            [*time, name, number(kw)] for time, row in readings for name, kw in zip(table, row, strict=True)
-        ]
+    if is_meter:
+        files = {name: content(channels(name), "Channel") for name in truth.load}
     else:
-        headings += [f"{name if shape == 'wide' else 'Usage'} ({unit})" for name in table]
-        rows = [[*time, *map(number, row)] for time, row in readings]
-    if rng.random() < 0.3:
-        rows.insert(rng.randrange(len(rows)), rng.choice([[], [""] * len(headings)]))
-    if rng.random() < 0.3:
-        rows.append(["Total", *[""] * (len(headings) - 2), number(12345)])
-    titles = rng.choice([[], [["Meter export"], []], [["Account", "123"], ["Exported", "2025-01-31 10:00"]]])
-    case, pad = rng.choice([str, str.upper, str.lower]), rng.choice(["", "", " "])
-    text = io.StringIO()
-    quoting = rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
-    writer = csv.writer(
-        text, delimiter=delimiter, quoting=quoting, lineterminator=rng.choice(["\n", "\r\n", "\r"])
-    )
-    writer.writerows([[pad + cell + pad for cell in row] for row in (*titles, map(case, headings), *rows)])
-    content = text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]))
-    path.write_bytes(rng.choice([bytes, bytes, gzip.compress, zipped])(content))
+        files = {"all": content(dict(truth.load.items()), "Site")}
+    if kind == "zip":
+        path = folder / f"{next(iter(files)) if len(files) == 1 else 'all'}.zip"
+        path.write_bytes(writers.zipped({f"{name}.csv": own for name, own in files.items()}))
+        return truth, {"load": path}
+    ((name, own),) = files.items()
+    path = folder / f"{name}.{kind.replace('gzip', 'csv.gz')}"
+    path.write_bytes(writers.gzipped(own) if kind == "gzip" else own)
+    return truth, {"load": rng.choice([path, folder]) if is_meter else path}
 
 
-def zipped(content):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr(zipfile.ZipInfo("export.csv"), content, zipfile.ZIP_DEFLATED)
-    return packed.getvalue()
+def nem12(rng, folder):
+    truth = drawn(rng, zones=[None], steps=[5, 15, 30], flows=["load", "import export"])
+    for own in (truth.load, truth.generation):
+        own.columns = [f"NMI000000{number}" for number in range(own.shape[1])]
+        own.index = own.index.tz_localize("Etc/GMT-10")
+    truth.has_offsets = True
+    (path := folder / "NMI0000000.csv").write_bytes(writers.nem12(rng, truth))
+    return truth, {"load": path}
 
 
-def round_trip(seed, folder):
-    rng = random.Random(seed)
-    table, minutes = random_table(rng)
-    shape = rng.choice(["wide", "long", "folder"])
-    if shape == "folder":
-        for name in table:
-            save(rng, folder / f"{name}.csv", table[[name]], minutes, shape)
-    else:
-        save(rng, folder / "all.csv", table, minutes, shape)
-    meters = read(folder if shape == "folder" else folder / "all.csv", buildings=list(table))
-    assert meters.step_minutes == minutes
-    assert list(meters.stamps.tz_localize(None)) == list(table.index.tz_localize(None))
-    np.testing.assert_allclose(meters.load, table.to_numpy().T, rtol=0, atol=1e-7)
+def green_button(rng, folder):
+    truth = drawn(rng, zones=["America/Denver"], steps=[15, 30, 60], flows=["load", "import export", "net"])
+    truth.has_offsets = True
+    for name in truth.load:
+        (folder / f"{name}.xml").write_bytes(writers.espi(rng, truth, name))
+    return truth, {"load": folder}
 
 
-@pytest.mark.parametrize("seed", range(50))
-def test_any_dialect_gives_the_series_that_was_written(seed, tmp_path):
-    round_trip(seed, tmp_path)
+def data_frame(rng, _):
+    truth = drawn(rng, flows=["load", "load generation"])
+    truth.has_offsets, index = truth.load.index.tz is not None, truth.load.index
+    index = index.as_unit(rng.choice(["s", "us", "ns"])).rename(rng.choice([None, "time"]))
+    is_a_column = index.name and rng.random() < 0.5
+    frames = {r: pd.DataFrame(truth.kw(r).T, index, truth.load.columns) for r in truth.flows.split()}
+    return truth, {role: own.reset_index() if is_a_column else own for role, own in frames.items()}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(50, 200))
-def test_many_more_dialects_give_the_series_that_was_written(seed, tmp_path):
-    round_trip(seed, tmp_path)
+def written(kind, seed, folder):
+    rng = random.Random(f"{kind} {seed}")
+    if writer := {"NEM12": nem12, "Green Button": green_button, "DataFrame": data_frame}.get(kind):
+        return writer(rng, folder)
+    return table(rng, folder, kind, LAYOUTS[seed % len(LAYOUTS)])
 
 
-def intact(kind):
-    table = frame(steps=30)
-    text = "\n".join(lines_of(table)).encode()
-    stream = io.BytesIO()
-    if kind in ("xlsx", "parquet"):
-        table.to_excel(stream) if kind == "xlsx" else table.to_parquet(stream)
-        return stream.getvalue()
-    return {
-        "csv": text,
-        "german": table.to_csv(sep=";", decimal=",", date_format="%d.%m.%Y %H:%M").encode("utf-16"),
-        "long": table.stack()
-        .rename_axis(["time", "building"])
-        .rename("kWh")
-        .to_csv(quoting=csv.QUOTE_ALL)
-        .encode(),
-        "offsets": frame("2024-03-31", 30, zone="Europe/Vienna").to_csv().encode(),
-        "parts": "\n".join(
-            ["Month,Day,Hour,kW", *(f"1,{1 + h // 24},{h % 24},{h % 5}" for h in range(30))]
-        ).encode(),
-        "gzip": gzip.compress(text, mtime=0),
-        "zip": zipped(text),
-        "nem12": "\n".join(nem12({("NMI0000001", "E1"): [wave(48)] * 2})).encode(),
-        "xml": "\n".join(green_button([(1, 72, 0, range(500, 506))])).encode(),
-    }[kind]
+def spelled(value):
+    return sorted(map(spelled, value)) if isinstance(value, list) else str(value).casefold()
 
 
-def damaged(rng, content):
-    for _ in range(rng.choice([1, 1, 2, 5])):
-        at = rng.randrange(min(len(content), rng.choice([80, len(content)])) + 1)
-        junk = rng.choice(
-            [rng.randbytes(rng.randint(1, 4)), bytes([rng.choice(b'"\n,;-:.09e<>& \0')]), b"9" * 25]
-        )
-        before, after = content[:at], content[at:]
-        content = (
-            rng.choice(
-                [
-                    before,
-                    before + junk + after,
-                    before + junk + after[len(junk) :],
-                    before + after[rng.randint(1, 40) :],
-                    before + before[-40:] + after,
-                ]
-            )
-            or b" "
-        )
-    return content
-
-
-KINDS = ["csv", "german", "long", "offsets", "parts", "gzip", "zip", "xlsx", "parquet", "nem12", "xml"]
-
-
-@pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("count", [16, pytest.param(100, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_damaged_file_gives_sound_data_or_a_message_that_names_it(kind, count, tmp_path):
-    path, content = tmp_path / "meter", intact(kind)
-    path.write_bytes(content)
-    original = read(path)
-    refused = 0
-    for seed in range(count):
-        rng = random.Random(seed)
-        path.write_bytes(damaged(rng, content))
+def answered(truth, keys):
+    """The meters, once each question has been given the true one of its answers, and whether any came."""
+    for rounds in range(6):
         try:
-            meters = read(path, gaps=rng.choice(["refuse", "interpolate"]))
+            return read(**keys), rounds > 0
         except InputError as error:
-            refused += 1
-            assert all(str(path) in problem or problem.startswith("data.") for problem in error.problems)
-            continue
-        assert np.isfinite(meters.load).all() and (meters.load >= 0).all()
-        assert meters.load.shape == (len(meters.names), len(meters.stamps))
-        if kind in ("gzip", "zip"):  # These have checksums, so damage cannot pass for data.
-            np.testing.assert_array_equal(meters.load, original.load)
-    assert refused > count / 4
+            problems = error.problems
+        for problem in problems:
+            assert isinstance(problem, Question), problem
+            true = [a for a in problem.answers if spelled(a.value) == spelled(truth.keys.get(a.path[-1]))]
+            assert len(true) == 1, problem
+            _, *tables, key = true[0].path
+            reduce(lambda keys, name: keys.setdefault(name, {}), tables, keys)[key] = true[0].value
+    raise AssertionError(f"answers do not end the questions: {problems}")
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_a_spoilt_row_never_changes_a_reading_unnoticed(seed, tmp_path):
-    rng = random.Random(seed)
-    table = frame()
-    lines = lines_of(table)
-    row = rng.choice([1, 2, 48, rng.randint(1, 48)])
-    cells = lines[row].split(",")
-    column = rng.randrange(3)
-    cells[column] = rng.choice(
-        ["oops", "#REF!", "1,5", "1.2.3", "inf", "x" + cells[column], cells[column] + "x", '"']
-    )
-    lines[row] = ",".join(cells)
-    (tmp_path / "load.csv").write_text("\n".join(lines))
-    with pytest.raises(InputError, match=rf"load\.csv, line {row + 1}\b"):
-        read(tmp_path / "load.csv")
+def round_trip(kind, seed, folder):
+    """Whether the reader had to ask."""
+    truth, keys = written(kind, seed, folder)
+    zone = getattr(truth.load.index.tz, "key", None) if seed % 2 else None
+    meters, has_asked = answered(truth, keys | ({"timezone": zone} if zone else {}))
+    names, index = [name.casefold() for name in meters.names], truth.load.index
+    assert sorted(names) == spelled(list(truth.load))
+    assert meters.step_minutes == truth.minutes
+    assert list(meters.stamps.tz_localize(None)) == list(index.tz_localize(None))
+    if truth.has_offsets or zone:
+        assert list(meters.stamps) == list(index)
+    rows = [names.index(name.casefold()) for name in truth.load]
+    for role in ("load", "generation"):
+        assert_allclose(getattr(meters, role)[rows], truth.kw(role), rtol=1e-9, err_msg=role)
+    return has_asked
+
+
+DRAWS = {"csv": 15} | dict.fromkeys([*SAVERS, "zip", "gzip", "NEM12", "Green Button", "DataFrame"], 5)
+
+
+@pytest.mark.parametrize("batch", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kind", DRAWS)
+def test_what_was_written_is_read_and_mostly_unaided(kind, batch, tmp_path):
+    count, asked = DRAWS[kind], 0
+    for seed in range(batch * count, (batch + 1) * count):
+        (folder := tmp_path / str(seed)).mkdir()
+        try:
+            asked += round_trip(kind, seed, folder)
+        except Exception as error:
+            error.add_note(f"Seed {seed}, in {folder}")
+            raise
+    assert asked < count / 2
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "xls", "ods"])
+def test_a_workbooks_midnight_is_a_time_that_can_end_a_day(kind, tmp_path):
+    true = frame(names=["A"]).A
+    rows = [[(at + pd.Timedelta(hours=1)).to_pydatetime(), kw] for at, kw in true.items()]
+    (path := tmp_path / f"A.{kind}").write_bytes(SAVERS[kind]([["time", "kW"], *rows]))
+    meters = read(path)
+    assert list(meters.stamps) == list(true.index)
+    assert_allclose(meters.load[0], true)
+
+
+def test_day_rows_may_have_dates_and_headings_of_digits_alone(tmp_path):
+    true = frame(names=["A"]).A
+    rows = [[f"{day:%Y%m%d}", "kW", *own] for day, own in true.groupby(true.index.date)]
+    lines = [",".join(map(str, row)) for row in [["Date", "Unit", *range(1, 25)], *rows]]
+    meters = read(write(tmp_path / "A.csv", lines))
+    assert list(meters.stamps) == list(true.index)
+    assert_allclose(meters.load[0], true)

@@ -118,11 +118,22 @@ def test_times_in_headings_are_not_seen_where_rows_have_a_time_of_day(file):
         ("Time,Date,kW", "{a:%H:%M},{a:%F},{u}", ["Date", "Time"]),
         ("End,Start,kW", "{b},{a},{u}", ["Start"]),
         ("Updated,Timestamp,kW", "{b},{a},{u}", ["Timestamp"]),
-        ("Day,Month,Year,Hour,kW", "{a.day},{a.month},{a.year},{a.hour},{u}", ["Year", "Month", "Day", "Hour"]),
+        (
+            "Day,Month,Year,Hour,kW",
+            "{a.day},{a.month},{a.year},{a.hour},{u}",
+            ["Year", "Month", "Day", "Hour"],
+        ),
     ],
 )
 def test_time_columns_are_a_date_and_its_time_of_day(file, head, row, columns):
     holds(read(file(head, row)), time_column=columns)
+
+
+@pytest.mark.parametrize("watts", [1_000, 40_000])
+def test_time_columns_are_not_flows_from_and_to_the_grid_that_look_like_counts_of_days(file, watts):
+    table = DAYS.assign(i=(DAYS.i > 0) * (watts + 7 * DAYS.n), e=(DAYS.e > 0) * (40_000 + 7 * DAYS.n))
+    meters = read(file("time,From grid,To grid", "{a},{i},{e}", table=table), unit="W")
+    holds(meters, table.i / 1000, table.e.to_numpy() / 1000, time_column=["time"])
 
 
 @pytest.mark.parametrize(
@@ -303,11 +314,22 @@ def test_other_quantities_alone_are_refused(file):
     assert "no column holds power or energy" in refusal(file("time,Gas (m3)", "{a},{u}"), unit="kW")
 
 
+def test_inverters_under_one_heading_add_up_beside_one_load(file):
+    head = ["time,Consumption,Generation,Generation", ",Kiln,Barn,Garage"]
+    holds(read(file(*head, "{a},{u},{g},{2 * g}"), unit="kW"), USED, 3 * MADE)
+
+
+def test_inverters_under_one_heading_are_asked_about_where_one_is_the_loads_own(file):
+    head = ["time,Consumption,Generation,Generation", ",Kiln,Kiln,Garage"]
+    assert "may be buildings" in asked(file(*head, "{a},{u},{g},{2 * g}"), unit="kW")[0]
+
+
 def test_column_of_totals_is_left_out_only_where_it_is_the_sum(file):
     meters = read(file("time,Shop,School,Total", "{a},{u},{i},{u + i}"), unit="kW")
     holds(meters, [USED, IMPORTED], meters={"Shop": "Shop", "School": "School"})
     _, answers = asked(file("time,Shop,School,Total", "{a},{u},{i},{3 * u}"), unit="kW")
-    assert ("buildings", ["Shop", "School", "Total"]) in answers
+    lists = [sorted(names) for key, names in answers if key == "buildings"]
+    assert lists == [["School", "Shop"], ["School", "Shop", "Total"]]
 
 
 def test_headings_that_are_names_are_buildings(file):
