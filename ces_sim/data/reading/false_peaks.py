@@ -26,16 +26,16 @@ def mends(request: Request, place: str, cause: str, how: str) -> bool:
 
 def without_spikes(track: Track, written: Floats, request: Request) -> Track:
     """Error codes, and lone readings far above all others, lie on the line between their neighbours."""
-    size, written = np.nan_to_num(np.abs(track.values)), np.nan_to_num(np.abs(written))
-    digits = f"{written.max():.12g}".replace(".", "").lstrip("0")
-    is_code = (written == written.max()) & bool(_ERROR_CODE.fullmatch(digits))
+    size, highest = np.nan_to_num(np.abs(track.values)), np.nan_to_num(np.abs(written)).max()
+    digits = f"{highest:.12g}".replace(".", "").lstrip("0")
+    is_code = (np.abs(written) == highest) & bool(_ERROR_CODE.fullmatch(digits))
     if len(others := size[(size > 0) & ~is_code]) < 20:
         return track
     usual = np.partition(others, rank := -max(len(others) // 100, 3) - 1)[rank]
     # After zeros, a meter may give the energy of all that time. That is true, but for its hour.
     silent = np.arange(len(size)) - np.maximum.accumulate(np.arange(len(size)) * (np.roll(size, 1) > 0))
-    highest = np.maximum(usual * np.maximum(silent + 1, _TIMES_THE_USUAL_HIGH), _ANY_HOME_KW)
-    if not (false := size > np.where(is_code, 3 * usual, highest)).any():
+    most = np.maximum(usual * np.maximum(silent + 1, _TIMES_THE_USUAL_HIGH), _ANY_HOME_KW)
+    if not (false := size > np.where(is_code, 3 * usual, most)).any():
         return track
     instant = track.first + track.step * (index := int(false.argmax()))
     cause = f"{written[index]:.12g} at {track.time(instant)} "

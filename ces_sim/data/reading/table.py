@@ -93,7 +93,7 @@ class Table:
                 raise InputError(f"{self.origin}: {quoted(wanted)} fits {options}. Give its number in {key}.")
             if matches:
                 return matches[0]
-        hint = nearest(str(wanted), filter(None, self.headings))
+        hint = nearest(str(wanted), [text for text in self.headings if text not in ("", "block", "repeat")])
         raise MissingError(f"{self.origin}: there is no column {quoted(wanted)}. Correct {key}. {hint}")
 
     def key(self, index: int) -> str | int:

@@ -82,6 +82,8 @@ class Timed:
     def _blocks(self, lines: "pd.Index[int]") -> np.ndarray:
         """By row, the words above its block that not all blocks have. Those of one time are numbered."""
         remarks = self.remarks[(self.remarks.index > lines[0]) & (self.remarks.index < lines[-1])]
+        if remarks.empty:
+            return np.full(len(lines), "1", object)
         remarks = remarks.loc[~remarks.map(is_number).to_numpy(bool).any(axis=1)]
         groups = remarks.groupby(lines.searchsorted(remarks.index))
         above = {at: own.to_numpy().tolist() for at, own in groups}

@@ -13,13 +13,16 @@ START = _words(
 END = _words("end ends ending to until bis ende fin hasta tot fine til till slut slutt eind einde loppu fim")
 DATE = _words("date datum day tag jour fecha data dia dato giorno")
 CLOCK = _words("time hour hours hr zeit uhrzeit stunde heure hora ora tijd tid uur tijdstip godzina timme")
+CLOCK |= _words("hodina tunti klo ura tund valanda stunda")
 PERIOD = _words("period interval periode periodo intervall quarter qh cuarto quarto viertelstunde kwartier")
 TIME = START | END | DATE | CLOCK | PERIOD
 TIME |= _words("datetime timestamp zeitstempel zeitpunkt messzeitpunkt horodate zeitraum mtu utc epoch ts")
 OTHER_TIME = _words("revision revised updated update created modified inserted published exported billing")
+OTHER_TIME |= _words("geandert aktualisiert erstellt modifie modification actualizado gewijzigd aggiornato")
 DATE_PARTS = (_words("year jahr ano annee"), _words("month monat mes mois"), _words("day tag dia jour"))
 ZONE = _words("timezone tz zone zeitzone tijdzone fuseau offset")
 TOTAL = _words("total totals sum summe gesamt gesamtsumme tagessumme subtotal totaal totale somme suma summa")
+TOTAL |= _words("yhteensa totalt razem celkem")
 SUMMARY = TOTAL | _words("average mean min max minimum maximum peak mittelwert durchschnitt moyenne")
 BUILDING = _words("building name site home house household member customer gebaude haus batiment edificio")
 PREMISES = BUILDING - {"name"} | _words("""
@@ -44,7 +47,7 @@ FLOWS: dict[Flow, frozenset[str]] = {
         verkocht vertida vertido excedente excedentes exportada injecao injetada immessa immissione ceduta
         immissioni exportation exportacion exportacao esportazione esportata vendida venduta vendue solgt
         inyeccion inyectada saliente eksport inmatning inmatad myynti oddana oddanie oddano eksportas izvoz
-        eksports predaja predana betaplalas"""),
+        eksports predaja predana betaplalas ret"""),
     "import": _words("""
         import imports imported delivered fwd forward purchased bought inflow buy purchase purchasing offtake
         withdrawal withdrawn bezug bezugs bezogen bezogene zukauf gekauft soutirage soutiree prelevement osto
@@ -55,16 +58,19 @@ FLOWS: dict[Flow, frozenset[str]] = {
     "generation": _words("""
         generation generated production produced solar pv yield erzeugung erzeugt erzeugte produktion ertrag
         opwek opgewekt productie generacion generada produccion produzione prodotta producao produksjon
-        tuotanto produkcja vyroba produccio tootmine termeles proizvodnja gamyba productia produite"""),
+        tuotanto produkcja vyroba produccio tootmine termeles proizvodnja gamyba productia produite solaire
+        zonnepanelen fotovoltaik photovoltaik photovoltaic photovoltaique fotovoltaica fotovoltaico"""),
     "load": _words("""
         load loads consumption consumed usage use used demand verbrauch verbraucht last lastgang lastgange
         consommation consommee consumo consumida verbruik forbrug forbruk forbrukning kulutus zuzycie conso
         spotreba consum consumi tarbimine fogyasztas poraba potrosnja paterins elforbrug anvandning"""),
 }
 # These tell a flow only beside one meter's other flows.
-HINTS: dict[str, Flow] = {"lieferung": "export", "dodavka": "export", "home": "load", "house": "load"}
+HINTS: dict[str, Flow] = {"lieferung": "export", "dodavka": "export"}
+HINTS |= dict.fromkeys(_words("home house haus maison casa huis hogar"), "load")
 OPPOSITES = (("del", "rec"), ("dlv", "rcv"), ("imp", "exp"), ("pos", "neg"), ("ai", "ae"))
-GRID, TOWARDS, AWAY = _words("grid netz reseau rede utility"), _words("to ins vers"), _words("from vom aus")
+GRID = _words("grid netz reseau rede rete utility")
+TOWARDS, AWAY = _words("to ins vers naar"), _words("from vom aus van")
 NONE = _words("no none zero geen kein keine pas aucune sans sin sem nessun nessuno ingen brak ei nul")
 ELECTRICITY = _words("electricity electric strom electricite elektriciteit stroom electricidad elettricita")
 POWER = _words("power leistung puissance potencia potenza vermogen effekt teho moc snaga vykon")
@@ -74,7 +80,7 @@ AMOUNT = _words("""
 FILLER = _words("""
     in of the per active real gross measured metered average mean avg interval hourly ac actual read your de
     durchschnitt mittelwert profile gemessener gemessene gemessen wirk rest actief actieve activa attiva du
-    registado registada with you sent czynna delovna medido medida ativa ativo na system meter""")
+    registado registada with you sent czynna delovna medido medida ativa ativo na system meter en em act""")
 # What sets apart the registers that add up to one flow. Those of NUMBERED may have a number.
 NUMBERED = _words("phase fase tariff tarif tarief tier inverter inv string mppt wechselrichter onduleur")
 PART = NUMBERED | _words("""
@@ -83,7 +89,8 @@ PART = NUMBERED | _words("""
     anytime uncontrolled""")
 RUNNING = _words("""
     cumulative cumulated accumulated register odometer lifetime index zahlerstand zaehlerstand stand counter
-    meterstand tellerstand kumuliert cumul today heute vandaag hoy oggi aujourd hui idag hoje daily tages""")
+    meterstand tellerstand kumuliert cumul today heute vandaag hoy oggi aujourd hui idag hoje daily tages
+    acumulada acumulado diaria diario dzienna dzienne giornaliera matarstallning malerstand lukema""")
 COMMODITY = _words("gas gaz aardgas erdgas water wasser eau therm therms ccf fernwarme")
 # A heading with one of these holds no load or generation, unless it is a building's name.
 FOREIGN = COMMODITY | _words("""
@@ -92,7 +99,8 @@ FOREIGN = COMMODITY | _words("""
     apparente aparente schein inductive capacitive inductief capacitief cost costs price prices kosten preis
     prijs prix precio tax vat mwst btw tva compensation co battery batterie batterij akku powerwall soc charge
     charged discharge discharged stored self eigen autoconsumo autoconsommation direct directly direkt max min
-    forecast prognose maximum minimum similar neighbors neighbours previous vorjahr status quality flag""")
+    forecast prognose maximum minimum similar neighbors neighbours previous vorjahr status quality flag
+    expected simulated bateria batteria""")
 # A heading with nothing but these holds none either.
 ASIDE = (FOREIGN | LABEL) - {"max", "min"} | _words("""
     notes note comment comments remark remarks duration bemerkung kommentar index unnamed weekday

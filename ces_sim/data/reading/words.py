@@ -17,6 +17,7 @@ _RESPELLINGS = (
     (r"(?i)(?<=[a-z]{4})(?=kwh?(?![^\W_]))|(?-i:(?<=[a-z][a-jl-z])(?=Wh\b))", " "),
     (r"(?i)\b(?:(k)ilo|(m)ega|(?<=[(\[])|(?=watt.?h))[ -]?watts?[ -]?(?:(h)ours?)?\b", r"\1\2W\3"),
     (r"(?i)(?<![^\W_])([km])[ _-]?w[ _·.-]?h(?:rs?|s)?(?![^\W_])", r"\1Wh"),
+    (r"\bE[-_](?=Total|Today)", "Energy "),
     (r"(?i)(?<=w)h ?/ ?h\b|(?<=kwh) ?/ ?kvarh?\b", ""),
 )
 # A unit after a number is that number's, as in "Roof (50 kW)".
@@ -69,7 +70,7 @@ def unit_named(text: str) -> str | None:
 
 @lru_cache(maxsize=8192)
 def heading(text: str) -> Heading:
-    name, units = _without_units(" ".join(text.split()))
+    name, units = _without_units(text := " ".join(text.replace("−", "-").split()))
     obis, signed = _OBIS.search(text), _SIGNED.search(text)
     bare = _IDENTIFIER.sub(" ", _SIGNED.sub(" ", _OBIS.sub(" ", name)))
     bare = re.sub(r"\(([ABC])\)", r"phase \1", bare) if units else bare
@@ -84,7 +85,8 @@ def heading(text: str) -> Heading:
     elif flow == "generation" and words & (known.TOWARDS | known.AWAY):  # "PV to home" is only some of it.
         flow, rest = None, rest | words & known.FLOWS["generation"]
     aside = (
-        bool(obis and obis[1] not in "12")
+        # In Austria's energy communities, G.02 and G.03 are parts of what was measured.
+        bool(obis and (obis[1] not in "12" or re.search(r"G\.0[23]", obis[0])))
         or bool(signed and re.search("[RQ]", signed[0]))
         or bool(rest & known.ASIDE and rest <= known.ASIDE)
         or (not units and any(map(OTHER_UNIT.search, _BRACKETS.findall(text))))
@@ -111,9 +113,9 @@ def _flow(text: str, words: frozenset[str]) -> Flow | None:
     if view := re.search(r"(?i)\b(?:(delivered)|received) by (?:the )?(?:customer|member|you)\b", text):
         return "export" if view[1] else "import"
     # "Delivered to grid" and "received from grid" are the building's view, and not the utility's.
-    if words & known.GRID and words & known.TOWARDS:
+    if (grid := words & {*known.GRID, "net"}) and words & known.TOWARDS:
         return "import" if re.search(r"(?i)grid[ _]?to", text) else "export"
-    return "import" if words & known.GRID and (words & known.AWAY or flow == "load") else flow
+    return "import" if grid and (words & known.AWAY or flow == "load") else flow
 
 
 @lru_cache(maxsize=4096)

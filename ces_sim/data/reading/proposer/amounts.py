@@ -10,7 +10,8 @@ from ces_sim.data.reading import numbers, vocabulary, words
 from ces_sim.data.reading.cells import TEXT
 from ces_sim.data.reading.notes import Answer, quoted
 from ces_sim.data.reading.proposer.draft import Draft, Series, named
-from ces_sim.data.reading.request import DAY
+from ces_sim.data.reading.request import DAY, HOUR
+from ces_sim.data.reading.timeline import usual_spacing
 from ces_sim.data.reading.totals import restarts
 
 _UNITS = {"energy in each interval": "kWh", "mean power": "kW", "in watt-hours": "Wh", "in watts": "W"}
@@ -132,6 +133,8 @@ def _around(draft: Draft, one: Series) -> Iterator[set[str]]:
     said = [words.heading(cell) for row in titles if not any(map(numbers.is_number, row)) for cell in row]
     yield {unit for cell in said if not cell.rest and "demand" not in cell.words for unit in cell.units}
     # A heading may give the energy that the readings add up to.
-    for amount, unit in re.findall(r"(\d[\d.,]*) ?([kM]?Wh)\b", text):
-        total = numbers.parse(pd.Series([amount], dtype=TEXT), draft.request.recipe.decimal or ".")[0]
-        yield {unit} if np.isclose(one.traces()[0].sum(), total[0], 0.005) else set()
+    for amount in re.findall(r"(\d[\d.,]*) ?kWh\b", text):
+        kwh = numbers.parse(pd.Series([amount], dtype=TEXT), draft.request.recipe.decimal or ".")[0][0]
+        hours = usual_spacing(draft.timed.walls) / HOUR
+        for unit, scale in {"kWh": 1, "Wh": 1e-3, "kW": hours, "W": hours / 1e3}.items():
+            yield {unit} if np.isclose(one.traces()[0].sum() * scale, kwh, 0.005) else set()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -60,6 +61,22 @@ def other_quantities(draft: Draft) -> None:
     draft.series = kept or others
 
 
+def inverters_under_one_heading(draft: Draft) -> None:
+    """Beside one load, generation under the same heading again, with another row to name each, adds up."""
+    made, top = (
+        [one for one in draft.series if one.says.flow == "generation"],
+        draft.request.recipe.header_row,
+    )
+    used = [one.says.rest for one in draft.series if one.says.flow in ("load", "import", "net")]
+    if made[1:] and len(used) == 1 and top and not (draft.is_settled or draft.request.recipe.time_headings):
+        rows = draft.cells.loc[top : draft.table.cells.index[0] - 1, [one.column for one in made]].to_numpy()
+        said = (words.heading(row[0]) for row in rows if len({*row}) == 1)
+        are_twins = any(one.flow == "generation" and not one.rest for one in said)
+        for one in made if are_twins and not any(used[0] & one.says.rest for one in made) else ():
+            if not one.says.words & known.TOTAL:
+                one.says = replace(one.says, part=one.says.part | one.says.rest, rest=frozenset())
+
+
 def column_of_totals(draft: Draft) -> None:
     """Beside buildings, one that is headed as their total, and is their sum."""
     names = [one for one in draft.series if one.says.rest or not one.says.words & known.TOTAL]
@@ -70,8 +87,9 @@ def column_of_totals(draft: Draft) -> None:
 def headings_that_are_names(draft: Draft) -> None:
     """Columns under words that no meter uses are buildings, unless something suggests one meter."""
     series, request = draft.series, draft.request
-    is_one_sum = request.recipe.column and series[1:]
-    if not _may_be_wide(draft) or is_one_sum or not all(one.says.rest for one in series):
+    may_give = series[0].says.flow in GIVING and request.role == "load" and not draft.is_frame
+    is_one = request.recipe.column if series[1:] else may_give and not request.recipe.column
+    if not _may_be_wide(draft) or is_one or not all(one.says.rest for one in series):
         return
     is_named = all(one.says.rest & known.PREMISES and not one.says.flow for one in series)
     # A device's name may stand in each heading of its channels.

@@ -39,9 +39,12 @@ def opposite_signs(draft: Draft) -> None:
 def each_flow_once(draft: Draft) -> None:
     """Just enough series to tell load and generation. Columns that the user lists are all read."""
     series, request, flows = draft.series, draft.request, {one.flow for one in draft.series}
-    if request.role == "load" and flows == {"generation"} and not (draft.is_settled or draft.flow):
-        ways = {f"it is the {flow}": channels_key(draft, {flow: series}) for flow in ("generation", "load")}
-        cause = f"{named(series)} is headed as generation, and there is no load."
+    said = series[0].says.flow
+    is_doubtful = flows == {"generation"} and not series[0].running
+    is_doubtful |= flows == {None} and said in GIVING and not (series[1:] or request.recipe.column)
+    if request.role == "load" and is_doubtful and not (draft.is_settled or draft.flow):
+        ways = {f"it is the {flow}": channels_key(draft, {flow: series}) for flow in (said, "load")}
+        cause = f"{named(series)} is headed as {said}, and there is no load."
         raise draft.ask(cause, series, request.answers("channels", ways))
     if draft.is_settled or not series[1:]:
         return
@@ -81,10 +84,13 @@ def ways_to_read(draft: Draft, doubtful: Sequence[Series], others: Flows | None 
     main = doubtful[0].flow or main if others.keys() & TAKING else main
     if draft.request.role == "load" and doubtful[1:] and not others.keys() & GIVING:
         either = [(doubtful[:1], doubtful[1:2]), (doubtful[1:2], doubtful[:1])]
-        for used, given in [(taking, giving)] if giving and taking else either:
+        once = [(_adding_up(taking) or taking, _adding_up(giving) or giving)] if giving and taking else either
+        for used, given in once:
             ways[f"{named(given)} is the export"] = {"import": used, "export": given}
             ways[f"{named(given)} is the generation"] = {"load": used, "generation": given}
-    ways |= {f"of these, only {one} is read": {main: [one]} for one in doubtful[:6]}
+    # Beside generation, what no word explains may be the load itself.
+    alone = {one: (one.flow or "load") if "generation" in others else main for one in doubtful[:6]}
+    ways |= {f"of these, only {one} is read": {flow: [one]} for one, flow in alone.items()}
     ways["they add up"] = {main: doubtful}
     values = {meaning: channels_key(draft, {**others, **way}) for meaning, way in ways.items()}
     names = [one for one in doubtful if one.says.rest]
@@ -121,7 +127,7 @@ def channels_key(draft: Draft, flows: Flows, *, whole: bool = False) -> dict[str
 
 def _require_explained(draft: Draft, chosen: Flows, unknown: list[Series]) -> None:
     """A series that no word explains may be another channel, or another building."""
-    is_whole = chosen.keys() & TAKING and chosen.keys() & GIVING
+    is_whole = chosen.keys() & GIVING and chosen.keys() & ({"load"} if "generation" in chosen else TAKING)
     may_count = any(one.labels or one.says.words & known.FLOWS["generation"] for one in unknown)
     if not chosen or (unknown and (may_count or not is_whole)):
         doubtful = [s for s in draft.series if s.flow not in GIVING or draft.request.role != "load"] + unknown

@@ -84,7 +84,7 @@ def columns_of_numbers(draft: Draft) -> None:
     picked = table.having(recipe.rows or {}, request.option("rows"))
     for labels, rows in () if draft.is_settled else labelled(table, draft.labelled_by, picked):
         for index in given or [i for i in draft.numeric if i not in taken and not _is_numbering(draft, i)]:
-            if not labels or not blanks(table.cells[index].iloc[rows]).all():
+            if not labels or recipe.blank_is_zero or not blanks(table.cells[index].iloc[rows]).all():
                 term = Term(index, labels, rows, unit=recipe.unit, running=recipe.running_total)
                 draft.series.append(_series(draft, term))
     if not draft.series:

@@ -31,6 +31,7 @@ SIGNS = (
     buildings.listed_buildings,
     buildings.columns_of_a_dataframe,
     buildings.other_quantities,
+    buildings.inverters_under_one_heading,
     buildings.column_of_totals,
     buildings.headings_that_are_names,
     amounts.proved_running_totals,

@@ -89,7 +89,7 @@ def times_in_headings(draft: Draft) -> None:
     table = table_of(draft.origin, draft.cells, draft.request)
     runs, found = dict[str, dict[int, str]](), list[int]()
     for index, (time, said) in enumerate(map(time_within, table.headings)):
-        if time and not draft.is_listed(table.headings[index]):
+        if time and not draft.is_listed(words.heading(table.headings[index]).name):
             runs.setdefault(said, {})[index] = time
     for said, run in runs.items():
         says, before = words.heading(said), [words.heading(text).words for text in table.headings[: min(run)]]
@@ -134,5 +134,7 @@ def _needs(above: Sequence[str], rows: Sequence[Sequence[str]], time: int) -> bo
 
     is_as_wide = all(name or not own for name, own in zip(above[1:], rows[0][1:], strict=True))
     is_unnamed = not stacked(rows)[time] or (are_units(rows[-1]) and len({*rows[0][1:]} - {""}) < 2)
-    has_more = are_units(rows[0]) != are_units(above)
+    # SMA's inverters put each column's kind between its name and its unit.
+    has_more = are_units(rows[0]) != are_units(above) or {*rows[0][1:]} <= {"Counter", "Analog"}
+    has_more |= not rows[1:] and any(rows[0].count(own) > 1 for own in rows[0] if own) and all(above[1:])
     return is_subheading(rows[0]) and is_as_wide and (is_unnamed or has_more)

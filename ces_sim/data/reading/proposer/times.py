@@ -30,7 +30,7 @@ def time_columns(draft: Draft) -> None:
 
     def rank(index: int) -> tuple[object, ...]:
         said, sample = draft.said(index).words, table.sample(index)
-        has_clock = any(parts_of(text)[1] for text in sample)
+        has_clock = any(parts_of(text)[1] for text in sample) or any(table.sample(i)[1:] for i in clocks)
         worst = (said & known.OTHER_TIME, said & known.END, not sample[1:], not has_clock)
         return *map(bool, worst), not said & known.START, "utc" in said, "local" not in said
 
