@@ -186,3 +186,22 @@ def test_a_spoilt_reading_in_a_utilitys_format_is_refused_by_its_place(kind, tmp
         cell = rng.choice(list(re.finditer(cells, content)))
         spoilt = content[: cell.start()] + junk.format(cell[0].decode()).encode() + content[cell.end() :]
         assert outcome(tmp_path, spoilt, truth, r"line \d|reading \d|not text") is None, (junk, cell)
+
+
+@pytest.mark.parametrize("seed", seeds(2, 4))
+@pytest.mark.parametrize("kind", [*LAYOUTS, "NEM12", "Green Button"])
+def test_stray_bytes_below_the_first_line_change_no_reading(kind, seed, tmp_path):
+    rng, (truth, content) = random.Random(f"{kind} {seed}"), intact(kind)
+    # Not in a name, which would only be another name.
+    at = rng.choice([digit.start() for digit in re.finditer(rb"\d", content)][-500:])
+    stray = rng.choice([bytes([byte]) for byte in b'"\n,;:<>& \0\xff'])
+    causes = r"line \d|reading \d|not text|damaged|no link"
+    meters = outcome(tmp_path, content[:at] + stray + content[at:], truth, causes)
+    assert meters is None or meters.load.shape == (len(truth.load.columns), 12 if "Green" in kind else 72)
+
+
+@pytest.mark.parametrize(("stray", "at"), [(b",", 15), (b"\n", -2)], ids=["in a time", "in a number"])
+def test_a_stray_break_is_refused_by_its_line(stray, at, tmp_path):
+    lines = joined(*LAYOUTS["wide"]).split(b"\n")
+    lines[40] = lines[40][:at] + stray + lines[40][at:]
+    assert outcome(tmp_path, b"\n".join(lines), STREET, r"line 4[12]\b") is None
