@@ -84,14 +84,14 @@ class Style:
         self.date, self.clock = rng.choice(list(DATES)), rng.choice(CLOCKS)
         self.unit = rng.choice(["W", "kW", "kW", "MW", "Wh", "kWh", "kWh", "MWh"])
         # Only the four common units are offered as answers.
-        self.label = rng.choice(["{} ({})", "{} ({})", "{} [{}]", "{} {}", *["{}"] * (self.unit[0] != "M")])
+        self.label = rng.choice(["{} ({})", "{} [{}]", "{} {}"] * 3 + ["{}"] * (self.unit[0] != "M"))
         self.case = rng.choice([str, str, str.upper, str.lower])
         self.words = rng.choice(WORDS[truth.flows])
         self.separator, self.mark = rng.choice(",,;;\t|"), rng.choice(".,")
         # Among commas, 1.234 for a thousand cannot be told from a fraction.
         other = "," if self.mark == "." else "." * (self.separator != ",")
         self.group, self.is_padded = rng.choice(["", "", " ", "'", other]), rng.random() < 0.5
-        self.encoding = rng.choice(["utf-8", "utf-8", "utf-8-sig", "utf-16", "cp1252", "utf-16-le"])
+        self.encoding = rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"] * 3 + ["utf-16-le"])
         truth.keys |= {"unit": self.unit, "decimal": self.mark, "date_order": DATES[self.date]}
         truth.keys |= {"encoding": self.encoding, "buildings": list(truth.load), "building_column": "Site"}
 
