@@ -153,8 +153,8 @@ class Recipe(Dialect):
     channels: Channels | None = None
     """For each of load, generation, import, export and net that the meter measures: its column, a list
     that is added up, or a table, as in `{ import = ["T1", "T2"], export = "Feed-in" }`."""
-    meters: Annotated[dict[str, ChannelPlace], Field(min_length=1)] | None = None
-    """In a table of several buildings: by name, each one's column."""
+    meters: Annotated[dict[str, ChannelPlace | Channels], Field(min_length=1)] | None = None
+    """In a table of several buildings: by name, each one's column, or its `channels`."""
     running_total: bool | None = None
     """Whether the readings are a meter's running total, whose differences are the energy."""
     blank_is_zero: Rows | None = None

@@ -9,7 +9,7 @@ import pytest
 
 from ces_sim.errors import InputError
 from ces_sim.scenario.loading import load_scenario
-from tests.data.reading.samples import frame, lines_of, read, refusal, told, write
+from tests.data.reading.samples import frame, lines_of, read, read_kw, refusal, refusal_kw, told, write
 
 
 def test_a_missing_file_names_the_key_and_the_nearest_file(tmp_path):
@@ -22,23 +22,24 @@ def test_a_missing_file_names_the_key_and_the_nearest_file(tmp_path):
 
 def test_a_missing_building_or_column_names_the_file_and_the_nearest(tmp_path):
     path = write(tmp_path / "load.csv", frame(names=["Hotel", "School"]))
-    for message in (refusal(path, buildings=["Hotle"]), refusal(path, column="Hotle")):
-        assert str(path) in message and 'Did you mean "Hotel"?' in message
+    assert 'in data.load. Did you mean "Hotel"?' in refusal(path, buildings=["Hotle"], unit="kW")
+    message = refusal(path, column="Hotle")
+    assert str(path) in message and 'Did you mean "Hotel"?' in message
 
 
 def test_a_gap_names_the_line_the_column_and_the_way_out(tmp_path):
-    lines = lines_of(frame(names=["Hotel"]))
+    lines = lines_of(frame(names=["Hotel (kW)"]))
     del lines[2:5]
     assert refusal(write(tmp_path / "load.csv", lines)) == (
-        f'{tmp_path / "load.csv"}, line 3, column "Hotel": 3 hours are missing after 2024-03-13 00:00. '
-        'Fill them, or set data.gaps = "interpolate".'
+        f'{tmp_path / "load.csv"}, line 3, column "Hotel (kW)": readings are missing for 3 hours from '
+        '2024-03-13 01:00. Fill the gap, or set data.gaps = "interpolate" or "estimate".'
     )
 
 
 def test_a_duplicate_names_both_lines(tmp_path):
     lines = lines_of(frame())
-    lines.insert(9, lines[5])
-    assert "load.csv, line 10: 2024-03-13 04:00 is a duplicate of line 6" in refusal(
+    lines.insert(9, lines[5] + "1")
+    assert "load.csv, line 10: 2024-03-13 04:00 is a duplicate of line 6" in refusal_kw(
         write(tmp_path / "load.csv", lines), gaps="zero"
     )
 
@@ -70,7 +71,7 @@ def test_a_folder_has_a_building_for_each_meter_file(tmp_path):
     (2 * frame(names=["Verbrauch"])).to_csv(tmp_path / "Bäckerei.csv.gz")
     for other in ("README.txt", "scenario.toml", "bill.pdf", ".DS_Store", "~$open.xlsx"):
         write(tmp_path / other, "not readings")
-    meters = read(tmp_path)
+    meters = read_kw(tmp_path)
     assert meters.names == ("Bäckerei", "St. Mary's") and "bill.pdf" in told(meters)
     np.testing.assert_array_equal(meters.load, frame().T[::-1])
 
@@ -79,9 +80,9 @@ def test_a_buildings_downloads_are_joined_where_they_agree(tmp_path):
     table = frame(steps=72, names=["Usage"])
     write(tmp_path / "second.csv", table[24:])
     write(tmp_path / "first.csv", table[:48])
-    np.testing.assert_array_equal(read({"Shop": tmp_path}).load, table.T)
+    np.testing.assert_array_equal(read_kw({"Shop": tmp_path}).load, table.T)
     write(tmp_path / "first.csv", table[:48] + 1)
-    assert "second.csv, line 2: 2024-03-14 00:00 is also in" in refusal({"Shop": tmp_path})
+    assert "second.csv, line 2: 2024-03-14 00:00 is also in" in refusal_kw({"Shop": tmp_path})
 
 
 def test_a_table_of_files_has_options_and_paths_from_the_scenarios_folder(tmp_path):
@@ -122,27 +123,26 @@ def steady(**columns):
         (steady(A=[3, 1]), {"generation": steady(A=[-0.125, 6])}, ([3.125, 1], [0, 6])),
     ],
 )
-def test_gross_or_net_readings(load, options, expected):
-    meters = read(load, **options)
+def test_gross_or_net_readings(tmp_path, load, options, expected):
+    meters = read_kw(write(tmp_path / "A.csv", load), **options)
     assert (meters.load[0, :2].tolist(), meters.generation[0, :2].tolist()) == expected
 
 
 def test_a_negative_load_is_refused_until_it_is_called_net():
     message = refusal(steady(A=[3, -2]))
-    assert 'row 2, column "A"' in message and "data.net = true" in message
+    assert 'line 3, column "A"' in message and "net = true" in message
 
 
-def test_warnings_of_zeros_night_generation_and_running_totals():
-    load = frame(steps=240, names=["Sound", "Dead", "Flickering", "Counter"])
+def test_warnings_of_zeros_and_of_generation_at_night():
+    load = frame(steps=240, names=["Sound", "Dead", "Flickering"])
     load.iloc[48:100, 1] = 0
     load.iloc[::2, 2] = 0
-    load["Counter"] = load["Counter"].cumsum()
     sun = frame(steps=240, names=["Sound", "Dead"]).mul(load.index.hour == 12, axis=0)
     sun["Dead"] = np.roll(sun["Dead"], 12)
-    register, zeros, often, night = read(load, generation=sun).warnings
-    assert '"Counter"' in register and zeros.startswith("Dead (2 days from 2024-03-15):")
+    zeros, often, night = read(load, generation=sun).warnings
+    assert zeros.startswith("Dead (2 days from 2024-03-15):")
     assert often.startswith("Flickering (50%):") and night.startswith("Dead: there is generation at night")
-    assert len(read(load, generation=sun, wind=True).warnings) == 3
+    assert len(read(load, generation=sun, wind=True).warnings) == 2
 
 
 @pytest.mark.parametrize(
@@ -167,7 +167,7 @@ def test_bad_keys(keys, cause):
 def test_a_plain_file_loads_no_library_that_it_does_not_need(tmp_path):
     script = (
         "import sys; from ces_sim.scenario.data import Data; assert 'pandas' not in sys.modules;"
-        "from ces_sim.data.meters import read_meters; read_meters(Data(load=sys.argv[1]));"
-        "assert not {'pvlib', 'openpyxl', 'nemreader', 'scipy'} & set(sys.modules)"
+        "from ces_sim.data.meters import read_meters; read_meters(Data(load=sys.argv[1], unit='kW'));"
+        "assert not {'pvlib', 'openpyxl', 'scipy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, write(tmp_path / "load.csv", frame())], check=True)

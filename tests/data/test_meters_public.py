@@ -3,7 +3,7 @@
 import pytest
 
 from ces_sim.data.meters import read_series
-from tests.data.reading.samples import frame, kwh, read
+from tests.data.reading.samples import frame, kwh, read, read_kw
 
 
 @pytest.fixture
@@ -12,7 +12,7 @@ def data(shared):
 
 
 def test_homes(data):
-    meters = read(data / "homes/load.csv.gz", generation=data / "homes/generation.csv.gz")
+    meters = read_kw(data / "homes/load.csv.gz", generation=data / "homes/generation.csv.gz")
     assert len(meters.names) == 17 and not meters.days[0].whole and not meters.days[-1].whole
     assert kwh(meters).sum() == pytest.approx(169_644, abs=1)
     assert kwh(meters, "generation").sum() == pytest.approx(103_425, abs=1)
@@ -22,7 +22,7 @@ def test_homes(data):
 
 
 def test_campus(data):
-    meters = read(data / "campus/load.csv.gz")
+    meters = read_kw(data / "campus/load.csv.gz")
     assert len(meters.names) == 101 and round(kwh(meters).sum() / 1e6, 2) == 86.98
     assert "stored as 0" in meters.warnings[0]
 

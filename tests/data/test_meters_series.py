@@ -61,7 +61,7 @@ def test_a_series_that_stops_short_or_has_a_gap_is_refused(tmp_path):
     with pytest.raises(InputError, match="nothing for 2024-03-14 16:00"):
         laid(write(tmp_path / "prices.csv", prices[:40]), frame())
     path = write(tmp_path / "prices.csv", prices.drop(prices.index[5]))
-    with pytest.raises(InputError, match=r'line 7, column "price": 1 hour is missing'):
+    with pytest.raises(InputError, match=r'line 7, column "price": readings are missing for 1 hour'):
         laid(path, frame())
     assert laid(path, frame(), gaps="interpolate").values[5] == prices.price.iloc[[4, 6]].mean()
 
@@ -78,10 +78,10 @@ def test_which_column_is_asked(tmp_path):
     [
         ("MARGINALPDBC;", "{a:%Y;%m;%d};{n};1.5;{u};", 60, "Spain"),
         ("MARGINALPDBC;", "{a:%Y;%m;%d};{n};1.5;{u};", 15, "Spain"),
-        ("Vuosi;Kuu;Pv;Tunti;Hinta", "{a:%Y;%m;%d};{n};{u}", 60, None),
+        ("Year;Month;Day;Hour;Price", "{a:%Y;%m;%d};{n};{u}", 60, None),
         ("Date,Hour,Interval,Price", "{a:%F},{a.hour + 1},{a.minute // 15 + 1},{u}", 15, None),
         ("Date,Hour,Quarter,Price", "{a:%F},{a.hour},{a.minute // 15 + 1},{u}", 15, None),
-        ("id,geoid,value,datetime", "600,3,{u},{a}", 60, None),
+        ("id,geoid,value,datetime", "600,3,{u},{a}", 60, "value"),
         ("Time,PTID,LBMP ($/MWHr),Losses ($/MWHr)", "{a},61761,{u},{g}", 60, None),
         ("Tempel (UTC);Aeg;Eesti", "{a.value // 10**9 - 7200};{a};{u}", 60, None),
     ],

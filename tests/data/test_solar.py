@@ -72,7 +72,9 @@ def test_solar_follows_the_sun_on_the_meters_clock(weather):
 
 def test_solar_needs_a_building_that_has_no_generation():
     assert 'no building "C"' in refusal(frame(), weather=GREENSBORO, solar={"C": 10})
-    assert "already give" in refusal(frame(), generation=frame(), weather=GREENSBORO, solar={"A": 10})
+    assert "give generation or export" in refusal(
+        frame(), generation=frame(), weather=GREENSBORO, solar={"A": 10}
+    )
 
 
 def test_bad_weather_files_are_refused(tmp_path, weather):

@@ -105,18 +105,19 @@ def terms_of(table: Table, request: Request) -> Iterator[Term]:
     """What `meters`, `channels` and `column` name. Two names of one column count once."""
     recipe, seen = request.recipe, set()
     key = request.option("channels" if recipe.channels else "column")
-    flows = (recipe.channels or {}).items()
-    places: list[tuple[Any, ...]] = [(None, flow, own) for flow, given in flows for own in as_list(given)]
-    places = [(name, None, own) for name, own in (recipe.meters or {}).items()] or places
+    places: list[tuple[Any, ...]] = []
+    for name, meter in recipe.meters.items() if recipe.meters else [(None, recipe.channels or {})]:
+        flows = meter.items() if isinstance(meter, dict) else [(None, meter)]
+        places += [(name, flow, own) for flow, given in flows for own in as_list(given)]
     if recipe.column and all(flow in GIVING and getattr(own, "column", own) for _, flow, own in places):
         places.insert(0, (None, None, ChannelRecipe()))
     picked = table.having(recipe.rows or {}, request.option("rows"))
     for building, flow, given in places:
         place = given if isinstance(given, ChannelRecipe) else ChannelRecipe(column=given)
         running = recipe.running_total if place.running_total is None else place.running_total
-        for name in as_list(place.column or recipe.column) or [_only_readings(table, key)]:
+        for wanted in as_list(place.column or recipe.column) or [_only_readings(table, key)]:
             try:
-                column, kept = table.find(name, key), picked & table.having(place.rows or {}, key)
+                column, kept = table.find(wanted, key), picked & table.having(place.rows or {}, key)
                 for labels, rows in labelled(table, [table.find(label) for label in place.rows or ()], kept):
                     if (found := (building, flow, column, *labels.items())) not in seen:
                         seen.add(found)

@@ -55,6 +55,8 @@ def channels_in(origin: str, text: str, delimiter: str, request: Request) -> Ite
         raise InputError(f"{origin}, line {rows.line_num}: this is no whole record of NEM12.") from None
     if not days:
         raise InputError(f"{origin}: this NEM file has no interval readings. Ask for NEM12.")
+    if re.match(r"\W*100", text) and not re.search(r"(?m)^\W*900\W*\Z", text):
+        raise InputError(f"{origin}: has no end record, so it was cut short. If it is whole, add a line 900.")
     registers: dict[tuple[str, str, str, int], list[Any]] = {}
     for (nmi, suffix, midnight), (_, line, unit, values) in days.items():
         registers.setdefault((nmi, suffix, unit, DAY // len(values)), []).append((midnight, line, values))

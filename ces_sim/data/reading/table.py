@@ -96,6 +96,10 @@ class Table:
         hint = nearest(str(wanted), [text for text in self.headings if text not in ("", "block", "repeat")])
         raise MissingError(f"{self.origin}: there is no column {quoted(wanted)}. Correct {key}. {hint}")
 
+    def under_no_heading(self, index: int) -> InputError:
+        cause = f"{index + 1} cells stand under fewer headings. Head every column, and put 1,5 in quotes."
+        return InputError(f"{self.origin}, line {self.cells.index[self.cells[index] != ''][0]}: {cause}")
+
     def key(self, index: int) -> str | int:
         """A column in a recipe: its heading, or its number where that does not tell it."""
         text = self.headings[index]
@@ -156,10 +160,14 @@ def unfolded(table: Table, request: Request) -> Table:
     first, last = (table.find(at, request.option("time_headings")) for at in request.recipe.time_headings)
     along = [index for index in range(first, last + 1) if time_within(table.headings[index])[0]] or [first]
     others = table.cells.drop(columns=along)
+    for index in (i for i in others if i > last and not any(table.headings[i:])):
+        if table.mostly(index, numbers.is_number) and (others[index] == "").any():
+            raise table.under_no_heading(index)
     values = pd.concat([table.cells[index] for index in along])
     slot, row = np.divmod(np.arange(len(values)), len(others))
     is_total = others.map(lambda t: t.lower().rstrip(":") in vocabulary.TOTAL).to_numpy(bool).any(axis=1)
-    kept = np.flatnonzero(~numbers.blanks(values) & ~is_total[row])
+    is_heading = (others == [table.headings[index] for index in others]).to_numpy(bool).all(axis=1)
+    kept = np.flatnonzero(~numbers.blanks(values) & ~(is_total | is_heading)[row])
     if parts_of(table.headings[first]) != (True, False):  # Each day's times together.
         kept = kept[np.argsort(row[kept], kind="stable")]
     parts = zip(*(time_within(table.headings[index]) for index in along), strict=True)

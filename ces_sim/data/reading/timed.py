@@ -69,6 +69,8 @@ class Timed:
             if not any(map(is_number, readings)):
                 if len(read) > 1 and time and any(readings) and line < last:
                     raise InputError(f"{table.origin}, line {line}: the headings change here. Split it.")
+                if is_number(cells[0]) and not any(cells[1:]) and line > table.cells.index[0]:
+                    raise self._no_time(line, cells)
             elif SUMMARY & {*words_of(" ".join(cells))} or (line > last and time[-1:] in ("", ":")):
                 self.request.notes.assume(f"{table.origin}, line {line}", "left out as a row of totals.")
             elif not self.request.recipe.headings or line > table.cells.index[0]:

@@ -139,7 +139,8 @@ def _without_units(text: str) -> tuple[str, frozenset[str]]:
     for bracket in _BRACKETS.findall(name):
         if (found := _UNIT.search(bracket)) and not OTHER_UNIT.search(bracket):
             name, units = " ".join(name.replace(bracket, " ").split()), units | {found[1]}
-    if (found := _UNIT.search(name)) and not OTHER_UNIT.search(name.replace("(A)", "")):
+    found = max(_UNIT.finditer(name), key=lambda unit: len(unit[1]), default=None)
+    if found and not OTHER_UNIT.search(name.replace("(A)", "")):
         rest = (name[: found.start()].removesuffix("in ") + name[found.end() :]).strip(" _-,:/")
         # "Block W" and "MW Hall" are buildings, and "Power W" is not.
         is_plain = {*words_of(_PART.sub(" ", rest))} <= _PLAIN | known.PART

@@ -122,7 +122,8 @@ PLAIN = {
     ),
     "codes as headings": ("Unit: kWh\ntime,E1,B1", "{a},{i},{e}", "ie"),
     "surplus in rows": (
-        "ESIID,USAGE_DATE,REVISION_DATE,USAGE_START_TIME,USAGE_END_TIME,USAGE_KWH,CONSUMPTION_SURPLUSGENERATION",
+        "ESIID,USAGE_DATE,REVISION_DATE,USAGE_START_TIME,USAGE_END_TIME,USAGE_KWH,"
+        "CONSUMPTION_SURPLUSGENERATION",
         "'1044,{a:%m/%d/%Y},06/20/2025 05:41:07,{a:%H:%M},{b:%H:%M},{i},Consumption\n"
         "'1044,{a:%m/%d/%Y},06/20/2025 05:41:07,{a:%H:%M},{b:%H:%M},{e},Surplus Generation",
         "ie",
@@ -247,6 +248,33 @@ PLAIN = {
         "{a},{u},active energy\n{a},{g},reactive energy",
         "u",
     ),
+    "a battery beside the house": (
+        "Zeit,Haus (kW),Solar (kW),Powerwall (kW),Netz (kW)",
+        "{a},{u * 4},{g * 4},{peak},{(u - g) * 4 - peak}",
+        "ug",
+    ),
+    "an inverter's name for a total": (
+        "time,Import E-Total (kWh),Export E-Total (kWh)",
+        "{b},{I},{E}",
+        "ie total",
+    ),
+    "a revision with a time of day": (
+        "Datum;Stand vom;Uhrzeit;kWh",
+        "{a:%d.%m.%Y};{b:%d.%m.%Y} 04:11;{a:%H:%M};{u}",
+        "u",
+    ),
+    "a start under a heading of ends": ("Messzeitpunkt von;Verbrauch (kWh)", "{a};{u}", "u"),
+    "a community's shares": (
+        "Zeit;Verbrauch (1.9.0 G.01) [kWh];Erzeugung (2.9.0 G.02) [kWh]",
+        "{a};{u};{g}",
+        "u",
+    ),
+    "a register that is blank for no use": (
+        "time;Register;kWh;Status",
+        "{a};Offtake;{u};Read\n{a};Injection;;No consumption",
+        "u",
+    ),
+    "midnight as a bare date": ("time,kWh", "{b:%Y-%m-%d{' %H:%M' if n < 96 else ''}},{u}", "u"),
     "the span in each row": ("Shown,time,kWh", "13.06.2025 - 15.06.2025,{a},{u}", "u"),
     "records with no headings": (
         "HDR,ICPCONS,1.1,FROM,FROM,CUST,20/06/2025,,576,13/06/2025,15/06/2025",
@@ -281,10 +309,15 @@ DOUBTFUL = {
     ),
     "circuits that add up": ("time,Usage (kWh),Oven (kWh),Pump (kWh)", "{a},{u},{u / 4},{u * 0.75}", "u"),
     "phases R, S and T": ("time,Power R (kW),Power S (kW),Power T (kW)", "{a},{u * 2},{u},{u}", "u"),
-    "phases by colour": ("time,kW R-Phase,kW Y-Phase,kW B-Phase", "{a},{u * 2},{u},{u}", "u"),
+    "phases by colour": ("time,R-Phase (kW),Y-Phase (kW),B-Phase (kW)", "{a},{u * 2},{u},{u}", "u"),
+    "the mains and its circuits": ("time,Mains (kWh),Oven (kWh),Pump (kWh)", "{a},{u},{u / 4},{u / 8}", "u"),
     "lines": ("time,Power Line 1 (kW),Power Line 2 (kW),Power Line 3 (kW)", "{a},{u * 2},{u},{u}", "u"),
     "legs": ("time,Leg 1 (kW),Leg 2 (kW)", "{a},{u * 3},{u}", "u"),
-    "numbered units": ("time,kWh1,kWh2,kWh3,kWhTotal", "{a},{u / 2},{u / 4},{u / 4},{u}", "u"),
+    "numbered units": (
+        "time,E1 (kWh),E2 (kWh),E3 (kWh),ETotal (kWh)",
+        "{a},{u / 2},{u / 4},{u / 4},{u}",
+        "u",
+    ),
     "numbered channels": ("Meter,time,Channel 1 kWh,Channel 4 kWh", "99887766,{a},{i},{e}", "ie"),
     "estimates in the blanks": (
         "time,Usage (kWh),Estimated (kWh)",
@@ -303,6 +336,16 @@ DOUBTFUL = {
         "u",
     ),
     "unknown words": ("time;Ulaz (kWh);Izlaz (kWh)", "{b};{I};{E}", "ie total"),
+    "an unknown word beside grid and sun": (
+        "time,Woning (kW),Solar (kW),Battery (kW),Grid (kW)",
+        "{a},{u * 4},{g * 4},{peak},{(u - g) * 4 - peak}",
+        "ug",
+    ),
+    "both directions of unknown tariffs": (
+        "time,Import F1 (kWh),Export F1 (kWh),Import F2 (kWh),Export F2 (kWh)",
+        "{a},{i * peak},{e * peak},{i * (1 - peak)},{e * (1 - peak)}",
+        "ie",
+    ),
     "the mains": ("time,Mains (kWh),Export (kWh)", "{a},{i},{e}", "ie"),
     "power and energy under unknown words": ("time,Alfa (kW),Beta (kWh)", "{a},{u * 4},{u}", "u"),
     "a total and its steps under unknown words": ("time,Alfa (kWh),Beta (kWh)", "{a},{U},{u}", "u"),

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.reading.samples import frame, read, told, write
+from tests.data.reading.samples import frame, read, read_kw, told, write
 
 BERLIN = "Europe/Berlin"
 SPANS = [("2024-03-30", 71), ("2024-10-26", 73), ("2024-06-13", 72)]
@@ -63,7 +63,7 @@ def test_a_column_for_each_of_25_hours(tmp_path, start, steps, lettered):
         cells, at = list(map(str, own)), len(own) - 21 if lettered else 25
         cells[at:at] = [""] * (25 - len(own))
         lines.append(f"{day},{','.join(cells)}")
-    meters = read(write(tmp_path / "home.csv", lines), timezone=BERLIN)
+    meters = read_kw(write(tmp_path / "home.csv", lines), timezone=BERLIN)
     assert list(meters.stamps) == list(kwh.index)
     np.testing.assert_array_equal(meters.load[0], kwh)
 
@@ -74,4 +74,4 @@ def test_a_reading_of_0_in_the_hour_that_clocks_skip_is_left_out(tmp_path):
     path = write(tmp_path / "home.csv", ["time,kWh", *rows[:26], "2024-03-31 02:00,0", *rows[26:]])
     meters = read(path, timezone=BERLIN)
     np.testing.assert_array_equal(meters.load[0], kwh)
-    assert "reads 0" in told(meters)
+    assert "clocks skip" in told(meters)

@@ -10,7 +10,7 @@ import pytest
 from ces_sim.errors import InputError
 from tests.data.reading.homes import HOME, assert_flows, assert_gives, home, saved, written
 from tests.data.reading.layouts import DOUBTFUL, PLAIN
-from tests.data.reading.samples import read, refusal, told, write
+from tests.data.reading.samples import read, read_kw, refusal, told, write
 
 
 @pytest.mark.parametrize("name", PLAIN)
@@ -54,7 +54,7 @@ def test_a_column_for_each_hour(tmp_path, heading):
     hourly = home(minutes=60)
     clocks = ",".join(heading.format(hour=h, before=h - 1, wrapped=h % 24) for h in range(1, 25))
     rows = [f"{day},{','.join(map(str, own.u))}" for day, own in hourly.groupby(hourly.index.date)]
-    meters = read(write(tmp_path / "home.csv", [f"Date,{clocks}", *rows]))
+    meters = read_kw(write(tmp_path / "home.csv", [f"Date,{clocks}", *rows]))
     assert list(meters.stamps) == list(hourly.index)
     np.testing.assert_allclose(meters.load[0], hourly.u)
 
@@ -137,7 +137,7 @@ def test_filling_one_phase_with_zero_keeps_the_others(tmp_path):
     assert "missing" in refusal(path)
     meters = read(path, gaps="zero")
     assert_gives(meters, HOME.u + ((HOME.n != 9) | (HOME.a.dt.day != 14)), 0)
-    assert "counts as 0 for 15 minutes" in told(meters)
+    assert "a blank counts as 0" in told(meters)
 
 
 @pytest.mark.parametrize(
@@ -169,7 +169,7 @@ def test_a_downloads_file_in_cubic_metres_is_left_out(tmp_path):
 
 
 def test_cells_in_another_unit_than_their_heading_are_refused(tmp_path):
-    assert "is not a number" in refusal(saved(tmp_path, "time,Import (Wh),Export (Wh)", "{a},{i} kWh,{e}"))
+    assert "in Wh and in kWh" in refusal(saved(tmp_path, "time,Import (Wh),Export (Wh)", "{a},{i} kWh,{e}"))
 
 
 @pytest.mark.parametrize(
@@ -246,7 +246,7 @@ def test_a_total_below_the_days_is_no_building(tmp_path):
     rows += [["Total", "", *days.sum(axis=0)]]
     meters = read(write(tmp_path / "home.csv", [",".join(map(str, row)) for row in rows]))
     assert_flows(meters, "u")
-    assert "line 5: left out as a row of totals" in told(meters)
+    assert meters.names == ("Mill",)
 
 
 def test_a_date_may_stand_above_its_times_which_run_back_from_midnight(tmp_path):

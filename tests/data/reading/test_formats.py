@@ -118,7 +118,7 @@ def test_nem12_readings_flagged_as_null_are_a_gap(tmp_path):
     lines = nem12({(NMI, "E1"): [[1] * 48]})
     lines[2:3] = [lines[2].replace(",A,", ",V,"), "400,1,10,A,,", "400,11,14,N,,", "400,15,48,S14,32,"]
     path = write(tmp_path / "home.csv", lines)
-    assert 'line 3, column "E1": 2 hours are missing' in refusal(path)
+    assert 'line 3, column "E1": readings are missing for 2 hours' in refusal(path)
     assert "estimates" in told(read(path, gaps="zero"))
 
 

@@ -34,7 +34,7 @@ def test_a_small_gzip_file_that_unpacks_to_8_gib(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("filler", "cause"), [(b"\0", "not text"), (b"0", "a line is longer"), (b"\n", "empty")]
+    ("filler", "cause"), [(b"\0", "characters in a line"), (b"0", "characters in a line"), (b"\n", "empty")]
 )
 def test_rubbish_within_the_limit_is_refused_from_its_start(tmp_path, filler, cause):
     (tmp_path / "load.csv.gz").write_bytes(gzip.compress(filler * 2**24) * 50)
@@ -85,7 +85,9 @@ def test_a_workbook_with_entities(tmp_path):
     assert "entities" in refusal(tmp_path / "load.xlsx")
 
 
-@pytest.mark.parametrize(("year", "cause"), [("2199", "limit is 100 years"), ("2044", "too much to fill")])
+@pytest.mark.parametrize(
+    ("year", "cause"), [("2199", "years, and the limit is 100"), ("2044", "too much to fill")]
+)
 def test_a_mistyped_year_is_not_filled_minute_by_minute(tmp_path, year, cause):
     lines = lines_of(frame(minutes=1))
     lines[-1] = lines[-1].replace("2024", year)

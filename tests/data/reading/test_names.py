@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ces_sim.errors import InputError
 from tests.data.reading.homes import HOME, assert_flows, assert_gives, home, saved
-from tests.data.reading.samples import frame, read, refusal, write
+from tests.data.reading.samples import frame, read, read_kw, refusal, write
 
 LIKE_CHANNELS = [
     ("Imp", "Exp"),
@@ -41,19 +42,16 @@ def test_a_list_of_buildings_keeps_every_name(tmp_path, names):
     wide, long = write(tmp_path / "wide.csv", table), tmp_path / "long.csv"
     table.rename_axis(columns="location").stack().rename("kW").to_csv(long)
     for load in (wide, long, table):
-        assert_buildings(read(load, buildings=names), table)
-        assert_buildings(read(load, buildings=names[:1]), table[[names[0]]])
+        assert_buildings(read_kw(load, buildings=names), table)
+        assert_buildings(read_kw(load, buildings=names[:1]), table[[names[0]]])
 
 
-@pytest.mark.parametrize("names", LIKE_CHANNELS)
-def test_a_name_that_is_taken_for_a_channel_is_warned_of(tmp_path, names):
-    meters = read(write(tmp_path / "load.csv", loads(names)))
-    assert any(f'"{names[0]}"' in warning and "data.buildings" in warning for warning in meters.warnings)
-
-
-@pytest.mark.parametrize("names", MERELY_WORDS)
-def test_readings_that_belie_their_word_are_buildings(tmp_path, names):
-    assert_buildings(read(write(tmp_path / "load.csv", loads(names))), loads(names))
+@pytest.mark.parametrize("names", LIKE_CHANNELS[2:] + MERELY_WORDS)
+def test_names_that_may_be_channels_are_asked_about_and_an_answer_keeps_them_all(tmp_path, names):
+    with pytest.raises(InputError) as caught:
+        read_kw(write(tmp_path / "load.csv", loads(names)))
+    answers = caught.value.problems[0].answers
+    assert any(a.path == ("data", "buildings") and sorted(a.value) == sorted(names) for a in answers)
 
 
 def test_doubtful_tariffs_that_take_turns_are_one_meter(tmp_path):
@@ -134,7 +132,14 @@ def test_buildings_may_have_names_that_sound_like_channels(tmp_path, names):
     table = frame(names=names)
     long = table.reset_index().melt("time", var_name="category", value_name="kWh").set_index("time")
     for form in (table, long):
-        meters = read(write(tmp_path / "load.csv", form))
+        path = write(tmp_path / "load.csv", form)
+        try:
+            meters = read_kw(path)
+        except InputError as error:
+            ((key, value),) = (
+                (a.path[-1], a.value) for a in error.problems[0].answers if a.meaning == "each is a building"
+            )
+            meters = read_kw(path, **{key: value})
         assert meters.names == names
         np.testing.assert_array_equal(meters.load, table.T)
 
@@ -153,7 +158,7 @@ def test_a_circuit_beside_its_whole_is_no_building(tmp_path):
     ],
 )
 def test_buildings_stay_buildings(tmp_path, above, names):
-    assert read(write(tmp_path / "all.csv", above + frame(names=names).to_csv())).names == names
+    assert read_kw(write(tmp_path / "all.csv", above + frame(names=names).to_csv())).names == names
 
 
 @pytest.mark.parametrize(
@@ -165,7 +170,7 @@ def test_buildings_stay_buildings(tmp_path, above, names):
 )
 def test_unknown_columns_under_one_meters_number_are_asked_about(tmp_path, head, number):
     path = saved(tmp_path, head, number + "{a},{u * 0.75},{u / 4}")
-    assert "list them in data.buildings" in refusal(path)
+    assert 'buildings = ["Alfa", "Beta"]' in refusal(path)
     assert_flows(read({"file": path, "column": ["Alfa", "Beta"]}), "u")
     assert read(path, buildings=["Alfa", "Beta"]).names == ("Alfa", "Beta")
 

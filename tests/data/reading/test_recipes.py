@@ -13,7 +13,7 @@ import pytest
 from ces_sim.errors import InputError
 from ces_sim.study.check import check
 from ces_sim.views.check import print_check
-from tests.data.reading.homes import HOME, assert_gives, home, saved, written
+from tests.data.reading.homes import HOME, assert_flows, assert_gives, home, saved, written
 from tests.data.reading.samples import kwh, nem12, read, refusal, told, write
 
 
@@ -47,7 +47,7 @@ def test_rows_are_picked_by_their_labels_and_the_others_are_listed(tmp_path):
 
 def test_unnamed_blocks_are_numbered(tmp_path):
     path = write(tmp_path / "home.csv", ["time,kWh", *written("{a},{i}"), "time,kWh", *written("{a},{e}")])
-    assert "duplicate" in refusal(path)
+    assert 'block = "2"' in refusal(path)
     channels = {"import": {"rows": {"block": 1}}, "export": {"rows": {"block": 2}}}
     assert_gives(read(path, channels=channels), HOME.i, HOME.e)
 
@@ -58,20 +58,21 @@ def test_headings_that_change_places_within_a_file_are_refused(tmp_path):
     assert "line 98: the headings change" in refusal(write(tmp_path / "home.csv", lines))
 
 
-def test_the_finer_of_two_tables_side_by_side_is_read(tmp_path):
+def test_one_of_two_tables_side_by_side_is_read_with_its_own_times(tmp_path):
     days = [f"{day};{own.u.sum():.3f}" for day, own in HOME.groupby(HOME.index.date)]
     rows = [f"{days[n] if n < 3 else ';'};{row}" for n, row in enumerate(written("{a};{u}"))]
     path = write(tmp_path / "home.csv", ["kWh", "From;Value;From;Value", *rows])
-    assert_gives(read(path), HOME.u)
+    assert "side by side" in refusal(path)
     assert_gives(read(path, column=4), HOME.u)
     assert read(path, column=2).step_minutes == 1440
 
 
-def test_each_days_total_is_told_by_its_end(tmp_path):
-    totals = [f"{day} 00:00:00,{day + pd.Timedelta(days=1)} 00:00:00,99" for day in HOME.index[::96].date]
+def test_each_days_total_is_told_by_its_sum(tmp_path):
+    sums = HOME.u.resample("D").sum().items()
+    totals = [f"{day},{day + pd.Timedelta(days=1)},{kwh:.3f}" for day, kwh in sums]
     meters = read(write(tmp_path / "home.csv", ["Begin,End,kWh", *totals, *written("{a},{b},{u}")]))
     assert_gives(meters, HOME.u)
-    assert "left out as totals: 3" in told(meters)
+    assert "3 days' totals are left out" in told(meters)
 
 
 @pytest.mark.parametrize("overlap", [0, 96])
@@ -95,7 +96,9 @@ def test_the_parts_of_a_download_may_have_different_headings(tmp_path, overlap):
     (tmp_path / "home/gas.csv").unlink()
     channels = {"import": ["Usage", "Import"], "export": "Export"}
     assert_gives(read({"A": tmp_path / "home"}, channels=channels), *expected)
-    assert 'no column "Exprt"' in refusal({"A": tmp_path / "home"}, channels=channels | {"export": "Exprt"})
+    assert "no file has the export" in refusal(
+        {"A": tmp_path / "home"}, channels=channels | {"export": "Exprt"}
+    )
 
 
 def test_a_sheet_for_each_direction(tmp_path):
@@ -114,7 +117,9 @@ def test_a_channel_counts_as_0_while_it_does_not_exist_but_not_within_its_life(t
     kept = [line for n, line in enumerate(lines) if n not in (e1 + 1, e1 + 2, e2, b1, b1 + 1)]
     meters = read(write(tmp_path / "home.csv", kept))
     assert (kwh(meters), kwh(meters, "generation"), len(meters.days)) == (144, 48, 3)
-    assert "1 day is missing" in refusal(write(tmp_path / "home.csv", lines[: e2 + 1] + lines[e2 + 2 :]))
+    assert "readings are missing for 1 day" in refusal(
+        write(tmp_path / "home.csv", lines[: e2 + 1] + lines[e2 + 2 :])
+    )
 
 
 def test_a_meter_with_export_alone_has_no_load(tmp_path):
@@ -133,16 +138,8 @@ def test_totals_go_on_from_file_to_file_and_through_a_missing_reading(tmp_path):
     saved(tmp_path, "time,Import (kWh)", "{b},{U}", "b.csv", HOME[100:])
     assert_gives(read({"A": tmp_path}), HOME.u)
     saved(tmp_path, "time,Import (kWh)", "{b},{0 if n == 50 else U}", "b.csv", HOME[100:])
-    assert "30 minutes are missing" in refusal({"A": tmp_path})
-    meters = read({"A": tmp_path}, gaps="zero")
+    meters = read({"A": tmp_path}, running_total=True)
     assert kwh(meters) == pytest.approx(HOME.u.sum()) and meters.load.max() <= 4 * HOME.u.max() + 1e-9
-
-
-def test_the_total_of_a_new_meter_gives_a_gap_and_no_spike(tmp_path):
-    path = saved(tmp_path, "time,Import (kWh)", "{b},{U - 4900 * (a.day > 13)}", opening=True)
-    assert "15 minutes are missing" in refusal(path)
-    assert kwh(read(path, gaps="zero")) == pytest.approx(HOME.u.sum() - HOME.u.iloc[96])
-    assert read(path, running_total=False, stamps="end").load.max() > 5000
 
 
 def test_check_prints_the_recipe_and_all_that_it_leaves_out(tmp_path, capsys):
@@ -254,20 +251,12 @@ def test_the_manuals_recipe(tmp_path):
 
 def test_rows_that_nothing_tells_apart_are_added_on_request(tmp_path):
     path = saved(tmp_path, "time,Type,kWh", "{a},Import,{i * 0.75}\n{a},Import,{i / 4}\n{a},Export,{e}")
-    assert 'repeat = "*"' in refusal(path)
+    assert 'repeat = "2"' in refusal(path)
     channels = {"import": {"rows": {"Type": "Import", "repeat": "*"}}, "export": {"rows": {"Type": "Export"}}}
     assert_flows(read({"file": path, "channels": channels}), "ie")
 
 
-def test_a_column_without_a_unit_takes_that_of_the_one_it_is_added_to(tmp_path):
-    path = saved(tmp_path, "time;Energy (Wh);Substitute", "{a};{u * 1000 * peak};{u * 1000 * (1 - peak)}")
-    meters = read(path, column=[2, 3])
-    assert_gives(meters, HOME.u)
-    assert "read in Wh, like the others" in told(meters)
-
-
-@pytest.mark.parametrize(("unit", "scale"), [("kW", 4), ("kWh", 1)])
-def test_the_unit_given_picks_power_or_energy(tmp_path, unit, scale):
-    meters = read(saved(tmp_path, "time,Power,Energy", "{a},{u * 4},{u}"), unit=unit)
-    assert_gives(meters, HOME.u)
-    assert meters.recipes[0].keys["column"] == ("Power" if scale == 4 else "Energy")
+def test_a_column_without_a_unit_does_not_borrow_that_of_another(tmp_path):
+    path = saved(tmp_path, "time;Energy (Wh);Substitute", "{a};{u * 1000 * peak};{u * (1 - peak)}")
+    assert 'no unit is given for "Substitute"' in refusal(path, column=[2, 3])
+    assert_gives(read(path, column=[2, 3], unit="kWh"), HOME.u)

@@ -17,8 +17,9 @@ from tests.data.reading.samples import (
     lines_of,
     nem12,
     read,
+    read_kw,
     refusal,
-    told,
+    refusal_kw,
     wave,
     write,
 )
@@ -41,14 +42,14 @@ BERLIN = "Europe/Berlin"
 )
 def test_a_stated_zone_is_believed(tmp_path, head, after, zone):
     rows = [row + after for row in lines_of(frame("2024-07-01", names=["A"]))[1:]]
-    meters = read(write(tmp_path / "load.csv", [head, *rows]), timezone="Europe/Helsinki")
+    meters = read_kw(write(tmp_path / "load.csv", [head, *rows]), timezone="Europe/Helsinki")
     assert meters.stamps[0] == pd.Timestamp("2024-07-01", tz=zone)
 
 
 def test_a_column_may_give_each_rows_zone(tmp_path):
     table = frame("2024-11-02", 73, zone="America/New_York", names=["A"])
     rows = [f"{time:%m/%d/%Y %H:%M,%Z},{kw}" for time, kw in table.A.items()]
-    assert list(read(write(tmp_path / "load.csv", ["Time Stamp,Time Zone,A", *rows])).stamps) == list(
+    assert list(read_kw(write(tmp_path / "load.csv", ["Time Stamp,Time Zone,A", *rows])).stamps) == list(
         table.index
     )
 
@@ -88,7 +89,7 @@ def test_prices_by_area_with_their_unit_in_the_title(tmp_path):
         for k, area in enumerate(("SYS", "DK1"))
     ]
     path = write(tmp_path / "prices.csv", ["Elspot Prices in EUR/MWh", ";Hours;Area;Price", *rows], "cp1252")
-    with pytest.raises(ValueError, match=r'tariff\.buy\.rows = \{ Area = "SYS" \}'):
+    with pytest.raises(ValueError, match=r'rows = \{ Area = "SYS" \}'):
         lay_tariff(Tariff(buy={"file": path}), read(frame()))
     laid = lay_tariff(Tariff(buy={"file": path, "rows": {"Area": "DK1"}}), read(frame()))
     np.testing.assert_allclose(laid.buy[0] * 1000, frame().index.hour + 0.5)
@@ -117,7 +118,7 @@ def test_a_blank_last_day_is_no_gap_but_a_blank_middle_day_is():
     table = frame(steps=96)
     assert len(read(table.assign(A=table.A[:72], B=table.B[:72]), gaps="zero").days) == 3
     table.iloc[24:48] = np.nan
-    assert "1 day is missing" in refusal(table)
+    assert "readings are missing for 1 day" in refusal(table)
 
 
 def test_blank_nights_of_an_inverter_are_filled_with_0_as_advised():
@@ -131,7 +132,7 @@ def test_a_spreadsheets_drift_is_not_the_end_of_the_day(tmp_path, kind):
     table = frame(steps=96)
     drifted = table.set_axis(table.index - pd.to_timedelta(np.arange(96) // 12, "ms"))
     getattr(drifted, "to_csv" if kind == "csv" else "to_excel")(tmp_path / f"load.{kind}")
-    assert list(read(tmp_path / f"load.{kind}").stamps) == list(table.index)
+    assert list(read_kw(tmp_path / f"load.{kind}").stamps) == list(table.index)
 
 
 def test_times_within_their_intervals():
@@ -140,11 +141,13 @@ def test_times_within_their_intervals():
 
 
 @pytest.mark.parametrize(("delimiter", "mark"), [(";", "."), (";", ","), (",", "."), (",", ","), ("\t", ",")])
-def test_a_mark_that_appears_only_from_1000_up_separates_thousands(tmp_path, delimiter, mark):
+def test_a_mark_that_appears_only_from_1000_up_is_asked_about(tmp_path, delimiter, mark):
     watts = wave(48, 500).astype(int)
     cells = [f"{value:,}".replace(",", mark) for value in watts]
     text = pd.DataFrame({"Power (W)": cells}, frame().index).to_csv(sep=delimiter)
-    np.testing.assert_allclose(read(write(tmp_path / "load.csv", text)).load[0], watts / 1000)
+    path = write(tmp_path / "load.csv", text)
+    assert "may separate thousands" in refusal(path)
+    np.testing.assert_allclose(read(path, decimal=".,".replace(mark, "")).load[0], watts / 1000)
 
 
 def test_nem12_in_local_time(tmp_path):
@@ -175,11 +178,11 @@ def test_an_old_excel_workbook(tmp_path):
         sheet.write(row, 2, a)
         sheet.write(row, 3, b)
     book.save(tmp_path / "load.xls")
-    meters = read(tmp_path / "load.xls")
+    meters = read_kw(tmp_path / "load.xls")
     assert meters.names == ("A", "12") and list(meters.stamps) == list(table.index)
     np.testing.assert_array_equal(meters.load, table.T)
     (tmp_path / "cut.xls").write_bytes((tmp_path / "load.xls").read_bytes()[:2000])
-    assert "damaged" in refusal(tmp_path / "cut.xls")
+    assert "damaged" in refusal_kw(tmp_path / "cut.xls")
 
 
 def open_document(path, rows):
@@ -210,10 +213,10 @@ def test_an_open_document_workbook_and_one_that_unfolds_past_the_limit(tmp_path)
     rows += [row(value("date", t.isoformat()), value("float", kw)) for t, kw in frame().A.items()]
     padding = row('table:number-columns-repeated="1024"', times=1_000_000)
     np.testing.assert_array_equal(
-        read(open_document(tmp_path / "a.ods", [*rows, padding])).load[0], frame().A
+        read_kw(open_document(tmp_path / "a.ods", [*rows, padding])).load[0], frame().A
     )
     flood = row(value("float", 1) + ' table:number-columns-repeated="16000"', times=1_000_000)
-    assert "unpacked data" in refusal(open_document(tmp_path / "b.ods", [*rows, flood]))
+    assert "unpacked data" in refusal_kw(open_document(tmp_path / "b.ods", [*rows, flood]))
 
 
 @pytest.mark.parametrize(
@@ -224,6 +227,6 @@ def test_an_open_document_workbook_and_one_that_unfolds_past_the_limit(tmp_path)
         ("cp1252", ["Bäckerei", "Hôtel de l’Œuf", "Crème brûlée"]),
     ],
 )
-def test_the_code_page_is_told_from_the_words(tmp_path, encoding, names):
-    meters = read(write(tmp_path / "load.csv", frame(names=names), encoding))
-    assert list(meters.names) == names and "data.encoding" in told(meters)
+def test_a_code_page_is_named_by_a_key(tmp_path, encoding, names):
+    path = write(tmp_path / "load.csv", frame(names=names), encoding)
+    assert list(read_kw(path, encoding=encoding, buildings=names).names) == names

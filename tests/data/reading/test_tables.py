@@ -9,7 +9,18 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from tests.data.reading.samples import frame, kwh, lines_of, read, refusal, told, wave, write
+from tests.data.reading.samples import (
+    frame,
+    kwh,
+    lines_of,
+    read,
+    read_kw,
+    refusal,
+    refusal_kw,
+    told,
+    wave,
+    write,
+)
 
 
 def hourly(header, *cells, delimiter=","):
@@ -41,11 +52,11 @@ def test_other_spellings_of_kwh(tmp_path, header):
 def test_a_semicolon_in_a_note_is_no_delimiter(tmp_path):
     lines = hourly("time,Notes,A", ",1")
     lines[1] = lines[1].replace(",,1", ",swapped;,1")
-    assert read(write(tmp_path / "load.csv", lines)).load.sum() == 48
+    assert read_kw(write(tmp_path / "load.csv", lines)).load.sum() == 48
 
 
 def test_dashes_in_a_row_of_units_are_no_part_of_the_names(tmp_path):
-    assert read(write(tmp_path / "load.csv", ["time,A,B", ",-,-", *lines_of(frame())[1:]])).names == (
+    assert read_kw(write(tmp_path / "load.csv", ["time,A,B", ",-,-", *lines_of(frame())[1:]])).names == (
         "A",
         "B",
     )
@@ -76,27 +87,27 @@ def test_the_unit_may_stand_in_a_row_of_its_own(tmp_path, head):
     ("delimiter", "cells", "expected"),
     [
         (";", ["1.234", "987,5"], [1234, 987.5]),
-        (";", ["1,234", "2"], [1.234, 2]),
+        (";", ["1,234", "0,2"], [1.234, 0.2]),
         (";", ["1.234", "0.500"], [1.234, 0.5]),
         (",", ['"1,234"', "987.5"], [1234, 987.5]),
-        (",", ["1.234", "987"], [1.234, 987]),
+        (",", ["1.234", "2"], [1.234, 2]),
         ("\t", ["1\u202f234,5", "1,5e2"], [1234.5, 150]),
     ],
 )
 def test_the_decimal_mark_is_told_from_the_whole_file(tmp_path, delimiter, cells, expected):
     path = write(tmp_path / "load.csv", hourly(f"time{delimiter}A", *cells, delimiter=delimiter))
-    assert read(path).load[0, :2].tolist() == expected
+    assert read_kw(path).load[0, :2].tolist() == expected
 
 
 def test_a_column_that_is_not_read_still_shows_the_decimal_mark(tmp_path):
     path = write(tmp_path / "load.csv", hourly("time;A;B", "1.234;0,5", delimiter=";"))
-    assert read(path, buildings=["A"]).load[0, 0] == 1234
+    assert read_kw(path, buildings=["A"]).load[0, 0] == 1234
 
 
 @pytest.mark.parametrize(("delimiter", "cell"), [(";", "1.234"), (",", '"1,234"'), ("\t", "1,234")])
 def test_a_mark_that_reads_both_ways_is_asked(tmp_path, delimiter, cell):
     path = write(tmp_path / "load.csv", hourly(f"time{delimiter}A", cell, "987", delimiter=delimiter))
-    assert "line 2" in refusal(path) and "data.decimal" in refusal(path)
+    assert "2 | 2024-03-13 00:00" in refusal(path) and "data.decimal" in refusal(path)
     assert {read(path, decimal=mark).load[0, 0] for mark in ".,"} == {1.234, 1234}
 
 
@@ -106,9 +117,9 @@ def test_decimal_commas_among_bare_commas_are_refused(tmp_path):
 
 def test_day_or_month_first_is_asked_where_nothing_tells(tmp_path):
     path = write(tmp_path / "load.csv", lines_of(frame("2024-02-01", 24), "%d/%m/%Y %H:%M"))
-    assert "data.date_order" in refusal(path)
-    assert read(path, date_order="day-first").days[0].date == dt.date(2024, 2, 1)
-    assert read(path, date_order="month-first").days[0].date == dt.date(2024, 1, 2)
+    assert "data.date_order" in refusal_kw(path)
+    assert read_kw(path, date_order="day-first").days[0].date == dt.date(2024, 2, 1)
+    assert read_kw(path, date_order="month-first").days[0].date == dt.date(2024, 1, 2)
 
 
 @pytest.mark.parametrize(
@@ -129,7 +140,7 @@ def test_day_or_month_first_is_asked_where_nothing_tells(tmp_path):
 )
 def test_other_spellings_of_the_time(tmp_path, spell):
     table = frame()
-    meters = read(write(tmp_path / "load.csv", table.rename(index=spell)))
+    meters = read_kw(write(tmp_path / "load.csv", table.rename(index=spell)))
     assert list(meters.stamps.tz_localize(None)) == list(table.index)
     np.testing.assert_array_equal(meters.load, table.T)
 
@@ -147,7 +158,7 @@ def test_other_spellings_of_the_time(tmp_path, spell):
 )
 def test_the_time_in_several_columns(tmp_path, header, spell):
     table = frame(names=["A"])
-    meters = read(
+    meters = read_kw(
         write(tmp_path / "load.csv", [f"{header},A", *(f"{spell(t)},{kw}" for t, kw in table.A.items())])
     )
     assert meters.names == ("A",) and list(meters.stamps) == list(table.index)
@@ -157,18 +168,18 @@ def test_the_time_in_several_columns(tmp_path, header, spell):
 def test_a_row_for_each_day_with_a_column_for_each_time(tmp_path):
     clocks = ",".join(f"{hour:02}:00" for hour in range(1, 25))
     days = [f"2024-03-{13 + i},{','.join(map(str, day))},99" for i, day in enumerate(wave(48).reshape(2, 24))]
-    meters = read(write(tmp_path / "shop.csv", [f"Date,{clocks},Total", *days]))
+    meters = read_kw(write(tmp_path / "shop.csv", [f"Date,{clocks},Total", *days]))
     assert meters.names == ("shop",) and list(meters.stamps) == list(frame().index)
     np.testing.assert_array_equal(meters.load[0], wave(48))
 
 
 def test_a_file_without_headings_loses_no_row(tmp_path):
-    meters = read(write(tmp_path / "shop.csv", lines_of(frame(names=["A"]))[1:]))
+    meters = read_kw(write(tmp_path / "shop.csv", lines_of(frame(names=["A"]))[1:]))
     np.testing.assert_array_equal(meters.load[0], wave(48))
 
 
 def test_totals_notes_and_costs_are_not_buildings(tmp_path):
-    meters = read(
+    meters = read_kw(
         write(tmp_path / "load.csv", hourly("time,A,B,Total,Notes,Spend (€),Air temp", "1,2,3,ok,4,9"))
     )
     assert meters.names == ("A", "B")
@@ -180,7 +191,7 @@ def test_totals_notes_and_costs_are_not_buildings(tmp_path):
 )
 def test_quantities_are_not_mistaken_for_buildings(tmp_path, header):
     path = write(tmp_path / "load.csv", hourly(header, "1,2"))
-    assert "not clear which column" in refusal(path)
+    assert "data.channels" in refusal(path)
     assert read(path, column=header.split(",")[1]).load.tolist() == [[1] * 48]
 
 
@@ -194,7 +205,7 @@ def test_quantities_are_not_mistaken_for_buildings(tmp_path, header):
 )
 def test_odd_names_are_buildings_all_the_same(tmp_path, names):
     table = frame(names=names)
-    meters = read(write(tmp_path / "load.csv", table), generation=table)
+    meters = read_kw(write(tmp_path / "load.csv", table), generation=table)
     assert list(meters.names) == names
     np.testing.assert_array_equal(meters.load, table.T)
 
@@ -217,8 +228,8 @@ def test_a_long_table_with_numbered_meters_and_a_column_of_directions(tmp_path):
 
 def test_another_code_page_is_named_by_a_key(tmp_path):
     path = write(tmp_path / "load.csv", frame(names=["Łódź"]), "cp1250")
-    assert "data.encoding" in told(read(path))
-    assert read(path, encoding="cp1250").names == ("Łódź",)
+    assert "data.encoding" in told(read_kw(path))
+    assert read_kw(path, encoding="cp1250").names == ("Łódź",)
 
 
 def test_a_workbook_with_titles_dates_and_times_in_their_own_cells(tmp_path):
@@ -231,7 +242,7 @@ def test_a_workbook_with_titles_dates_and_times_in_their_own_cells(tmp_path):
         sheet.append([t.date(), dt.time(t.hour + 1) if t.hour < 23 else dt.timedelta(days=1), *row])
     sheet.append(["Sum", None, 1, 2])
     book.save(tmp_path / "load.xlsx")
-    meters = read(tmp_path / "load.xlsx")
+    meters = read_kw(tmp_path / "load.xlsx")
     assert meters.names == ("A", "12") and list(meters.stamps) == list(frame().index)
     np.testing.assert_array_equal(meters.load, frame().T)
 
@@ -240,8 +251,8 @@ def test_which_sheet_is_asked(tmp_path):
     with pd.ExcelWriter(tmp_path / "load.xlsx") as writer:
         frame().to_excel(writer, sheet_name="Plan")
         (2 * frame()).to_excel(writer, sheet_name="Metered")
-    assert "data.sheet" in refusal(tmp_path / "load.xlsx")
-    np.testing.assert_array_equal(read(tmp_path / "load.xlsx", sheet="metered").load, 2 * frame().T)
+    assert "data.sheet" in refusal_kw(tmp_path / "load.xlsx")
+    np.testing.assert_array_equal(read_kw(tmp_path / "load.xlsx", sheet="metered").load, 2 * frame().T)
 
 
 @pytest.mark.parametrize("zone", [None, "Europe/Vienna"])
@@ -260,7 +271,7 @@ def test_dataframes_and_parquet_files(tmp_path, zone, reshape):
     table = frame("2024-10-26", 73, zone=zone)
     reshape(table).to_parquet(tmp_path / "load.parquet")
     for source in (reshape(table), tmp_path / "load.parquet"):
-        meters = read(source)
+        meters = read_kw(source)
         assert meters.names == ("A", "B") and list(meters.stamps) == list(table.index)
         np.testing.assert_array_equal(meters.load, table.T)
 
@@ -270,7 +281,7 @@ def test_a_dataframe_is_left_as_it_was_and_its_faults_name_the_row():
     read({"Shop": table.A}, generation={"Shop": table.B}).load[:] = 0
     assert table.equals(frame())
     table.iloc[4, 1] = np.nan
-    assert 'data.load, row 5, column "B": 1 hour is missing' in refusal(table)
+    assert 'data.load, line 6, column "B": readings are missing for 1 hour' in refusal(table)
     assert "no rows with a time" in refusal(table.reset_index(drop=True))
 
 
@@ -279,6 +290,6 @@ def test_an_archive_of_several_files_is_read_like_a_folder(tmp_path):
         for name in "AB":
             archive.writestr(f"downloads/{name}.csv", frame()[[name]].to_csv())
         archive.writestr("__MACOSX/downloads/._A.csv", b"\0\5")
-    meters = read(tmp_path / "members.zip")
+    meters = read_kw(tmp_path / "members.zip")
     assert meters.names == ("A", "B")
     np.testing.assert_allclose(kwh(meters), frame().sum())

@@ -4,7 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.reading.samples import frame, kwh, lines_of, read, refusal, told, wave, write
+from tests.data.reading.samples import (
+    frame,
+    kwh,
+    lines_of,
+    read,
+    read_kw,
+    refusal,
+    refusal_kw,
+    told,
+    wave,
+    write,
+)
 
 VIENNA = "Europe/Vienna"
 
@@ -48,7 +59,7 @@ def test_a_step_under_a_minute_is_refused():
 def test_a_stray_time_is_refused(tmp_path):
     lines = lines_of(frame())
     lines[5] = lines[5].replace("04:00", "04:20")
-    assert "line 6: 2024-03-13 04:20 does not keep the step" in refusal(
+    assert "line 6: 2024-03-13 04:20 does not keep the step" in refusal_kw(
         write(tmp_path / "load.csv", lines), gaps="zero"
     )
 
@@ -81,13 +92,13 @@ def test_a_clock_change_is_recognised(zone, start, hours, stamps):
 
 @pytest.mark.parametrize("missing", ["2024-03-24 02:00", "2024-03-31 14:00"])
 def test_a_missing_hour_that_is_no_clock_change_is_a_gap(missing):
-    assert "1 hour is missing" in refusal(frame("2024-03-23", 240).drop(pd.Timestamp(missing)))
+    assert "readings are missing for 1 hour" in refusal(frame("2024-03-23", 240).drop(pd.Timestamp(missing)))
 
 
 def test_a_file_in_utc_follows_local_days_when_told(tmp_path):
     path = write(tmp_path / "load.csv", frame("2024-03-29 23:00", 71))
-    assert "data.stamp_timezone" in refusal(path, timezone=VIENNA)
-    assert day_lengths(read(path, timezone=VIENNA, stamp_timezone="UTC")) == [24, 23, 24]
+    assert "data.stamp_timezone" in refusal_kw(path, timezone=VIENNA)
+    assert day_lengths(read_kw(path, timezone=VIENNA, stamp_timezone="UTC")) == [24, 23, 24]
 
 
 def test_files_in_utc_and_local_time_are_matched_by_the_instant():
@@ -135,7 +146,7 @@ def yearless(tmp_path_factory):
 
 @pytest.mark.parametrize("start", ["2019-01-01", "2023-07-01", "2024-01-01"])
 def test_a_year_with_no_number_keeps_its_weekdays_for_load_and_its_dates_for_sun(yearless, start):
-    meters = read({"Dated": frame(start, 8784).A, "Typical": yearless}, generation={"Dated": yearless})
+    meters = read_kw({"Dated": frame(start, 8784).A, "Typical": yearless}, generation={"Dated": yearless})
     taken = meters.load[1].astype(int)
     assert ((taken + 5) % 7 == meters.stamps.day_of_week).all()
     assert np.abs((taken - meters.stamps.day_of_year.to_numpy() + 182) % 365 - 182).max() <= 7
@@ -147,20 +158,20 @@ def test_a_year_with_no_number_keeps_its_weekdays_for_load_and_its_dates_for_sun
 
 
 def test_a_year_with_no_number_is_in_standard_time(yearless):
-    meters = read(frame("2024-07-01", zone=VIENNA, names=["A"]), generation={"A": yearless})
+    meters = read_kw(frame("2024-07-01", zone=VIENNA, names=["A"]), generation={"A": yearless})
     assert meters.generation[0, 13] == pytest.approx(182.12)
 
 
 def test_a_dated_file_can_serve_as_a_typical_year(tmp_path):
     old = write(tmp_path / "old.csv", frame("2019-03-01", 31 * 24, names=["A"]))
-    meters = read({"New": frame().A, "Old": {"file": old, "typical_year": True}})
+    meters = read_kw({"New": frame().A, "Old": {"file": old, "typical_year": True}})
     # 13 March was a Wednesday in both years.
     np.testing.assert_array_equal(meters.load[1], wave(31 * 24)[12 * 24 : 14 * 24])
-    assert "time of year" in refusal(
+    assert "time of year" in refusal_kw(
         {"New": frame("2024-08-01").A, "Old": {"file": old, "typical_year": True}}
     )
 
 
 def test_a_file_with_no_year_may_run_past_new_year(tmp_path):
-    meters = read(write(tmp_path / "load.csv", lines_of(frame("2017-12-31"), "%m/%d %H:%M")))
+    meters = read_kw(write(tmp_path / "load.csv", lines_of(frame("2017-12-31"), "%m/%d %H:%M")))
     np.testing.assert_array_equal(meters.load, frame().T)

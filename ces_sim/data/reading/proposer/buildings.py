@@ -11,9 +11,10 @@ from ces_sim.data.reading import words
 from ces_sim.data.reading.channels import GIVING, NoElectricityError
 from ces_sim.data.reading.notes import question
 from ces_sim.data.reading.proposer.draft import Draft, Series, named, side_by_side, sum_among, take_turns
-from ces_sim.data.reading.proposer.flows import as_buildings, ways_to_read
+from ces_sim.data.reading.proposer.flows import as_buildings, channels_key, ways_to_read
 from ces_sim.data.reading.proposer.rows import are_plain_names
 
+_PAIRS = (["export", "import"], ["generation", "load"])
 _OF_A_PHASE = re.compile(r"(?i)(k?wh?|power|energy|(\w+ )?(line|leg))[ _]?[abcrst123]\b")
 
 
@@ -84,6 +85,25 @@ def column_of_totals(draft: Draft) -> None:
         draft.series = names if all(one.says.rest and not one.says.flow for one in names) else draft.series
 
 
+def names_with_flows(draft: Draft) -> None:
+    """Names that each head two flows, as in "Shop import" and "Shop export". So may tariffs and phases."""
+    meters: dict[str, list[Series]] = {}
+    for one in draft.series if _may_be_wide(draft) and draft.request.role == "load" else ():
+        name = " ".join(p for p in re.split("[ _]", one.says.name) if one.says.rest & {*words.words_of(p)})
+        meters.setdefault(name, []).append(one)
+    are_pairs = all(sorted(str(one.says.flow) for one in own) in _PAIRS for own in meters.values())
+    if len(meters) > 1 and are_pairs and all(name and not name.isdecimal() for name in meters):
+        if not any(one.says.rest & known.PREMISES for one in draft.series):
+            given = {
+                name: channels_key(draft, {s.says.flow: [s] for s in own}) for name, own in meters.items()
+            }
+            answers = draft.request.answers("meters", {"each name is a building": given})
+            answers += ways_to_read(draft, draft.series)[:2]
+            raise draft.ask(f"{named(draft.series)} may be one meter's, or several.", draft.series, answers)
+        for name, one in ((name, one) for name, own in meters.items() for one in own):
+            one.building, one.flow, draft.is_settled = name, one.says.flow, True
+
+
 def headings_that_are_names(draft: Draft) -> None:
     """Columns under words that no meter uses are buildings, unless something suggests one meter."""
     series, request = draft.series, draft.request
@@ -116,6 +136,8 @@ def _why_one_meter(draft: Draft) -> tuple[str, bool] | None:
     texts = [draft.table.headings[one.column] for one in draft.series]
     if any(one.flow in (*GIVING, "import") for one in said) or all(map(_OF_A_PHASE.match, texts)):
         return "the headings speak of a flow", True
+    if any({word for word in one.rest if word[1:]} == {"mains"} for one in said):
+        return "the mains may include the others", True
     if len(said) > 6:
         return None
     amounts = side_by_side(draft.series)

@@ -51,6 +51,7 @@ class Draft:
     def timed(self) -> Timed:
         timed = Timed(self.table, self.request)
         self.table = timed.table
+        self.numeric = [index for index in self.numeric if timed.table.sample(index)]
         return timed
 
     @cached_property

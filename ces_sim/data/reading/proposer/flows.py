@@ -96,7 +96,8 @@ def ways_to_read(draft: Draft, doubtful: Sequence[Series], others: Flows | None 
     names = [one for one in doubtful if one.says.rest]
     is_mixed = 1 < len(names) < len(doubtful) and not draft.labelled_by
     fewer = as_buildings(draft, names, "only these are buildings") if is_mixed else []
-    return fewer + draft.request.answers("channels", values) + as_buildings(draft, doubtful)
+    every = sorted({*draft.series, *doubtful}, key=lambda one: one.column)
+    return fewer + draft.request.answers("channels", values) + as_buildings(draft, every)
 
 
 def as_buildings(draft: Draft, series: Sequence[Series], meaning: str = "each is a building") -> list[Answer]:

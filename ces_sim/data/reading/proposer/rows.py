@@ -78,9 +78,7 @@ def columns_of_numbers(draft: Draft) -> None:
     headings = table.headings[: draft.timed.block]
     beyond = [index for index in draft.numeric if any(headings) and not any(headings[index:])]
     if beyond and not {*beyond} & {*given}:
-        line = table.cells.index[table.cells[beyond[0]] != ""][0]
-        cause = f"{beyond[0] + 1} cells stand under fewer headings. Head every column, and put 1,5 in quotes."
-        raise InputError(f"{draft.origin}, line {line}: {cause}")
+        raise table.under_no_heading(beyond[0])
     picked = table.having(recipe.rows or {}, request.option("rows"))
     for labels, rows in () if draft.is_settled else labelled(table, draft.labelled_by, picked):
         for index in given or [i for i in draft.numeric if i not in taken and not _is_numbering(draft, i)]:

@@ -33,6 +33,7 @@ SIGNS = (
     buildings.other_quantities,
     buildings.inverters_under_one_heading,
     buildings.column_of_totals,
+    buildings.names_with_flows,
     buildings.headings_that_are_names,
     amounts.proved_running_totals,
     flows.words_for_flows,
@@ -73,8 +74,12 @@ def left_out(draft: Draft) -> Iterator[str]:
 def _readings(draft: Draft, *, whole: bool) -> dict[str, Any]:
     series, role = draft.series, draft.request.role
     if series[0].building is not None:
-        places = (flows.channels_key(draft, {role: [one]}, whole=whole)[role] for one in series)
-        return {"meters": dict(zip((one.building for one in series), places, strict=True))}
+        meters: dict[str | None, dict[str, Any]] = {}
+        for one in series:
+            meters.setdefault(one.building, {}).update(
+                flows.channels_key(draft, {one.flow: [one]}, whole=whole)
+            )
+        return {"meters": {name: own[role] if [*own] == [role] else own for name, own in meters.items()}}
     if role == "price" or not (whole or any(one.labels or one.flow not in (None, role) for one in series)):
         columns = [draft.table.key(one.column) for one in series]
         return {"column": columns if columns[1:] else columns[0]}

@@ -4,7 +4,6 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,6 +21,7 @@ from ces_sim.errors import InputError
 from ces_sim.scenario.data import FileRecipe
 
 _LAYOUTS = tomllib.loads(Path(__file__).with_name("layouts.toml").read_text("utf-8"))["layout"]
+_COMPACT_DATE = re.compile(r"20\d\d[01]\d[0-3]\d")
 _PERIODS_IN_A_DAY = (24, 25, 48, 50, 96, 100, 288)
 
 
@@ -44,10 +44,12 @@ def separator(text: str) -> str:
     counts = {mark: sum(mark in line for line in lines) for mark in ";\t|,"}
     likely = [mark for mark, count in counts.items() if 2 * count >= max(counts.values())]
     for mark in likely if likely[1:] else ():
-        with suppress(InputError):
+        try:
             grid = cells.split("", "\n".join(lines), mark)
-            if first_reading(grid) is not None and any(map(is_number, grid.to_numpy().ravel())):
-                return mark
+        except InputError:  # Splitting the whole file will name the line.
+            return mark
+        if first_reading(grid) is not None and any(map(is_number, grid.to_numpy().ravel())):
+            return mark
     return likely[0]
 
 
@@ -66,7 +68,7 @@ def header_row(draft: Draft) -> None:
     top = last = above[-1] if above else -1
     while 0 < top > last - 3 and _needs(rows[top - 1], rows[top : last + 1], time):
         top -= 1
-    draft.fill(header_row=int(draft.cells.index[top]) if above else 0)
+    draft.fill(header_row=int(draft.cells.index[rows.index(rows[top])]) if above else 0)
 
 
 def provider_layout(draft: Draft) -> None:
@@ -112,7 +114,7 @@ def first_reading(grid: pd.DataFrame) -> int | None:
     """Where the rows of the commonest kind start. A preamble may have a date or two, and numbers too."""
     rows = grid.iloc[:200, :40].to_numpy().tolist()
     kinds = list(map(_kind, rows))
-    for usual, _ in Counter(kind for kind in kinds if kind is not None).most_common(1):
+    for usual, _ in Counter(kind for kind in kinds[::-1] if kind is not None).most_common(1):
         for at, row in enumerate(rows):
             if {*kinds[at : at + (2 if any(map(is_number, row)) else 6)]} == {usual}:
                 return at
@@ -121,7 +123,7 @@ def first_reading(grid: pd.DataFrame) -> int | None:
 
 def _kind(row: Sequence[str]) -> int | None:
     """The place of a row's first time, or -1 where it has only digits."""
-    timed = (at for at, cell in enumerate(row[:40]) if any(parts_of(cell)))
+    timed = (at for at, cell in enumerate(row[:40]) if any(parts_of(cell)) or _COMPACT_DATE.fullmatch(cell))
     has_digits = sum(cell[:1].isdigit() for cell in row[:40]) > 1
     return next(timed, -1 if has_digits else None) if any(row[1:]) else None
 

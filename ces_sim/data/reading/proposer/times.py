@@ -22,11 +22,12 @@ def time_columns(draft: Draft) -> None:
     table, recipe, every = draft.table, draft.request.recipe, range(len(draft.table.headings))
     some = sorted({*every[:50], *every[-5:]})
     timely = [i for i in some if (said := draft.said(i).words) & known.TIME and not said & words.MEASURES]
-    timely = [i for i in timely if not draft.said(i).units and table.mostly(i, re.compile(r"\d").match)]
+    timely = [i for i in timely if not (draft.said(i).units or draft.said(i).flow)]
+    timely = [i for i in timely if table.mostly(i, re.compile(r"\d").match)]
     dates = [index for index in some if table.mostly(index, lambda text: parts_of(text)[0])]
     dates += [i for i in timely if table.mostly(i, re.compile(rf"{COUNTED.pattern}|\d{{6,14}}").fullmatch)]
     clocks = [index for index in some if table.mostly(index, lambda text: parts_of(text) == (False, True))]
-    dates = _of_one_table(draft, dates)
+    timely, dates = [i for i in timely if i not in dates], _of_one_table(draft, dates)
 
     def rank(index: int) -> tuple[object, ...]:
         said, sample = draft.said(index).words, table.sample(index)
@@ -43,10 +44,11 @@ def time_columns(draft: Draft) -> None:
         raise no_table(draft.origin, draft.request)
     # Spreadsheets add midnight to a bare date.
     days = [re.sub(r"[ T](0?0:00(:00)?|12:00(:00)? ?AM)$", "", text) for text in table.sample(chosen[0])]
-    has_hour = any(parts_of(day)[1] or re.fullmatch(r"\d{9,}|\d+[.,]\d+", day) for day in days)
+    timed = sum(bool(parts_of(day)[1] or re.fullmatch(r"\d{9,}|\d+[.,]\d+", day)) for day in days)
+    has_hour = 2 * timed > len(days) * bool(clocks)  # A spoilt date must not hide a column of times.
     is_given = draft.request.recipe.time_format or as_list(recipe.time_column)[1:]
     if not (has_hour or is_given or chosen[-1] in clocks):
-        numbered = [i for i in timely if i not in (*chosen, *dates) and not draft.said(i).words & known.DATE]
+        numbered = [i for i in timely if i not in chosen and not draft.said(i).words & known.DATE]
         hours = [index for index in clocks or numbered if table.sample(index)[1:]]
         chosen += sorted(hours, key=lambda i: (rank(i), not draft.said(i).words & known.CLOCK))[:1]
         chosen += [i for i in some if i == chosen[-1] + 1 and not clocks and _part_of_an_hour(draft, i)]
@@ -105,7 +107,9 @@ def date_order(draft: Draft) -> None:
 def interval_ends(draft: Draft) -> None:
     """A range, a heading or 24:00 says which end is stamped. So does a file of whole days."""
     timed, request = draft.timed, draft.request
-    said, walls = draft.said(timed.columns[-1]).words, timed.walls[~timed.bare | timed.bare.all()]
+    # A bare date is a day's title or total, unless that is how the file writes midnight.
+    walls = timed.walls[~timed.bare | (timed.walls[~timed.bare] % DAY).all()]
+    said = draft.said(timed.columns[-1]).words
     counts_from_one = timed.midnights is not None and timed.times.mark
     if timed.times.mark == "start" or (said & known.START and not counts_from_one):
         return draft.fill(stamps="interval")
