@@ -332,6 +332,29 @@ def test_column_of_totals_is_left_out_only_where_it_is_the_sum(file):
     assert lists == [["School", "Shop"], ["School", "Shop", "Total"]]
 
 
+def test_names_with_flows_are_buildings_where_each_has_a_pair(file):
+    head = "time,Shop import,Shop export,Inn load,Inn generation"
+    holds(meters := read(file(head, "{a},{i},{e},{u},{g}"), unit="kW"), [IMPORTED, USED], [EXPORTED, MADE])
+    assert meters.names == ("Shop", "Inn")
+    path = file("time,Shop import,Shop export,Inn load", "{a},{i},{e},{u}")
+    assert "may be buildings" in asked(path, unit="kW")[0]
+
+
+def test_inverters_under_one_heading_add_up(file):
+    head, row = "Zeit;Verbrauch (kW);PV (kW);PV (kW)", "{a};{u};{g / 4};{g * 0.75}"
+    holds(read(file(head, ";Haus;Ost;West", row)), USED, MADE)
+    assert "may be buildings" in asked(file(head, ";Laden;Laden;Schule", row))[0]
+
+
+def test_names_with_flows_are_buildings_or_asked_about(file):
+    row = "{a},{i},{e},{u},{g}"
+    meters = read(file("time,Shop import,Shop export,Mill_load,Mill_pv", row), unit="kW")
+    holds(meters, [IMPORTED, USED], [EXPORTED, MADE])
+    assert meters.names == ("Shop", "Mill")
+    _, answers = asked(path := file("time,F1 import,F1 export,F2 import,F2 export", row), unit="kW")
+    holds(read(path, unit="kW", **dict(answers[:1])), [IMPORTED, USED], [EXPORTED, MADE])
+
+
 def test_headings_that_are_names_are_buildings(file):
     meters = read(file("time,Kiln,Forge", "{a},{u},{2 * u}"), unit="kW")
     holds(meters, [USED, 2 * USED], meters={"Kiln": "Kiln", "Forge": "Forge"})

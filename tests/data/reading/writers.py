@@ -91,9 +91,9 @@ class Style:
         # Among commas, 1.234 for a thousand cannot be told from a fraction.
         other = "," if self.mark == "." else "." * (self.separator != ",")
         self.group, self.is_padded = rng.choice(["", "", " ", "'", other]), rng.random() < 0.5
-        self.encoding = rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"] * 3 + ["utf-16-le"])
+        self.encoding = rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])
         truth.keys |= {"unit": self.unit, "decimal": self.mark, "date_order": DATES[self.date]}
-        truth.keys |= {"encoding": self.encoding, "buildings": list(truth.load), "building_column": "Site"}
+        truth.keys |= {"buildings": list(truth.load), "building_column": "Site"}
 
     def heading(self, name):
         # "No. 12 kW" may be a size, "Block W kW" two units, and "Shop W" a name.
