@@ -12,7 +12,7 @@ def scenario(shared, name):
     data = shared / "data"
 
     def files(folder):
-        return {role: data / folder / f"{role}.csv.gz" for role in ("load", "generation")}
+        return {role: data / folder / f"{role}.csv.gz" for role in ("load", "generation")} | {"unit": "kW"}
 
     day_ahead = {"file": data / "prices" / "smard-day-ahead-2024.csv", "column": "Deutschland/Luxemburg"}
     battery = {"energy_cost": 150, "power_cost": 450}
