@@ -105,13 +105,15 @@ def test_power_with_no_capacity_is_not_called_no_battery(call, tmp_path):
         assert "pass energy between members" in out
 
 
-def test_a_reading_that_stands_for_a_fault_is_warned_of(call, tmp_path):
+def test_a_reading_that_stands_for_a_fault_is_refused_and_warned_of_if_kept(call, tmp_path):
     scenario = write_community(tmp_path, days=6)
     assert "99999" not in call("check", scenario)[1]
     lines = (tmp_path / "load.csv").read_text().splitlines()
     lines[5] = lines[5].rpartition(",")[0] + ",99999"
     (tmp_path / "load.csv").write_text("\n".join(lines))
-    assert "B3 (99,999 kW)" in call("check", scenario)[1]
+    code, _, error = call("check", scenario)
+    assert code == 2 and 'line 6, column "B3": 99999' in error
+    assert "B3 (99,999 kW)" in call("check", scenario, "--set", "data.false_peaks=keep")[1]
 
 
 def test_a_parquet_column_of_lists_is_passed_over(call, tmp_path):

@@ -31,6 +31,7 @@ def test_a_finished_run_is_audited_as_it_was_read(stored):
     assert BILLED_OTHERWISE not in audit["warnings"]
     assert audit["charged"] == pytest.approx(run.summary["total_cost"])
     assert set(run.bills["building"]) == set(run.buildings.index) == {"Shop", "Hall", "Caf\u00e9"}
+    assert "Caf\u00e9" in ces_sim.report(run).read_text("utf-8")
 
 
 @pytest.mark.parametrize("own", [None, "scenario.toml"])
