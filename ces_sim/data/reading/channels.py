@@ -147,12 +147,12 @@ def by_building(timed: Timed, rows: Ints, request: Request) -> list[tuple[str | 
     keys = [words.name_key(name or max(names)) for name in names]
     if "" in names and len(names) != 2:
         raise InputError(f"{place}: line {(table.cells[key] == '').idxmax()} names no building. Name it.")
-    found = []
+    found, spelt = [], dict(zip(keys[::-1], (name or max(names) for name in names[::-1]), strict=True))
     for own in pd.Series(rows).groupby(pd.factorize(np.array(keys))[0][codes[rows]]).indices.values():
         spellings = list(filter(None, names[np.unique(codes[rows[own]])])) or [max(names)]
         if spellings[1:] and 4 * len(np.unique(timed.seconds[rows[own]])) < 3 * len(own):
             raise InputError(f"{place}: {listed(list(map(quoted, spellings)))} are one name. Rename one.")
-        found.append((spellings[0], rows[own]))
+        found.append((spelt[keys[codes[rows[own[0]]]]], rows[own]))
     return found
 
 

@@ -43,7 +43,7 @@ def channels_in(origin: str, text: str, delimiter: str, request: Request) -> Ite
             elif kind == "300":
                 notes.assume(origin, f"channel {details[3]} is left out, as it is neither import nor export.")
                 values = np.zeros(0)
-            elif details and kind not in ("", "100", "400", "500", "900"):
+            elif details and (kind or any(row)) and kind not in ("100", "400", "500", "900"):
                 raise ValueError
             if kind == "400" and row[2][:1] == "N":
                 values[int(row[0]) - 1 : int(row[1])] = np.nan

@@ -33,7 +33,7 @@ def fit(texts: "pd.Series[str]", mark: str) -> Mask:
     """The rows that are numbers with this decimal mark."""
     grouped = rf"[1-9]\d{{0,2}}(?:[{'.,'.replace(mark, '')}{_SPACES}]\d{{3}})+"
     pattern = rf"[+\-−]?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d{{1,3}})?"
-    return np.asarray(texts.str.fullmatch(pattern), bool)
+    return np.asarray(texts.str.fullmatch(pattern.replace(r"\d", "[0-9]")), bool)
 
 
 def parse(texts: "pd.Series[str]", mark: str) -> tuple[Floats, Mask]:

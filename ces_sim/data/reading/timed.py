@@ -32,7 +32,7 @@ class Timed:
         years = 1970 + times.seconds / (365.2425 * DAY)
         kept = (years >= limits.FIRST_YEAR) & (years < limits.LAST_YEAR + 1)
         self.remarks = table.cells[~kept]
-        if len(self.remarks) > 4 * kept.sum():
+        if not kept.any() or (self.remarks[self.columns[0]] != "").sum() > 4 * kept.sum():
             raise self._no_time(self.remarks.index[0], self.remarks.iloc[0].tolist())
         if 0 < np.median(np.diff(np.unique(times.seconds[kept]), append=np.inf)) < 0.9 * MINUTE:
             raise InputError(f"{table.origin}: its times are under a minute apart. Export it by the minute.")

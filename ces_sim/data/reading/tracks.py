@@ -12,7 +12,6 @@ from ces_sim.data.reading.notes import Notes, duration, listed, moment, quoted
 from ces_sim.data.reading.request import DAY, Floats, Ints, Request
 from ces_sim.data.reading.timeline import Timeline
 from ces_sim.errors import InputError
-from ces_sim.scenario.data import Gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +56,7 @@ class Track:
         edges = self.first + self.step * np.flatnonzero(np.diff(of, prepend=False, append=False))
         return edges[0::2], edges[1::2] - edges[0::2]
 
-    def gap(self, gaps: Gaps, key: str, *, sleeps: bool = False) -> tuple[str, str] | None:
+    def gap(self, gaps: str, key: str, *, sleeps: bool = False) -> tuple[str, str] | None:
         """The place of the first gap that cannot be filled, and what to say. Panels may `sleep`."""
         (starts, lengths), span = self.runs(np.isnan(self.values)), self.end - self.first
         # An inverter may write nothing all night, which in winter is most of the time.
@@ -76,7 +75,7 @@ class Track:
             text += f"Fill the gap, or set {key}.gaps = {ways}."
         return self.place(int(starts[0])), text
 
-    def filled(self, gaps: Gaps, notes: Notes) -> "Track":
+    def filled(self, gaps: str, notes: Notes) -> "Track":
         starts, lengths = self.runs(holes := np.isnan(self.values))
         if not len(starts):
             return self

@@ -12,6 +12,7 @@ from ces_sim.scenario.data import UNITS, Flow
 MEASURES = known.AMOUNT.union(known.ELECTRICITY, known.POWER, *known.FLOWS.values())
 _PLAIN = MEASURES | known.FILLER | known.TOTAL | known.RUNNING | known.GRID | known.TOWARDS | known.AWAY
 _PIECES = _PLAIN.union(known.TIME, known.PART, known.ASIDE, known.METER, known.HINTS)
+_AS_TYPED = str.maketrans("−（）［］", "-()[]")
 _UNITS = {unit.lower(): unit for unit in UNITS}
 _RESPELLINGS = (
     (r"(?i)(?<=[a-z]{4})(?=kwh?(?![^\W_]))|(?-i:(?<=[a-z][a-jl-z])(?=Wh\b))", " "),
@@ -70,7 +71,7 @@ def unit_named(text: str) -> str | None:
 
 @lru_cache(maxsize=8192)
 def heading(text: str) -> Heading:
-    name, units = _without_units(text := " ".join(text.replace("−", "-").split()))
+    name, units = _without_units(text := " ".join(text.translate(_AS_TYPED).split()))
     obis, signed = _OBIS.search(text), _SIGNED.search(text)
     bare = _IDENTIFIER.sub(" ", _SIGNED.sub(" ", _OBIS.sub(" ", name)))
     bare = re.sub(r"\(([ABC])\)", r"phase \1", bare) if units else bare

@@ -275,6 +275,7 @@ PLAIN = {
         "u",
     ),
     "midnight as a bare date": ("time,kWh", "{b:%Y-%m-%d{' %H:%M' if n < 96 else ''}},{u}", "u"),
+    "phases by colour": ("time,R-Phase (kW),Y-Phase (kW),B-Phase (kW)", "{a},{u * 2},{u},{u}", "u"),
     "the span in each row": ("Shown,time,kWh", "13.06.2025 - 15.06.2025,{a},{u}", "u"),
     "records with no headings": (
         "HDR,ICPCONS,1.1,FROM,FROM,CUST,20/06/2025,,576,13/06/2025,15/06/2025",
@@ -309,7 +310,6 @@ DOUBTFUL = {
     ),
     "circuits that add up": ("time,Usage (kWh),Oven (kWh),Pump (kWh)", "{a},{u},{u / 4},{u * 0.75}", "u"),
     "phases R, S and T": ("time,Power R (kW),Power S (kW),Power T (kW)", "{a},{u * 2},{u},{u}", "u"),
-    "phases by colour": ("time,R-Phase (kW),Y-Phase (kW),B-Phase (kW)", "{a},{u * 2},{u},{u}", "u"),
     "the mains and its circuits": ("time,Mains (kWh),Oven (kWh),Pump (kWh)", "{a},{u},{u / 4},{u / 8}", "u"),
     "lines": ("time,Power Line 1 (kW),Power Line 2 (kW),Power Line 3 (kW)", "{a},{u * 2},{u},{u}", "u"),
     "legs": ("time,Leg 1 (kW),Leg 2 (kW)", "{a},{u * 3},{u}", "u"),

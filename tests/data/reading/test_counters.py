@@ -38,7 +38,8 @@ def test_days_amounts_that_happen_to_rise_are_not_differenced_unasked(tmp_path):
     days = pd.DataFrame(
         {"Use (kWh)": [20, 21, 23, 24, 26, 27, 29, 30]}, pd.date_range("2025-03-13", periods=8)
     )
-    assert "mostly rise" in refusal(path := write(tmp_path / "home.csv", days))
+    path = write(tmp_path / "home.csv", days)
+    assert "mostly rise" in refusal(path)
     np.testing.assert_allclose(read(path, running_total=False).load[0] * 24, days.iloc[:, 0])
 
 

@@ -108,7 +108,7 @@ def test_a_column_that_is_not_read_still_shows_the_decimal_mark(tmp_path):
 def test_a_mark_that_reads_both_ways_is_asked(tmp_path, delimiter, cell):
     path = write(tmp_path / "load.csv", hourly(f"time{delimiter}A", cell, "987", delimiter=delimiter))
     assert "2 | 2024-03-13 00:00" in refusal(path) and "data.decimal" in refusal(path)
-    assert {read(path, decimal=mark).load[0, 0] for mark in ".,"} == {1.234, 1234}
+    assert {read_kw(path, decimal=mark).load[0, 0] for mark in ".,"} == {1.234, 1234}
 
 
 def test_decimal_commas_among_bare_commas_are_refused(tmp_path):
@@ -192,7 +192,7 @@ def test_totals_notes_and_costs_are_not_buildings(tmp_path):
 def test_quantities_are_not_mistaken_for_buildings(tmp_path, header):
     path = write(tmp_path / "load.csv", hourly(header, "1,2"))
     assert "data.channels" in refusal(path)
-    assert read(path, column=header.split(",")[1]).load.tolist() == [[1] * 48]
+    assert read_kw(path, column=header.split(",")[1]).load.tolist() == [[1] * 48]
 
 
 @pytest.mark.parametrize(
@@ -293,3 +293,20 @@ def test_an_archive_of_several_files_is_read_like_a_folder(tmp_path):
     meters = read_kw(tmp_path / "members.zip")
     assert meters.names == ("A", "B")
     np.testing.assert_allclose(kwh(meters), frame().sum())
+
+
+def test_a_building_with_an_empty_column_is_warned_of(tmp_path):
+    meters = read(write(tmp_path / "load.csv", hourly("time,Shop（kW）,School (kW),Mill (kW)", "1,,2")))
+    assert meters.names == ("Shop", "Mill") and '"School (kW)" is empty' in meters.warnings[0]
+
+
+def test_digits_of_another_script_are_refused_by_their_line(tmp_path):
+    assert "line 3" in refusal(write(tmp_path / "load.csv", hourly("time,kW", "1", "５", *"1" * 46)))
+
+
+def test_one_row_may_spell_its_building_in_capitals(tmp_path):
+    ways = (("Import", 2), ("Export", 1))
+    rows = [f"{t},{name},{way},{kw}" for t in frame().index for name in ("Shop", "Mill") for way, kw in ways]
+    rows[1] = rows[1].replace("Shop", "SHOP")
+    meters = read(write(tmp_path / "load.csv", ["time,Building,Type,kW", *rows]))
+    assert meters.names == ("Shop", "Mill") and kwh(meters, "generation").tolist() == [48, 48]

@@ -15,7 +15,7 @@ from ces_sim.data.reading.proposer.flows import as_buildings, channels_key, ways
 from ces_sim.data.reading.proposer.rows import are_plain_names
 
 _PAIRS = (["export", "import"], ["generation", "load"])
-_OF_A_PHASE = re.compile(r"(?i)(k?wh?|power|energy|(\w+ )?(line|leg))[ _]?[abcrst123]\b")
+_OF_A_PHASE = re.compile(r"(?i)(k?wh?|power|energy|(\w+ )?(line|leg))[ _]?[abcrst123]\b|.*\b(ph|f)ase\b")
 
 
 def listed_buildings(draft: Draft) -> None:
@@ -164,3 +164,6 @@ def _one_each(draft: Draft, series: Sequence[Series]) -> None:
             cause = f"columns {twin.column + 1} and {one.column + 1} have one name. Rename one."
             raise draft.ask(cause, [twin, one], ways_to_read(draft, [twin, one])[:-1])
     draft.series, draft.is_settled = list(series), True
+    for index in (i for i in range(draft.timed.block) if draft.said(i).rest and not draft.said(i).aside):
+        if not (draft.table.sample(index) or draft.request.names):
+            draft.request.notes.warn(draft.origin, f"{draft.table.label(index)} is empty, and is left out.")

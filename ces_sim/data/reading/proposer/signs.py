@@ -64,6 +64,7 @@ def left_out(draft: Draft) -> Iterator[str]:
     table, recipe = draft.table, draft.request.recipe
     used = {index for one in draft.series for index in (one.column, *one.labels)}
     used |= {*map(table.find, as_list(recipe.building_column))}
+    used |= {draft.timed.block - 2} if recipe.time_headings else set()  # Unfolding made it.
     yield from (f"column {table.label(index)}" for index in sorted({*draft.numeric, *draft.textual} - used))
     for index in dict.fromkeys([*draft.labelled_by, *map(table.find, recipe.rows or ())]):
         read = {text for one in draft.series for text in table.cells[index].iloc[one.rows].unique()}
