@@ -83,8 +83,8 @@ def reread(
     ):
         raise InputError(
             f"{folder}: an earlier release made it, and its files no longer give its days and its buildings "
-            f"({listed(list(stored.bills.index))}). What it had finished still opens. Run it again in another "
-            f"folder, or say how to read the files with keys of [data]. {way_out}"
+            f"({listed(list(stored.bills.index))}). What it had finished still opens. Run it again in "
+            f"another folder, or say how to read the files with keys of [data]. {way_out}"
         )
     return Rereading(first.answers, is_alike=False)
 
