@@ -87,7 +87,8 @@ def parquet_frame(document: Document) -> pd.DataFrame:
         values = sum(group.column(i).num_values for group in groups for i in range(group.num_columns))
         limits.require_size(document.origin, max(sum(group.total_byte_size for group in groups), 8 * values))
         # One text of a dictionary may stand for millions of rows.
-        table = pq.ParquetFile(content, read_dictionary=footer.schema.names).read(use_threads=False)
+        paths = [footer.schema.column(index).path for index in range(footer.num_columns)]
+        table = pq.ParquetFile(content, read_dictionary=paths).read(use_threads=False)
         chunks = (part for column in table.columns for part in column.chunks if hasattr(part, "dictionary"))
         sizes = (len(c) * max([0, *(len(str(text)) for text in c.dictionary.to_pylist())]) for c in chunks)
         limits.require_size(document.origin, sum(sizes))

@@ -140,7 +140,8 @@ def _dates(column: "pd.Series[str]", order: str | None) -> tuple[Times, "pd.Seri
         return times, column.str.slice(0, 0)
     texts = pa.array(distinct.array)
     for pattern, spelling in _RESPELLINGS:
-        texts = pc.replace_substring_regex(texts, pattern, spelling)
+        if pc.any(pc.match_substring_regex(texts, pattern)).as_py():  # Matching alone is much quicker.
+            texts = pc.replace_substring_regex(texts, pattern, spelling)
     dates, clocks = (part.take(codes).to_pandas() for part in pc.extract_regex(texts, _PARTS).flatten())
     codes, written = pd.factorize(dates)
     dashed = list(map(_dashed, written))

@@ -173,5 +173,5 @@ class Clock:
 
 def usual_spacing(seconds: Ints) -> int:
     """0 where there is only one time."""
-    spacings, counts = np.unique(np.diff(np.unique(seconds)), return_counts=True)
+    spacings, counts = np.unique((steps := np.diff(np.sort(seconds)))[steps > 0], return_counts=True)
     return int(spacings[counts.argmax()]) if len(counts) else 0

@@ -64,8 +64,10 @@ def readings_that_mostly_rise(draft: Draft) -> None:
 def stated_units(draft: Draft) -> None:
     """From a heading, a label or a cell, or else a title that says nothing more. Prose does not count."""
     request, default = draft.request, draft.request.default_unit
+    rows = [*draft.table.titles, *draft.timed.remarks[-50:].to_numpy().tolist()]
+    around = list(map(",".join, rows)), _for_all(draft.table.titles, rows)
     for one in (one for one in draft.series if not one.unit):
-        stated = {*one.says.units} or next(filter(None, _around(draft, one)), set())
+        stated = {*one.says.units} or next(filter(None, _around(draft, one, *around)), set())
         if len(stated) > 1 and one.is_wanted:
             answers = request.answers("unit", {f"all its readings are in {u}": u for u in sorted(stated)})
             raise draft.ask(f"{one} is said to be in {' and in '.join(sorted(stated))}.", [one], answers)
@@ -117,21 +119,24 @@ def _runs(one: Series, trace: "pd.Series[float]") -> bool | None:
     return bool(is_said or ((is_far or is_uneven) and (falls <= _restarts(trace)).all())) or None
 
 
-def _around(draft: Draft, one: Series) -> Iterator[set[str]]:
-    """The units that the table's surroundings give a series, from the plainest statement down."""
-    titles, text = draft.table.titles, draft.table.headings[one.column]
-    rows = [*titles, *draft.timed.remarks[-50:].to_numpy().tolist()]
-    own = re.compile(rf"(?:^|[,;:#] ?){re.escape(text or '?')}(?: in |: )([^,;]+)")
-    found = filter(None, (own.search(",".join(row)) for row in rows))
-    yield {unit for statement in found for unit in words.heading(statement[1]).units}
+def _for_all(titles: list[list[str]], rows: list[list[str]]) -> set[str]:
+    """The units beside a word for "unit" in some rows, or else those that are alone in a title."""
     keyed = []
     for row, below in zip(rows, [*rows[1:], []], strict=False):
         for at in (at for at, cell in enumerate(row) if words.heading(cell).words & vocabulary.UNIT):
             keyed += [*row[at + 1 : at + 2], *below[at : at + 1], row[at].rpartition(":")[2]]
-    yield set(filter(None, map(words.unit_named, keyed)))
     # Beside a number, a unit is that number's: "Peak demand (kW), 12".
     said = [words.heading(cell) for row in titles if not any(map(numbers.is_number, row)) for cell in row]
-    yield {unit for cell in said if not cell.rest and "demand" not in cell.words for unit in cell.units}
+    alone = {unit for cell in said if not cell.rest and "demand" not in cell.words for unit in cell.units}
+    return set(filter(None, map(words.unit_named, keyed))) or alone
+
+
+def _around(draft: Draft, one: Series, lines: list[str], for_all: set[str]) -> Iterator[set[str]]:
+    """The units that the table's surroundings give a series, from the plainest statement down."""
+    text = draft.table.headings[one.column]
+    own = re.compile(rf"(?:^|[,;:#] ?){re.escape(text or '?')}(?: in |: )([^,;]+)")
+    found = filter(None, (own.search(line) for line in lines if text in line))
+    yield from ({unit for statement in found for unit in words.heading(statement[1]).units}, for_all)
     # A heading may give the energy that the readings add up to.
     for amount in re.findall(r"(\d[\d.,]*) ?kWh\b", text):
         kwh = numbers.parse(pd.Series([amount], dtype=TEXT), draft.request.recipe.decimal or ".")[0][0]
