@@ -6,6 +6,7 @@ import numpy as np
 
 from ces_sim.data.axis.common import Axis
 from ces_sim.data.reading import zones
+from ces_sim.data.reading.false_peaks import stalls
 from ces_sim.data.reading.notes import Notes, listed, moment
 from ces_sim.data.reading.request import DAY, HOUR
 from ces_sim.data.series import Floats
@@ -22,7 +23,7 @@ _SPIKE = 20
 def screen(
     names: Sequence[str], axis: Axis, load: Floats, generation: Floats, notes: Notes, *, wind: bool
 ) -> None:
-    """Warn of long runs of zeros, of spikes, and of generation at night."""
+    """Warn of long runs of zeros, of spikes, of late readings, and of generation at night."""
     hours = (axis.starts + zones.offsets(axis.zone, axis.starts)) % DAY
     night = (hours >= 23 * HOUR) | (hours + axis.step <= 3 * HOUR)
     # A building that only generates is said to do so elsewhere.
@@ -63,6 +64,17 @@ def screen(
                 f"the highest {role} is over {_SPIKE} times the usual high. Some meters store a fault as a "
                 "number such as 99999, so check it.",
             )
+    late = []
+    for name, row in zip(names, load, strict=True):
+        for step in stalls(np.append(0, row.cumsum()))[-1:]:
+            time = moment(zones.wall(axis.zone, int(axis.starts[step])))
+            late.append(f"{name} ({row[step]:,.0f} kW at {time})")
+    if late:
+        notes.warn(
+            listed(late, 8),
+            "a high reading follows zeros, as when a meter catches up. If it did, spread that energy over "
+            "the zeros, since a battery is sized for such a peak.",
+        )
     nocturnal = [name for name, row in generating if row[night].sum() > _NIGHT_SHARE * row.sum()]
     if nocturnal and not wind:
         notes.warn(

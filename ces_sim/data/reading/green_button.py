@@ -81,7 +81,7 @@ def _entries(text: str) -> Iterator[_Entry]:
 
 
 def _electricity(origin: str, entries: list[_Entry], request: Request) -> dict[tuple[Any, str], Any]:
-    """By usage point and flow, and then by phase: the unit and the readings of each reading type."""
+    """By usage point and flow, and then by phase and tariff: each reading type's unit and readings."""
     owners = {(e.kind, to): e for e in entries for rel in ("related", "self") for to in e.links.get(rel, ())}
 
     def owner(kind: str, entry: _Entry | None) -> _Entry | None:
@@ -112,7 +112,9 @@ def _electricity(origin: str, entries: list[_Entry], request: Request) -> dict[t
         if any("estimated" in entry.says for entry in (kind, *own)):
             request.notes.assume(origin, "some readings are the utility's estimates, and are used as given.")
         phase = says["phase"] if says.get("phase") in _SINGLE_PHASES else ""
-        found.setdefault((point, flow), {}).setdefault(phase, []).append((unit, readings))
+        found.setdefault((point, flow), {}).setdefault(phase + says.get("tou", "").lstrip("0"), []).append(
+            (unit, readings)
+        )
     return found
 
 

@@ -83,7 +83,7 @@ def _combined(channels: Sequence[Channel], timelines: Timelines, zone: dt.tzinfo
 
 
 def _kw(files: Sequence[Channel], timelines: Timelines, zone: dt.tzinfo | None) -> Track:
-    channel, request, tracks = files[0], files[0].stamps.request, []
+    request, tracks = files[0].stamps.request, []
     for one in files:
         line, written, unit = timelines[one.stamps], one.read()[timelines[one.stamps].rows], one.unit or "kW"
         if not one.running:
@@ -97,7 +97,8 @@ def _kw(files: Sequence[Channel], timelines: Timelines, zone: dt.tzinfo | None) 
         moments = line._replace(starts=read, lengths=0 * read + np.gcd.reduce(line.lengths))
         track = track_of(one, moments, written * _KILO[unit[0]], zone)
         tracks.append(replace(track, longest=int(line.lengths.max())))
-    return totals.differenced(join(tracks), channel.stamps.request)
+    kw = totals.differenced(join(tracks), request)
+    return false_peaks.without_spikes(kw, (kw.values * kw.step / HOUR).round(6), request)
 
 
 def _by_sign(flow: str, track: Track, request: Request) -> dict[str, Floats]:

@@ -38,7 +38,7 @@ _RESPELLINGS = (
 )
 _PARTS = r"(?s)^(?P<date>.*?)(?:(?:^|[\s,_-]+|[tT])(?P<clock>\d\d?(?:[:h]\d\d|\s*[aApP]\.?[mM]\b).*))?$"
 _CLOCK = re.compile(
-    r"(?i)(?P<hour>\d\d?)(?:[:h.]?(?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d)(?:[.,]\d+)?)?)?\s*"
+    r"(?i)(?P<hour>\d\d?)(?:[ab](?=:))?(?:[:h.]?(?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d)(?:[.,]\d+)?)?)?\s*"
     r"(?:(?P<half>[ap])\.?\s?m\.?|uhr|h)?\s*\(?(?P<tag>[a-z]{2,3}t|mes?z|utc|z)?\s*"
     r"(?:(?P<sign>[+-])(?P<hours>0?\d|1[0-4])(?::?(?P<minutes>[0-5]\d))?)?\)?"
 )
@@ -79,7 +79,9 @@ def times_of(columns: Sequence["pd.Series[str]"], recipe: Dialect) -> Times:
     times.midnights, times.bare = times.seconds, times.bare & False
     for at, (column, minutes) in enumerate(zip(columns[-len(periods) :], periods, strict=True), 1):
         # Periods that are numbered from 1 stand for their ends. Autumn's extra hour may be "3a".
-        numbers = pd.to_numeric(column.str.rstrip("abAB* "), errors="coerce").to_numpy(float, na_value=np.nan)
+        numbers = pd.to_numeric(column.str.rstrip("abisAB* "), errors="coerce").to_numpy(
+            float, na_value=np.nan
+        )
         from_one = minutes > 1 and 0 not in numbers and (minutes != 60 or (numbers > 23).any())
         times.seconds = times.seconds + (numbers - (from_one and at < len(periods))) * minutes * MINUTE
         times.mark = "end" if from_one else None

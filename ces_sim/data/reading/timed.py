@@ -58,7 +58,7 @@ class Timed:
 
     def require_all_read(self, read: Collection[int]) -> None:
         """Refuse a row with readings and no time, unless it is a total or repeats a title or the headings."""
-        table, last = self.table, self.table.cells.index[-1]
+        table, (first, last) = self.table, self.table.cells.index[[0, -1]]
         titles = {row[0] for row in table.titles if not row[0][:1].isdigit()} - {""}
         for line, *cells in self.remarks.itertuples():
             readings = [cells[index] for index in read if index < len(cells)]
@@ -69,11 +69,13 @@ class Timed:
             if not any(map(is_number, readings)):
                 if len(read) > 1 and time and any(readings) and line < last:
                     raise InputError(f"{table.origin}, line {line}: the headings change here. Split it.")
-                if is_number(cells[0]) and not any(cells[1:]) and line > table.cells.index[0]:
+                if is_number(cells[0]) and not any(cells[1:]) and line > first:
                     raise self._no_time(line, cells)
             elif SUMMARY & {*words_of(" ".join(cells))} or (line > last and time[-1:] in ("", ":")):
                 self.request.notes.assume(f"{table.origin}, line {line}", "left out as a row of totals.")
-            elif not self.request.recipe.headings or line > table.cells.index[0]:
+            elif line < first and time.replace(" ", "").isalpha() and "".join(readings).isdecimal():
+                self.request.notes.assume(f"{table.origin}, line {line}", "left out as a title.")
+            elif not self.request.recipe.headings or line > first:
                 raise self._no_time(line, cells)
 
     def _no_time(self, line: int, cells: list[str]) -> InputError:

@@ -33,6 +33,8 @@ def differenced(read: Track, request: Request) -> Track:
     if again.any() and walls[0] % DAY == read.step and totals[0] <= np.diff(totals).max():  # It began at 0.
         times, totals = np.append(times[0] - read.step, times), np.append(0, totals)
         again = np.append(False, again)
+    # A count that is already 0 again does not tell its last step, unless it had come to rest.
+    untold = times[again & (totals == 0) & np.roll(np.diff(totals, prepend=0) > 0, 1)]
     totals = totals + np.cumsum(np.roll(totals, 1) * again)
     if (false := false_peaks.strays(times, totals)).any():
         note = f"the total dips or leaps at {read.time(times[false][0])}, and then goes on from where it was."
@@ -53,5 +55,5 @@ def differenced(read: Track, request: Request) -> Track:
             raise InputError(f'{read.place(fall)}: {note} Set data.gaps = "interpolate".')
         notes.warn(read.column, note)
     notes.assume(read.origin, "the readings are running totals, and their differences are used.")
-    kw = np.where((energy < 0) | missed, np.nan, energy * HOUR / np.diff(times))
+    kw = np.where((energy < 0) | missed | np.isin(times[1:], untold), np.nan, energy * HOUR / np.diff(times))
     return replace(read, first=int(times[0]), values=kw.repeat(np.diff(times) // read.step))

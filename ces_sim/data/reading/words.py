@@ -29,7 +29,9 @@ OTHER_UNIT = re.compile(
     r"|\b(eur|usd|gbp|aud|chf|k?varh?|kvah?|hz|gj|mj|kg|therms?|ccf|m[3³]|gal|gallons)\b"
 )
 _OBIS = re.compile(r"(?:\d-\d+:)?(?<![\d.])([1-8])\.(?:[5789]|29)\.(\d)(?![\d.])(?:\*255| [A-Z]\.\d\d\w?)?")
-_SIGNED = re.compile(r"(?:(?<![^\s(\[_'])|(?<=Wh))(?:[APRQ][+-]|[+-][APRQ])(?![^\s)\]_'/])|^(?i:kwh? ?[+-])$")
+_SIGNED = re.compile(
+    r"(?:(?<![^\s(\[_'])|(?<=Wh))(?:E?[APRQ][+–-]|[+–-][APRQ])(?![^\s)\]_'/])|\([+-]\)|^(?i:kwh? ?[+-])$"
+)
 _PART = re.compile(r"(?i)(?<![^\W_])(?:(?:phase[ _]?l?|l(?=\d))([123abc])|t([1-4]))(?![^\W_])")
 _IDENTIFIER = re.compile(r"(?<![^\W_])[A-Za-z]{0,4}\d{6}[^\W_]*")
 
@@ -79,7 +81,7 @@ def heading(text: str) -> Heading:
     told = frozenset(words_of(_PART.sub(" ", bare))) - ({*_UNITS, *known.UNIT} if units else set())
     part = {f"phase {one[1]}" if one[1] else one[2] for one in _PART.finditer(bare)} | told & known.PART
     part |= {obis[2]} - {"0"} if obis else set()
-    part |= {word for word in told if re.fullmatch(r"\w\d?", word) and part & known.NUMBERED}
+    part |= {word for word in told if re.fullmatch(r"\w\d?|red|yellow|blue", word) and part & known.NUMBERED}
     rest, flow = told - _PLAIN - part, _flow(text, words)
     if code := obis or signed:
         flow = "import" if (obis and obis[1] == "1") or (not obis and "+" in code[0]) else "export"

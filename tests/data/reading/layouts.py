@@ -276,6 +276,29 @@ PLAIN = {
     ),
     "midnight as a bare date": ("time,kWh", "{b:%Y-%m-%d{' %H:%M' if n < 96 else ''}},{u}", "u"),
     "phases by colour": ("time,R-Phase (kW),Y-Phase (kW),B-Phase (kW)", "{a},{u * 2},{u},{u}", "u"),
+    "two totals and their difference": (
+        "Zeit;Zählerstand alt (kWh);Zählerstand neu (kWh);Differenz (kWh)",
+        "{a};{U - u:.3f};{U};{u}",
+        "u",
+    ),
+    "a total and its steps under unknown words": ("time,Alfa (kWh),Beta (kWh)", "{a},{U},{u}", "u"),
+    "a pandas index saved twice": (
+        ",Unnamed: 0,time,Shop (kWh)",
+        "{(a.day - 13) * 96 + n - 1},{(a.day - 13) * 96 + n - 1},{a},{u}",
+        "u",
+    ),
+    "every row twice": ("time,kWh", "{a},{u}\n{a},{u}", "u"),
+    "a meter's number under the headings": (
+        "Ora;Prelevata (kWh);Immessa (kWh)\nMatricola;20481234;20481234",
+        "{a};{i};{e}",
+        "ie",
+    ),
+    "signs in brackets": ("time,Energy (+) kWh,Energy (-) kWh", "{a},{i},{e}", "ie"),
+    "numbered tariffs of import": (
+        "Ora;Prelievo F1 (kWh);Prelievo F2 (kWh)",
+        "{a};{u * peak};{u * (1 - peak)}",
+        "u",
+    ),
     "the span in each row": ("Shown,time,kWh", "13.06.2025 - 15.06.2025,{a},{u}", "u"),
     "records with no headings": (
         "HDR,ICPCONS,1.1,FROM,FROM,CUST,20/06/2025,,576,13/06/2025,15/06/2025",
@@ -315,7 +338,7 @@ DOUBTFUL = {
     "legs": ("time,Leg 1 (kW),Leg 2 (kW)", "{a},{u * 3},{u}", "u"),
     "numbered units": (
         "time,E1 (kWh),E2 (kWh),E3 (kWh),ETotal (kWh)",
-        "{a},{u / 2},{u / 4},{u / 4},{u}",
+        "{a},{u - i},{i / 2},{i / 2},{u}",
         "u",
     ),
     "numbered channels": ("Meter,time,Channel 1 kWh,Channel 4 kWh", "99887766,{a},{i},{e}", "ie"),
@@ -330,11 +353,6 @@ DOUBTFUL = {
     "coded tariffs": ("time,F1 (kWh),F2 (kWh)", "{a},{u * peak},{u * (1 - peak)}", "u"),
     "lettered phases": ("time,kWh_A,kWh_B,kWh_C", "{a},{u / 2},{u / 4},{u / 4}", "u"),
     "heat in rows": ("time,Utility,kWh", "{a},Electric,{u}\n{a},District heating,{g}", "u"),
-    "two totals and their difference": (
-        "Zeit;Zählerstand alt (kWh);Zählerstand neu (kWh);Differenz (kWh)",
-        "{a};{U - u:.3f};{U};{u}",
-        "u",
-    ),
     "unknown words": ("time;Ulaz (kWh);Izlaz (kWh)", "{b};{I};{E}", "ie total"),
     "an unknown word beside grid and sun": (
         "time,Woning (kW),Solar (kW),Battery (kW),Grid (kW)",
@@ -348,6 +366,5 @@ DOUBTFUL = {
     ),
     "the mains": ("time,Mains (kWh),Export (kWh)", "{a},{i},{e}", "ie"),
     "power and energy under unknown words": ("time,Alfa (kW),Beta (kWh)", "{a},{u * 4},{u}", "u"),
-    "a total and its steps under unknown words": ("time,Alfa (kWh),Beta (kWh)", "{a},{U},{u}", "u"),
     "use and sun under unknown words": ("time,Alfa (kWh),Beta (kWh)", "{a},{u},{g}", "ug"),
 }

@@ -276,7 +276,7 @@ DOUBTS = {
         "it is not clear which",
         rows("time,Import (kW),Bought (kW),Export (kW)", "{a},{i},{2 * i},{e}"),
         {way: (kw, EX) for way, kw in one_or_both('"Import (kW)"', '"Bought (kW)"', IN, 2 * IN).items()},
-        as_buildings={"each is a building": {"Import": IN, "Bought": 2 * IN}},
+        as_buildings={"each is a building": {"Import": IN, "Bought": 2 * IN, "Export": EX}},
     ),
     "unknown column": Doubt(
         'it is not clear what "Foo (kW)" measures',
@@ -392,9 +392,9 @@ def test_each_code_page_that_is_offered_gives_its_names(tmp_path, meaning, encod
 
 
 def test_a_doubt_too_slight_to_ask_about_has_answers_too(tmp_path):
-    project = Project(tmp_path, "file", rows("time,Shop (kW),Roof (kW)", "{a},{u},{g}"))
-    project.gives(meters := project.read(), {"Shop": U, "Roof": G})
-    project.gives(project.read(offered(meters.doubts[0])['"Roof (kW)" is the generation']), (U, G))
+    project = Project(tmp_path, "file", rows("time,Shop (kW),Barn (kW)", "{a},{u},{g}"))
+    project.gives(meters := project.read(), {"Shop": U, "Barn": G})
+    project.gives(project.read(offered(meters.doubts[0])['"Barn (kW)" is the generation']), (U, G))
 
 
 def test_some_columns_alone_may_be_buildings(tmp_path):

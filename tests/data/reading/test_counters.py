@@ -83,3 +83,19 @@ def test_a_lifetime_total_with_no_rows_at_night_has_no_gap(tmp_path):
     kwh = use().where(lambda own: own.index.hour.isin(range(6, 20)), 0)
     awake = counter(kwh).between_time("06:00", "20:00")
     assert_uses(read(write(tmp_path / "roof.csv", awake)), kwh["2025-01-29 06:00":"2025-02-02 19:45"])
+
+
+@pytest.mark.parametrize("at", [0, 130])
+def test_a_leap_that_lasts_is_a_false_peak(tmp_path, at):
+    totals, kwh = counter(use()), use()
+    totals.iloc[: at + 1] -= 7000
+    path = write(tmp_path / "home.csv", totals)
+    assert f"at {kwh.index[at]:%Y-%m-%d %H:%M} would be a peak" in refusal(path, running_total=True)
+    kwh.iloc[at] = kwh.iloc[[abs(at - 1), at + 1]].mean()
+    assert_uses(read(path, running_total=True, false_peaks="mend"), kwh)
+
+
+def test_a_count_that_is_0_again_at_midnight_leaves_its_last_step_a_gap(tmp_path):
+    totals = counter(use(), "D")
+    totals.loc[totals.at_time("00:00").index] = 0
+    assert "missing for 15 minutes from 2025-01-29 23:45" in refusal(write(tmp_path / "home.csv", totals))

@@ -41,3 +41,10 @@ def test_a_false_peak_is_refused_and_then_mended_or_kept(tmp_path, table, cause)
 def test_a_real_peak_is_left_alone(tmp_path, table):
     load, written = read(write(tmp_path / "home.csv", table), false_peaks="mend").load[0], table.iloc[:, 0]
     np.testing.assert_allclose(load / load[0], written / written.iloc[0])
+
+
+def test_a_reading_that_catches_up_after_zeros_is_kept_and_warned_of(tmp_path):
+    table = home(9)
+    table.iloc[80:100] = 0
+    meters = read(write(tmp_path / "home.csv", table))
+    assert meters.load.max() == 18 and "18 kW at 2024-03-15 02:00" in meters.warnings[0]

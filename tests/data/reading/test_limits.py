@@ -96,7 +96,7 @@ def test_a_mistyped_year_is_not_filled_minute_by_minute(tmp_path, year, cause):
 
 def wide(path, buildings):
     rows = [f"{t}{',1.5' * buildings}" for t in frame(steps=24).index]
-    return write(path, ["time," + ",".join(f"B{i}" for i in range(buildings)), *rows])
+    return write(path, ["time," + ",".join(f"B{i} (kW)" for i in range(buildings)), *rows])
 
 
 @pytest.mark.slow

@@ -80,3 +80,9 @@ def test_green_buttons_hourly_days_stay_when_its_step_changes(tmp_path):
     meters = read(write(tmp_path / "home.xml", [*hours[:-1], *later]))
     assert meters.stamps[0] == pd.Timestamp(1709967600, unit="s", tz="UTC")
     assert meters.load[0].tolist() == [1] * 24 + [2] * 24
+
+
+def test_green_buttons_tariffs_add_up(tmp_path):
+    series = [(1, 72, 3, [1, 0] * 12), (1, 72, 3, [0, 2] * 12)]
+    text = with_codes(series, "<e:tou>1</e:tou>", "<e:tou>2</e:tou>")
+    assert read(write(tmp_path / "home.xml", text)).load[0].tolist() == [1, 2] * 12

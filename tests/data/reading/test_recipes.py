@@ -260,3 +260,13 @@ def test_a_column_without_a_unit_does_not_borrow_that_of_another(tmp_path):
     path = saved(tmp_path, "time;Energy (Wh);Substitute", "{a};{u * 1000 * peak};{u * (1 - peak)}")
     assert 'no unit is given for "Substitute"' in refusal(path, column=[2, 3])
     assert_gives(read(path, column=[2, 3], unit="kWh"), HOME.u)
+
+
+def test_a_download_in_kw_pasted_below_one_in_kwh(tmp_path):
+    lines = [
+        "time,Use (kWh)",
+        *written("{a},{u}", HOME[:96]),
+        "time,Use (kW)",
+        *written("{a},{u * 4}", HOME[96:]),
+    ]
+    assert_gives(read(write(tmp_path / "home.csv", lines)), HOME.u)

@@ -340,19 +340,50 @@ def test_names_with_flows_are_buildings_where_each_has_a_pair(file):
     assert "may be buildings" in asked(path, unit="kW")[0]
 
 
-def test_inverters_under_one_heading_add_up(file):
-    head, row = "Zeit;Verbrauch (kW);PV (kW);PV (kW)", "{a};{u};{g / 4};{g * 0.75}"
-    holds(read(file(head, ";Haus;Ost;West", row)), USED, MADE)
-    assert "may be buildings" in asked(file(head, ";Laden;Laden;Schule", row))[0]
+@pytest.mark.parametrize(
+    ("head", "row"),
+    [
+        ("Shop,School,Community", "{u},{i},{u + i:.1f}"),
+        ("Everyone,Shop,School", "{u + i},{u},{i}"),
+        ("Shop,School,Street,Hall", "{u},{i},{u + i},{e + 1}"),
+    ],
+)
+def test_column_of_totals_is_asked_about_under_any_name(file, head, row):
+    doubt, answers = asked(path := file(f"time,{head}", f"{{a}},{row}"), unit="kW")
+    assert "is the sum" in doubt
+    assert_allclose(read(path, unit="kW", **dict(answers[:1])).load[:2], [USED, IMPORTED])
 
 
-def test_names_with_flows_are_buildings_or_asked_about(file):
-    row = "{a},{i},{e},{u},{g}"
-    meters = read(file("time,Shop import,Shop export,Mill_load,Mill_pv", row), unit="kW")
-    holds(meters, [IMPORTED, USED], [EXPORTED, MADE])
-    assert meters.names == ("Shop", "Mill")
-    _, answers = asked(path := file("time,F1 import,F1 export,F2 import,F2 export", row), unit="kW")
-    holds(read(path, unit="kW", **dict(answers[:1])), [IMPORTED, USED], [EXPORTED, MADE])
+def test_column_of_totals_is_no_multiple_of_a_made_up_building(file):
+    holds(read(file("time,Ann,Bob,Cy", "{a},{u},{2 * u},{3 * u}"), unit="kW"), [USED, 2 * USED, 3 * USED])
+
+
+@pytest.mark.parametrize("row", ["{U},{u}", "{U - u:.3f},{u}", "{U if n == 1 or n == 9 else ''},{u}"])
+def test_counted_twice_is_a_register_that_rises_by_the_use(file, row):
+    holds(read(file("time,Zed (kWh),Use (kWh)", f"{{a}},{row}")), column="Use (kWh)")
+    assert "Zed" in asked(file("time,Zed (kWh),Use (kWh)", "{a},{E},{u}"))[0]
+
+
+def test_flows_in_balance_or_the_use_may_be_the_import(file):
+    head = "time,Consumption (kWh),Export (kWh),Solar (kWh)"
+    holds(read(file(head, "{a},{u},{e},{g}")), USED, MADE)
+    _, answers = asked(path := file(head, "{a},{i},{e},{g}"))
+    holds(read(path, **dict(answers[:1])), USED, MADE)
+
+
+def test_flows_in_balance_need_the_use_beside_a_battery_and_the_right_sign(file):
+    path = file("time,Import (kWh),Export (kWh),Solar (kWh),Battery (kWh)", "{a},{i},{e},{g},{peak}")
+    doubt, answers = asked(path)
+    assert "battery would count as load" in doubt
+    holds(read(path, **dict(answers)), USED, MADE)
+    assert "Reverse its signs" in refusal(file("time,Grid (kW),Solar (kW)", "{a},{g - u},{g}"))
+    holds(read(file("time,Grid (kW),Solar (kW)", "{a},{u - g},{g}")), USED, MADE)
+
+
+def test_readings_marked_as_missing_are_gaps_whatever_their_number(file):
+    path = file("time,kWh,Status", "{a},{u * (n != 5)},{'Missing' if n == 5 else 'Read'}")
+    assert "missing for 1 hour from 2025-06-13 04:00" in refusal(path)
+    assert read(path, gaps="interpolate").load[0, 4] == pytest.approx(USED[[3, 5]].mean())
 
 
 def test_headings_that_are_names_are_buildings(file):
@@ -365,7 +396,8 @@ def test_headings_that_are_names_are_buildings(file):
     [
         ("Foo,Qux", "{i},{e}", "they take turns"),
         ("Foo,Qux", "{u},{g}", "only some count by day alone"),
-        ("Foo,Qux,Zed", "{u},{2 * u},{3 * u}", "one is the sum of the others"),
+        ("Shop,Zed", "{u},{g}", "only some count by day alone"),
+        ("Home-Mains,Home-Oven", "{u},{u / 4}", "the mains may include the others"),
         ("Foo (kW),Qux (kWh)", "{u},{2 * u}", "their units differ"),
         ("Shop,Roof solar", "{u},{2 * u}", "the headings speak of a flow"),
     ],

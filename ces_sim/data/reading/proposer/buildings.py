@@ -10,7 +10,7 @@ from ces_sim.data.reading import vocabulary as known
 from ces_sim.data.reading import words
 from ces_sim.data.reading.channels import GIVING, NoElectricityError
 from ces_sim.data.reading.notes import question
-from ces_sim.data.reading.proposer.draft import Draft, Series, named, side_by_side, sum_among, take_turns
+from ces_sim.data.reading.proposer.draft import Draft, Series, named, side_by_side, take_turns
 from ces_sim.data.reading.proposer.flows import as_buildings, channels_key, ways_to_read
 from ces_sim.data.reading.proposer.rows import are_plain_names
 
@@ -35,7 +35,7 @@ def listed_buildings(draft: Draft) -> None:
 
 def columns_of_a_dataframe(draft: Draft) -> None:
     """They are buildings, unless a key says otherwise."""
-    if draft.is_frame and _may_be_wide(draft) and (series := draft.series)[1:]:
+    if draft.is_frame and may_be_wide(draft) and (series := draft.series)[1:]:
         cause = f"{named(series)} may be one meter's channels, and a DataFrame's columns are buildings."
         if any(one.says.flow in GIVING and not one.says.rest for one in series):
             if all(one.says.units and not one.says.rest for one in series):
@@ -52,7 +52,7 @@ def other_quantities(draft: Draft) -> None:
     others = [one for one in draft.series if one not in kept]
     is_meter = any(not one.says.rest or one.says.flow for one in kept)
     is_meter |= all(one.says.aside for one in others) and not kept[1:] and all(one.says.units for one in kept)
-    if others and _may_be_wide(draft) and not is_meter and draft.series[1:]:
+    if others and may_be_wide(draft) and not is_meter and draft.series[1:]:
         answers = as_buildings(draft, draft.series) + as_buildings(draft, kept, "it is none")
         raise draft.ask(f"{named(others)} may be no building, and would be left out.", others + kept, answers)
     if not kept and (others[1:] or others[0].says.aside):
@@ -78,22 +78,18 @@ def inverters_under_one_heading(draft: Draft) -> None:
                 one.says = replace(one.says, part=one.says.part | one.says.rest, rest=frozenset())
 
 
-def column_of_totals(draft: Draft) -> None:
-    """Beside buildings, one that is headed as their total, and is their sum."""
-    names = [one for one in draft.series if one.says.rest or not one.says.words & known.TOTAL]
-    if _may_be_wide(draft) and 1 < len(names) == len(draft.series) - 1 and sum_among(draft.series):
-        draft.series = names if all(one.says.rest and not one.says.flow for one in names) else draft.series
-
-
 def names_with_flows(draft: Draft) -> None:
     """Names that each head two flows, as in "Shop import" and "Shop export". So may tariffs and phases."""
     meters: dict[str, list[Series]] = {}
-    for one in draft.series if _may_be_wide(draft) and draft.request.role == "load" else ():
+    for one in draft.series if may_be_wide(draft) and draft.request.role == "load" else ():
         name = " ".join(p for p in re.split("[ _]", one.says.name) if one.says.rest & {*words.words_of(p)})
         meters.setdefault(name, []).append(one)
     are_pairs = all(sorted(str(one.says.flow) for one in own) in _PAIRS for own in meters.values())
     if len(meters) > 1 and are_pairs and all(name and not name.isdecimal() for name in meters):
-        if not any(one.says.rest & known.PREMISES for one in draft.series):
+        said = list(map(words.heading, meters))
+        # Tariffs and phases are numbered too, but it is import and export that they divide.
+        are_numbered = are_plain_names(said) and all(one.says.flow != "import" for one in draft.series)
+        if not (are_numbered or any(one.words & known.PREMISES for one in said)):
             given = {
                 name: channels_key(draft, {s.says.flow: [s] for s in own}) for name, own in meters.items()
             }
@@ -109,13 +105,14 @@ def headings_that_are_names(draft: Draft) -> None:
     series, request = draft.series, draft.request
     may_give = series[0].says.flow in GIVING and request.role == "load" and not draft.is_frame
     is_one = request.recipe.column if series[1:] else may_give and not request.recipe.column
-    if not _may_be_wide(draft) or is_one or not all(one.says.rest for one in series):
+    if not may_be_wide(draft) or is_one or not all(one.says.rest for one in series):
         return
     is_named = all(one.says.rest & known.PREMISES and not one.says.flow for one in series)
     # A device's name may stand in each heading of its channels.
     kinds = {(one.says.flow, one.says.part, one.says.words & known.RUNNING) for one in series}
     devices = {frozenset(filter(str.isalpha, one.says.rest)) for one in series}
-    if len(devices) == 1 < len(kinds) and not is_named:
+    are_tariffs = len(devices) == 1 and series[1:] and series[0].says.flow == "import" and take_turns(series)
+    if (len(devices) == 1 < len(kinds) or are_tariffs) and not is_named:
         return
     if request.role == "load" and series[1:] and (reason := _why_one_meter(draft)):
         cause = f"{named(series)} may be buildings, or one meter's channels, since {reason[0]}."
@@ -125,7 +122,7 @@ def headings_that_are_names(draft: Draft) -> None:
     _one_each(draft, series)
 
 
-def _may_be_wide(draft: Draft) -> bool:
+def may_be_wide(draft: Draft) -> bool:
     is_told = draft.request.one_building or draft.request.recipe.building_column
     return not (draft.is_settled or draft.labelled_by or is_told)
 
@@ -136,7 +133,7 @@ def _why_one_meter(draft: Draft) -> tuple[str, bool] | None:
     texts = [draft.table.headings[one.column] for one in draft.series]
     if any(one.flow in (*GIVING, "import") for one in said) or all(map(_OF_A_PHASE.match, texts)):
         return "the headings speak of a flow", True
-    if any({word for word in one.rest if word[1:]} == {"mains"} for one in said):
+    if len({"mains" in one.rest for one in said}) > 1:
         return "the mains may include the others", True
     if len(said) > 6:
         return None
@@ -145,9 +142,10 @@ def _why_one_meter(draft: Draft) -> tuple[str, bool] | None:
     is_measured, has_premises = len(np.unique(amounts)) > 11, any(one.words & known.PREMISES for one in said)
     if is_measured and not has_premises and take_turns(draft.series):
         return "they take turns", True
+    if 0 < len(dark := [one.says for one in draft.series if one.is_dark]) < len(said):
+        is_unknown = any(one.name[2:] and not one.words & known.PREMISES for one in dark)
+        return "only some count by day alone", is_unknown
     reasons = {
-        "only some count by day alone": len({one.is_dark for one in draft.series}) > 1,
-        "one is the sum of the others": is_measured and said[2:] and sum_among(draft.series),
         "only some keep rising": len({one.keeps_rising for one in draft.series}) > 1,
         "their units differ": len({one.units for one in said}) > 1,
         "a heading speaks of energy": any(one.words & words.MEASURES for one in said),

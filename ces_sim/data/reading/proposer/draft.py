@@ -35,6 +35,8 @@ class Draft:
     labelled_by: list[int] = field(default_factory=list)
     series: list["Series"] = field(default_factory=list)
     """Those that may still be read."""
+    unused: dict[str | None, list["Series"]] = field(default_factory=dict)
+    """By flow, those that the others make needless."""
     is_settled: bool = False
     """Whether it is known what each series measures, and whose it is."""
 
@@ -100,7 +102,7 @@ class Series(Term):
     @property
     def is_dark(self) -> bool:
         """Whether it counts by day alone. That is a reason to ask, and never one to decide."""
-        at_night = self.amounts[(self.amounts.index.to_numpy() + HOUR) % DAY <= 4 * HOUR]
+        at_night = self.amounts[(self.amounts.index.to_numpy() - 1) % DAY < 3 * HOUR]
         return len(at_night) > 0 and self.amounts.nunique() > 11 and not at_night.any()
 
     def __str__(self) -> str:
@@ -115,11 +117,6 @@ def named(series: Sequence[Series]) -> str:
 def side_by_side(series: Sequence[Series]) -> np.ndarray:
     """The sizes of their amounts, by series and time."""
     return np.asarray(pd.concat([one.amounts for one in series], axis=1).fillna(0).abs().to_numpy().T)
-
-
-def sum_among(series: Sequence[Series]) -> bool:
-    amounts = side_by_side(series)
-    return bool(np.allclose(amounts.sum(axis=0), 2 * amounts[amounts.sum(axis=1).argmax()], 0.01, 0.002))
 
 
 def take_turns(series: Sequence[Series]) -> bool:

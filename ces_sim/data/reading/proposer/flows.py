@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ces_sim.data.reading import vocabulary as known
 from ces_sim.data.reading.channels import GIVING, TAKING, Term, enough_for_a_load
 from ces_sim.data.reading.notes import Answer
-from ces_sim.data.reading.proposer.draft import Draft, Series, named, side_by_side, sum_among, take_turns
+from ces_sim.data.reading.proposer.draft import Draft, Series, named, side_by_side, take_turns
 
 Flows = Mapping[Any, Sequence[Term]]
 
@@ -68,6 +70,7 @@ def each_flow_once(draft: Draft) -> None:
         answers = ways_to_read(draft, pools[flow], others)
         raise draft.ask(f"it is not clear which of {named(pools[flow])} to read.", pools[flow], answers)
     draft.series = [one for own in chosen.values() for one in own]
+    draft.unused = {flow: own for flow, own in pools.items() if flow not in chosen}
     unknown = [one for one in series if one.says.rest and one not in pools.get(one.flow, ())]
     # Beside a heading with a unit, a number that never changes is some setting.
     if any(draft.said(one.column).units for one in draft.series):
@@ -145,8 +148,14 @@ def _preferring(series: Sequence[Series], test: Callable[[Series], object]) -> l
 
 def _adding_up(series: Sequence[Series]) -> list[Series]:
     """Of one flow's series, those that count it exactly once. None where that cannot be told."""
+    timed = series[0].draft.timed
+    if all(timed.block in one.labels for one in series):  # Downloads may be pasted below one another.
+        times = np.concatenate([np.unique(timed.seconds[one.rows]) for one in series])
+        if len(np.unique(times)) == len(times):
+            return list(series)
     preferences: tuple[Callable[[Series], object], ...] = (
         lambda one: one.running is False or not (one.running or one.says.words & known.RUNNING),
+        lambda one: one.running or "daily" not in one.says.words,
         lambda one: not one.running or one.traces()[0].is_monotonic_increasing,
         lambda one: not any(unit.endswith("W") for unit in one.says.units) and "demand" not in one.says.words,
     )
@@ -157,13 +166,14 @@ def _adding_up(series: Sequence[Series]) -> list[Series]:
     kinds = {sum("phase " in word for word in part) for part in parts}
     if not series[1:] or (len(parts) == len(series) and all(parts) and kinds in ({0}, {1})):
         # Bare words such as "High" and "L1" may be names. Tariffs prove themselves by taking turns.
-        are_sure = not series[1:] or all(s.says.units or s.says.flow for s in series) or take_turns(series)
-        return list(series) if are_sure else []
+        are_sure = all(s.says.flow or (s.says.units and not "".join(s.says.part).isdecimal()) for s in series)
+        return list(series) if not series[1:] or are_sure or take_turns(series) else []
     amounts = side_by_side(series)
     largest = series[top := amounts.sum(axis=1).argmax()]
-    is_sum = sum_among(series) and not (largest.says.part or largest.says.rest)
+    is_sum = np.allclose(amounts.sum(axis=0), 2 * amounts[top], 0.01, 0.002)
+    is_whole = len(parts) > 1 and not (largest.says.part or largest.says.rest)
     is_total = [one for one in series if one.says.words & known.TOTAL] == [largest]
-    if (is_sum and len(parts) > 1) or (is_total and (amounts <= 1.01 * amounts[top]).all()):
+    if (is_sum and is_whole) or (is_total and (amounts <= 1.01 * amounts[top]).all()):
         return [largest]
     are_directed = all(one.says.flow in ("import", "export") and not one.says.rest for one in series)
     return list(series) if are_directed and take_turns(series) else []

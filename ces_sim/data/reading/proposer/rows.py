@@ -23,6 +23,14 @@ def blanks_that_are_explained(draft: Draft) -> None:
             return draft.textual.remove(index)
 
 
+def readings_marked_as_missing(draft: Draft) -> None:
+    """A status such as "Missing" makes a gap of its row, whatever number stands there."""
+    for index in (i for i in range(draft.timed.block) if draft.said(i).words & known.STATUS):
+        texts = list(draft.table.cells[index].unique())
+        sound = tuple(text for text in texts if " ".join(words.words_of(text)) not in known.MISSING)
+        draft.fill(rows={str(draft.table.key(index)): sound} if 0 < len(sound) < len(texts) else None)
+
+
 def given_channels(draft: Draft) -> None:
     """What the user or a provider's layout names is read, and nothing else."""
     if draft.request.recipe.channels or draft.request.recipe.meters:
@@ -58,8 +66,10 @@ def building_column(draft: Draft) -> None:
     free.sort(key=lambda i: (not _is_name(draft, i), not draft.said(i).words & known.BUILDING))
     of_buildings = [i for i in free if _is_name(draft, i) and draft.said(i).words & known.BUILDING]
     # Rows that nothing else tells apart are numbered, so that they can be asked about.
-    numbered = [draft.timed.block + 1] * (4 * _repeats(draft, []) > len(table.cells) and not draft.is_settled)
-    for key in ([index for index in free if _divides(draft, index)] or numbered or of_buildings)[:1]:
+    keys, cells = [index for index in free if _divides(draft, index)], table.cells
+    if not (keys or draft.is_settled) and 4 * (repeats := _repeats(draft, [])) > len(cells):
+        keys = [draft.timed.block + 1] if repeats > cells.iloc[:, :-2].duplicated().sum() else []
+    for key in (keys or of_buildings)[:1]:
         said = list(map(words.heading, table.sample(key)))
         # A few unknown labels may as well be one meter's channels, and are asked about too.
         are_names = (len(said) > 6 or are_plain_names(said)) and not draft.said(key).words & known.NUMBERED
@@ -108,7 +118,8 @@ def _is_numbering(draft: Draft, index: int) -> bool:
     sample, says = draft.table.sample(index), draft.said(index)
     if says.units or says.flow or draft.is_listed(says.name) or not all(map(str.isdecimal, sample)):
         return False
-    counts = not index and says.words <= {"unnamed", "0", "index"} and sample[1:3] in (["1", "2"], ["2", "3"])
+    is_unnamed = says.words & {"unnamed", "index"} or (not index and says.words <= {"0"})
+    counts = bool(is_unnamed) and sample[1:3] in (["1", "2"], ["2", "3"])
     return counts or (len(sample) < 3 and len(sample[0]) > 5 and bool(says.rest or says.aside))
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from ces_sim.data.reading.notes import listed, quoted
-from ces_sim.data.reading.proposer import amounts, buildings, flows, rows, structure, times, zone
+from ces_sim.data.reading.proposer import amounts, buildings, flows, rows, structure, sums, times, zone
 from ces_sim.data.reading.proposer.draft import Draft
 from ces_sim.data.reading.request import Request, as_list
 from ces_sim.scenario.data import FileRecipe
@@ -24,6 +24,7 @@ SIGNS = (
     zone.stated_zone,
     amounts.decimal_mark,
     rows.blanks_that_are_explained,
+    rows.readings_marked_as_missing,
     rows.given_channels,
     rows.channel_labels,
     rows.building_column,
@@ -32,13 +33,15 @@ SIGNS = (
     buildings.columns_of_a_dataframe,
     buildings.other_quantities,
     buildings.inverters_under_one_heading,
-    buildings.column_of_totals,
+    sums.counted_twice,
+    sums.column_of_totals,
     buildings.names_with_flows,
     buildings.headings_that_are_names,
     amounts.proved_running_totals,
     flows.words_for_flows,
     flows.opposite_signs,
     flows.each_flow_once,
+    sums.flows_in_balance,
     amounts.readings_that_mostly_rise,
     amounts.stated_units,
 )

@@ -63,7 +63,7 @@ def numbered_periods(draft: Draft) -> None:
     """Hours from 1 to 24, quarter-hours from 1 to 96, or an hour beside its quarter or its minute."""
     table, recipe = draft.table, draft.request.recipe
     *date, last = map(table.find, as_list(recipe.time_column))
-    texts = [t.rstrip("abAB*") for t in table.cells[last].unique() if t[:1].isdigit()] if date else []
+    texts = [t.rstrip("abisAB* ") for t in table.cells[last].unique() if t[:1].isdigit()] if date else []
     is_a_day = len(date) == 2 and table.mostly(date[0], re.compile(r"\d{4}$").match)
     are_counts = texts and all(re.fullmatch(r"\d{1,3}", text) for text in texts)
     if are_counts and not (is_a_day or recipe.time_format):
