@@ -4,6 +4,7 @@ import datetime as dt
 import io
 import re
 from collections.abc import Iterable
+from operator import methodcaller
 from typing import Any
 
 import pandas as pd
@@ -42,9 +43,9 @@ def split(origin: str, text: str, delimiter: str) -> pd.DataFrame:
     if '="' in text:  # As in ="0123", which keeps Excel from changing a cell.
         text = re.sub(r'(?m)(^|[,;\t|])=(?=")', r"\1", text)
     text = re.sub(r"(?m)^ ", "", re.sub(r"[ \t]+", " ", text)) if delimiter == " " else text
-    content, mark, width, longest = io.BytesIO(text.encode()), delimiter.encode(), 1, 0
-    for line in content:
-        width, longest = max(width, line.count(mark) + 1), max(longest, len(line))
+    content = io.BytesIO(text.encode())
+    width = max(map(methodcaller("count", delimiter.encode()), content), default=0) + 1
+    longest = max(map(len, io.BytesIO(content.getvalue())), default=0)
     limits.require_count(origin, longest, "characters in a line", limits.MAX_LINE_CHARACTERS)
     limits.require_count(origin, width, "columns", limits.MAX_COLUMNS)
     limits.require_size(origin, 4 * width * text.count("\n"))

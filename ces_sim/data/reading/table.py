@@ -37,7 +37,7 @@ class Table:
     def sample(self, index: int) -> list[str]:
         """Some distinct readings or labels from all through a column. None only where it is empty."""
         if index not in self._samples:
-            texts = [text for text in self.cells[index].unique()[:200] if text.lower() not in numbers.MISSING]
+            texts = [t for t in self.cells[index].unique()[:200].tolist() if t.lower() not in numbers.MISSING]
             self._samples[index] = texts[:12] + texts[12::8] if len(texts) > 64 else texts
         return self._samples[index]
 

@@ -34,7 +34,7 @@ class Timed:
         self.remarks = table.cells[~kept]
         if not kept.any() or (self.remarks[self.columns[0]] != "").sum() > 4 * kept.sum():
             raise self._no_time(self.remarks.index[0], self.remarks.iloc[0].tolist())
-        if 0 < np.median(np.diff(np.unique(times.seconds[kept]), append=np.inf)) < 0.9 * MINUTE:
+        if 0 < np.median(np.diff(np.sort(pd.unique(times.seconds[kept])), append=np.inf)) < 0.9 * MINUTE:
             raise InputError(f"{table.origin}: its times are under a minute apart. Export it by the minute.")
         # Loggers stamp a second late, and spreadsheets a fraction early.
         self.walls = np.round(times.seconds[kept] / MINUTE).astype(np.int64) * MINUTE

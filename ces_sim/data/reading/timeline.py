@@ -97,7 +97,7 @@ class Clock:
         """The intervals, with `zone` for stamps that state none."""
         zone, request, origin = self.zone or zone, self._request, self.stamps.origin
         _, instants, rows = self.localised(zone)
-        if len(skipped := np.setdiff1d(self._rows, rows)):
+        if len(skipped := np.flatnonzero(np.bincount(rows, minlength=len(self._rows)) == 0)):
             # NEM12, whose readings have durations, has 24 hours in every day.
             if np.nan_to_num(self.stamps.readings()[:, skipped]).any() and self.stamps.durations is None:
                 doubt = f"{self._at(skipped[0])} never happened in {zone}. Check data.timezone."

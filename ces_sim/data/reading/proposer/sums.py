@@ -35,7 +35,8 @@ def column_of_totals(draft: Draft) -> None:
     for (at, one), side in itertools.product(enumerate(series), (-1, 1)):
         own, edge = values[at], at + (side > 0)
         slack = 0.01 * np.abs(own) + (0.002 if (own != own.round(1)).any() else 0.0501)
-        for far in np.flatnonzero((np.abs(side * (ends - ends[edge]) - own) <= slack).all(axis=1))[:2]:
+        near = np.flatnonzero(np.abs(side * (ends[:, 0] - ends[edge, 0]) - own[0]) <= slack[0])
+        for far in near[(np.abs(side * (ends[near] - ends[edge]) - own) <= slack).all(axis=1)][:2]:
             parts, others = values[min(far, edge) : max(far, edge)], series[:at] + series[at + 1 :]
             if one.says.words & known.TOTAL and len(parts) == len(others) and not one.says.flow:
                 return series.remove(one) if all(s.says.rest and not s.says.flow for s in others) else None
