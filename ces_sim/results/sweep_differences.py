@@ -8,7 +8,7 @@ from ces_sim.results.sweep_tables import RUN_FIGURES, Row, typed_columns
 
 CONFIDENCE = 0.95
 DIFFERENCE_FIGURES = typed_columns(
-    "outcome:text value baseline_value difference low high pairs:int exact:bool"
+    "outcome:text value baseline_value difference low high pairs:int exact:bool estimated:bool"
 )
 # A mean of the days to a breakaway would leave out the very runs that held together.
 RUN_OUTCOMES = tuple(name for name in RUN_FIGURES if name not in ("days", "days_to_first_breakaway"))
@@ -65,4 +65,5 @@ def _compared(pairs: Sequence[tuple[Row, Row]], outcomes: Sequence[str]) -> Iter
             "high": high,
             "pairs": len(changes),
             "exact": all(row["exact"] for pair in known for row in pair),
+            "estimated": any(row["estimated"] for pair in known for row in pair),
         }

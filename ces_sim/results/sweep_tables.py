@@ -33,7 +33,7 @@ RUN_FIGURES = typed_columns(
 )
 RUN_STANDING = typed_columns(
     """verdict:text lived_verdict:text lived_witness:text lived_subgroups_tried:int
-    dsat_check_holds:bool unproved_reviews:int exact:bool status:text error:text"""
+    dsat_check_holds:bool unproved_reviews:int exact:bool estimated:bool status:text error:text"""
 )
 # Of a designed contract: each column's span of periods, and its field there.
 CONTRACT_FIGURES = {
@@ -66,6 +66,7 @@ def run_figures(summary: Mapping[str, Any]) -> Row:
         "days_together": summary["stability"]["days_to_first_breakaway"] or summary["days"],
         "dsat_check_holds": summary["dsat_check"]["holds"],
         "unproved_reviews": summary["dsat_check"]["unproved"],
+        "estimated": any(own["estimated_fraction"] for own in summary["buildings"].values()),
         "status": "ok",
     }
     figures |= {key: (summary["operation"] or {}).get(key) for key in ("hindsight_saving", "part_kept")}

@@ -55,7 +55,7 @@ class Tally:
             self._runs.append(labels | values | {"status": "failed", "error": outcome})
             return
         self._runs.append(labels | values | run_figures(outcome))
-        standing = {"exact": outcome["exact"]}
+        standing = {"exact": outcome["exact"], "estimated": self._runs[-1]["estimated"]}
         self._buildings += [labels | values | figures | standing for figures in building_figures(outcome)]
         for warning in outcome["warnings"]:
             self._warned.setdefault(warning, []).append(labels["run"])
@@ -70,7 +70,8 @@ class Tally:
         return {
             "results": to_table(self._runs, labels | RUN_FIGURES | RUN_STANDING),
             "buildings": to_table(
-                self._buildings, labels | building | BUILDING_FIGURES | typed_columns("exact:bool")
+                self._buildings,
+                labels | building | BUILDING_FIGURES | typed_columns("exact:bool estimated:bool"),
             ),
             "differences": to_table(
                 differences(self._finished, self._baselines, RUN_OUTCOMES), compared | DIFFERENCE_FIGURES

@@ -14,7 +14,7 @@ BASELINES = {"today": "today", "cut": "today"}
 
 def runs(variant, costs, sample=None, exact=True):
     return [
-        {"variant": variant, "sample": sample, "seed": seed, "cost": cost, "exact": exact}
+        {"variant": variant, "sample": sample, "seed": seed, "cost": cost, "exact": exact, "estimated": False}
         for seed, cost in enumerate(costs)
     ]
 

@@ -90,6 +90,7 @@ def test_a_sweep_says_so_and_each_seed_has_its_own_estimate(scenario, tmp_path):
     seeds, short = [0, 1, 2, 3], {"simulation.days": 1}
     sweep = ces_sim.sweep(scenario, short, vary={"simulation.seed": seeds}, out=tmp_path, workers=1)
     assert any(RESTS_ON_ESTIMATES in caution for caution in SweepAnswer(sweep).cautions)
+    assert sweep.results["estimated"].all() and sweep.buildings["estimated"].all()
     # Three weeks leave two shifts.
     assert sweep.results["total_cost"].round(6).nunique() == 2
 

@@ -50,7 +50,7 @@ class Timed:
             self.seconds = self.walls - offsets.astype(np.int64)
             named = zone_named(recipe.stamp_timezone) if recipe.stamp_timezone else None
             self.zone = zones.with_offsets(self.seconds, offsets.astype(np.int64), named)
-        self.block = len(table.headings)
+        self.block, cells = len(table.headings), cells.copy(deep=False)
         cells[self.block] = pd.array(self._blocks(cells.index), TEXT)
         worded = [i for i in cells.columns[-9:] if i == self.block or not table.mostly(i, is_number)]
         cells[self.block + 1] = (cells.groupby([self.seconds, *worded]).cumcount() + 1).astype(TEXT)
