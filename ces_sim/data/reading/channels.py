@@ -11,6 +11,7 @@ import pandas as pd
 from ces_sim.data.reading import numbers, words
 from ces_sim.data.reading.notes import listed, moment, quoted
 from ces_sim.data.reading.request import DAY, HOUR, Floats, Ints, Mask, Request, as_list
+from ces_sim.data.reading.spellings import Times
 from ces_sim.data.reading.table import MissingError, Table, table_of, unfolded
 from ces_sim.data.reading.timed import Timed
 from ces_sim.data.reading.timeline import Stamps, usual_spacing
@@ -63,9 +64,9 @@ def enough_for_a_load(measured: Collection[str | None]) -> list[str]:
     return [*flows, "generation"] if flows and "generation" in {*measured} - {*flows} else flows
 
 
-def follow(origin: str, cells: pd.DataFrame, request: Request) -> Iterator[Channel]:
-    """A channel for each term and building."""
-    timed = Timed(unfolded(table_of(origin, cells, request), request), request)
+def follow(origin: str, cells: pd.DataFrame, request: Request, parsed: Times) -> Iterator[Channel]:
+    """A channel for each term and building. The times come parsed, by this recipe's keys."""
+    timed = Timed(unfolded(table_of(origin, cells, request), request), request, parsed)
     table, terms = timed.table, list(terms_of(timed.table, request))
     timed.require_all_read({term.column for term in terms})
     # A long table's column serves many buildings, and a wide table's columns would double the memory.
@@ -97,8 +98,8 @@ def labelled(table: Table, columns: list[int], kept: Mask) -> Iterator[tuple[dic
     """The rows of each combination of labels, in the order met."""
     rows = np.flatnonzero(kept)
     keys = table.cells.iloc[rows, columns].groupby(columns, sort=False).ngroup() if columns else 0 * rows
-    for own in pd.Series(rows).groupby(np.asarray(keys)).indices.values():
-        yield {index: table.cells.iat[rows[own[0]], index] for index in columns}, rows[own]
+    for own in np.split(rows[np.argsort(np.asarray(keys), kind="stable")], np.bincount(keys).cumsum())[:-1]:
+        yield {index: table.cells.iat[own[0], index] for index in columns}, own
 
 
 def terms_of(table: Table, request: Request) -> Iterator[Term]:

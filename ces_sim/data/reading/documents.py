@@ -62,7 +62,7 @@ def table_channels(draft: Draft) -> list[Channel]:
         request.notes.assume(draft.origin, f"{LEFT_OUT}{listed(unread)}.")
     keys = request.recipe.model_dump(mode="json", exclude_defaults=True)
     recipe = UsedRecipe(draft.origin, keys, unread, draft.layout, place=request.path[-1])
-    return [replace(channel, recipe=recipe) for channel in follow(draft.origin, draft.cells, request)]
+    return [replace(c, recipe=recipe) for c in follow(draft.origin, draft.cells, request, draft.timed.times)]
 
 
 def _sheets(document: files.Document, request: Request) -> Iterator[Draft]:

@@ -79,9 +79,7 @@ def times_of(columns: Sequence["pd.Series[str]"], recipe: Dialect) -> Times:
     times.midnights, times.bare = times.seconds, times.bare & False
     for at, (column, minutes) in enumerate(zip(columns[-len(periods) :], periods, strict=True), 1):
         # Periods that are numbered from 1 stand for their ends. Autumn's extra hour may be "3a".
-        numbers = pd.to_numeric(column.str.rstrip("abisAB* "), errors="coerce").to_numpy(
-            float, na_value=np.nan
-        )
+        numbers = pd.to_numeric(column.str.rstrip("abisAB* "), errors="coerce").astype(float).to_numpy()
         from_one = minutes > 1 and 0 not in numbers and (minutes != 60 or (numbers > 23).any())
         times.seconds = times.seconds + (numbers - (from_one and at < len(periods))) * minutes * MINUTE
         times.mark = "end" if from_one else None
@@ -124,6 +122,7 @@ def _by_format(column: "pd.Series[str]", pattern: str) -> Times:
     return Times(np.where(np.isnan(seconds), ends, seconds)[codes], offsets, codes < 0, yearless, mark)
 
 
+@lru_cache(maxsize=4096)
 def _dashed(date: str) -> str:
     words = [_MONTHS.get(word, word) for word in words_of(date) if not re.fullmatch(_BESIDE_A_DATE, word)]
     dashed = re.sub(r"^(\d{4}|\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", "-".join(words))

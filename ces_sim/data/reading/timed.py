@@ -12,7 +12,7 @@ from ces_sim.data.reading.cells import TEXT
 from ces_sim.data.reading.notes import quoted
 from ces_sim.data.reading.numbers import is_number
 from ces_sim.data.reading.request import DAY, HOUR, MINUTE, Ints, Mask, Request, as_list
-from ces_sim.data.reading.spellings import times_of
+from ces_sim.data.reading.spellings import Times, times_of
 from ces_sim.data.reading.table import Table
 from ces_sim.data.reading.vocabulary import SUMMARY
 from ces_sim.data.reading.words import words_of
@@ -25,10 +25,10 @@ _DATED = re.compile(r"\d[./-]\d\d?[./-]\d|\d:\d\d|(?i:\bpage \d)")
 class Timed:
     """Its table has two more columns of labels, `block` and `repeat`. Arrays are by its rows."""
 
-    def __init__(self, table: Table, request: Request) -> None:
+    def __init__(self, table: Table, request: Request, parsed: Times | None = None) -> None:
         recipe, self.request, self.table = request.recipe, request, table
         self.columns = [table.find(n, request.option("time_column")) for n in as_list(recipe.time_column)]
-        self.times = times = times_of([table.cells[index] for index in self.columns], recipe)
+        self.times = times = parsed or times_of([table.cells[index] for index in self.columns], recipe)
         years = 1970 + times.seconds / (365.2425 * DAY)
         kept = (years >= limits.FIRST_YEAR) & (years < limits.LAST_YEAR + 1)
         self.remarks = table.cells[~kept]
@@ -52,8 +52,10 @@ class Timed:
             self.zone = zones.with_offsets(self.seconds, offsets.astype(np.int64), named)
         self.block, cells = len(table.headings), cells.copy(deep=False)
         cells[self.block] = pd.array(self._blocks(cells.index), TEXT)
-        worded = [i for i in cells.columns[-9:] if i == self.block or not table.mostly(i, is_number)]
-        cells[self.block + 1] = (cells.groupby([self.seconds, *worded]).cumcount() + 1).astype(TEXT)
+        cells[self.block + 1] = pd.Series("1", cells.index, TEXT)
+        if pd.Index(self.seconds).has_duplicates:
+            worded = [i for i in cells.columns[-10:-1] if i == self.block or not table.mostly(i, is_number)]
+            cells[self.block + 1] = (cells.groupby([self.seconds, *worded]).cumcount() + 1).astype(TEXT)
         self.table = replace(table, headings=[*table.headings, "block", "repeat"], cells=cells)
 
     def require_all_read(self, read: Collection[int]) -> None:

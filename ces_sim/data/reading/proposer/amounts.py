@@ -21,10 +21,9 @@ def decimal_mark(draft: Draft) -> None:
     """The mark that some number proves, as 0,5 and 12.25 do, and 1,234 does not."""
     table, recipe, marked, has_hundreds = draft.table, draft.request.recipe, [], False
     for index in () if recipe.decimal else sorted(draft.numeric, key=lambda i: draft.said(i).aside):
-        point, comma = (numbers.fit(texts := table.digits(index), mark) for mark in ".,")
+        point, comma = numbers.fit(texts := table.digits(index), "."), numbers.fit(texts, ",")
         if (point != comma).any():
             return draft.fill(decimal="." if (point > comma).sum() >= (comma > point).sum() else ",")
-        texts = table.digits(index)
         has_mark = point & texts.str.contains("[.,]").to_numpy(bool)
         marked += [(row, index) for row in np.flatnonzero(has_mark)[:1]]
         has_hundreds |= texts.str.fullmatch(r"\d{3}").any()
