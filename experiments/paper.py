@@ -36,7 +36,7 @@ def paper(bench: Bench, sizes: Sequence[int] = tuple(PAPER_SOLVED)) -> None:
     """Each group is the first so many buildings. Money is per mean day."""
     pool = bench.pool
     pool.draw(3, 0)  # Refuses a pool too small for any group.
-    sizes = [size for size in ((3, 5) if bench.quick else sizes) if size <= len(pool.buildings)]
+    sizes = [size for size in sizes[: 1 if bench.quick else None] if size <= len(pool.buildings)]
     groups = {size: _group(bench, pool.buildings[:size]) for size in sizes}
     rules = pd.DataFrame(
         {

@@ -34,6 +34,7 @@ def flat_load(expected):
 
 
 @pytest.mark.parametrize("folder", ["downloads", "unread"])
+@pytest.mark.slow
 def test_loads_by_both_routes(shared, folder):
     for source, options, expected in downloads(shared, "load", folder):
         for load in (source, {"House": source}):

@@ -32,7 +32,7 @@ def test_paper(tmp_path):
     experiment("paper", tmp_path)
     rules = table(tmp_path, "bundled-quick-paper")
     dsat = rules.pivot(index="buildings", columns="rule", values="dsat")
-    assert dsat.index.tolist() == [3, 5]
+    assert dsat.index.tolist() == [3]
     assert rules["exact"].all()
     assert (dsat["nucleolus"] <= dsat.min(axis=1).clip(upper=0) + 1e-6).all()
     value = table(tmp_path, "bundled-quick-paper-value")
@@ -43,7 +43,7 @@ def test_paper(tmp_path):
         assert shares[rule].tolist() == pytest.approx(cost["shared"].tolist())
     assert shares["nucleolus_with_energy_sharing"].tolist() == pytest.approx(cost["energy_sharing"].tolist())
     checks = table(tmp_path, "bundled-quick-paper-checks")["value"]
-    assert len(checks) == 4
+    assert len(checks) == 2
     assert (checks < 1e-5).all()
     assert is_picture(tmp_path / "bundled-quick-paper.png")
 

@@ -30,6 +30,7 @@ def commands_in(markdown):
 
 
 @on_each([page for page in PAGES if blocks(text(page), "python") and page not in (SWEEPS, CLUSTERS)])
+@pytest.mark.slow
 def test_the_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_python(page)

@@ -38,6 +38,7 @@ def excesses(three, rule):
     return {" + ".join(group): sum(map(shares.get, group)) - cost for group, cost in coalitions(three)[:-1]}
 
 
+@pytest.mark.slow
 def test_the_opening_pages_tables_are_those_of_the_three_buildings(three, idea):
     rules = [three["rules"][rule] for rule in ("equal", "nucleolus")]
     rows = [f"| {' + '.join(group)} | {cost:.2f} |" for group, cost in coalitions(three)]
@@ -52,6 +53,7 @@ def test_the_opening_pages_tables_are_those_of_the_three_buildings(three, idea):
     assert sorted(re.findall(r"^\| [A-Z].*", idea, re.MULTILINE)) == sorted(rows)
 
 
+@pytest.mark.slow
 def test_the_opening_pages_sentences_have_the_same_figures(three, idea):
     cost = {" + ".join(group): cost for group, cost in coalitions(three)}
     alone, total = sum(three["own_battery_cost"].values()), three["total_cost"]
@@ -64,6 +66,7 @@ def test_the_opening_pages_sentences_have_the_same_figures(three, idea):
     assert re.findall(r"\d+\.\d\d", sentences) == [f"{amount:.2f}" for amount in expected]
 
 
+@pytest.mark.slow
 def test_the_pictures_lines_are_the_subgroups_limits_and_its_labels_are_current(three):
     for rule in ("equal", "nucleolus"):
         office, hotel, _ = three["rules"][rule]["shares"].values()

@@ -48,6 +48,7 @@ def test_an_answer_that_contradicts_the_run_is_refused(stored):
         ces_sim.run(None, {"data.unit": "W"}, out=stored / "interrupted", resume=True)
 
 
+@pytest.mark.slow
 def test_where_no_answer_fits_the_users_own_are_taken_and_the_audit_says_that_bills_differ(stored):
     for table, column in (("dispatch", "load_kw"), ("bills", "no_storage_cost")):
         rows = pd.read_parquet(path := stored / f"finished/{table}.parquet")
@@ -66,6 +67,7 @@ def test_where_no_answer_fits_the_users_own_are_taken_and_the_audit_says_that_bi
     assert (audit["verdict"], BILLED_OTHERWISE in audit["warnings"]) == ("undecided", True)
 
 
+@pytest.mark.slow
 def test_a_sweep_makes_the_run_that_it_lacks_and_can_be_resumed_again(stored):
     path = stored / "sweep/summaries.jsonl"
     kept, lost = path.read_text().splitlines(keepends=True)

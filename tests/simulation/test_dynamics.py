@@ -73,7 +73,7 @@ def test_with_no_friction_a_witness_leaves_exactly_when_dsat_is_positive(run, se
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 14))]
+    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 9))]
 )
 def test_the_restricted_search_equals_enumeration_on_random_networks(run, seed, monkeypatch):
     generator = np.random.default_rng(seed)

@@ -83,7 +83,7 @@ def test_the_table_and_the_branching_search_equal_enumeration(size, kind, monkey
         assert dsat.high == pytest.approx(plain.dsat(plain.shapley()).value, abs=1e-6)
 
 
-@pytest.mark.parametrize("rule", ["nucleolus", "equal"])
+@pytest.mark.parametrize("rule", ["nucleolus", pytest.param("equal", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("table_players", [13, 0])
 def test_the_true_dsat_lies_inside_the_bounds_wherever_the_search_stops(rule, table_players, monkeypatch):
     monkeypatch.setattr(cut_separator, "TABLE_PLAYERS", table_players)

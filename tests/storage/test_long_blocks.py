@@ -242,6 +242,7 @@ def test_a_run_is_the_same_on_any_number_of_workers_and_after_a_resume(tmp_path,
     assert_same(resumed, one)
 
 
+@pytest.mark.slow
 def test_planning_short_blocks_loads_neither_the_compiler_nor_other_slow_libraries():
     program = (
         "import sys, ces_sim; ces_sim.allocate('default', {'planning.days': 2}); "

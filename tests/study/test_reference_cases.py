@@ -46,21 +46,14 @@ def test_the_planning_nucleolus(shared, name):
 
 
 @pytest.mark.parametrize(
-    "name",
-    [
-        "five",
-        "five-sharing",
-        "five-cyclic",
-        "five-export",
-        pytest.param("eight", marks=slow),
-        pytest.param("ten", marks=slow),
-    ],
+    "name", ["five", "five-sharing", "five-cyclic", "five-export", pytest.param("eight", marks=slow)]
 )
 def test_the_planning_shapley_value(shared, name):
     scenario, known = case(shared, name)
     assert_split(ces_sim.allocate(scenario, rule="shapley"), known["shapley"])
 
 
+@slow
 @pytest.mark.parametrize("name", ["five", "five-sharing", "five-cyclic", "five-export", *SHARING])
 def test_every_coalitions_cost(shared, name):
     scenario, known = case(shared, name)

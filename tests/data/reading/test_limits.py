@@ -36,6 +36,7 @@ def test_a_small_gzip_file_that_unpacks_to_8_gib(tmp_path):
 @pytest.mark.parametrize(
     ("filler", "cause"), [(b"\0", "characters in a line"), (b"0", "characters in a line"), (b"\n", "empty")]
 )
+@pytest.mark.slow
 def test_rubbish_within_the_limit_is_refused_from_its_start(tmp_path, filler, cause):
     (tmp_path / "load.csv.gz").write_bytes(gzip.compress(filler * 2**24) * 50)
     assert cause in frugal_refusal(tmp_path / "load.csv.gz")

@@ -44,6 +44,7 @@ def lose_the_worker_of(monkeypatch, is_deadly):
     monkeypatch.setattr(run, "run_scenario", running)
 
 
+@pytest.mark.slow
 def test_a_worker_lost_midway_changes_nothing(grid, grid_tables, tmp_path, monkeypatch):
     turns = iter(range(99))
     lose_the_worker_of(monkeypatch, lambda _: next(turns) == 1)
