@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ces_sim.data.reading.request import DAY, HOUR, MINUTE, Floats, Mask, as_list
+from ces_sim.data.reading.vocabulary import MONTHS
 from ces_sim.data.reading.words import words_of
 from ces_sim.scenario.data import Dialect
 
@@ -19,13 +20,6 @@ from ces_sim.scenario.data import Dialect
 _ANY_ORDER = ("%Y-%m-%d", "%Y-M%m-%d", "%d-M%m-%Y", "M%m-%d-%Y", "%d-M%m-%y", "M%m-%d-%y", "%d-M%m", "M%m-%d")
 ORDERS: dict[Any, tuple[str, ...]] = {"day-first": ("%d-%m-%Y", "%d-%m-%y", "%d-%m")}
 ORDERS |= {"month-first": ("%m-%d-%Y", "%m-%d-%y", "%m-%d"), "year-first": ("%y-%m-%d",)}
-_MONTH_NAMES = """january januar janner janvier janv enero gennaio januari, february februar fevrier fevr
-    febrero febbraio februari, march marz maerz mrz mars marzo maart mrt, april avril abril aprile, may mai
-    mayo maggio mei, june juni juin junio giugno, july juli juillet juil julio luglio, august aout agosto
-    augustus, september sept septembre septiembre settembre, october oktober octobre octubre ottobre,
-    november novembre noviembre, december dezember decembre diciembre dicembre"""
-_NUMBERED = [(name, f"M{n}") for n, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()]
-_MONTHS = {spelling: month for name, month in _NUMBERED for spelling in (name, name[:3])}
 _BESIDE_A_DATE = r"st|nd|rd|th|of|de|at|mo|di|mi|do|fr|sa|so|(mon|tue|wed|thu|fri|sat|sun|son|die|mit|don)\w*"
 # Both Python and Arrow read these patterns. They put the date first, and a colon in the time.
 _RESPELLINGS = (
@@ -124,7 +118,7 @@ def _by_format(column: "pd.Series[str]", pattern: str) -> Times:
 
 @lru_cache(maxsize=4096)
 def _dashed(date: str) -> str:
-    words = [_MONTHS.get(word, word) for word in words_of(date) if not re.fullmatch(_BESIDE_A_DATE, word)]
+    words = [MONTHS.get(word, word) for word in words_of(date) if not re.fullmatch(_BESIDE_A_DATE, word)]
     dashed = re.sub(r"^(\d{4}|\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", "-".join(words))
     return "" if re.search(r"[^\w\s./,'-]", date) else dashed
 

@@ -15,7 +15,7 @@ from ces_sim.data.reading.request import DAY, HOUR, MINUTE, Ints, Mask, Request,
 from ces_sim.data.reading.spellings import Times, times_of
 from ces_sim.data.reading.table import Table
 from ces_sim.data.reading.vocabulary import SUMMARY
-from ces_sim.data.reading.words import words_of
+from ces_sim.data.reading.words import unit_named, words_of
 from ces_sim.errors import InputError
 from ces_sim.scenario.data import zone_named
 
@@ -69,7 +69,8 @@ class Timed:
             if cells[0] in titles or all(own.lower() in heading.lower() for own, heading in beside):
                 continue
             if not any(map(is_number, readings)):
-                if len(read) > 1 and time and any(readings) and line < last:
+                are_units = line < first and len({*readings}) == 1 and unit_named(readings[0])
+                if len(read) > 1 and time and any(readings) and line < last and not are_units:
                     raise InputError(f"{table.origin}, line {line}: the headings change here. Split it.")
                 if is_number(cells[0]) and not any(cells[1:]) and line > first:
                     raise self._no_time(line, cells)

@@ -14,11 +14,9 @@ def _listed(*keys: str) -> frozenset[str]:
 
 START, END, DATE, CLOCK, PERIOD = map(_listed, ("start", "end", "date", "clock", "period"))
 TIME = START | END | DATE | CLOCK | PERIOD | _listed("time")
-OTHER_TIME, ZONE, DATE_PARTS = (
-    _listed("other_time"),
-    _listed("zone"),
-    [*map(_listed, ("year", "month", "day"))],
-)
+OTHER_TIME, ZONE, *DATE_PARTS = map(_listed, ("other_time", "zone", "year", "month", "day"))
+_MONTHS = [(name, f"M{n}") for n, own in enumerate(_LISTS["months"].split(","), 1) for name in own.split()]
+MONTHS = {spelling: month for name, month in _MONTHS for spelling in (name, name[:3])}
 TOTAL, SUMMARY = _listed("total"), _listed("total", "summary")
 BUILDING, PREMISES = _listed("building"), _listed("building", "premises") - {"name"}
 SUPPLY_POINT, METER = _listed("supply_point"), _listed("supply_point", "meter")

@@ -556,6 +556,16 @@ def test_a_table_that_is_not_found_is_read_by_the_two_keys_that_are_named(tmp_pa
     project.gives(project.read(f"{header_row} = 2", f'{time_format} = "day %j of %Y at %Hh"'), U)
 
 
+@pytest.mark.parametrize("above", [["Unit,kW,kW", "Meter,230,1200"], ["Meter,230,1200", "Unit,kW,kW"]])
+def test_numbers_below_names_are_not_taken_for_names_unasked(tmp_path, above):
+    table = DAYS.assign(g=U.to_numpy()[::-1])
+    project = Project(tmp_path, "file", rows("Name,Bakery,School", *above, "{a},{u},{g}", table=table))
+    answers = offered(project.refusal())
+    assert [*answers] == ['"Name, Bakery, School"', '"Meter, 230, 1200"']
+    for line, names in zip(answers.values(), (["Bakery", "School"], ["230", "1200"]), strict=True):
+        project.gives(project.read(line), dict(zip(names, (U, table["g"]), strict=True)))
+
+
 def test_a_column_that_is_not_found_is_chosen_from_the_files_own(tmp_path):
     project = Project(tmp_path, "file", rows("time,Foo (kW),Qux (kW)", "{a},{u},{g}"), 'column = "Fou"')
     message = project.refusal()

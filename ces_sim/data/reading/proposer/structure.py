@@ -11,7 +11,7 @@ import pandas as pd
 
 from ces_sim.data.reading import cells, limits, vocabulary, words
 from ces_sim.data.reading.files import Document
-from ces_sim.data.reading.notes import question
+from ces_sim.data.reading.notes import question, quoted
 from ces_sim.data.reading.numbers import is_number
 from ces_sim.data.reading.proposer.draft import Draft
 from ces_sim.data.reading.request import Request
@@ -68,6 +68,11 @@ def header_row(draft: Draft) -> None:
     top = last = above[-1] if above else -1
     while 0 < top > last - 3 and _needs(rows[top - 1], rows[top : last + 1], time):
         top -= 1
+    names = [at for at in above if at < top and all(rows[at][1:]) and is_subheading(rows[at])]
+    is_numbered = rows[top][2:] and all(map(is_number, rows[top][1:]))
+    if names and is_numbered and not words.heading(rows[top][time]).words & vocabulary.TIME:
+        ways = {quoted(", ".join(rows[at][:4])): int(draft.cells.index[at]) for at in (names[0], top)}
+        raise draft.request.ask(f"{draft.origin}: several rows may name its columns.", "header_row", ways)
     draft.fill(header_row=int(draft.cells.index[rows.index(rows[top])]) if above else 0)
 
 
