@@ -98,8 +98,8 @@ def labelled(table: Table, columns: list[int], kept: Mask) -> Iterator[tuple[dic
     """The rows of each combination of labels, in the order met."""
     rows = np.flatnonzero(kept)
     keys = table.cells.iloc[rows, columns].groupby(columns, sort=False).ngroup() if columns else 0 * rows
-    for own in np.split(rows[np.argsort(np.asarray(keys), kind="stable")], np.bincount(keys).cumsum())[:-1]:
-        yield {index: table.cells.iat[own[0], index] for index in columns}, own
+    for own in pd.Series(rows).groupby(np.asarray(keys)).indices.values():
+        yield {index: table.cells.iat[rows[own[0]], index] for index in columns}, rows[own]
 
 
 def terms_of(table: Table, request: Request) -> Iterator[Term]:

@@ -50,12 +50,14 @@ class Timed:
             self.seconds = self.walls - offsets.astype(np.int64)
             named = zone_named(recipe.stamp_timezone) if recipe.stamp_timezone else None
             self.zone = zones.with_offsets(self.seconds, offsets.astype(np.int64), named)
-        self.block, cells = len(table.headings), cells.copy(deep=False)
+        self.block = len(table.headings)
+        cells = cells.copy(deep=False)  # pandas 2 warns of columns that are added to a selection.
         cells[self.block] = pd.array(self._blocks(cells.index), TEXT)
-        cells[self.block + 1] = pd.Series("1", cells.index, TEXT)
         if pd.Index(self.seconds).has_duplicates:
-            worded = [i for i in cells.columns[-10:-1] if i == self.block or not table.mostly(i, is_number)]
+            worded = [i for i in cells.columns[-9:] if i == self.block or not table.mostly(i, is_number)]
             cells[self.block + 1] = (cells.groupby([self.seconds, *worded]).cumcount() + 1).astype(TEXT)
+        else:
+            cells[self.block + 1] = pd.Series("1", cells.index, TEXT)
         self.table = replace(table, headings=[*table.headings, "block", "repeat"], cells=cells)
 
     def require_all_read(self, read: Collection[int]) -> None:
