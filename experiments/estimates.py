@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import ces_sim
-from ces_sim.data.meters import read_meters
+from ces_sim.meters.read import read_meters
 from experiments.method.command import Bench, at_least, conduct, parser_for
 
 _MEMBERS = 4

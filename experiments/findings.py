@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from ces_sim import CesSimError, InputError, Sweep
-from ces_sim.accounts.ledger import CENT
+from ces_sim.settlement.ledger import CENT
 from experiments.method.intervals import mean, proportion
 
 Figures = Iterator[tuple[str, str, dict[str, float]]]

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 import ces_sim
-from ces_sim.data.series import Floats
+from ces_sim.allocation.allocator import MOST_FOR_EXACT_SHAPLEY, Allocator
+from ces_sim.allocation.comparison import split_fields, split_plan
+from ces_sim.commands.allocate import _value_of_storage, planner_of
 from ces_sim.game import Game
 from ces_sim.game.budget import Budget
-from ces_sim.storage.games.allocation import MOST_FOR_EXACT_SHAPLEY, Allocator
-from ces_sim.storage.games.comparison import split_fields, split_plan
-from ces_sim.study.allocate import _value_of_storage, planner_of
+from ces_sim.timeseries.series import Floats
 from experiments.method.cache import Arrays
 from experiments.method.command import Bench, conduct, parser_for
 from experiments.method.solving import cost_table

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ces_sim import load_scenario
-from ces_sim.accounts.ledger import CENT
+from ces_sim.settlement.ledger import CENT
 from experiments.method.command import Bench, at_least, conduct, parser_for
 from experiments.method.intervals import mean, proportion
 from experiments.method.settling import RULES, audited_dsat, bearable_regret, charged, charged_by_nucleolus

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.optimize import linprog
 
 from ces_sim import load_scenario
-from ces_sim.study.allocate import planner_of
+from ces_sim.commands.allocate import planner_of
 
 TARIFF = {
     "buy": 0.12,

@@ -66,7 +66,7 @@ def main() -> None:
     try:
         app(prog_name="ces-sim")
     except CesSimError as error:
-        from ces_sim.views.console import plain
+        from ces_sim.reports.terminal.console import plain
 
         print(f"Error: {plain(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from ces_sim.data.reading.notes import Answer, Question
+from ces_sim.commands.answers import kind_of
 from ces_sim.errors import InputError
+from ces_sim.reports.terminal.console import plain
 from ces_sim.scenario.commented import inline_toml
-from ces_sim.study.answers import kind_of
-from ces_sim.views.console import plain
+from ces_sim.scenario.questions import Answer, Question
 
 
 class Interview:

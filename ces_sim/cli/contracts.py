@@ -27,9 +27,9 @@ def contract(
     as_json: JsonOption = False,
 ) -> None:
     """Find the most stable fixed prices, and print them as a term sheet and as scenario keys."""
-    from ces_sim.api import contracts
+    from ces_sim.commands import contracts
+    from ces_sim.reports.terminal.term_sheet import print_term_sheet
     from ces_sim.scenario.loading import parse_overrides
-    from ces_sim.views.term_sheet import print_term_sheet
 
     overrides = parse_overrides(assignments or ())
     design = contracts.contract(

@@ -23,9 +23,9 @@ def check(
     as_json: JsonOption = False,
 ) -> None:
     """Read a scenario's data and tariff, and say what was understood."""
+    from ces_sim.commands import check as checking
+    from ces_sim.reports.terminal.check import print_check
     from ces_sim.scenario.loading import parse_overrides
-    from ces_sim.study import check as checking
-    from ces_sim.views.check import print_check
 
     result = checking.check(scenario, parse_overrides(assignments or ()), plugins=plugins)
     if as_json:
@@ -45,10 +45,10 @@ def init(
 ) -> None:
     """Write a commented scenario to start from. In a terminal, it asks what the files leave open."""
     from ces_sim.cli.asking import Interview
+    from ces_sim.commands import init as starter
+    from ces_sim.commands.answers import for_a_shell
+    from ces_sim.reports.terminal.console import say
     from ces_sim.scenario.loading import parse_overrides
-    from ces_sim.study import starter
-    from ces_sim.study.answers import for_a_shell
-    from ces_sim.views.console import say
 
     in_a_terminal = all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
     ask = Interview().ask if in_a_terminal and not as_json else None

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ces_sim.api.viewing import report
+from ces_sim.commands.lived_audit import used_other_code
+from ces_sim.commands.report import report
 from ces_sim.errors import CesSimError
+from ces_sim.reports.rendering import REPORT
 from ces_sim.results.verdicts import keep_audit
-from ces_sim.study.lived_audit import used_other_code
-from ces_sim.views.pages.rendering import REPORT
 
 _NOT_KEPT = "The verdict is not kept with the run"
 

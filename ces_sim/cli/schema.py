@@ -11,7 +11,7 @@ def schema(
     markdown: Annotated[bool, typer.Option("--markdown", help="Print the reference page instead.")] = False,
 ) -> None:
     """Print the scenario format as JSON Schema, for editors."""
-    from ces_sim.views.reference import json_schema, reference_page
+    from ces_sim.reports.reference import json_schema, reference_page
 
     if markdown:
         print(reference_page(), end="")

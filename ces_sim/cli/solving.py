@@ -50,10 +50,10 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Size the battery, simulate the days, settle each period, and review the coalition."""
-    from ces_sim.api import verbs
+    from ces_sim.commands import verbs
+    from ces_sim.reports.terminal.results import print_run
     from ces_sim.results.verdicts import read_verdicts
     from ces_sim.scenario.loading import parse_overrides
-    from ces_sim.views.terminal import print_run
 
     if scenario is None and not resume and Path("scenario.toml").is_file():
         typer.echo("Running the bundled default. For your own, give it: ces-sim run scenario.toml", err=True)
@@ -91,9 +91,9 @@ def allocate(
     as_json: JsonOption = False,
 ) -> None:
     """The paper's problem: size the battery on the planning days, split its cost, and find DSAT."""
-    from ces_sim.api import verbs
+    from ces_sim.commands import verbs
+    from ces_sim.reports.terminal.results import print_allocation
     from ces_sim.scenario.loading import parse_overrides
-    from ces_sim.views.terminal import print_allocation
 
     result = verbs.allocate(
         scenario,
@@ -122,10 +122,10 @@ def audit(
     data: DataOption = None,
 ) -> None:
     """Hold each year's charges against every subgroup's own best battery, and report the verdict."""
-    from ces_sim.api import verbs
     from ces_sim.cli.keeping import keep_verdict
-    from ces_sim.views.console import plain
-    from ces_sim.views.terminal import print_audit
+    from ces_sim.commands import verbs
+    from ces_sim.reports.terminal.console import plain
+    from ces_sim.reports.terminal.results import print_audit
 
     result = verbs.audit(
         folder, time_limit=time_limit, workers=workers, progress=True, lived=lived, plugins=plugins, data=data
@@ -142,7 +142,7 @@ def game(
     as_json: JsonOption = False,
 ) -> None:
     """The nucleolus, prenucleolus and Shapley value of any cooperative game."""
-    from ces_sim.study.explicit_game import solve_game
-    from ces_sim.views.terminal import print_game
+    from ces_sim.commands.game import solve_game
+    from ces_sim.reports.terminal.results import print_game
 
     (print_json if as_json else print_game)(solve_game(file).to_dict())

@@ -46,10 +46,10 @@ def sweep(
     as_json: JsonOption = False,
 ) -> None:
     """Run many variants of a scenario, and compare them in one table."""
-    from ces_sim.api import sweeping
     from ces_sim.scenario.loading import parse_overrides
     from ces_sim.scenario.solve import parse_range, parse_target
     from ces_sim.scenario.study_file import parse_grid
+    from ces_sim.sweeps import command as sweeping
 
     result = sweeping.sweep(
         scenario,
@@ -67,7 +67,7 @@ def sweep(
         tables_only=tables_only,
         progress=True,
     )
-    from ces_sim.views.sweep_terminal import print_sweep, sweep_json
+    from ces_sim.reports.sweep.terminal import print_sweep, sweep_json
 
     if as_json:
         print_json(sweep_json(result))

@@ -16,8 +16,8 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """Write DIR/report.html, one file that works offline."""
-    from ces_sim.api import viewing
-    from ces_sim.views.console import say
+    from ces_sim.commands import report as viewing
+    from ces_sim.reports.terminal.console import say
 
     path = viewing.report(folder, day=day)
     if as_json:
@@ -47,9 +47,9 @@ def statements(
     as_json: JsonOption = False,
 ) -> None:
     """Write each member's statements: what it paid, and why."""
-    from ces_sim.api import viewing
-    from ces_sim.views.console import say
-    from ces_sim.views.phrases import counted
+    from ces_sim.commands import report as viewing
+    from ces_sim.reports.phrases import counted
+    from ces_sim.reports.terminal.console import say
 
     paths = viewing.statements(
         folder,
@@ -75,9 +75,9 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port, or 0 for any free one.")] = 8765,
 ) -> None:
     """Watch the communities form and split in a browser. Needs the extra [dashboard]."""
+    from ces_sim.reports.dashboard import server
     from ces_sim.scenario.loading import load_scenario, parse_overrides
     from ces_sim.scenario.plugins import read_plugins
-    from ces_sim.views.dashboard import server
 
     server.require_extra()
     server.serve(

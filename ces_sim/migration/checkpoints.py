@@ -11,14 +11,14 @@ from ces_sim.errors import InputError
 State = dict[str, Any]
 
 
-class Horizon(Protocol):
+class RunDays(Protocol):
     """What an upgrade asks about a day of the run."""
 
     def terms(self, number: int) -> Any: ...
     def charge_names(self, number: int) -> Mapping[str, str]: ...
 
 
-def _with_open_books(state: State, horizon: Horizon) -> None:
+def _with_open_books(state: State, horizon: RunDays) -> None:
     """Books closed at every settlement, so the rest of a month is a new game from the peaks so far."""
     today = state["today"]
     state |= {"stretch": [today, today], "own_batteries_missing": None}
@@ -26,7 +26,7 @@ def _with_open_books(state: State, horizon: Horizon) -> None:
         community["books"] = None
 
 
-def _with_lasting_charge_names(state: State, horizon: Horizon) -> None:
+def _with_lasting_charge_names(state: State, horizon: RunDays) -> None:
     """Peaks were kept under a demand charge's place in the tariff then in force."""
 
     def renamed(peaks: Mapping[str, Any], day: int) -> State:
@@ -47,14 +47,14 @@ def _with_lasting_charge_names(state: State, horizon: Horizon) -> None:
             period["opening"]["peaks"] = renamed(period["opening"]["peaks"], max(period["days"][0] - 1, 0))
 
 
-def _with_members_who_err_and_move(state: State, horizon: Horizon) -> None:
+def _with_members_who_err_and_move(state: State, horizon: RunDays) -> None:
     """Nobody erred, imitated or moved."""
     state |= {"moves_made": 0, "headlines": {}}
     for community in state["communities"]:
         community |= {"errors": [], "departed": []}
 
 
-def _with_carried_cents(state: State, horizon: Horizon) -> None:
+def _with_carried_cents(state: State, horizon: RunDays) -> None:
     """Each settlement was rounded by itself, and no subsidy was remembered."""
     for building in state["buildings"]:
         building["unpaid"] = {}
@@ -62,7 +62,7 @@ def _with_carried_cents(state: State, horizon: Horizon) -> None:
         community["subsidies"] = []
 
 
-def _with_dated_lives(state: State, horizon: Horizon) -> None:
+def _with_dated_lives(state: State, horizon: RunDays) -> None:
     """A stake knew only the end of its loan, and its fade followed from the life that it had used."""
     yesterday = max(state["today"] - 1, 0)
     terms = horizon.terms(yesterday)
@@ -79,7 +79,7 @@ def _with_dated_lives(state: State, horizon: Horizon) -> None:
             }
 
 
-def _with_all_that_was_optional(state: State, horizon: Horizon) -> None:
+def _with_all_that_was_optional(state: State, horizon: RunDays) -> None:
     """What was left out at its default is written in. A ratchet counted the peak of all hours."""
     nothing = {"accounts": [0.0] * len(state["buildings"]), "month": "", "peaks": {}}
     state.setdefault("sharing_only", nothing)
@@ -94,7 +94,7 @@ def _with_all_that_was_optional(state: State, horizon: Horizon) -> None:
         standing["ratchet_kw"] = standing.get("peak_kw", 0.0)
 
 
-def _without_borrowed_energy(state: State, horizon: Horizon) -> None:
+def _without_borrowed_energy(state: State, horizon: RunDays) -> None:
     """After a cyclic day an account held the level that the day had borrowed, which nobody had bought."""
     if horizon.terms(max(state["today"] - 1, 0)).day_boundary == "cyclic":
         for building in state["buildings"]:
@@ -103,7 +103,7 @@ def _without_borrowed_energy(state: State, horizon: Horizon) -> None:
 
 
 # Each step changes a state of one layout into the next. Steps are only ever added, at the end.
-_UPGRADES: list[Callable[[State, Horizon], None]] = [
+_UPGRADES: list[Callable[[State, RunDays], None]] = [
     _with_open_books,
     _with_lasting_charge_names,
     _with_members_who_err_and_move,
@@ -115,7 +115,7 @@ _UPGRADES: list[Callable[[State, Horizon], None]] = [
 LAYOUT = len(_UPGRADES)
 
 
-def upgraded(saved: Mapping[str, Any], horizon: Horizon) -> State:
+def upgraded(saved: Mapping[str, Any], horizon: RunDays) -> State:
     """The state in today's layout. That of the first release is 0, and is not marked."""
     layout = saved.get("layout", 0)
     if layout > LAYOUT:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ces_sim.accounts.ledger import CENT
-from ces_sim.data.calendar import NEARLY_A_YEAR, years_after
-from ces_sim.data.series import Floats
 from ces_sim.game.rules import parts_of
+from ces_sim.settlement.ledger import CENT
+from ces_sim.timeseries.calendar import NEARLY_A_YEAR, years_after
+from ces_sim.timeseries.series import Floats
 
 # From -99.3% to 14,700% a year. None is a round number, where rounding could blur the sign at a root.
 _RATES_SEARCHED = np.expm1(np.linspace(-5, 5, 2000))

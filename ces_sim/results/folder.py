@@ -12,6 +12,7 @@ from ces_sim.errors import InputError
 from ces_sim.migration import FORMAT
 from ces_sim.results import journal
 from ces_sim.results.files import appending, replacing, write_json, writing
+from ces_sim.results.input_paths import relative_paths
 from ces_sim.results.provenance import (
     code_in_words,
     differences,
@@ -31,7 +32,6 @@ from ces_sim.results.reading import (
     read_json,
 )
 from ces_sim.results.tables import SCHEMAS, to_arrow
-from ces_sim.results.whereabouts import relative_paths
 from ces_sim.scenario.schema import Scenario
 
 # In the order of removal: first what marks a run as finished, and last what marks the folder as ours.

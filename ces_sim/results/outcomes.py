@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ces_sim.accounts.ledger import CENT
-from ces_sim.data.series import Floats
+from ces_sim.settlement.ledger import CENT
+from ces_sim.timeseries.series import Floats
 
 
 def gini(values: Floats) -> float | None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ces_sim.data.series import Meters, UsedRecipe
+from ces_sim.timeseries.series import Meters, UsedRecipe
 
 
 def recipes_by_place(meters: Meters) -> dict[str, dict[str, Any]]:

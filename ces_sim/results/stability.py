@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from ces_sim.accounts.ledger import CENT
 from ces_sim.results.verdicts import run_verdict
+from ces_sim.settlement.ledger import CENT
 
 # Of the figures in a review's row.
 _ROUNDING = 1e-5

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ces_sim.accounts.ledger import CENT
-from ces_sim.accounts.life_cycle import Remains
-from ces_sim.data.calendar import NEARLY_A_YEAR
-from ces_sim.data.dataset import Dataset
-from ces_sim.data.horizon import Horizon
+from ces_sim.horizon.dataset import Dataset
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.optimisation.formulation.block import APPROXIMATE_SHARING, make_block
 from ces_sim.results.finance import finance
 from ces_sim.results.outcomes import outcomes
 from ces_sim.results.provenance import versions
 from ces_sim.results.stability import dsat_check, stability
+from ces_sim.settlement.ledger import CENT
+from ces_sim.settlement.life_cycle import Remains
 from ces_sim.simulation.plans import OWN_BATTERIES, StartPlan
-from ces_sim.storage.equations.block import APPROXIMATE_SHARING, make_block
+from ces_sim.timeseries.calendar import NEARLY_A_YEAR
 
 # As a fraction of the saving in hindsight.
 _LARGE_GAP = 0.2

@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from ces_sim.accounts.ledger import CENT
 from ces_sim.results.files import write_json, writing
 from ces_sim.results.provenance import digest
 from ces_sim.results.reading import AUDIT, LIVED_AUDIT, RunRecord, damaged, read_json
+from ces_sim.settlement.ledger import CENT
 
 Verdict = Literal["passes", "fails", "undecided"]
 

@@ -18,13 +18,13 @@ from typing import Any
 import numpy as np
 from mesa.discrete_space import CellAgent
 
-from ces_sim.accounts.ledger import CENT, pay_in_cents, to_cents
-from ces_sim.accounts.stakes import Holding
-from ces_sim.data.series import Floats
-from ces_sim.data.tariffs.standing import BLANK
 from ces_sim.errors import InputError
 from ces_sim.scenario.base import by_building
 from ces_sim.scenario.coalitions import Dynamics
+from ces_sim.settlement.ledger import CENT, pay_in_cents, to_cents
+from ces_sim.settlement.stakes import Holding
+from ces_sim.tariffs.billing.state import BLANK
+from ces_sim.timeseries.series import Floats
 
 HISTORY_LENGTH = 60
 _PAYMENTS_FEARED = 12

@@ -13,20 +13,20 @@ from typing import Any
 
 import numpy as np
 
-from ces_sim.accounts.alternatives import Alternative, Alternatives
-from ces_sim.accounts.settlement import Charges
-from ces_sim.accounts.stakes import Stake
-from ces_sim.accounts.tally import Tally
-from ces_sim.accounts.window import Period
-from ces_sim.data.horizon import Horizon
-from ces_sim.data.tariffs.standing import Standing
 from ces_sim.errors import InputError
+from ces_sim.horizon.horizon import Horizon
 from ces_sim.migration.checkpoints import LAYOUT, upgraded
+from ces_sim.optimisation.formulation.block import Position
+from ces_sim.settlement.alternatives import Alternative, Alternatives
+from ces_sim.settlement.books import Books
+from ces_sim.settlement.settle import Charges
+from ces_sim.settlement.stakes import Stake
+from ces_sim.settlement.window import SettledPeriod
 from ces_sim.simulation.building import Building, Statement
 from ces_sim.simulation.communities import Communities
 from ces_sim.simulation.coordinator import Coordinator
 from ces_sim.simulation.record import Headlines, Record
-from ces_sim.storage.equations.block import Position
+from ces_sim.tariffs.billing.state import BillingState
 
 _BUILDING_VALUES = ("switching_cost", "exit_fee", "patience", "notes", "account_kwh", "peaks_kw", "unpaid")
 _PERIOD_ARRAYS = ("sizes", "capital", "no_storage_cost", "charged")
@@ -122,7 +122,7 @@ def _books(coordinator: Coordinator) -> dict[str, Any] | None:
 def _live_again(parts: Parts, books: Mapping[Coordinator, Any], today: int, stretch: range) -> None:
     """Open the books as they began, and bring them up to `today`."""
     tallies = {
-        c: Tally(
+        c: Books(
             parts.horizon,
             c.members,
             c.holdings,
@@ -176,7 +176,7 @@ def _restore_building(building: Building, saved: Mapping[str, Any]) -> None:
     for name in _BUILDING_VALUES:
         setattr(building, name, saved[name])
     building.holding.stakes = list(map(_restored_stake, saved["stakes"]))
-    building.standing = Standing.from_json(saved["standing"])
+    building.standing = BillingState.from_json(saved["standing"])
     building.history.extend(
         Statement(dt.date.fromisoformat(start), dt.date.fromisoformat(end), *money)
         for start, end, *money in saved["history"]
@@ -187,16 +187,16 @@ def _restored_stake(saved: Mapping[str, Any]) -> Stake:
     return Stake(**{**saved, "residue": tuple(saved["residue"])})
 
 
-def _period(period: Period) -> dict[str, Any]:
+def _period(period: SettledPeriod) -> dict[str, Any]:
     arrays = {name: getattr(period, name).tolist() for name in _PERIOD_ARRAYS}
     days = [period.days.start, period.days.stop]
     return {"days": days, "opening": _position(period.opening), "alone": period.alone, **arrays}
 
 
-def _restored_period(saved: Mapping[str, Any], members: tuple[int, ...]) -> Period:
+def _restored_period(saved: Mapping[str, Any], members: tuple[int, ...]) -> SettledPeriod:
     arrays: dict[str, Any] = {name: np.array(saved[name], dtype=float) for name in _PERIOD_ARRAYS}
     opening, alone = _restored_position(saved["opening"]), saved["alone"]
-    return Period(members, range(*saved["days"]), opening=opening, alone=alone, **arrays)
+    return SettledPeriod(members, range(*saved["days"]), opening=opening, alone=alone, **arrays)
 
 
 def _alternative(alternative: Alternative) -> dict[str, Any]:
@@ -219,5 +219,5 @@ def _position(position: Position) -> dict[str, Any]:
 
 def _restored_position(saved: Mapping[str, Any]) -> Position:
     peaks = {name: np.array(kw, dtype=float) for name, kw in saved["peaks"].items()}
-    standings = tuple(map(Standing.from_json, saved.get("standings", ())))
+    standings = tuple(map(BillingState.from_json, saved.get("standings", ())))
     return Position(np.array(saved["accounts"], dtype=float), saved["month"], peaks, standings)

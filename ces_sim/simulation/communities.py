@@ -6,8 +6,8 @@ from dataclasses import replace
 import mesa
 import numpy as np
 
-from ces_sim.accounts.alternatives import ComparedDay
-from ces_sim.data.horizon import Horizon
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.settlement.alternatives import ComparedDay
 from ces_sim.simulation.building import Building
 from ces_sim.simulation.coordinator import Coordinator
 

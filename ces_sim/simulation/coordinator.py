@@ -8,15 +8,16 @@ from functools import cache
 import mesa
 import numpy as np
 
-from ces_sim.accounts.alternatives import ComparedDay
-from ces_sim.accounts.settlement import Charges, Settled, settle
-from ces_sim.accounts.stakes import Holding, ownership_of, sizes_of
-from ces_sim.accounts.tally import BookedDay, Tally
-from ces_sim.accounts.window import Window
-from ces_sim.data.horizon import Horizon
-from ces_sim.data.series import Floats
+from ces_sim.allocation.allocator import Rule
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import players_in
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.optimisation.formulation.block import Position
+from ces_sim.settlement.alternatives import ComparedDay
+from ces_sim.settlement.books import BookedDay, Books
+from ces_sim.settlement.settle import Charges, Settled, settle
+from ces_sim.settlement.stakes import Holding, ownership_of, sizes_of
+from ces_sim.settlement.window import Window
 from ces_sim.simulation.building import Building, Outlook, Stance, Statement
 from ces_sim.simulation.inspection import Inspection
 from ces_sim.simulation.memory import Memory
@@ -25,8 +26,7 @@ from ces_sim.simulation.network import Graph
 from ces_sim.simulation.prospects import Prospects
 from ces_sim.simulation.retention import RetentionPrice, retention_price
 from ces_sim.simulation.review import Review, hold_review
-from ces_sim.storage.equations.block import Position
-from ces_sim.storage.games.allocation import Rule
+from ces_sim.timeseries.series import Floats
 
 _ERROR_STREAM = 4
 
@@ -62,7 +62,7 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
         super().__init__(model)
         self._horizon, self._all_buildings = horizon, all_buildings
         self.community, self.outside = community, outside
-        self.tally: Tally | None = None
+        self.tally: Books | None = None
         """The books, while they are open."""
         self.charged: Charges | None = None
         """What settlements have charged for the tally's days."""
@@ -106,7 +106,7 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
             {name: np.array([b.peaks_kw.get(name, 0.0) for b in buildings]) for name in charges},
             tuple(building.standing for building in buildings),
         )
-        self.tally = Tally(self._horizon, self.members, self.holdings, days, position)
+        self.tally = Books(self._horizon, self.members, self.holdings, days, position)
 
     def operate(self, day: int, compared: ComparedDay) -> BookedDay:
         """Run the battery through the day, and let each building meter it."""

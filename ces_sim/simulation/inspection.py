@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
-from ces_sim.accounts.ledger import CENT
-from ces_sim.accounts.window import Window
-from ces_sim.data.series import Floats
 from ces_sim.game.coalitions import all_rows, as_masks, as_rows, everyone, players_in, total
 from ces_sim.game.cut_separator import TABLE_PLAYERS
 from ces_sim.game.excess import TIE
+from ces_sim.settlement.ledger import CENT
+from ces_sim.settlement.window import Window
 from ces_sim.simulation.building import Building, Stance
 from ces_sim.simulation.network import Graph
+from ces_sim.timeseries.series import Floats
 
 
 @dataclass(frozen=True)

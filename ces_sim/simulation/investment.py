@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from ces_sim.accounts.life_cycle import LifeCycle, Resize
-from ces_sim.accounts.stakes import Holding, Purchase, buy, hand_over
-from ces_sim.data.horizon import Horizon
-from ces_sim.data.series import Floats
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.settlement.life_cycle import LifeCycle, Resize
+from ces_sim.settlement.stakes import Holding, Purchase, buy, hand_over
 from ces_sim.simulation.building import Building
 from ces_sim.simulation.coordinator import Coordinator
 from ces_sim.simulation.plans import LaterPlans
 from ces_sim.simulation.record import Record
+from ces_sim.timeseries.series import Floats
 
 
 class Investments:

@@ -1,8 +1,8 @@
 """What a community remembers of its settlements, for its reviews."""
 
-from ces_sim.accounts.window import Period, Window
-from ces_sim.data.horizon import Horizon
+from ces_sim.horizon.horizon import Horizon
 from ces_sim.scenario.coalitions import Dynamics
+from ces_sim.settlement.window import SettledPeriod, Window
 from ces_sim.simulation.periods import short_first_period
 
 
@@ -14,7 +14,7 @@ class Memory:
 
     def __init__(self, horizon: Horizon) -> None:
         self._horizon, self._short = horizon, short_first_period(horizon)
-        self.periods: list[Period] = []
+        self.periods: list[SettledPeriod] = []
         """One for each settlement, oldest first."""
         self.errors: list[list[float]] = []
         """The members' errors at each review in a row up to the last, oldest first."""
@@ -22,7 +22,7 @@ class Memory:
         """The day of each review that called for subsidies, and the amounts by member."""
         self._windows: dict[range, Window] = {}
 
-    def add(self, period: Period) -> Window:
+    def add(self, period: SettledPeriod) -> Window:
         """Remember a period that is being settled, and return its game."""
         self.periods.append(period)
         return self._window_on([period])
@@ -31,7 +31,7 @@ class Memory:
     def can_review(self) -> bool:
         return bool(self._reviewed)
 
-    def recent(self, ago: int, settlements: int) -> list[Period]:
+    def recent(self, ago: int, settlements: int) -> list[SettledPeriod]:
         """The periods of so many settlements, of which the last is `ago` before the latest.
 
         Of those that settled one month so far, the last stands for the others.
@@ -63,14 +63,14 @@ class Memory:
         self._windows = {days: window for days, window in self._windows.items() if days.stop in reviewed}
 
     @property
-    def _reviewed(self) -> list[Period]:
+    def _reviewed(self) -> list[SettledPeriod]:
         return [period for period in self.periods if period.days != self._short]
 
-    def _with_short(self, periods: list[Period]) -> list[Period]:
+    def _with_short(self, periods: list[SettledPeriod]) -> list[SettledPeriod]:
         follows = len(self.periods) > 1 and self.periods[0].days == self._short and self.periods[1] in periods
         return [self.periods[0], *periods] if follows else periods
 
-    def _window_on(self, periods: list[Period]) -> Window:
+    def _window_on(self, periods: list[SettledPeriod]) -> Window:
         days = range(periods[0].days.start, periods[-1].days.stop)
         if days not in self._windows:
             self._windows[days] = Window(self._horizon, periods)

@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ces_sim.accounts.ledger import CENT
-from ces_sim.accounts.window import Period, Window
-from ces_sim.data.horizon import Horizon
+from ces_sim.allocation.allocator import Rule
 from ces_sim.game.budget import Budget
 from ces_sim.game.excess import TIE
-from ces_sim.storage.games.allocation import Rule
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.settlement.ledger import CENT
+from ces_sim.settlement.window import SettledPeriod, Window
 
 
 @dataclass(frozen=True)
 class Side:
     """A community that may merge."""
 
-    periods: Sequence[Period]
+    periods: Sequence[SettledPeriod]
     """Those that it remembers."""
     switching_cost: float
 
@@ -51,7 +51,7 @@ def find_merges(
     """Pairs that merge, with their joint gain. The largest gain over cost goes first. Each merges once."""
 
     @cache
-    def latest_since(side: int, day: int) -> Period:
+    def latest_since(side: int, day: int) -> SettledPeriod:
         """A side whose month so far began earlier counts with its own least cost from `day`'s peaks."""
         latest = sides[side].periods[-1]
         if latest.days.start == day:

@@ -8,33 +8,33 @@ import mesa
 import numpy as np
 from mesa.discrete_space import Network
 
-from ces_sim.accounts.alternatives import Alternatives
-from ces_sim.accounts.life_cycle import Remains, debts_on_scrap, remains_of
-from ces_sim.accounts.settlement import Settled
-from ces_sim.data.horizon import Horizon
+from ces_sim.allocation.allocator import Rule
+from ces_sim.control.simulate_day import run_side_by_side
 from ces_sim.errors import InputError
 from ces_sim.game.budget import Budget
-from ces_sim.operation.living import run_side_by_side
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.optimisation.solvers.solve_cache import SolveCache, recalling
 from ces_sim.scenario.horizon import Event, Size
 from ces_sim.scenario.loading import ScenarioLike, load_scenario
 from ces_sim.scenario.plugins import PluginPaths, read_plugins
 from ces_sim.scenario.schema import Scenario
+from ces_sim.settlement.alternatives import Alternatives
+from ces_sim.settlement.life_cycle import Remains, debts_on_scrap, remains_of
+from ces_sim.settlement.settle import Settled
 from ces_sim.simulation.building import Building, hand_out_frictions
 from ces_sim.simulation.checkpoint import Parts, capture, restore
-from ces_sim.simulation.collecting import data_collector
 from ces_sim.simulation.communities import Communities
 from ces_sim.simulation.coordinator import Coordinator
+from ces_sim.simulation.data_collector import data_collector
 from ces_sim.simulation.investment import Investments
 from ces_sim.simulation.neighbourhood import network_of
-from ces_sim.simulation.own_code import OwnCode
 from ces_sim.simulation.periods import period_from, stretch_from
 from ces_sim.simulation.plans import OWN_BATTERIES, LaterPlans, StartPlan, first_partition, plan_start
 from ces_sim.simulation.preparation import prepare, refuse_hopeless_run
 from ces_sim.simulation.prospects import Prospects
 from ces_sim.simulation.record import Record
 from ces_sim.simulation.regrouping import Regrouping
-from ces_sim.storage.games.allocation import Rule
-from ces_sim.storage.solving.recall import Answers, recalling
+from ces_sim.simulation.user_code import UserCode
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
     ) -> None:
         # Where `seed` is a named parameter, `batch_run` writes its own `rng` over a varied seed, even None.
         seed = overrides.pop("seed", None)
-        own = OwnCode(rule, building_class)
+        own = UserCode(rule, building_class)
         setup = (
             scenario
             if isinstance(scenario, Setup)
@@ -87,7 +87,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         horizon = setup.horizon
         super().__init__(rng=horizon.scenario.simulation.seed)
         self.setup, self._horizon, self._own = setup, horizon, own
-        self._answers = Answers() if horizon.repeats_itself else None
+        self._answers = SolveCache() if horizon.repeats_itself else None
         self.today = 0
         """The number of the next day to simulate, from 0."""
         self._period = self._stretch = range(0)
@@ -326,7 +326,7 @@ def _seed_from(rng: Any, seed: Any) -> dict[str, int]:
         raise InputError(f"{given!r} is not a seed. Give a whole number, or a NumPy generator.") from None
 
 
-def _planned(scenario: Scenario, own: OwnCode, plugins: PluginPaths) -> Setup:
+def _planned(scenario: Scenario, own: UserCode, plugins: PluginPaths) -> Setup:
     horizon = prepare(scenario, plugins=read_plugins(plugins))
     refuse_hopeless_run(horizon, own)
     return Setup(horizon, plan_start(horizon), collects_agents=True)

@@ -4,7 +4,7 @@ from itertools import product
 
 import networkx as nx
 
-from ces_sim.data.horizon import Horizon
+from ces_sim.horizon.horizon import Horizon
 from ces_sim.scenario.schema import Scenario
 from ces_sim.simulation.network import Graph, build_network
 

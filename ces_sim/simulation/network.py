@@ -11,8 +11,8 @@ from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 
-from ces_sim.data.reading.words import name_key
 from ces_sim.errors import InputError
+from ces_sim.meters.reading.words import name_key
 from ces_sim.scenario.base import require_known
 from ces_sim.scenario.coalitions import Network
 from ces_sim.scenario.loading import read_text

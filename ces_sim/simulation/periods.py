@@ -1,7 +1,7 @@
 """Which days are settled together, and which are one game."""
 
-from ces_sim.data.calendar import ONE_DAY, closes_period
-from ces_sim.data.horizon import Horizon
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.timeseries.calendar import ONE_DAY, closes_period
 
 
 def period_from(horizon: Horizon, first: int) -> range:

@@ -8,16 +8,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ces_sim.data.horizon import Horizon
-from ces_sim.data.series import Floats
+from ces_sim.allocation.comparison import compare_rules
+from ces_sim.allocation.planning import Planner, checked_planner
+from ces_sim.control.closed_loop_sizing import is_refuted, own_sizes, shared_size
 from ces_sim.errors import InputError, UnboundedSizeError
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import everyone
 from ces_sim.game.rules import parts_of
-from ces_sim.operation.rehearsing import is_refuted, own_sizes, shared_size
+from ces_sim.horizon.horizon import Horizon
 from ces_sim.simulation.network import require_each_once
-from ces_sim.storage.games.comparison import compare_rules
-from ces_sim.storage.games.planning import Planner, checked_planner
+from ces_sim.timeseries.series import Floats
 
 # Up to this many buildings, every run also shows the planning game under each rule.
 _RULES_COMPARED_UP_TO = 5

@@ -3,21 +3,21 @@
 from collections.abc import Callable
 from functools import partial
 
-from ces_sim.data.horizon import Horizon
-from ces_sim.data.roster import meters_of, undrawn_of
-from ces_sim.data.series import Meters
+from ces_sim.allocation.allocator import refuse_hopeless
 from ces_sim.errors import InputError
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.meters.roster import meters_of, undrawn_of
+from ces_sim.optimisation.formulation.capital import require_prices
+from ces_sim.optimisation.solvers.baseline import limit_problems
 from ces_sim.scenario.base import require_known
 from ces_sim.scenario.plugins import NO_PLUGINS, Plugins
 from ces_sim.scenario.schema import Scenario
 from ces_sim.simulation.neighbourhood import network_of
 from ces_sim.simulation.network import build_network
-from ces_sim.simulation.own_code import OwnCode
 from ces_sim.simulation.periods import period_from
 from ces_sim.simulation.plans import first_partition
-from ces_sim.storage.equations.capital import require_prices
-from ces_sim.storage.games.allocation import refuse_hopeless
-from ces_sim.storage.solving.baseline import limit_problems
+from ces_sim.simulation.user_code import UserCode
+from ces_sim.timeseries.series import Meters
 
 
 def prepare(scenario: Scenario, meters: Meters | None = None, plugins: Plugins = NO_PLUGINS) -> Horizon:
@@ -71,7 +71,7 @@ def _require_period_to_design_on(horizon: Horizon) -> None:
         )
 
 
-def refuse_hopeless_run(horizon: Horizon, own: OwnCode) -> None:
+def refuse_hopeless_run(horizon: Horizon, own: UserCode) -> None:
     """Stop at once a run that lacks a plugin, or whose largest possible community could not be settled."""
     require_prices(dataset.scenario for dataset in horizon.datasets)
     own.require_found(horizon)

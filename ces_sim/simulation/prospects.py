@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ces_sim.accounts.window import Window
-from ces_sim.data.horizon import Horizon
-from ces_sim.data.series import Floats
+from ces_sim.allocation.allocator import Rule
+from ces_sim.allocation.cost_games import RebuildGame
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import players_in
 from ces_sim.game.rules import parts_of
-from ces_sim.storage.games.allocation import Rule
-from ces_sim.storage.games.cost_games import RebuildGame
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.settlement.window import Window
+from ces_sim.timeseries.series import Floats
 
 _RULES_BLIND_TO_OWNERSHIP = ("nucleolus", "shapley", "proportional", "equal")
 

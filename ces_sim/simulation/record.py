@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ces_sim.accounts.alternatives import ComparedDay
-from ces_sim.accounts.day_totals import grid_totals, sharing_totals
-from ces_sim.accounts.ledger import CENT
-from ces_sim.accounts.settlement import Settled, notable_coalitions
-from ces_sim.accounts.tally import BookedDay
-from ces_sim.accounts.window import Window
-from ces_sim.data.horizon import Horizon
-from ces_sim.data.series import Floats
+from ces_sim.allocation.comparison import dsat_fields
+from ces_sim.control.simulate_day import LivedDay
 from ces_sim.game.coalitions import players_in, total
-from ces_sim.operation.living import LivedDay
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.optimisation.formulation.flows import UNPROVED_DISPATCH
+from ces_sim.settlement.alternatives import ComparedDay
+from ces_sim.settlement.books import BookedDay
+from ces_sim.settlement.day_totals import grid_totals, sharing_totals
+from ces_sim.settlement.ledger import CENT
+from ces_sim.settlement.settle import Settled, notable_coalitions
+from ces_sim.settlement.window import Window
 from ces_sim.simulation.coordinator import Coordinator, Reviewed
-from ces_sim.storage.equations.flows import UNPROVED_DISPATCH
-from ces_sim.storage.games.comparison import dsat_fields
+from ces_sim.timeseries.series import Floats
 
 Columns = dict[str, Any]
 # Columns of the bills that the shares repeat for each period.

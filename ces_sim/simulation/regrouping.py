@@ -5,15 +5,15 @@ from itertools import combinations, takewhile
 
 import numpy as np
 
-from ces_sim.accounts.ledger import to_cents
-from ces_sim.accounts.parting import accounts_on_parting, stored_kwh_price
-from ces_sim.accounts.window import Window
-from ces_sim.data.horizon import Horizon
-from ces_sim.data.series import Floats
+from ces_sim.allocation.allocator import Rule
+from ces_sim.control.batteries import Batteries
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import players_in
-from ces_sim.operation.batteries import Batteries
+from ces_sim.horizon.horizon import Horizon
 from ces_sim.scenario.horizon import Event
+from ces_sim.settlement.ledger import to_cents
+from ces_sim.settlement.split_accounts import accounts_on_parting, stored_kwh_price
+from ces_sim.settlement.window import Window
 from ces_sim.simulation.building import Building, transfer_cents
 from ces_sim.simulation.communities import Communities
 from ces_sim.simulation.coordinator import Coordinator
@@ -23,7 +23,7 @@ from ces_sim.simulation.network import Graph
 from ces_sim.simulation.prospects import Prospects
 from ces_sim.simulation.record import Record
 from ces_sim.simulation.review import Review
-from ces_sim.storage.games.allocation import Rule
+from ces_sim.timeseries.series import Floats
 
 
 class Regrouping:

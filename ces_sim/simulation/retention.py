@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ces_sim.accounts.ledger import CENT
-from ces_sim.accounts.window import Window
-from ces_sim.data.series import Floats
+from ces_sim.allocation.allocator import search_budget
 from ces_sim.game.budget import Budget
 from ces_sim.game.excess import largest_excess, least_exit_fee, least_subsidy
-from ces_sim.storage.games.allocation import search_budget
+from ces_sim.settlement.ledger import CENT
+from ces_sim.settlement.window import Window
+from ces_sim.timeseries.series import Floats
 
 
 @dataclass(frozen=True, eq=False)

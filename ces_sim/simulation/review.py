@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ces_sim.accounts.ledger import CENT
-from ces_sim.accounts.window import Window
-from ces_sim.data.series import Floats
+from ces_sim.allocation.allocator import MOST_FOR_DUAL_PRICE_SEARCH, search_budget
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import Rows, as_masks, as_rows, total
 from ces_sim.game.cut_separator import TABLE_PLAYERS, CutSeparator
 from ces_sim.game.excess import Excess, bounded_excess, largest_excess
+from ces_sim.settlement.ledger import CENT
+from ces_sim.settlement.window import Window
 from ces_sim.simulation.building import Stance
 from ces_sim.simulation.network import Graph
-from ces_sim.simulation.subgroups import Able, Listed
-from ces_sim.storage.games.allocation import MOST_FOR_DUAL_PRICE_SEARCH, search_budget
+from ces_sim.simulation.subgroups import FeasibleCoalitions, ListedCoalitions
+from ces_sim.timeseries.series import Floats
 
 _UNDER_A_CENT = float(np.nextafter(CENT, 0))
 _LOCAL_SEARCH_STREAM = 7
@@ -65,12 +65,12 @@ def hold_review(
         errors[ago] = made
     hurdles = np.array([stance.hurdle - stance.taste for stance in stances]) - errors
     patience = np.array([stance.patience for stance in stances])
-    able, tried = Able(graph, window.names, dynamics.max_group), None
+    able, tried = FeasibleCoalitions(graph, window.names, dynamics.max_group), None
     if dynamics.search == "local":
         seed = (window.terms.simulation.seed, _LOCAL_SEARCH_STREAM, window.days[-1])
         luck = [np.random.default_rng([*seed, zlib.crc32(name.encode())]) for name in window.names]
         tries = list(range(able.size)) * dynamics.local_tries
-        tried = Listed([able.grow(founder, luck[founder]) for founder in tries], able.size)
+        tried = ListedCoalitions([able.grow(founder, luck[founder]) for founder in tries], able.size)
     outcome = _search(windows, able, tried, hurdles, errors[0], patience, consent, budget)
     frictionless = able.is_anyone and not (tried or consent or hurdles.any()) and patience.max() == 1
     return replace(_explained(outcome, stances), frictionless=bool(frictionless))
@@ -78,8 +78,8 @@ def hold_review(
 
 def _search(
     windows: Sequence[Window],
-    able: Able,
-    tried: Listed | None,
+    able: FeasibleCoalitions,
+    tried: ListedCoalitions | None,
     hurdles_by_review: Floats,
     errors: Floats,
     patience: NDArray[np.int_],
@@ -167,7 +167,7 @@ class _Willing:
 
     def __init__(
         self,
-        among: Able | Listed,
+        among: FeasibleCoalitions | ListedCoalitions,
         earlier: Sequence[Window],
         hurdles: Floats,
         patience: NDArray[np.int_],

@@ -12,7 +12,7 @@ from ces_sim.simulation.network import Graph
 _LONGEST_LISTING = 30_000
 
 
-class Able:
+class FeasibleCoalitions:
     """Connected among the community's own members, and no larger than `most_members`."""
 
     def __init__(self, graph: Graph, names: Sequence[str], max_group: int | None) -> None:
@@ -70,7 +70,7 @@ class Able:
         return group
 
 
-class Listed:
+class ListedCoalitions:
     """These subgroups and no others."""
 
     def __init__(self, groups: Iterable[int], size: int) -> None:

@@ -10,15 +10,15 @@ import piqp
 from scipy import sparse
 
 import ces_sim
-from ces_sim.data.meters import read_meters
+from ces_sim.allocation.allocator import Allocator
+from ces_sim.allocation.cost_games import TakeShareGame
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import everyone
+from ces_sim.meters.read import read_meters
+from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.formulation.block import hindsight_block
+from ces_sim.optimisation.solvers.compiled import Compiled
 from ces_sim.simulation.preparation import prepare
-from ces_sim.storage.equations.block import hindsight_block
-from ces_sim.storage.games.allocation import Allocator
-from ces_sim.storage.games.cost_games import TakeShareGame
-from ces_sim.storage.solving.compiled import Compiled
-from ces_sim.storage.solving.cuts import CutBank
 from experiments.benchmarks.measuring import LPS_PER_PASS, Measured, command, in_lps, timed
 from experiments.benchmarks.works import Figure, Figures
 

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import highspy
 
 import ces_sim
-from ces_sim.storage.equations.pyomo_model import LoadedModel
+from ces_sim.optimisation.formulation.pyomo_model import LoadedModel
 
 Result = TypeVar("Result")
 

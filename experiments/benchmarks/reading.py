@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ces_sim.data.meters import read_meters
+from ces_sim.meters.read import read_meters
 from ces_sim.scenario.data import Data
 
 # The smaller file's buildings, or its years.

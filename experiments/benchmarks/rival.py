@@ -6,7 +6,7 @@ from pathlib import Path
 import coopgame
 
 import ces_sim
-from ces_sim.study.allocate import planner_of
+from ces_sim.commands.allocate import planner_of
 
 
 def coopgame_nucleolus(costs: Sequence[float]) -> list[float]:

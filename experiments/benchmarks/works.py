@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import ces_sim
-from ces_sim.data.meters import read_meters
+from ces_sim.meters.read import read_meters
 from experiments.benchmarks.measuring import LPS_PER_PASS, command, in_lps, timed
 from experiments.benchmarks.rival import nucleolus_by_enumeration
 

@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 
 from ces_sim import CesSimError, InputError
-from ces_sim.storage.solving.workers import using_workers
-from ces_sim.views.figures.style import PALETTE
+from ces_sim.optimisation.solvers.threads import using_workers
+from ces_sim.reports.figures.style import PALETTE
 from experiments.method.cache import Cache
 from experiments.method.pool import Pool, open_pool
 from experiments.method.solving import Community

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ces_sim import InputError, Scenario, load_scenario
-from ces_sim.data.meters import read_meters
+from ces_sim.meters.read import read_meters
 from ces_sim.scenario.loading import as_table
 
 QUICK_DAYS = 59

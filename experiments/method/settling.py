@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import linprog
 
-from ces_sim.data.calendar import closes_period
-from ces_sim.data.series import Floats
 from ces_sim.game import Game, rules
 from ces_sim.game.coalitions import all_rows
+from ces_sim.timeseries.calendar import closes_period
+from ces_sim.timeseries.series import Floats
 from experiments.method.solving import Community
 
 # Not one of ces-sim's rules: each member keeps the part of the real saving that the plan's nucleolus gave it.

@@ -9,16 +9,16 @@ from functools import cached_property
 import numpy as np
 
 from ces_sim import Scenario
-from ces_sim.data.series import Floats
+from ces_sim.allocation.comparison import compare_rules
+from ces_sim.allocation.cost_games import RebuildGame, StorageGame, TakeShareGame, least_throughput_bills
+from ces_sim.allocation.planning import Planner
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import everyone, players_in, subset_sums
+from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.formulation.block import hindsight_block
 from ces_sim.simulation.plans import planner_for
 from ces_sim.simulation.preparation import prepare
-from ces_sim.storage.equations.block import hindsight_block
-from ces_sim.storage.games.comparison import compare_rules
-from ces_sim.storage.games.cost_games import RebuildGame, StorageGame, TakeShareGame, least_throughput_bills
-from ces_sim.storage.games.planning import Planner
-from ces_sim.storage.solving.cuts import CutBank
+from ces_sim.timeseries.series import Floats
 from experiments.method.cache import Arrays, Cache
 
 SIZE_FACTORS = (0.8, 0.9, 1.1, 1.2)

@@ -10,7 +10,7 @@ from ces_sim.cli import app
 from ces_sim.cli.keeping import keep_verdict
 from ces_sim.results.verdicts import read_verdicts
 from tests.cli.running import invoke
-from tests.views.samples import site, words
+from tests.reports.samples import site, words
 
 TERMS = {"operation.controller": "self-consumption", "planning.for_controller": False}
 FILES = {"audit.json": [], "lived_audit.json": ["--lived"]}

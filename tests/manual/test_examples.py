@@ -9,9 +9,9 @@ import typer
 
 import ces_sim
 from ces_sim.cli import app
+from ces_sim.reports.reference import json_schema
 from ces_sim.scenario.bundled import bundled_scenarios
 from ces_sim.scenario.study_file import bundled_studies
-from ces_sim.views.reference import json_schema
 from tests.manual.pages import DOCS, PAGES, ROOT, blocks, on_each, text
 
 COMMANDS = typer.main.get_command(app).commands

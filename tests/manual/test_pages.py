@@ -5,8 +5,8 @@ import re
 import tomllib
 
 import ces_sim
+from ces_sim.reports.reference import json_schema, reference_page
 from ces_sim.results.tables import SCHEMAS
-from ces_sim.views.reference import json_schema, reference_page
 from tests.manual.pages import DOCS, PAGES, ROOT, on_each, text
 
 

@@ -17,7 +17,7 @@ from ces_sim.results.files import write_json
 from tests.cli.running import invoke
 from tests.communities import write_community
 from tests.results.test_folder import Interrupted, interrupt_after
-from tests.study.sweep.in_process import sweeping_in_process
+from tests.sweeps.in_process import sweeping_in_process
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="links need a privilege there")
 either_link = pytest.mark.parametrize("link", [os.symlink, os.link], ids=["symbolic", "hard"])

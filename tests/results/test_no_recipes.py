@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import ces_sim
-from ces_sim.study.audit import BILLED_OTHERWISE
-from ces_sim.study.rereading import READ_OTHERWISE
+from ces_sim.commands.audit import BILLED_OTHERWISE
+from ces_sim.commands.rereading import READ_OTHERWISE
 
 
 @pytest.fixture

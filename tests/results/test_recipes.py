@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ces_sim
-from ces_sim.data.meters import read_meters
+from ces_sim.meters.read import read_meters
 from ces_sim.results.recipes import recipes_by_place
 from ces_sim.scenario.data import Data
 

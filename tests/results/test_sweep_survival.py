@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ces_sim.results.sweep_survival import half_point, half_survival, kaplan_meier
+from ces_sim.results.sweep.survival import half_point, half_survival, kaplan_meier
 
 
 def test_a_run_that_ended_whole_counts_only_while_it_lasted():

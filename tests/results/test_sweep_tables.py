@@ -5,9 +5,9 @@ import pyarrow as pa
 import pytest
 from scipy import stats
 
-from ces_sim.results.sweep_csv import csv_bytes
-from ces_sim.results.sweep_differences import differences
-from ces_sim.results.sweep_tables import to_table, value_type
+from ces_sim.results.sweep.csv_files import csv_bytes
+from ces_sim.results.sweep.differences import differences
+from ces_sim.results.sweep.tables import to_table, value_type
 
 BASELINES = {"today": "today", "cut": "today"}
 

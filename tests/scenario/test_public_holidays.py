@@ -2,10 +2,10 @@
 
 import pytest
 
-from ces_sim.data.prices import lay_tariff
 from ces_sim.errors import InputError
 from ces_sim.scenario.loading import load_scenario
-from tests.data.reading.samples import frame, read
+from ces_sim.tariffs.prices import lay_tariff
+from tests.meters.reading.samples import frame, read
 
 
 def tariff(holidays):

@@ -11,9 +11,9 @@ from scipy.optimize import linprog
 import ces_sim
 from ces_sim import InputError
 from ces_sim.game.coalitions import all_rows
-from ces_sim.results.sweep_summaries import shortened
-from ces_sim.results.sweep_tables import run_figures
-from ces_sim.views.term_sheet import print_term_sheet
+from ces_sim.reports.terminal.term_sheet import print_term_sheet
+from ces_sim.results.sweep.summaries import shortened
+from ces_sim.results.sweep.tables import run_figures
 from tests.communities import community, write_community
 
 NAMES = ["B1", "B2", "B3"]

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from ces_sim.accounts import gap
+from ces_sim.allocation.allocator import Allocator
+from ces_sim.allocation.cost_games import RebuildGame, TakeShareGame
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import everyone, players_in
+from ces_sim.optimisation.decomposition.cuts import CutBank
 from ces_sim.scenario.coalitions import Settlement
-from ces_sim.storage.games.allocation import Allocator
-from ces_sim.storage.games.cost_games import RebuildGame, TakeShareGame
-from ces_sim.storage.solving.cuts import CutBank
+from ces_sim.settlement import gap
 from tests.communities import community, planner
 from tests.sharing.books import assert_books
 from tests.sharing.draws import BATTERY, CHEAP, drawn, seeds

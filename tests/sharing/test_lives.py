@@ -63,7 +63,7 @@ def test_the_books_hold_through_regrouping_events_a_resume_and_the_audit(run, se
         ces_sim.run(scenario, out=tmp_path / "broken")
     assert_same(ces_sim.run(out=tmp_path / "broken", resume=True), unbroken)
     by_cuts = ces_sim.audit(unbroken).dsat
-    monkeypatch.setattr("ces_sim.study.audit.Settlement", lambda: Settlement(method="enumerate"))
+    monkeypatch.setattr("ces_sim.commands.audit.Settlement", lambda: Settlement(method="enumerate"))
     assert by_cuts == pytest.approx(ces_sim.audit(unbroken).dsat, abs=1e-5)
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import ces_sim
-from ces_sim.views import member_tables
-from ces_sim.views.answer import Answer
+from ces_sim.reports.run import member_tables
+from ces_sim.reports.run.answer import RunAnswer
 from tests.communities import from_meters
 
 NO_BATTERY = {"storage.energy_kwh": 0, "storage.power_kw": 0}
@@ -74,7 +74,7 @@ def test_a_battery_on_its_own_meter_pays_the_fee_both_ways(run):
     # It takes the 12 kWh that Flat leaves, at 2 kW, and gives Flat 9 of its 18 in the evening.
     assert result.bills["battery_bill"].sum() == pytest.approx(12 * 0.01 + 2 * 0.1)
     assert result.bills["bill"].tolist() == pytest.approx([0, 21 * 0.02 + 9 * 0.3])
-    table = member_tables.sharing(Answer(result))
+    table = member_tables.sharing(RunAnswer(result))
     assert table.rows[-1][:4] == ["The battery's meter", "12.00", "9.00", "0.12"]
     assert table.total[1:3] == ["33.00", "33.00"]
 

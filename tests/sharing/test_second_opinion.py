@@ -5,11 +5,11 @@ import pytest
 from scipy.optimize import linprog
 
 import ces_sim
+from ces_sim.commands.allocate import planner_of
 from ces_sim.game.coalitions import everyone, players_in
-from ces_sim.study.allocate import planner_of
 from tests.communities import from_meters, meters
-from tests.data.tariffs.test_runs_under_tiers import billed_afresh, site, tariff
 from tests.sharing.draws import CHEAP, seeds
+from tests.tariffs.test_runs_under_tiers import billed_afresh, site, tariff
 
 HOURS, BUY, SELL, DEMAND = 4, np.array([0.12, 0.12, 0.22, 0.22, 0.22, 0.12]), 0.02, 0.15
 DAILY = 0.06 / (1 - 1.06**-10) / 365

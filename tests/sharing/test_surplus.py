@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import ces_sim
-from ces_sim.storage.equations.block import Position
-from ces_sim.storage.equations.flows import Flows
-from ces_sim.storage.equations.shared_bills import bill_day
-from ces_sim.study.allocate import planner_of
+from ces_sim.commands.allocate import planner_of
+from ces_sim.optimisation.formulation.block import Position
+from ces_sim.optimisation.formulation.flows import Flows
+from ces_sim.optimisation.formulation.shared_bills import bill_day
 from tests.communities import from_meters
 
 REWARD = 0.05

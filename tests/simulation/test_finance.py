@@ -6,8 +6,8 @@ import numpy as np
 import numpy_financial
 import pytest
 
+from ces_sim.reports.run.answer import RunAnswer
 from ces_sim.results.finance import break_even_rates, net_present_value, payback_day, rate_of_return
-from ces_sim.views.answer import Answer
 from tests.simulation.homes import GIVEN, homes, summary_of
 
 YEAR = {"simulation.years": 1, "settlement.period": "year"}
@@ -89,7 +89,7 @@ def test_a_rate_of_return_that_is_withheld_says_why():
     ],
 )
 def test_a_payback_past_the_run_is_expected_only_within_the_batterys_life(options, payback, run):
-    answer = Answer(run(homes(GIVEN | YEAR | {"storage.energy_cost": 365} | options)))
+    answer = RunAnswer(run(homes(GIVEN | YEAR | {"storage.energy_cost": 365} | options)))
     assert answer.purchase.whole.yearly_return > 800
     assert answer.purchase.whole.payback == answer.purchase.stakes["A"].payback == payback
     assert answer.purchase.outlasts_the_battery == (payback == "never") == ("never" in answer.battery)

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import ces_sim
-from ces_sim.views.terminal import print_run
+from ces_sim.reports.terminal.results import print_run
 from tests.communities import from_meters
-from tests.study.sweep.in_process import sweeping_in_process
+from tests.sweeps.in_process import sweeping_in_process
 
 RESALE = {"buy": 0.1, "sell": "buy", "periods": [{"hours": "12:00-24:00", "buy": 0.6}]}
 GIVEN = {"storage.energy_kwh": 18.0, "storage.power_kw": 10.0}

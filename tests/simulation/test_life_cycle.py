@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ces_sim.accounts.stakes import Holding, buy
-from ces_sim.operation.ageing import count_cycles, cycles_in_day
+from ces_sim.control.ageing import count_cycles, cycles_in_day
 from ces_sim.results.reading import as_frame
 from ces_sim.results.summary import summarise
 from ces_sim.results.tables import to_arrow
+from ces_sim.settlement.stakes import Holding, buy
 from ces_sim.simulation.model import CommunityModel, Setup
 from ces_sim.simulation.plans import plan_start
 from ces_sim.simulation.preparation import prepare

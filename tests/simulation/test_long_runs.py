@@ -12,7 +12,7 @@ from ces_sim.results.outcomes import gini
 from ces_sim.scenario.loading import load_scenario
 from ces_sim.simulation.preparation import prepare
 from tests.communities import community, meters
-from tests.operation.test_living import BATTERY
+from tests.control.test_simulate_day import BATTERY
 
 
 def year_of_data(overrides):

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import ces_sim
-from ces_sim.data import roster
-from ces_sim.data.roster import meters_of
+from ces_sim.meters import roster
+from ces_sim.meters.roster import meters_of
 from ces_sim.results.folder import RunFolder
 from tests.communities import community, from_meters, meters
 from tests.sharing.draws import OWN_METER, REGIMES

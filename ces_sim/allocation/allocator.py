@@ -1,0 +1,285 @@
+"""Apply a rule to a battery's game, and find the DSAT of the result."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ces_sim.allocation.cost_games import StorageGame
+from ces_sim.allocation.milp import MilpSeparator
+from ces_sim.allocation.usage import Usage, contract_charges, with_remainder
+from ces_sim.errors import InputError
+from ces_sim.game import rules
+from ces_sim.game.budget import Budget, OutOfBudgetError
+from ces_sim.game.coalitions import everyone, mask_of
+from ces_sim.game.cut_separator import CutSeparator
+from ces_sim.game.excess import NO_EXCESS, Excess, bounded_excess, largest_excess, with_first_witness
+from ces_sim.game.nucleolus import Round, has_imputation, rounds
+from ces_sim.game.separator import Separator, TableGame, TableSeparator
+from ces_sim.game.shapley import sampled_shapley_value, shapley_value
+from ces_sim.scenario.base import require_known
+from ces_sim.scenario.coalitions import RuleName, Settlement
+from ces_sim.scenario.contract import Contract
+from ces_sim.timeseries.series import Floats
+
+RULES: tuple[str, ...] = get_args(RuleName)
+MOST_FOR_EXACT_SEARCH = 32
+MOST_FOR_EXACT_SHAPLEY = 10
+MOST_FOR_METHOD = {"enumerate": 16, "milp": 20, "cuts": MOST_FOR_EXACT_SEARCH}
+# Dual prices prove DSAT <= 0 by themselves. Past this size, its exact value is not searched for.
+MOST_FOR_DUAL_PRICE_SEARCH = 20
+_STEPS_FOR_LARGE_GROUPS = 3000
+_MOST_SHAPLEY_WORK = 1_000_000
+
+
+@dataclass(frozen=True)
+class SharingProblem:
+    """What a rule is given. Arrays follow `names`, and money is for the whole period."""
+
+    names: tuple[str, ...]
+    total_cost: float
+    """What the shares must add up to."""
+    bills: Floats
+    """Each building's running costs with the battery: its utility bill, and the wear it caused."""
+    no_storage_cost: Floats
+    ownership: Floats
+    """Each building's fraction of the battery."""
+    _game: StorageGame = field(repr=False)
+    _find_usage: Callable[[], Usage] = field(repr=False)
+    _contract: Contract = field(repr=False)
+
+    @property
+    def taken_kwh(self) -> Floats:
+        """What each building took from the other meters."""
+        return self._usage.taken_kwh.copy()
+
+    @property
+    def given_kwh(self) -> Floats:
+        """What each building gave to the other meters."""
+        return self._usage.given_kwh.copy()
+
+    @property
+    def drawn_kwh(self) -> Floats:
+        """What each building drew from its account in the battery."""
+        return self._usage.drawn_kwh.copy()
+
+    @property
+    def days(self) -> float:
+        """The length of the period. In planning it is one mean day."""
+        return self._usage.days
+
+    @property
+    def capital(self) -> float:
+        """The part of the total that is not in the bills."""
+        return self.total_cost - float(self.bills.sum())
+
+    def cost(self, members: Iterable[str]) -> float:
+        """What these buildings would pay by themselves. Each new coalition costs a solve."""
+        names = list(members)
+        require_known("cost()", names, self.names)
+        return self._game.cost(mask_of(map(self.names.index, names))) if names else 0.0
+
+    def by_contract(self) -> Floats:
+        """The shares under the scenario's [contract]."""
+        charged = self.bills - self._usage.wear + contract_charges(self._contract, self.names, self._usage)
+        return with_remainder(charged, self.total_cost, self.ownership)
+
+    @cached_property
+    def _usage(self) -> Usage:
+        return self._find_usage()
+
+
+Rule = str | Callable[[SharingProblem], ArrayLike | Mapping[str, float]]
+
+
+@dataclass(frozen=True)
+class Split:
+    """Shares, under the name of what they really are."""
+
+    rule: str
+    shares: Floats
+    exact: bool = True
+    note: str = ""
+    standard_errors: Floats | None = None
+    dsat: Excess | None = None
+    """Where finding the shares has shown it."""
+
+
+def refuse_hopeless(buildings: int, settlement: Settlement, rule: Rule) -> None:
+    """Stop at once a request that would not finish."""
+    method, limited = settlement.method, settlement.time_limit is not None
+    ways_out = "--rule dual-price, whose DSAT is proved to be at most 0, or --time-limit SECONDS for bounds"
+    if method != "cuts" and buildings > MOST_FOR_METHOD[method]:
+        raise InputError(
+            f'settlement.method: "{method}" cannot finish for {buildings} buildings; its limit is '
+            f"{MOST_FOR_METHOD[method]}. Use --method cuts, which is exact up to {MOST_FOR_EXACT_SEARCH}. "
+            f"Past that, use {ways_out}."
+        )
+    if rule == "nucleolus" and buildings > MOST_FOR_EXACT_SEARCH and not limited:
+        raise InputError(
+            f"settlement.rule: the exact nucleolus cannot finish for {buildings} buildings; its limit is "
+            f"{MOST_FOR_EXACT_SEARCH}. Use {ways_out}."
+        )
+    solves = 2 * settlement.shapley_samples * buildings
+    sampled = rule == "shapley" and buildings > MOST_FOR_EXACT_SHAPLEY
+    if sampled and solves * buildings > _MOST_SHAPLEY_WORK and not limited:
+        raise InputError(
+            f"settlement.rule: sampling the Shapley value of {buildings} buildings takes {solves:,} solves, "
+            f"which cannot finish. Lower settlement.shapley_samples, or use {ways_out}."
+        )
+
+
+def search_budget(budget: Budget, buildings: int) -> Budget:
+    """A search that may not finish gets a fixed amount of work, so that its bounds are reproducible."""
+    endless = buildings > MOST_FOR_EXACT_SEARCH and not budget.is_limited
+    return replace(budget, steps=_STEPS_FOR_LARGE_GROUPS) if endless else budget
+
+
+class Allocator:
+    """The rules and searches on one game. They share what has been solved."""
+
+    def __init__(self, game: StorageGame, settlement: Settlement) -> None:
+        self.game = game
+        self._settlement = settlement
+        self._method = settlement.method
+
+    @cached_property
+    def cuts(self) -> CutSeparator:
+        return CutSeparator(self.game)
+
+    def separator(self, budget: Budget) -> Separator:
+        """The chosen method's separator. For `enumerate`, this solves every coalition."""
+        separator: Separator = self.cuts
+        if self._method == "enumerate":
+            separator = TableSeparator(TableGame(self._table(budget), self.game.tolerance, self.game.names))
+        elif self._method == "milp" and self.game.size > 1:
+            separator = self._milp
+        separator.budget = budget
+        return separator
+
+    def split(
+        self, rule: Rule, problem: Callable[[], SharingProblem], budget: Budget, seed: Iterable[int] = (0,)
+    ) -> Split:
+        """`problem` is called only by the rules that read bills or ownership."""
+        game = self.game
+        total_cost = game.cost(everyone(game.size))
+        if game.size == 1:
+            return Split(name_of(rule), np.array([total_cost]), dsat=NO_EXCESS)
+        if rule == "dual-price":
+            return Split(rule, game.dual_price_shares())
+        try:
+            if rule == "nucleolus":
+                return self._nucleolus(budget)
+            if rule == "shapley":
+                return self._shapley(budget, np.random.default_rng(list(seed)))
+        except OutOfBudgetError:
+            note = (
+                "The time limit stopped the search, so these are the dual-price shares that it starts from."
+            )
+            shares = game.dual_price_shares()
+            return Split("dual-price", shares, False, note, dsat=bounded_excess(self.cuts, shares))
+        return Split(name_of(rule), _by_formula(rule, problem(), game.tolerance))
+
+    def dsat(self, shares: Floats, budget: Budget, *, by_dual_prices: bool = False) -> Excess:
+        size = self.game.size
+        if size == 1:
+            return NO_EXCESS
+        if by_dual_prices and size > MOST_FOR_DUAL_PRICE_SEARCH:
+            bounds = bounded_excess(self.cuts, shares)
+            if bounds.high <= 0:
+                return bounds
+        try:
+            excess = largest_excess(self.separator(search_budget(budget, size)), shares)
+        except OutOfBudgetError:
+            return bounded_excess(self.cuts, shares)
+        return excess if excess.exact else bounded_excess(self.cuts, shares)
+
+    def dsat_of(self, split: Split, budget: Budget) -> Excess:
+        return split.dsat or self.dsat(split.shares, budget, by_dual_prices=split.rule == "dual-price")
+
+    @cached_property
+    def _milp(self) -> MilpSeparator:
+        return MilpSeparator(self.game)
+
+    def _table(self, budget: Budget) -> Floats:
+        game = self.game
+        unsolved = [coalition for coalition in range(1, 1 << game.size) if coalition not in game.solved]
+        at_once = game.solves_at_once**3
+        for first in range(0, len(unsolved), at_once):
+            budget.spend(at_once)
+            game.costs(unsolved[first : first + at_once], learn=False)
+            budget.report(f"{len(game.solved)} of {everyone(game.size)} coalitions solved")
+        return np.array([0.0, *(game.solved[c] for c in range(1, 1 << game.size))])
+
+    def _nucleolus(self, budget: Budget) -> Split:
+        separator = self.separator(budget)
+        rational = has_imputation(separator.game)
+        last: Round | None = None
+        try:
+            for last in rounds(separator, rational=rational):  # noqa: B007
+                pass
+            rule, exact = "nucleolus" if rational else "prenucleolus", True
+            note = (
+                ""
+                if rational
+                else "No split leaves everyone as well off as alone, so this is the prenucleolus."
+            )
+        except OutOfBudgetError:
+            if last is None:
+                raise
+            rule, exact = "least-core", False
+            note = "The time limit stopped the search. DSAT is already least, but the shares are not final."
+        assert last is not None
+        return Split(rule, last.shares, exact, note, dsat=with_first_witness(separator, last.shares))
+
+    def _shapley(self, budget: Budget, generator: np.random.Generator) -> Split:
+        game = self.game
+        if game.size <= MOST_FOR_EXACT_SHAPLEY or self._method == "enumerate":
+            return Split("shapley", shapley_value(self._table(budget)))
+
+        def cost(coalition: int) -> float:
+            budget.spend()
+            budget.report(f"sampling, {len(game.solved)} coalitions solved")
+            return game.cost(coalition, learn=False)
+
+        shares, errors = sampled_shapley_value(
+            cost, game.size, self._settlement.shapley_samples, generator, game.names, game.tolerance
+        )
+        return Split(
+            "sampled-shapley", shares, False, "The Shapley value is estimated from random orders.", errors
+        )
+
+
+def name_of(rule: Rule) -> str:
+    return rule if isinstance(rule, str) else f"custom:{getattr(rule, '__name__', type(rule).__name__)}"
+
+
+def _by_formula(rule: Rule, problem: SharingProblem, tolerance: float) -> Floats:
+    if rule == "proportional":
+        return rules.proportional(problem.bills, problem.no_storage_cost, problem.capital, tolerance)
+    if rule == "ownership":
+        return rules.by_ownership(problem.bills, problem.ownership * problem.capital)
+    if rule == "equal":
+        return rules.equal_saving(problem.no_storage_cost, problem.total_cost)
+    if rule == "contract":
+        return problem.by_contract()
+    assert callable(rule)
+    # Copies, since the same arrays go into the members' payments.
+    own = {name: getattr(problem, name).copy() for name in ("bills", "no_storage_cost", "ownership")}
+    answer: Any = rule(replace(problem, **own))
+    named = name_of(rule) + (f" in {rule.plugin_path}" if hasattr(rule, "plugin_path") else "")
+    try:
+        shares = np.array(
+            [answer[n] for n in problem.names] if hasattr(answer, "keys") else answer, dtype=float
+        )
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"The rule {named} must return a number for each building: {error!r}.") from None
+    if shares.shape != (len(problem.names),) or not abs(shares.sum() - problem.total_cost) <= 100 * tolerance:
+        raise InputError(
+            f"The rule {named} returned {shares.size} shares that add up to {shares.sum():.6f}. "
+            f"Return {len(problem.names)} that add up to total_cost, {problem.total_cost:.6f}."
+        )
+    return shares

@@ -1,0 +1,148 @@
+"""`milp`, the paper's separator: the planning model with a binary for each building's membership."""
+
+from math import inf
+
+import numpy as np
+import pyomo.core as pyo
+
+from ces_sim.allocation.cost_games import RebuildGame, StorageGame, TakeShareGame
+from ces_sim.game.budget import OutOfBudgetError
+from ces_sim.game.coalitions import Rows, as_masks, as_rows, everyone, total
+from ces_sim.game.highs import Status, add_dense_rows, not_optimal
+from ces_sim.game.separator import Among, Separator
+from ces_sim.game.span import Span
+from ces_sim.optimisation.formulation.equations import Component, add_operation
+from ces_sim.optimisation.formulation.pyomo_model import LoadedModel, given_numbers, variable_bills
+from ces_sim.optimisation.formulation.template import PYOMO_LOCK
+from ces_sim.timeseries.series import Floats
+
+# The big M: no subgroup is taken to want a battery this many times the larger of the whole group's
+# battery and its summed peaks.
+_HEADROOM = 10
+
+
+class MilpSeparator(Separator):
+    """The MILP only names a coalition. Its cost comes from the LP, clear of any integer tolerance."""
+
+    game: StorageGame
+
+    def __init__(self, game: StorageGame) -> None:
+        super().__init__(game)
+        game.cost(everyone(game.size))
+        self._unit = game.tolerance * 1e7
+        with PYOMO_LOCK:
+            model = _membership_model(game, self._unit)
+            self._model = LoadedModel(
+                model, mip_abs_gap=1e-7, mip_heuristic_effort=0.0, mip_improving_solution_save=True
+            )
+        self._members = np.array(self._model.columns(model.member), dtype=np.int32)
+        self._base = (self._model.highs.getNumRow(), self._model.highs.getNumCol())
+
+    def open_above(self, shares: Floats, level: float, among: Among, *, prove: bool) -> dict[int, float]:
+        game = self.game
+        if not prove:
+            return {}
+        # The groups of all but one bind in nearly every game, and an LP is far cheaper than the MILP.
+        candidates = [everyone(game.size) ^ 1 << building for building in range(game.size)]
+        refused: list[int] = []
+        while True:
+            new = [c for c in dict.fromkeys(candidates) if c and c not in game.solved]
+            admitted = among.admits(as_rows(new, game.size))
+            refused += [c for c, fits in zip(new, admitted, strict=True) if not fits]
+            costs = {c: self._solve(c) for c, fits in zip(new, admitted, strict=True) if fits}
+            if found := {c: cost for c, cost in costs.items() if total(shares, c) - cost > level}:
+                return found
+            if not (candidates := self._search(shares, level, among, [*game.solved, *refused])):
+                return {}
+
+    def _solve(self, coalition: int) -> float:
+        self.budget.spend(5 * self.game.size)
+        return self.game.cost(coalition, learn=False)
+
+    def _search(self, shares: Floats, level: float, among: Among, excluded: list[int]) -> list[int]:
+        """Coalitions met on the way to the largest excess, if that is above `level`."""
+        self.budget.spend()
+        highs, size = self._model.highs, self.game.size
+        rows, columns = self._base
+        highs.deleteRows(highs.getNumRow() - rows, np.arange(rows, highs.getNumRow(), dtype=np.int32))
+        highs.deleteCols(highs.getNumCol() - columns, np.arange(columns, highs.getNumCol(), dtype=np.int32))
+        highs.changeColsCost(size, self._members, self._model.costs[self._members] - shares / self._unit)
+        known: Rows = as_rows(excluded, size)
+        self._add_rows(np.where(known, -1.0, 1.0), 1.0 - known.sum(axis=1))
+        if isinstance(among, Span):
+            self._leave_span(np.array(among.normals, dtype=float))
+        cutoff = -level / self._unit
+        highs.setOptionValue("objective_bound", cutoff)
+        highs.setOptionValue("time_limit", max(self.budget.seconds_left, 0.01))
+        highs.clearSolver()
+        highs.run()
+        status = highs.getModelStatus()
+        if status == Status.kTimeLimit:
+            raise OutOfBudgetError
+        if status in (Status.kInfeasible, Status.kObjectiveBound):
+            return []
+        if status != Status.kOptimal:
+            raise not_optimal(highs, "the search for a coalition")
+        found = [s.col_value for s in highs.getSavedMipSolutions() if s.objective < cutoff]
+        if highs.getObjectiveValue() < cutoff:
+            found.append(highs.getSolution().col_value)
+        return as_masks(np.array(found)[:, self._members] > 0.5) if found else []
+
+    def _leave_span(self, normals: Floats) -> None:
+        """Outside the span, some normal's sum over the members is at least 1 or at most -1."""
+        highs = self._model.highs
+        signed = np.vstack([normals, -normals])
+        count, first = len(signed), highs.getNumCol()
+        highs.addVars(count, np.zeros(count), np.ones(count))
+        highs.changeColsIntegrality(
+            count, np.arange(first, first + count, dtype=np.int32), np.ones(count, np.uint8)
+        )
+        least = np.minimum(signed, 0).sum(axis=1)
+        self._add_rows(signed, least, np.diag(least - 1))
+        self._add_rows(np.zeros((1, self.game.size)), np.ones(1), np.ones((1, count)))
+
+    def _add_rows(self, on_members: Floats, lower: Floats, on_last: Floats | None = None) -> None:
+        matrix = np.zeros((len(on_members), self._model.highs.getNumCol()))
+        matrix[:, self._members] = on_members
+        if on_last is not None:
+            matrix[:, -on_last.shape[1] :] = on_last
+        add_dense_rows(self._model.highs, matrix, lower, inf)
+
+
+def _membership_model(game: StorageGame, unit: float) -> Component:
+    """Least cost over every coalition. Membership scales a building's load, generation and limits."""
+    buildings = {b: b for b in range(game.size)}
+    m = pyo.ConcreteModel()
+    m.member = pyo.Var(list(buildings), within=pyo.Binary)
+    m.proper = pyo.Constraint(expr=(1, pyo.quicksum(m.member.values()), game.size - 1))
+
+    def of_members(values: Floats) -> Component:
+        return pyo.quicksum(float(value) * m.member[b] for b, value in enumerate(values))
+
+    if isinstance(game, TakeShareGame):
+        sizes = [(of_members(held[:, 0]), of_members(held[:, 1])) for held in game.holdings]
+        most_power = float(game.holdings[:, :, 1].sum(axis=1).max())
+        cost = of_members(game.capital)
+    else:
+        assert isinstance(game, RebuildGame)
+        m.size = pyo.Var(range(2), within=pyo.NonNegativeReals)
+        sizes = [(m.size[0], m.size[1])] * len(game.banks)
+        peaks = max(bank.compiled.peaks_kw.sum() for bank in game.banks)
+        most_power = _HEADROOM * float(max(peaks, game.sizes[everyone(game.size)][1]))
+        cost = game.price.per_kwh * m.size[0] + game.price.per_kw * m.size[1]
+        if game.price.lump_sum:
+            m.builds = pyo.Var(within=pyo.Binary)
+            m.only_if_built = pyo.Constraint(expr=m.size[1] <= most_power * m.builds)
+            cost += game.price.lump_sum * m.builds
+
+    m.day = pyo.Block(range(len(game.banks)))
+    for day, bank, (energy, power) in zip(m.day.values(), game.banks, sizes, strict=True):
+        given = given_numbers(bank.block, buildings)
+        for name, values in given.items():
+            most = most_power if name in ("charge_limit", "discharge_limit") else inf
+            for (b, k), value in values.items():
+                values[b, k] = value if min(value, most) == inf else min(value, most) * m.member[b]
+        add_operation(day, bank.block.shape, list(buildings), given, energy, power)
+        cost += variable_bills(day, bank.block, buildings) + of_members(bank.block.fixed_charges)
+    m.cost = pyo.Objective(expr=cost / unit)
+    return m

@@ -1,0 +1,314 @@
+"""Planning: the battery that a group should buy, and who should own how much of it."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ces_sim.allocation.allocator import Allocator, SharingProblem
+from ces_sim.allocation.cost_games import RebuildGame, least_throughput_bills, private_bills, tolerance_for
+from ces_sim.allocation.price_error import PriceError
+from ces_sim.allocation.usage import hindsight_usage
+from ces_sim.errors import InputError
+from ces_sim.game import rules
+from ces_sim.game.budget import Budget
+from ces_sim.game.coalitions import everyone
+from ces_sim.optimisation.decomposition.cuts import CutBank, sample_of
+from ces_sim.optimisation.decomposition.sizing import HUGE_GROUP, Sizing, best_sizes
+from ces_sim.optimisation.formulation.block import (
+    Block,
+    caveats_of,
+    has_monthly_peak,
+    hindsight_block,
+    linked_days,
+    make_block,
+)
+from ces_sim.optimisation.formulation.capital import daily_capital
+from ces_sim.optimisation.formulation.template import Indices
+from ces_sim.optimisation.solvers.baseline import limit_problems
+from ces_sim.optimisation.solvers.compiled import to_digits
+from ces_sim.optimisation.solvers.threads import parallel_map
+from ces_sim.optimisation.solvers.warm_start import in_batches
+from ces_sim.scenario.coalitions import Settlement
+from ces_sim.timeseries.day import Day
+from ces_sim.timeseries.peak_days import month_samples
+from ces_sim.timeseries.series import Floats
+from ces_sim.timeseries.typical_days import canonical_order, sample_with_rare, typical_days
+
+# Up to this many buildings, ownership follows the nucleolus. Above, it follows the dual prices.
+MOST_FOR_NUCLEOLUS_OWNERSHIP = 20
+# Refinement stops when the size's cost is within this fraction of its capital of the least.
+_REFINED_WITHIN = 5e-4
+# Larger groups refine on a sample of the days: this many building-days, and at least so many days.
+_REFINING_WORK, _FEWEST_REFINING_DAYS, _MOST_REFINING_DAYS = 2000, 40, 400
+# The whole game is played again on all days, up to this many steps of the members of all its coalitions.
+_MOST_WORK_ON_ALL_DAYS = 120_000
+# Dual prices are taken at these multiples of the best size.
+_EITHER_SIDE = (0.98, 1.02)
+
+
+class Sized(NamedTuple):
+    """By battery."""
+
+    sizes: Floats
+    """kWh and kW."""
+    savings: Floats
+    """In hindsight, per day and after its capital, against no battery."""
+    days: int
+    """How many days that rests on."""
+
+
+class Planner:
+    """The planning game of one group of buildings. Money is per mean day."""
+
+    def __init__(self, days: Sequence[Day], price_factor: float = 1.0, *, all_days: bool = False) -> None:
+        self.days, self._price_factor = days, price_factor
+        self.scenario = days[0].scenario
+        self.names = days[0].names
+        self.price = daily_capital(self.scenario, price_factor)
+        count = "all" if all_days else self.scenario.planning.days
+        self._months = month_samples(days, count) if count != "all" and has_monthly_peak(days) else None
+        self.day_count = len(days) if count == "all" else min(count, len(days))
+        if self._months:
+            self.day_count = sum(len(month.days) for month in self._months)
+        self.uses_all_days = self.day_count == len(days)
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        if self.uses_all_days:
+            groups = linked_days(self.days, carry_by_month=True)
+            return [hindsight_block(group, weight=1 / len(self.days)) for group in groups]
+        if self._months:
+            share = 1 / len(self.days)
+            return [
+                make_block(
+                    month.days, weights=month.weights, spells=month.spells, month_weight=share
+                ).convex()
+                for month in self._months
+            ]
+        days, weights = typical_days(self.days, self.day_count)
+        return [hindsight_block([day], weight=weight) for day, weight in zip(days, weights, strict=True)]
+
+    @cached_property
+    def banks(self) -> list[CutBank]:
+        return list(map(CutBank, self.blocks))
+
+    @cached_property
+    def game(self) -> RebuildGame:
+        return RebuildGame(self.banks, self.price)
+
+    @cached_property
+    def is_approximate(self) -> bool:
+        """Whether the game would be on any of the days, typical or not."""
+        odd = (day for day in self.days if day.sharing or (day.sell > day.buy).any() or (day.sell < 0).any())
+        if self.uses_all_days or caveats_of(self.blocks):
+            return bool(caveats_of(self.blocks))
+        return any(caveats_of([hindsight_block([day])]) for day in odd)
+
+    @cached_property
+    def price_error(self) -> PriceError:
+        return PriceError(self.days, self.price)
+
+    def is_nearly_exact(self, sizes: Floats) -> bool:
+        return not self.is_approximate or self.price_error.is_slight(sizes)
+
+    @cached_property
+    def refined(self) -> "Planner":
+        """The planner on all the days, where refining is wanted and that game is small. Else this one."""
+        count = len(self.names)
+        work = count * 2 ** (count - 1) * sum(day.steps for day in self.days)
+        if self.uses_all_days or not self.scenario.planning.refine or work > _MOST_WORK_ON_ALL_DAYS:
+            return self
+        return Planner(self.days, self._price_factor, all_days=True)
+
+    @property
+    def best_size(self) -> Floats:
+        self.game.cost(everyone(self.game.size))
+        return self.game.sizes[everyone(self.game.size)]
+
+    def cost_with(self, size: Floats) -> float:
+        """What the planning days say that the group would pay with this battery."""
+        grand = everyone(len(self.names))
+        banks = [bank.unshared for bank in self.banks] if len(self.names) == 1 else self.banks
+        return sum(parallel_map(lambda bank: bank.bills(grand, size), banks)) + self.price.of(size)
+
+    def ownership(self, budget: Budget, *, as_given: bool = True) -> Floats:
+        """The scenario's, or else in proportion to the planned savings, whatever rule settles later."""
+        given = self.scenario.storage.ownership
+        if given is not None and as_given:
+            return rules.parts_of(np.array([given.get(name, 0.0) for name in self.names]))
+        if len(self.names) == 1:
+            return np.ones(1)
+        if self._refinement:
+            return self._refinement.ownership
+        game = self.refined.game
+        rule = "nucleolus" if game.size <= MOST_FOR_NUCLEOLUS_OWNERSHIP else "dual-price"
+        split = Allocator(game, Settlement()).split(rule, lambda: self.refined.problem(budget), budget)
+        return rules.parts_of(game.no_storage_costs - split.shares, 100 * game.tolerance)
+
+    def problem(self, budget: Budget, *, with_ownership: bool = True) -> SharingProblem:
+        """What a rule needs to split the planning cost."""
+        game = self.game
+        ownership = self.ownership(budget) if with_ownership else np.full(game.size, np.nan)
+        total_cost = game.cost(everyone(game.size))
+        sizes, terms = np.tile(self.best_size, (len(self.blocks), 1)), self.scenario
+        usage = partial(hindsight_usage, game.banks, sizes, 1, terms.storage.wear_cost)
+        return SharingProblem(
+            self.names, total_cost, self.bills, game.no_storage_costs, ownership, game, usage, terms.contract
+        )
+
+    @cached_property
+    def bills(self) -> Floats:
+        """Each building's bill at the best size, in the dispatch of least throughput."""
+        return least_throughput_bills(self.game.banks, np.tile(self.best_size, (len(self.blocks), 1)))
+
+    @property
+    def shared(self) -> Sized:
+        """The battery for all, refined on the real days."""
+        if self._refinement:
+            return self._refinement.shared
+        game, grand = self.refined.game, everyone(len(self.names))
+        saving = game.sharing_only_cost(grand) - game.cost(grand)
+        return Sized(game.sizes[grand][None, :], np.array([saving]), self.refined.day_count)
+
+    @property
+    def own(self) -> Sized:
+        """The battery that each building would install by itself, found in the same way."""
+        if self._refinement:
+            return self._refinement.own
+        savings = self.refined.game.no_storage_costs - self.refined.game.single_costs()
+        return Sized(self.refined.best_own_sizes, savings, self.refined.day_count)
+
+    @property
+    def best_own_sizes(self) -> Floats:
+        self.game.single_costs()
+        return np.array([self.game.sizes[1 << building] for building in range(self.game.size)])
+
+    @cached_property
+    def _refinement(self) -> "_Refinement | None":
+        wanted = self.scenario.planning.refine and not self.refined.uses_all_days
+        return _Refinement(self) if wanted else None
+
+
+class _Refinement:
+    """Sizes and ownership on the real days, or on a sample of them, where the whole game would take too long.
+
+    Its searches stop early and its duals need not be unique. So it works in the buildings' canonical order,
+    from rounded starts, and gives twins one answer.
+    """
+
+    def __init__(self, planner: Planner) -> None:
+        self._planner, self._price = planner, planner.price
+        self._order, twins = canonical_order(planner.days)
+        self._places = np.argsort(self._order)[twins]
+        groups = linked_days(planner.days, carry_by_month=True)
+        count = max(4, round(len(groups) * refining_days(len(twins)) / len(planner.days)))
+        sample = sample_with_rare(groups, count)
+        self._days = sum(len(days) for days, _ in sample)
+        self._banks = [
+            CutBank(hindsight_block([day.of(self._order) for day in days], weight=weight))
+            for days, weight in sample
+        ]
+        self._members, self._tolerance = np.arange(len(twins)), tolerance_for(self._banks)
+
+    @cached_property
+    def shared(self) -> Sized:
+        return self._paying(self._group.size[None, :], np.array([self._sharing_only_cost - self._group.cost]))
+
+    @cached_property
+    def own(self) -> Sized:
+        starts = self._planner.best_own_sizes[self._order]
+        found = [each for b in in_batches(self._members) for each in self._search(b[:, None], starts[b])]
+        savings = self._no_storage_costs - [each.cost for each in found]
+        return self._paying(np.array([each.size for each in found])[self._places], savings[self._places])
+
+    @property
+    def ownership(self) -> Floats:
+        """By the dual prices' savings in a large group, and by an estimate of the nucleolus's in a small one.
+
+        Dual prices give a member who uses idle capacity all that it gains, and the nucleolus about half. So
+        half the gain over a battery each follows them, and the other half goes to all by their savings.
+        """
+        savings, noise = (
+            (self._no_storage_costs - self._dual_price_costs())[self._places],
+            100 * self._tolerance,
+        )
+        if len(savings) <= MOST_FOR_NUCLEOLUS_OWNERSHIP:
+            alone = self.own.savings
+            by_sharing = self._no_storage_costs.sum() - self._sharing_only_cost
+            gain = max(by_sharing + self.shared.savings[0] - alone.sum(), 0)
+            parts = rules.parts_of(savings - alone, noise) + rules.parts_of(savings, noise)
+            savings = alone + gain * parts / 2
+        return rules.parts_of(savings, noise)
+
+    @cached_property
+    def _no_storage_costs(self) -> Floats:
+        return private_bills(self._banks, np.zeros((len(self._banks), len(self._members), 2)))
+
+    @cached_property
+    def _sharing_only_cost(self) -> float:
+        if len(self._members) == 1 or not self._banks[0].block.shape.shares:
+            return float(self._no_storage_costs.sum())
+        grand = everyone(len(self._members))
+        return sum(parallel_map(lambda bank: bank.find(grand, np.zeros(2), learn=False).bills, self._banks))
+
+    @cached_property
+    def _group(self) -> Sizing:
+        planner, members, banks = self._planner, self._members, self._banks
+        size = planner.best_size
+        if len(members) <= HUGE_GROUP:
+            return self._search(members[None, :], size[None, :])[0]
+        # A huge group takes the correction of a sample of it.
+        sample, part = sample_of(members, np.max([bank.compiled.peaks_kw for bank in banks], axis=0))
+        rows = np.array(self._order)[sample][None, :]
+        (planned,) = best_sizes(planner.banks, rows, self._price.per_unit, planner.game.tolerance)
+        (found,) = self._search(sample[None, :], planned.size[None, :])
+        size = size * found.size / planned.size if planned.size.all() and size.all() else found.size / part
+        bills = sum(parallel_map(lambda bank: bank.bills(everyone(len(members)), size), banks))
+        return Sizing(size, bills + float(self._price.per_unit @ size), [])
+
+    def _dual_price_costs(self) -> Floats:
+        """By building, at rents that pay for the battery.
+
+        At the best size the duals are seldom unique, and a vertex may take all of one member's gain as rent.
+        An interior point's lie in the middle. Otherwise those of a smaller and a larger battery are mixed.
+        """
+        size, mixes = self._group.size, self._group.mixes
+        if mixes:
+            return np.asarray(
+                np.sum([w * outcome.renting()[0] for mix in mixes for w, outcome in mix], axis=0)
+            )
+
+        def cut(factor: float) -> Floats:
+            return np.asarray(np.sum(parallel_map(lambda b: b.group_cut(factor * size), self._banks), axis=0))
+
+        if len(self._members) > HUGE_GROUP:
+            return cut(1.0)[:-2]
+        smaller, larger = map(cut, _EITHER_SIDE)
+        more, unpaid = (smaller - larger)[-2:] @ size, (self._price.per_unit - larger[-2:]) @ size
+        part = np.clip(unpaid / more, 0, 1) if more > self._tolerance else 0.5
+        return np.asarray(larger + part * (smaller - larger))[:-2]
+
+    def _search(self, groups: Indices, starts: Floats) -> list[Sizing]:
+        rounded = to_digits(starts, 6)
+        return best_sizes(
+            self._banks, groups, self._price.per_unit, self._tolerance, rounded, close_within=_REFINED_WITHIN
+        )
+
+    def _paying(self, sizes: Floats, savings: Floats) -> Sized:
+        """None where the saving does not cover the lump sum."""
+        savings = savings - self._price.lump_sum
+        pays = sizes.all(axis=1) & (savings > self._tolerance)
+        return Sized(sizes * pays[:, None], savings * pays, self._days)
+
+
+def refining_days(buildings: int) -> int:
+    return min(max(_REFINING_WORK // buildings, _FEWEST_REFINING_DAYS), _MOST_REFINING_DAYS)
+
+
+def checked_planner(days: Sequence[Day], price_factor: float = 1.0) -> Planner:
+    """A planner for days that the grid limits are known to allow."""
+    if problems := limit_problems(days):
+        raise InputError(*problems)
+    return Planner(days, price_factor)

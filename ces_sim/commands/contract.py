@@ -1,0 +1,239 @@
+"""Run with dynamics off, find the most stable prices, and test them against the nucleolus."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
+
+import pandas as pd
+
+from ces_sim.allocation.allocator import MOST_FOR_EXACT_SEARCH
+from ces_sim.allocation.comparison import dsat_fields
+from ces_sim.errors import InputError
+from ces_sim.game.budget import Budget
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.progress import SILENT, Progress
+from ces_sim.results.verdicts import verdict_of, worst_of
+from ces_sim.scenario.contract import Contract
+from ces_sim.scenario.loading import load_scenario
+from ces_sim.scenario.plugins import NO_PLUGINS, Plugins
+from ces_sim.scenario.schema import Scenario
+from ces_sim.settlement.contracts import ContractGame, most_stable_contract
+from ces_sim.settlement.settle import Settled
+from ces_sim.simulation.model import CommunityModel, Setup
+from ces_sim.simulation.plans import StartPlan, plan_start
+from ces_sim.simulation.preparation import prepare, refuse_hopeless_run
+from ces_sim.simulation.user_code import UserCode
+from ces_sim.timeseries.series import Meters
+
+_STANDING_STILL = {"dynamics.enabled": False, "settlement.rule": "nucleolus"}
+_PRICES = ("shared_price", "drawn_price", "subscription")
+_CUT_SHORT = (
+    "The time limit stopped a search, so a DSAT may be a high bound, and a better contract may exist."
+)
+
+Fields = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class ContractDesign:
+    """The result of `contract`. DSAT and exit fees are per settlement, with the operating gap left out."""
+
+    _fields: Fields
+
+    def to_dict(self) -> Fields:
+        """What `ces-sim contract --json` prints."""
+        return dict(self._fields)
+
+    @property
+    def overrides(self) -> dict[str, Any]:
+        """The scenario keys that settle by this contract, for `run`."""
+        prices = self._fields["contract"]
+        return {"settlement.rule": "contract"} | {f"contract.{key}": prices[key] for key in _PRICES}
+
+    @property
+    def dsat(self) -> float:
+        """That of the worst period used. The high bound, where it is not exact."""
+        return float(self._fields["dsat"])
+
+    @property
+    def exact(self) -> bool:
+        return bool(self._fields["exact"])
+
+    @property
+    def stability(self) -> pd.DataFrame:
+        """The contract against the nucleolus, on the periods `used` and on any `later` ones."""
+        spans = {span: self._fields[span] for span in ("used", "later") if self._fields[span]}
+        return pd.DataFrame.from_dict(spans, orient="index")
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        """A row for each settlement."""
+        return pd.DataFrame(self._fields["periods"])
+
+    def __repr__(self) -> str:
+        shown = self.stability[["periods", "verdict", "dsat", "nucleolus_dsat", "shortfall", "exit_fee"]]
+        return f"<ContractDesign{'' if self.exact else ', not exact'}: {self._fields['contract']}>\n{shown}"
+
+
+def design_contract(
+    scenario: Scenario,
+    plugins: Plugins = NO_PLUGINS,
+    progress: Progress = SILENT,
+    *,
+    meters: Meters | None = None,
+    plan: StartPlan | None = None,
+    mark: str = "",
+) -> ContractDesign:
+    """On the periods before `contract.design_until`, or on all. The keywords spare a run's work."""
+    progress.stage("Reading")
+    horizon = prepare(_standing_still(scenario), meters, plugins)
+    horizon.mark = mark
+    games = _games(horizon, plan, progress)
+    until = scenario.contract.design_until
+    used = [game for game in games if horizon.dates[game.settled.window.days[-1]] < (until or dt.date.max)]
+    if not used:
+        raise InputError(
+            "No contract can be designed, since no two buildings share a community in the periods used. "
+            "Give two or more, and let dynamics.start put them together."
+        )
+    progress.stage("Designing the contract")
+    shares_kwh = any(game.settled.so_far.totals.mid_market.any() for game in used)
+    forms = {"constant": False} | ({"mid-market": True} if shares_kwh else {})
+    contracts = {form: most_stable_contract(used, mid_market=is_mid) for form, is_mid in forms.items()}
+    dsats = {form: [g.dsat(g.shares(contract)).high for g in used] for form, contract in contracts.items()}
+    contract = contracts[_better(dsats, 100 * max(g.settled.window.allocator.game.tolerance for g in used))]
+    rows = {game: _period(horizon, game, contract) | {"used": game in used} for game in games}
+    later = [game for game in games if game not in used]
+    spans = {"used": _span(used, rows, contract), "later": _span(later, rows, contract) if later else None}
+    caveats = [caveat for game in games for caveat in game.settled.window.allocator.game.caveats]
+    caveats += [_CUT_SHORT] * any(not span["exact"] for span in spans.values() if span and not caveats)
+    nothing_later = [f"No period ends on or after {until}, so the contract is not tested on later ones."]
+    return ContractDesign(
+        {
+            "currency": scenario.currency,
+            "until": until and str(until),
+            "contract": {key: getattr(contract, key) for key in _PRICES},
+            "dsat": max(rows[game]["dsat"] for game in used),
+            "dsat_by_form": {form: max(values) for form, values in dsats.items()},
+            "exact": not caveats,
+            **spans,
+            "buildings": _buildings(used, contract),
+            "periods": list(rows.values()),
+            "warnings": [
+                *horizon.warnings,
+                *dict.fromkeys(caveats),
+                *nothing_later * bool(until and not later),
+            ],
+        }
+    )
+
+
+def _standing_still(scenario: Scenario) -> Scenario:
+    events = {
+        f"events.{position}.set": {key: _STANDING_STILL.get(key, value) for key, value in event.set.items()}
+        for position, event in enumerate(scenario.events, 1)
+        if event.set.keys() & _STANDING_STILL
+    }
+    return load_scenario(scenario, _STANDING_STILL | events | {"dynamics.building": None})
+
+
+def _games(horizon: Horizon, plan: StartPlan | None, progress: Progress) -> list[ContractGame]:
+    """Every settlement of two or more members, made by the nucleolus."""
+    limit = horizon.scenario.settlement.time_limit
+    if len(horizon.names) > MOST_FOR_EXACT_SEARCH and limit is None:
+        raise InputError(
+            f"The exact search for a contract cannot finish for {len(horizon.names)} buildings; its limit is "
+            f"{MOST_FOR_EXACT_SEARCH}. Set settlement.time_limit, for a contract that is not proved best."
+        )
+    refuse_hopeless_run(horizon, UserCode())
+    if plan is None:
+        progress.stage("Planning")
+        plan = plan_start(horizon, progress.status, compare=False, own_batteries=False)
+    settled: list[Settled] = []
+    model = CommunityModel(
+        Setup(horizon, plan, report=progress.status, breakaways=False, detailed=False, watch=settled.append)
+    )
+    progress.stage("Settling by the nucleolus", len(horizon))
+    while model.running:
+        model.step()
+        model.record.take()
+        progress.advance()
+    return [
+        ContractGame(each, lambda: Budget.of_seconds(limit, progress.status))
+        for each in settled
+        if len(each.window.names) > 1
+    ]
+
+
+def _better(dsats: dict[str, list[float]], tolerance: float) -> str:
+    """By the worst period, and then by the mean. A tie goes to the first."""
+    least = min(map(max, dsats.values()))
+    means = {form: fmean(values) for form, values in dsats.items() if max(values) <= least + tolerance}
+    return next(form for form, mean in means.items() if mean <= min(means.values()) + tolerance)
+
+
+def _period(horizon: Horizon, game: ContractGame, contract: Contract) -> Fields:
+    settled, shares = game.settled, game.shares(contract)
+    window, dsat = settled.window, game.dsat(shares)
+    proved = dsat.exact and settled.split.exact and settled.dsat.exact
+    is_approximate = window.allocator.game.is_approximate
+    return {
+        "start": str(horizon.dates[window.days.start]),
+        "end": str(horizon.dates[window.days[-1]]),
+        "verdict": verdict_of(None, None) if is_approximate else verdict_of(dsat.low, dsat.high),
+        **dsat_fields(dsat, window.names),
+        "nucleolus_dsat": settled.dsat.high,
+        "shares": dict(zip(window.names, shares.tolist(), strict=True)),
+        "exact": proved and not is_approximate,
+    }
+
+
+def _span(games: Sequence[ContractGame], rows: dict[ContractGame, Fields], contract: Contract) -> Fields:
+    """The contract against the nucleolus, each in its worst period."""
+    periods = [rows[game] for game in games]
+    worst, nucleolus = (
+        max(periods, key=lambda row: row["dsat"]),
+        max(row["nucleolus_dsat"] for row in periods),
+    )
+
+    def exit_fee(level: float) -> float | None:
+        fees = [game.exit_fee(game.shares(contract), level) for game in games if rows[game]["dsat"] > level]
+        return None if None in fees else max(filter(None, fees), default=0.0)
+
+    fees = {"exit_fee": exit_fee(nucleolus), "least_exit_fee": exit_fee(0.0)}
+    return {
+        "start": min(row["start"] for row in periods),
+        "end": max(row["end"] for row in periods),
+        "periods": len(periods),
+        "verdict": worst_of(row["verdict"] for row in periods),
+        "unstable_periods": sum(row["verdict"] == "fails" for row in periods),
+        "dsat": worst["dsat"],
+        "witness": worst["witness"],
+        "nucleolus_dsat": nucleolus,
+        "shortfall": worst["dsat"] - nucleolus,
+        "mean_shortfall": fmean(row["dsat"] - row["nucleolus_dsat"] for row in periods),
+        **fees,
+        "exact": all(row["exact"] for row in periods) and None not in fees.values(),
+    }
+
+
+def _buildings(games: Sequence[ContractGame], contract: Contract) -> dict[str, dict[str, float]]:
+    """Totals over the games, with the gap. Of those of one month so far, the last stands for all."""
+    whole = {(game.settled.window.days.start, game.settled.window.names): game for game in games}
+    frames = []
+    for game in whole.values():
+        window, charges = game.settled.window, game.settled.so_far
+        columns = {
+            "days": len(window.days),
+            "ownership": window.ownership * len(window.days),
+            **{key: getattr(charges.totals, key) for key in ("taken_kwh", "given_kwh", "drawn_kwh")},
+            "no_storage_cost": charges.totals.no_storage_cost,
+            "share": game.shares(contract) + charges.gaps,
+            "nucleolus_share": charges.shares,
+        }
+        frames.append(pd.DataFrame(columns, index=window.names))
+    totals = pd.concat(frames).groupby(level=0, sort=False).sum()
+    totals["ownership"] /= totals.pop("days")
+    return {str(name): {str(k): float(v) for k, v in row.items()} for name, row in totals.iterrows()}

@@ -1,0 +1,246 @@
+"""The lived audit: a run's charges against what subgroups would have paid under the same controller."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ces_sim.commands.audit import (
+    BILLED_OTHERWISE,
+    horizon_of,
+    is_billed_otherwise,
+    peaks_before,
+    years_by_date,
+)
+from ces_sim.control.batteries import Batteries
+from ces_sim.control.simulate_day import Operator
+from ces_sim.control.user_controller import controller_named
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.meters.estimates.notice import notice_among
+from ces_sim.optimisation.solvers.threads import parallel_map
+from ces_sim.progress import SILENT, Progress
+from ces_sim.results.provenance import code_in_words
+from ces_sim.results.reading import RunRecord, read_table
+from ces_sim.results.verdicts import Verdict, verdict_of, worst_of
+from ces_sim.scenario.plugins import NO_PLUGINS, Plugins
+from ces_sim.settlement.split_accounts import stored_kwh_price
+from ces_sim.timeseries.series import Floats
+
+EVERY_SUBGROUP_UP_TO = 6
+_LIKELIEST = 12
+_OTHER_CODE = ", and the audit was not."
+
+Rows = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class LivedAudit:
+    """The result of `audit` with `lived`."""
+
+    _fields: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `ces-sim audit --lived --json` prints."""
+        return dict(self._fields)
+
+    @property
+    def years(self) -> pd.DataFrame:
+        """A row for each community in each year, or for each part of it between changes of members."""
+        return pd.DataFrame(self._fields["years"])
+
+    @property
+    def dsat(self) -> float | None:
+        """The most that a subgroup would have gained. None if no community had two members."""
+        dsat: float | None = self._fields["dsat"]
+        return dsat
+
+    @property
+    def witness(self) -> list[str]:
+        return list(self._fields["witness"])
+
+    @property
+    def verdict(self) -> Verdict:
+        """Whether it `passes`, `fails` or is `undecided`."""
+        verdict: Verdict = self._fields["verdict"]
+        return verdict
+
+    @property
+    def passes(self) -> bool:
+        """Whether every subgroup was tried, and none would have gained a cent."""
+        return bool(self._fields["passes"])
+
+    @property
+    def exact(self) -> bool:
+        """Whether every subgroup was tried."""
+        return bool(self._fields["exact"])
+
+    def __repr__(self) -> str:
+        return f"<LivedAudit>\n{self.years.filter(['start', 'end', 'verdict', 'dsat', 'witness', 'exact'])}"
+
+
+def audit_lived(
+    run: RunRecord, plugins: Plugins = NO_PLUGINS, progress: Progress = SILENT, data: Path | None = None
+) -> LivedAudit:
+    """Live the run's days again for subgroups, each with its part of the battery."""
+    progress.stage("Reading")
+    horizon = horizon_of(run, plugins, data)
+    warnings = notice_among(horizon.warnings)
+    own = [controller_named(dataset.scenario, plugins) for dataset in horizon.datasets]
+    if any(own) and plugins.record != run.summary["plugins"]:
+        warnings.append(f"The run was made with {code_in_words(run.summary['plugins'])}{_OTHER_CODE}")
+    warnings += [BILLED_OTHERWISE] * is_billed_otherwise(run, horizon)
+    return LivedAudit(_audited(run.folder, horizon, progress, warnings))
+
+
+def used_other_code(verdict: Mapping[str, Any]) -> bool:
+    """Whether the subgroups' controller came from other plugins than the run's."""
+    return any(warning.endswith(_OTHER_CODE) for warning in verdict["warnings"])
+
+
+def add_lived_audit(summary: dict[str, Any], folder: Path, horizon: Horizon, progress: Progress) -> None:
+    """Enter it in the summary of a run whose tables are written."""
+    summary["lived_audit"] = _audited(folder, horizon, progress, [])
+    summary["warnings"] += summary["lived_audit"]["warnings"]
+
+
+def _audited(folder: Path, horizon: Horizon, progress: Progress, warnings: list[str]) -> dict[str, Any]:
+    spans = list(_spans(folder, horizon))
+    progress.stage("Living the subgroups' days", sum(len(span.subgroups) for span in spans))
+    years = [span.audited(progress) for span in spans]
+    if BILLED_OTHERWISE in warnings:
+        years = [year | {"verdict": "undecided"} for year in years]
+    verdict = worst_of(year["verdict"] for year in years)
+    if not (exact := all(year["exact"] for year in years)):
+        warnings.append(
+            f"In a community of more than {EVERY_SUBGROUP_UP_TO}, the lived audit tried only each building "
+            "alone and the likeliest subgroups. Another subgroup may gain more."
+        )
+    worst: dict[str, Any] = max(years, key=lambda year: year["dsat"], default={"dsat": None, "witness": []})
+    return (
+        {key: value for key, value in worst.items() if key != "subgroups"}
+        | {"lived": True, "verdict": verdict, "passes": verdict == "passes", "exact": exact}
+        | {"subgroups_tried": sum(year["subgroups_tried"] for year in years)}
+        | {"currency": horizon.scenario.currency, "years": years, "warnings": warnings}
+    )
+
+
+def _spans(folder: Path, horizon: Horizon) -> Iterator["_Span"]:
+    settlements, shares = read_table(folder, "settlements"), read_table(folder, "shares")
+    settlements["year"] = settlements["start"].dt.date.map(years_by_date(horizon))
+    for _, rows in settlements.groupby(["year", "community"]):
+        members = rows["members"].map(tuple)
+        for _, unchanged in rows.groupby((members != members.shift()).cumsum()):
+            if len(unchanged["members"].iloc[0]) > 1:
+                yield _Span(folder, horizon, unchanged, shares)
+
+
+class _Span:
+    """One community's consecutive settlements with the same members. Arrays are by member."""
+
+    def __init__(
+        self, folder: Path, horizon: Horizon, settlements: pd.DataFrame, shares: pd.DataFrame
+    ) -> None:
+        self._folder, self._horizon, self._settlements = folder, horizon, settlements
+        self._names = list(settlements["members"].iloc[0])
+        self._members = np.array([horizon.names.index(name) for name in self._names])
+        shares = shares[shares["settlement"].isin(settlements["settlement"])]
+        self._totals = (
+            shares.groupby("building")[["share", "capital", "operating_gap"]].sum().loc[self._names]
+        )
+        self._stretches: list[tuple[range, Floats]] = []
+        for _, rows in settlements.groupby("since"):
+            first, last = (
+                (date.date() - horizon.dates[0]).days for date in (rows["start"].min(), rows["end"].max())
+            )
+            owned = shares[shares["settlement"] == rows["settlement"].iloc[0]].set_index("building")
+            sizes = owned.loc[self._names, ["owned_kwh", "owned_kw"]].to_numpy()
+            self._stretches.append((range(first, last + 1), sizes))
+        self._days = range(self._stretches[0][0].start, self._stretches[-1][0].stop)
+        first = horizon.day(self._days.start)
+        peaks = peaks_before(folder, horizon, first.date, standings=bool(first.billing)).of(
+            self._members.tolist()
+        )
+        self._opening = replace(peaks, accounts=self._real_accounts(self._days.start, opening=True))
+        self._closing = self._real_accounts(self._days[-1], opening=False)
+        self.subgroups = self._worth_trying()
+
+    def audited(self, progress: Progress) -> dict[str, Any]:
+        def tried(rows: Rows) -> dict[str, Any]:
+            charged, cost = float(self._totals["share"].iloc[list(rows)].sum()), self._lived_cost(list(rows))
+            progress.advance()
+            members = [self._names[row] for row in rows]
+            return {"members": members, "charged": charged, "lived_cost": cost, "excess": charged - cost}
+
+        subgroups = sorted(parallel_map(tried, self.subgroups), key=lambda each: -each["excess"])
+        dsat, exact = subgroups[0]["excess"], len(subgroups) == 2 ** len(self._names) - 2
+        return {
+            "start": str(self._horizon.dates[self._days.start]),
+            "end": str(self._horizon.dates[self._days[-1]]),
+            "days": len(self._days),
+            "members": self._names,
+            "verdict": verdict_of(dsat, dsat if exact else None),
+            "dsat": dsat,
+            "witness": subgroups[0]["members"],
+            "exact": exact,
+            "subgroups_tried": len(subgroups),
+            "subgroups": subgroups,
+        }
+
+    def _lived_cost(self, rows: list[int]) -> float:
+        """Bills, wear and capital. Energy that it gains beyond its real accounts counts in its favour."""
+        horizon, members = self._horizon, self._members[rows].tolist()
+        position, cost = self._opening.of(rows), float(self._totals["capital"].iloc[rows].sum())
+        opened: list[float] = []
+        for days, sizes in self._stretches:
+            operator = Operator(horizon, members, Batteries(sizes[rows]), days, position)
+            cost += sum(float(operator.live(number).bills.total.sum()) for number in days)
+            position, opened = operator.position, opened or [float(operator.opening.accounts.sum())]
+        if horizon.terms(self._days[-1]).day_boundary != "carry":
+            return cost
+        gained = position.accounts.sum() - opened[0]
+        # With energy sharing an account says nothing of whose the energy is.
+        sizes = self._stretches[-1][1][:, 0]
+        really = self._closing - self._opening.accounts
+        if horizon.terms(self._days[-1]).storage.energy_sharing and sizes.any():
+            really = really.sum() * sizes / sizes.sum()
+        price = stored_kwh_price(horizon.day(self._days[-1]).of(members))
+        return cost - price * float(gained - really[rows].sum())
+
+    def _real_accounts(self, number: int, *, opening: bool) -> Floats:
+        """As the run had them at the start of this day, or at its end."""
+        day, step = self._horizon.day(number), 0 if opening else -1
+        terms, columns = day.scenario.storage, ["building", "stored_kwh", "charge_kw", "discharge_kw"]
+        if day.scenario.day_boundary != "carry":
+            return np.zeros(len(self._names))
+        rows = read_table(self._folder, "dispatch", columns, [("time", "=", pd.Timestamp(day.times[step]))])
+        rows = rows.drop_duplicates("building", keep="first" if opening else "last").set_index("building")
+        stored, charge, discharge = rows.loc[self._names, columns[1:]].to_numpy().T
+        if not opening:
+            return np.asarray(stored)
+        moved = day.step_hours * (terms.charge_efficiency * charge - discharge / terms.discharge_efficiency)
+        return np.asarray(
+            (stored - moved).round(9) / ((1 - terms.self_discharge) ** (day.step_hours / 24) or 1.0)
+        )
+
+    def _worth_trying(self) -> list[Rows]:
+        """Above a size: each alone, those closest to leaving in hindsight, and those who bore the gap."""
+        count = len(self._names)
+        if count <= EVERY_SUBGROUP_UP_TO:
+            return [rows for size in range(1, count) for rows in combinations(range(count), size)]
+        gaps = self._totals["operating_gap"].to_numpy() / len(self._settlements)
+        solved = read_table(self._folder, "coalitions", ["settlement", "members", "excess"])
+        solved = solved[solved["settlement"].isin(self._settlements["settlement"])]
+        excesses = solved.groupby(solved["members"].map(self._rows_of))["excess"].mean().to_dict()
+        closest = sorted(
+            (rows for rows in excesses if len(rows) > 1), key=lambda r: -excesses[r] - gaps[list(r)].sum()
+        )
+        by_gap = np.argsort(-gaps, kind="stable").tolist()
+        bearers = [tuple(sorted(by_gap[:size])) for size in (2, count // 2, count - 1)]
+        return list(dict.fromkeys([*((row,) for row in range(count)), *closest[:_LIKELIEST], *bearers]))
+
+    def _rows_of(self, names: Sequence[str]) -> Rows:
+        return tuple(sorted(map(self._names.index, names)))

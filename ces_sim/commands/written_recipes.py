@@ -1,0 +1,57 @@
+"""Put the recipes that were used into a scenario, so that the user can see and correct them."""
+
+from contextlib import suppress
+from typing import Any
+
+from ces_sim.errors import InputError
+from ces_sim.meters.roster import meters_of
+from ces_sim.results.recipes import recipes_by_place
+from ces_sim.scenario.commented import dotted_key, inline_toml
+from ces_sim.scenario.data import Data
+from ces_sim.scenario.loading import load_scenario
+from ces_sim.scenario.schema import Scenario
+from ces_sim.timeseries.series import Meters
+
+# A file proves these again. Written down, they would refuse or overrule a newer download.
+_PROVED_AGAIN = {"encoding", "delimiter", "decimal", "header_row", "time_format", "unit", "meters"}
+
+
+def with_recipes(scenario: Scenario, meters: Meters) -> tuple[Scenario, list[str]]:
+    """The scenario with each file's recipe. If that would change a reading or a warning, lines of comment."""
+    recipes = _worth_writing(scenario.data, meters)
+    overrides = {
+        dotted_key(("data", "recipes", place, key)): value
+        for place, keys in recipes.items()
+        for key, value in keys.items()
+    }
+    if not overrides:
+        return scenario, []
+    with suppress(InputError):
+        again = meters_of(written := load_scenario(scenario, overrides))
+        if (again.digest, again.warnings) == (meters.digest, meters.warnings) and again.stamps.equals(
+            meters.stamps
+        ):
+            return written, []
+    lines = [f"The recipe of {place}: {inline_toml(keys)}" for place, keys in recipes.items() if keys]
+    return scenario, ["".join(c if c.isprintable() else "?" for c in line) for line in lines]
+
+
+def _worth_writing(data: Data, meters: Meters) -> dict[str, dict[str, Any]]:
+    """By place, the keys that the user has not given. The plain files of a folder have none."""
+    leaving_out = {recipe.place for recipe in meters.recipes if recipe.left_out}
+    recipes = {}
+    for place, keys in recipes_by_place(meters).items():
+        source, within, _ = place.partition("/")
+        if within and place not in leaving_out and "channels" not in keys:
+            continue
+        role, _, building = source.partition(".")
+        own = getattr(data, role)
+        tables = (data, own.get(building) if building else own, *map(data.recipes.get, (source, place)))
+        recipes[place] = {
+            key: value
+            for key, value in keys.items()
+            if key not in _PROVED_AGAIN
+            and (key, value) != ("stamps", "start")
+            and all(getattr(table, key, None) is None for table in tables)
+        }
+    return recipes

@@ -1,0 +1,142 @@
+"""Run a user's `Controller`: hand it only what is known, and check what it returns."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, get_args
+
+import numpy as np
+
+from ces_sim.control.batteries import Batteries
+from ces_sim.control.controller_protocol import Controller, Readings, Setpoints
+from ces_sim.control.forecast import PRICES_PUBLISHED
+from ces_sim.control.learned_forecast import DAYS_REMEMBERED
+from ces_sim.control.physics import RunningDay
+from ces_sim.control.time_of_day import minutes_of
+from ces_sim.control.timeline import Timeline
+from ces_sim.control.twins import Twins
+from ces_sim.errors import CesSimError, ControllerError, InputError
+from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.formulation.block import Position
+from ces_sim.optimisation.formulation.flows import Flows
+from ces_sim.scenario.plugins import Found, Plugins
+from ces_sim.scenario.schema import Scenario
+from ces_sim.scenario.storage import ControllerName
+from ces_sim.timeseries.day import Day
+from ces_sim.timeseries.series import Floats
+
+
+def controller_named(terms: Scenario, plugins: Plugins) -> Found | None:
+    """The class that `operation.controller` names, or None if that is built in."""
+    found = plugins.find("operation.controller", terms.operation.controller_in_use, get_args(ControllerName))
+    if found and not (isinstance(found.value, type) and callable(getattr(found.value, "act", None))):
+        raise InputError(
+            f'operation.controller: "{found.name}" in {found.file.path} is not a controller. '
+            "Write a class with the method act(self, now, accounts_kwh)."
+        )
+    return found
+
+
+class UserController:
+    """A `DayController` that asks one of the user's objects for each battery, at every step."""
+
+    def __init__(
+        self, found: Found, timeline: Timeline, members: Sequence[int], batteries: Batteries
+    ) -> None:
+        self._found, self._timeline, self._members, self._batteries = found, timeline, members, batteries
+        rows = np.arange(len(members))
+        self._rows = rows[:, None] if batteries.private else rows[None, :]
+        self._controllers: dict[int, Controller] = {}
+
+    def links(self, numbers: range) -> bool:
+        return True
+
+    def run_day(self, number: int, position: Position) -> tuple[Flows, CutBank | None]:
+        timeline, members = self._timeline, self._members
+        past = [
+            day.of(members) for n in range(number - DAYS_REMEMBERED, number) if (day := timeline.metered(n))
+        ]
+        ahead = [timeline.day(n).of(members) for n in range(number, min(number + 2, len(timeline.dates)))]
+        day, storage = ahead[0], ahead[0].scenario.storage
+        load, generation = (np.hstack([getattr(d, n) for d in (*past, day)]) for n in ("load", "generation"))
+        buy, sell = (np.hstack([getattr(d, n) for d in ahead]) for n in ("import_price", "sell"))
+        twins = Twins.at_midnight(ahead, past, self._batteries, position)
+        # It may have been written to serve the members by their stakes.
+        twins.part_by(self._batteries.owned)
+        running = RunningDay(self._batteries, day, position, twins)
+        for step, minute in enumerate(minutes_of(day)):
+            present, time = load.shape[1] - day.steps + step, day.times[step].item()
+            known = slice(step, None if minute >= PRICES_PUBLISHED else day.steps)
+            paid, wanted = _paid_peaks(day, position, running.metered_kw), np.zeros(len(members))
+            for battery in np.flatnonzero(self._batteries.sizes.any(axis=1)).tolist():
+                rows, (energy, power) = self._rows[battery], self._batteries.sizes[battery].tolist()
+                # Picking rows copies them, so no array is a view of later readings.
+                now = Readings(
+                    time=time,
+                    step_hours=day.step_hours,
+                    names=tuple(day.names[row] for row in rows),
+                    load_kw=load[rows, present],
+                    generation_kw=generation[rows, present],
+                    past_load_kw=load[rows, :present],
+                    past_generation_kw=generation[rows, :present],
+                    buy=buy[rows, known],
+                    sell=sell[rows, known],
+                    paid_peak_kw=paid[rows],
+                    energy_kwh=storage.depth_of_discharge * energy,
+                    power_kw=power,
+                    storage=storage,
+                )
+                wanted[rows] = self._ask(battery, now, running.accounts[rows])
+            running.take(wanted)
+        return running.flows(), None
+
+    def _ask(self, battery: int, now: Readings, accounts: Floats) -> Floats:
+        found = self._found
+        with self._dated(now.time):
+            with found.file.blamed(f"the controller {found.name}"):
+                if battery not in self._controllers:
+                    self._controllers[battery] = found.value()
+                answer = self._controllers[battery].act(now, accounts)
+            place = f"{found.file.path}: the controller {found.name} returned"
+            if not isinstance(answer, Setpoints):
+                raise InputError(
+                    f"{place} {answer!r:.60}. Return ces_sim.Setpoints(charge_kw, discharge_kw)."
+                )
+            charge, discharge = (
+                _checked(getattr(answer, name), len(accounts), f"{place} {name} =")
+                for name in ("charge_kw", "discharge_kw")
+            )
+        return charge - discharge
+
+    @contextmanager
+    def _dated(self, time: dt.datetime) -> Iterator[None]:
+        try:
+            yield
+        except CesSimError as error:
+            raise ControllerError(f"On {time:%Y-%m-%d} at {time:%H:%M}, {error}") from error
+
+
+def _checked(answer: Any, members: int, place: str) -> Floats:
+    try:
+        values = np.broadcast_to(np.asarray(answer, dtype=float), members)
+    except (TypeError, ValueError, OverflowError):
+        values = np.full(members, np.nan)
+    # A solver's rounding may leave a hair below zero.
+    if not (np.isfinite(values) & (values > -1e-6)).all():
+        raise InputError(
+            f"{place} {answer!r:.60}. Give {members} finite kW of at least 0, one for each member."
+        )
+    # Far above any battery, and small enough to be added up.
+    return np.asarray(np.clip(values, 0, 1e15))
+
+
+def _paid_peaks(day: Day, position: Position, metered: Floats) -> Floats:
+    """At the step after those `metered`."""
+    step, paid = metered.shape[1], np.full(len(day.names), np.inf)
+    for charge in day.demand:
+        if charge.active[step]:
+            peak = metered[:, charge.active[:step]].max(axis=1, initial=0.0)
+            if charge.period == "month":
+                peak = np.maximum(peak, position.peak_so_far(charge.name, day.month))
+            paid = np.where(charge.rate > 0, np.minimum(paid, peak), paid)
+    return paid

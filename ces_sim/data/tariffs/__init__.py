@@ -1,1 +1,0 @@
-"""Private: the parts of a tariff, each laid on the meters' time axis."""

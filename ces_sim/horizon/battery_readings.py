@@ -1,0 +1,116 @@
+"""The real readings of a battery's own meter, checked against the battery that the scenario describes."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ces_sim.errors import InputError
+from ces_sim.meters.read import on_one_clock, read_meters
+from ces_sim.scenario.data import Data, MeterFile
+from ces_sim.scenario.questions import Question, question
+from ces_sim.scenario.schema import Scenario
+from ces_sim.scenario.storage import Storage
+from ces_sim.tariffs.notes import TariffNotes
+from ces_sim.timeseries.series import Floats, Meters
+
+KEY = "operation.readings"
+# Real losses vary, so each efficiency may be this far from the scenario's. A meter may be out by this part.
+_EFFICIENCY_SLACK, _METER_ERROR = 0.03, 0.01
+
+
+def battery_readings(scenario: Scenario, meters: Meters, notes: TariffNotes) -> tuple[Floats, Floats]:
+    """At each of the meters' steps: import less export in kW, and the kWh then held. NaN where not read."""
+    assert scenario.operation.readings is not None
+    read = _read(scenario.operation.readings, scenario.data, meters)
+    notes.assume(*(_reworded(note) for note in read.assumptions if "stands for load" not in note))
+    kw = read.load[0] - read.generation[0]
+    ours, theirs = on_one_clock(meters, read, KEY)
+    once = ~theirs.duplicated()
+    kw = pd.Series(kw[once], theirs[once]).reindex(ours).to_numpy()
+    known = np.isfinite(kw)
+    if not known.any():
+        raise InputError(
+            f"{KEY}: they run from {theirs[0]:%Y-%m-%d %H:%M} to {theirs[-1]:%Y-%m-%d %H:%M}, and none is at "
+            f"a time of the buildings' readings, which start on {ours[0]:%Y-%m-%d}. Give those of these days."
+        )
+    hours, stored = meters.step_minutes / 60, np.full(len(kw), np.nan)
+    _require_fit(kw[known], ours[known], hours, scenario.storage)
+    stored[known] = _levels(kw[known], hours, scenario.storage)
+    return kw, stored
+
+
+def _read(source: Path | MeterFile, data: Data, meters: Meters) -> Meters:
+    """As any meter's file. The headings that a battery's own log has are tried first."""
+    file = source if isinstance(source, MeterFile) else MeterFile(file=source)
+    zone = getattr(meters.stamps.tz, "key", None) or data.timezone
+
+    def read(**options: object) -> Meters:
+        own = MeterFile.model_validate(file.model_dump(exclude_unset=True, by_alias=True) | options)
+        terms = {"unit": data.unit, "gaps": data.gaps, "timezone": zone, "step_minutes": meters.step_minutes}
+        return read_meters(Data.model_validate({"load": {"battery": own}, "wind": True} | terms))
+
+    try:
+        for unit in ("", "_kw", "_kwh") if file.channels is None and file.column is None else ():
+            try:
+                return read(channels={"import": f"charge{unit}", "export": f"discharge{unit}"})
+            except InputError as error:
+                # Only columns that were found can be asked about.
+                if any(isinstance(problem, Question) for problem in error.problems):
+                    raise
+        return read(net=True) if file.net is None else read()
+    except InputError as error:
+        raise InputError(*map(_reworded, error.problems)) from None
+
+
+def _reworded(message: str) -> str:
+    if isinstance(message, Question):
+        answers = [one._replace(path=(KEY, one.path[-1])) for one in message.answers]
+        return question(_reworded(message.doubt), answers)
+    message = re.sub(r'data\.recipes\."load\.battery[^"]*"|data\.load(\.battery)?', KEY, message)
+    return f"{KEY}: " + message.removeprefix(f"{KEY}: ")
+
+
+def _require_fit(kw: Floats, times: pd.DatetimeIndex, hours: float, storage: Storage) -> None:
+    """Follow the least and the most that the battery could hold, from any level at the start."""
+    power, usable = storage.power_kw or 0.0, (storage.energy_kwh or 0.0) * storage.depth_of_discharge
+    if abs(kw[peak := np.abs(kw).argmax()]) > power * (1 + _METER_ERROR):
+        raise InputError(
+            f"{KEY}: at {times[peak]:%Y-%m-%d %H:%M} the battery runs at {abs(kw[peak]):g} kW, but "
+            f"storage.power_kw is {power:g}. Correct that, or the readings' unit."
+        )
+    least, most, kept, slack = 0.0, usable, _retention(hours, storage), _METER_ERROR * usable
+    gains = (_gains(kw, hours, storage, sign * _EFFICIENCY_SLACK).tolist() for sign in (-1, 1))
+    for step, (low, high) in enumerate(zip(*gains, strict=True)):
+        least, most = max(least * kept + low, 0.0), min(most * kept + high, usable)
+        if most < -slack or least > usable + slack:
+            fault = "given out more than it could have held" if most < 0 else "taken in more than it can hold"
+            raise InputError(
+                f"{KEY}: by {times[step]:%Y-%m-%d %H:%M} the battery has {fault}, which is {usable:g} kWh. "
+                "Check that charging counts as import, and check storage.energy_kwh, the efficiencies and "
+                "storage.self_discharge."
+            )
+
+
+def _levels(kw: Floats, hours: float, storage: Storage) -> Floats:
+    """An estimate: it opens with the least that the readings need, and stays within its capacity."""
+    usable, kept = (storage.energy_kwh or 0.0) * storage.depth_of_discharge, _retention(hours, storage)
+    gains, level, levels = _gains(kw, hours, storage, 0.0).tolist(), 0.0, []
+    for gain in reversed(gains):
+        level = min(max((level - gain) / kept, 0.0), usable)
+    for gain in gains:
+        levels.append(level := min(max(level * kept + gain, 0.0), usable))
+    return np.array(levels)
+
+
+def _gains(kw: Floats, hours: float, storage: Storage, better: float) -> Floats:
+    """The kWh that each step adds to the store, with both efficiencies `better` than the scenario's."""
+    charging, discharging = np.clip(
+        np.add([storage.charge_efficiency, storage.discharge_efficiency], better), 1e-6, 1
+    )
+    return np.asarray(hours * np.where(kw > 0, kw * charging, kw / discharging))
+
+
+def _retention(hours: float, storage: Storage) -> float:
+    return float((1 - storage.self_discharge) ** (hours / 24))

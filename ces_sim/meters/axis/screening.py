@@ -1,0 +1,100 @@
+"""Signs that readings which can be read are nevertheless wrong."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ces_sim.meters.axis.common import Axis
+from ces_sim.meters.reading import zones
+from ces_sim.meters.reading.false_peaks import stalls
+from ces_sim.meters.reading.notes import Notes, listed, moment
+from ces_sim.meters.reading.request import DAY, HOUR
+from ces_sim.timeseries.series import Floats
+
+_ZERO_LOAD = DAY
+# Snow can keep panels dark for days.
+_ZERO_GENERATION = 7 * DAY
+_NEAR_ZERO = 1e-3
+_NIGHT_SHARE = 0.01
+_ZERO_SHARE = 0.2
+_SPIKE = 20
+
+
+def screen(
+    names: Sequence[str], axis: Axis, load: Floats, generation: Floats, notes: Notes, *, wind: bool
+) -> None:
+    """Warn of long runs of zeros, of spikes, of late readings, and of generation at night."""
+    hours = (axis.starts + zones.offsets(axis.zone, axis.starts)) % DAY
+    night = (hours >= 23 * HOUR) | (hours + axis.step <= 3 * HOUR)
+    # A building that only generates is said to do so elsewhere.
+    used = np.where((load.any(axis=1) < generation.any(axis=1))[:, None], 1.0, load)
+    idle = [_zero_run(name, row, axis, _ZERO_LOAD) for name, row in zip(names, used, strict=True)]
+    generating = [(name, row) for name, row in zip(names, generation, strict=True) if row.any()]
+    dark = [_zero_run(name, row, axis, _ZERO_GENERATION) for name, row in generating]
+    for runs, what in (
+        (idle, "load is zero, or nearly, for a day"),
+        (dark, "generation is zero, or nearly, for a week"),
+    ):
+        if found := sorted(filter(None, runs), key=lambda run: -run[0]):
+            notes.warn(
+                listed([text for _, text in found], 8),
+                f"{what} or more on end. Missing readings are often stored as 0, so check the meter.",
+            )
+    # A meter that shows import reads zero whenever its building exports, and at no other time.
+    shares = [
+        float(((own <= _NEAR_ZERO * own.mean()) & (made <= 0)).mean())
+        for own, made in zip(used, generation, strict=True)
+    ]
+    if often := [
+        f"{name} ({share:.0%})"
+        for name, share, run in zip(names, shares, idle, strict=True)
+        if share > _ZERO_SHARE and not run
+    ]:
+        notes.warn(
+            listed(often),
+            "load is zero, or nearly, for that much of the time, with no generation to explain it. "
+            "Check the meter. If the readings are export or generation, say so in data.channels.",
+        )
+    for role, rows in (("load", load), ("generation", generation)):
+        if spiky := [
+            f"{name} ({row.max():,.0f} kW)" for name, row in zip(names, rows, strict=True) if _spikes(row)
+        ]:
+            notes.warn(
+                listed(spiky),
+                f"the highest {role} is over {_SPIKE} times the usual high. Some meters store a fault as a "
+                "number such as 99999, so check it.",
+            )
+    late = []
+    for name, row in zip(names, load, strict=True):
+        for step in stalls(np.append(0, row.cumsum()))[-1:]:
+            time = moment(zones.wall(axis.zone, int(axis.starts[step])))
+            late.append(f"{name} ({row[step]:,.0f} kW at {time})")
+    if late:
+        notes.warn(
+            listed(late, 8),
+            "a high reading follows zeros, as when a meter catches up. If it did, spread that energy over "
+            "the zeros, since a battery is sized for such a peak.",
+        )
+    nocturnal = [name for name, row in generating if row[night].sum() > _NIGHT_SHARE * row.sum()]
+    if nocturnal and not wind:
+        notes.warn(
+            listed(nocturnal),
+            "there is generation at night. For solar, check the column and data.stamp_timezone. For wind, "
+            "set data.wind = true.",
+        )
+
+
+def _spikes(values: Floats) -> bool:
+    positive = values[values > 0]
+    return bool(len(positive) > 20 and positive.max() > _SPIKE * np.quantile(positive, 0.95, method="lower"))
+
+
+def _zero_run(name: str, values: Floats, axis: Axis, shortest: int) -> tuple[int, str] | None:
+    """The length of the longest run of zeros with a description, if it is long."""
+    edges = np.flatnonzero(np.diff(values <= _NEAR_ZERO * values.mean(), prepend=False, append=False))
+    lengths = (edges[1::2] - edges[0::2]) * axis.step
+    if not len(lengths) or lengths.max() < shortest:
+        return None
+    since = moment(zones.wall(axis.zone, int(axis.starts[edges[2 * lengths.argmax()]])))[:10]
+    days = int(lengths.max()) // DAY
+    return int(lengths.max()), f"{name} ({days:,} day{'s' * (days > 1)} from {since})"

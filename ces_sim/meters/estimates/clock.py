@@ -1,0 +1,28 @@
+"""Steps by their date and clock time, so that one day can stand for another across a change of the clocks."""
+
+import numpy as np
+import pandas as pd
+
+from ces_sim.meters.reading.request import Floats, Ints
+
+
+class ClockTable:
+    """A row for each date from the first, and a column for each step of a 24-hour day."""
+
+    def __init__(self, stamps: pd.DatetimeIndex, step_minutes: int) -> None:
+        minutes = stamps.tz_localize(None).to_numpy().astype("datetime64[m]").astype(np.int64)
+        self.dates: Ints = np.arange(minutes[0] // 1440, minutes[-1] // 1440 + 1)
+        """Days since 1970."""
+        self.row: Ints = minutes // 1440 - self.dates[0]
+        self.column: Ints = minutes % 1440 // step_minutes
+        self._width = 1440 // step_minutes
+
+    def of(self, values: Floats) -> Floats:
+        """A repeated hour has its mean, and a skipped one is interpolated. NaN lies beyond the steps."""
+        cells, size = self.row * self._width + self.column, len(self.dates) * self._width
+        counts = np.bincount(cells, minlength=size)
+        there = np.flatnonzero(counts)
+        means = np.bincount(cells, values, size)[there] / counts[there]
+        table = np.interp(np.arange(size), there, means, left=np.nan, right=np.nan)
+        table[there] = means
+        return table.reshape(-1, self._width)

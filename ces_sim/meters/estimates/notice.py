@@ -1,0 +1,43 @@
+"""What every result says of the estimates that it rests on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from ces_sim.meters.reading.notes import Notes
+from ces_sim.meters.reading.words import name_key
+from ces_sim.scenario.data import Estimate
+from ces_sim.timeseries.calendar import NEARLY_A_YEAR
+from ces_sim.timeseries.series import Meters
+
+RESTS_ON_ESTIMATES = (
+    "Some readings are estimated, not metered, so savings, sizes and shares are estimates too."
+)
+"""It names nobody, so that any member's statement can carry it."""
+
+
+def with_notice(meters: Meters, estimates: Mapping[str, Estimate]) -> Meters:
+    """The warnings, led by those that say whose readings are estimated."""
+    by_key, notes = {name_key(name): estimate for name, estimate in estimates.items()}, Notes()
+    is_short = sum(day.whole for day in meters.days) < NEARLY_A_YEAR
+    for name, fraction in zip(meters.names, meters.estimated_fractions, strict=True):
+        if estimate := by_key.get(name_key(name)):
+            notes.warn(
+                name,
+                f"load is estimated from {estimate.kwh:,.10g} kWh a year and the shape of {estimate.like}."
+                + " The data is under a year, and gets its part of that by days, in any season." * is_short,
+            )
+        elif fraction:
+            notes.warn(name, f"readings are estimated for {percent(fraction)} of the time.")
+    if not notes.warnings:
+        return meters
+    return replace(meters, warnings=(RESTS_ON_ESTIMATES, *notes.warnings, *meters.warnings))
+
+
+def notice_among(warnings: Sequence[str]) -> list[str]:
+    """For a result that repeats none of its inputs' other warnings."""
+    return [RESTS_ON_ESTIMATES] * (RESTS_ON_ESTIMATES in warnings)
+
+
+def percent(fraction: float) -> str:
+    """Never 0% for a little, nor 100% for less than all."""
+    return "under 1%" if 0 < fraction < 0.01 else "over 99%" if 0.99 < fraction < 1 else f"{fraction:.0%}"

@@ -1,0 +1,61 @@
+"""How the user asked for a file to be read, and the few terms that all the modules share."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ces_sim.errors import InputError
+from ces_sim.meters.reading.notes import Notes
+from ces_sim.scenario.data import FileRecipe
+from ces_sim.scenario.questions import Answer, question
+
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+MINUTE, HOUR, DAY = 60, 3600, 86400
+
+
+@dataclass(frozen=True)
+class Request:
+    """A file's recipe, what the scenario expects of the file, and where to leave remarks on it."""
+
+    recipe: FileRecipe
+    path: tuple[str, ...]
+    """The scenario's table for this file's own keys."""
+    role: str
+    """Load, generation or price."""
+    notes: Notes = field(default_factory=Notes)
+    gaps: str = "refuse"
+    timezone: dt.tzinfo | None = None
+    default_unit: str | None = None
+    names: tuple[str, ...] = ()
+    """The buildings that the scenario expects."""
+    one_building: bool = False
+    only_file: bool = False
+    """Whether the scenario has no other, so that keys under [data] are this file's own."""
+    may_lack: bool = False
+    """Whether some of the recipe's channels may be another file's."""
+
+    def with_keys(self, **keys: Any) -> "Request":
+        return replace(self, recipe=self.recipe.model_copy(update=keys))
+
+    def answers(self, key: str, values: Mapping[str, Any]) -> list[Answer]:
+        """`values` has each of a key's values, by meaning. Under [data], a unit overrules no file's."""
+        is_free = self.only_file and key != "unit" and getattr(self.recipe, key) is None
+        path = ("data", key) if is_free else (*self.path, key)
+        return [Answer(meaning, path, value) for meaning, value in values.items()]
+
+    def option(self, key: str) -> str:
+        return self.answers(key, {"": None})[0].key
+
+    def ask(self, doubt: str, key: str, values: Mapping[str, Any]) -> InputError:
+        return InputError(question(doubt, self.answers(key, values)))
+
+
+def as_list(given: Any) -> list[Any]:
+    """The values of a key that takes none, one or several."""
+    return [] if given is None else list(given) if isinstance(given, tuple | list) else [given]

@@ -1,0 +1,165 @@
+"""One quantity on equal steps: joined from several files, added up, and with its gaps filled."""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ces_sim.errors import InputError
+from ces_sim.meters.reading import limits, zones
+from ces_sim.meters.reading.channels import Channel
+from ces_sim.meters.reading.notes import Notes, duration, listed, moment, quoted
+from ces_sim.meters.reading.request import DAY, Floats, Ints, Request
+from ces_sim.meters.reading.timeline import Intervals
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """The mean over each step, with NaN where a reading is missing."""
+
+    first: int
+    step: int
+    values: Floats
+    origin: str
+    header: str
+    place: Callable[[int], str]
+    """The file and line of the reading at an instant, or of the next."""
+    zone: dt.tzinfo | None
+    longest: int
+    """The longest reading, before any was divided."""
+
+    @property
+    def end(self) -> int:
+        return self.first + self.step * len(self.values)
+
+    @property
+    def column(self) -> str:
+        return f"{self.origin}, column {quoted(self.header)}"
+
+    def cell(self, instant: int) -> str:
+        return f"{self.place(instant)}, column {quoted(self.header)}"
+
+    def time(self, instant: int) -> str:
+        return moment(zones.wall(self.zone, instant))
+
+    def between(self, first: int, end: int, step: int | None = None) -> "Track":
+        """Its steps that touch this time, with NaN beyond its own. A shorter `step` divides them."""
+        step = step or self.step
+        first, end = first - (first - self.first) % step, end + (self.first - end) % step
+        limits.require_size(self.origin, 8 * (end - first) // step)
+        index = ((np.arange(first, end, step) - self.first) // self.step).clip(-1, len(self.values))
+        return replace(self, first=first, step=step, values=np.append(self.values, np.nan)[index])
+
+    def runs(self, of: np.ndarray) -> tuple[Ints, Ints]:
+        """The start and the length of each run of marked steps."""
+        edges = self.first + self.step * np.flatnonzero(np.diff(of, prepend=False, append=False))
+        return edges[0::2], edges[1::2] - edges[0::2]
+
+    def gap(self, gaps: str, key: str, *, sleeps: bool = False) -> tuple[str, str] | None:
+        """The place of the first gap that cannot be filled, and what to say. Panels may `sleep`."""
+        (starts, lengths), span = self.runs(np.isnan(self.values)), self.end - self.first
+        # An inverter may write nothing all night, which in winter is most of the time.
+        nightly = sleeps and len(starts) >= max(span // DAY, 1) and lengths.max() < DAY
+        is_most = 2 * lengths.sum() > span and not nightly
+        if not len(starts) or (gaps != "refuse" and not is_most):
+            return None
+        more = f", and {duration(lengths.sum())} in {len(starts):,} gaps in all" if len(starts) > 1 else ""
+        text = f"readings are missing for {duration(lengths[0])} from {self.time(starts[0])}{more}. "
+        if is_most:
+            text += "That is too much to fill. Check the dates, or set data.start and data.end."
+        elif nightly:
+            text += f'If nothing was generated then, as at night, set {key}.gaps = "zero".'
+        else:
+            ways = '"interpolate" or "estimate"' if key == "data" else '"interpolate"'
+            text += f"Fill the gap, or set {key}.gaps = {ways}."
+        return self.place(int(starts[0])), text
+
+    def filled(self, gaps: str, notes: Notes) -> "Track":
+        starts, lengths = self.runs(holes := np.isnan(self.values))
+        if not len(starts):
+            return self
+        note = f"{duration(lengths.sum())} filled {'with 0' if gaps == 'zero' else 'by interpolation'}, "
+        note += f"first at {self.time(starts[0])}. The longest gap is {duration(lengths.max())}."
+        (notes.warn if lengths.max() >= DAY else notes.assume)(self.column, note)
+        line = np.interp(np.arange(len(holes)), np.flatnonzero(~holes), self.values[~holes])
+        return replace(self, values=np.where(holes, 0 if gaps == "zero" else line, self.values))
+
+
+def track_of(channel: Channel, timeline: Intervals, values: Floats, zone: dt.tzinfo | None) -> Track:
+    """From a value for each of the timeline's intervals."""
+    stamps, (starts, lengths, rows, _) = channel.stamps, timeline
+    first, step = int(starts[0]), int(np.gcd.reduce(lengths))
+    count, parts = int(starts[-1] + lengths[-1] - first) // step, lengths // step
+
+    def place(instant: int) -> str:
+        row = rows[np.searchsorted((starts + lengths)[:-1], instant, "right")]
+        return f"{stamps.origin}, line {stamps.lines[row]}"
+
+    if count > max(1_000_000, 20 * parts.sum()):
+        after = starts[np.diff(starts).argmax() + 1]
+        raise InputError(f"{place(after)}: the gap before is too much to fill. Check this date.")
+    limits.require_size(stamps.origin, 8 * count)
+    dense = np.full(count, np.nan)
+    slots = np.repeat((starts - first) // step - np.cumsum(parts) + parts, parts) + np.arange(parts.sum())
+    dense[slots] = values.repeat(parts)
+    return Track(first, step, dense, stamps.origin, channel.header, place, zone, int(lengths.max()))
+
+
+def _whole(tracks: Sequence[Track]) -> Track:
+    """The first, on steps and over a time that suit them all, and with the places of all."""
+    first, end = min(track.first for track in tracks), max(track.end for track in tracks)
+    step = int(np.gcd.reduce([(track.step, track.first - first) for track in tracks], axis=None))
+
+    def place(instant: int) -> str:
+        return min(tracks, key=lambda one: (one.end <= instant, max(one.first, instant))).place(instant)
+
+    origin, longest = listed(list({track.origin: 0 for track in tracks}), 3), max(t.longest for t in tracks)
+    return replace(tracks[0].between(first, end, step), origin=origin, place=place, longest=longest)
+
+
+def join(tracks: Sequence[Track]) -> Track:
+    """Downloads of one meter for different times, as one. Where they overlap they must agree."""
+    whole = _whole(tracks) if tracks[1:] else tracks[0]
+    for track in tracks[1:]:
+        own = track.between(track.first, track.end, whole.step).values
+        there = whole.values[(track.first - whole.first) // whole.step :][: len(own)]
+        differs = np.abs(own - there) > 1e-8 + 1e-9 * np.abs(own)
+        for instant in (track.first + whole.step * np.flatnonzero(differs)[:1]).tolist():
+            cause = f"{track.time(instant)} is also in {whole.place(instant)}, with another reading."
+            raise InputError(f"{track.place(instant)}: {cause} Delete one, or make two buildings of them.")
+        np.copyto(there, own, where=np.isnan(there))
+    return whole
+
+
+def added(tracks: Sequence[Track], request: Request) -> Track:
+    """The sum of a meter's registers, with a gap wherever one of them has a gap that does not stand for 0."""
+    if not tracks[1:]:
+        return tracks[0]
+    whole = _whole(tracks)
+    own = (with_zeros(one, [other for other in tracks if other is not one], request.notes) for one in tracks)
+    terms = np.array([track.between(whole.first, whole.end, whole.step).values for track in own])
+    if request.gaps == "zero" and (blank := np.isnan(terms) & ~np.isnan(terms).all(axis=0)).any():
+        request.notes.assume(whole.origin, "a blank counts as 0 where others of its sum are not blank.")
+        terms[blank] = 0
+    return replace(whole, values=terms.sum(axis=0), header=" + ".join({track.header: 0 for track in tracks}))
+
+
+def with_zeros(track: Track, others: Sequence[Track], notes: Notes, *, may_lapse: bool = True) -> Track:
+    """The track with 0 where the others have their turn, and where they exist before or after it."""
+    whole = _whole([track, *others])
+    own, times = ~np.isnan(whole.values), np.arange(whole.first, whole.end, whole.step)
+    theirs = (~np.isnan(other.between(whole.first, whole.end, whole.step).values) for other in others)
+    zeros = np.any([own & False, *(known for known in theirs if not (known & own).any())], axis=0)
+    if zeros.any():
+        notes.assume(track.column, "counts as 0 while another register of the meter counts in its place.")
+    # A few blank cells at either end are a gap, and a day of them is a register that is not in use.
+    born, gone = times[own.argmax()], times[::-1][own[::-1].argmax()] + whole.step
+    early = (times < (born if born - track.first >= DAY else track.first)) & may_lapse & ~zeros
+    late = (times >= (gone if track.end - gone >= DAY else track.end)) & may_lapse & ~zeros
+    if early.any():
+        notes.assume(track.column, f"starts only at {track.time(born)}, and counts as 0 before.")
+    if late.any():
+        notes.warn(track.column, f"ends at {track.time(gone)}, and counts as 0 after. Is it whole?")
+    values = np.where(zeros := zeros | early | late, 0.0, whole.values)
+    return replace(track, first=whole.first, step=whole.step, values=values) if zeros.any() else track

@@ -1,0 +1,1 @@
+"""Benders decomposition: cuts from each block, lower bounds for coalitions, and the best size."""

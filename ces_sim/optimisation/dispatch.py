@@ -1,0 +1,158 @@
+"""The cheapest dispatch of a block that a real battery and meter could follow."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ces_sim.game.coalitions import everyone
+from ces_sim.optimisation.decomposition.cuts import CutBank, Kept
+from ces_sim.optimisation.formulation.block import Block
+from ces_sim.optimisation.formulation.flows import Flows
+from ces_sim.optimisation.formulation.template import Indices
+from ces_sim.optimisation.solvers.block_lp import BlockLP
+from ces_sim.optimisation.solvers.compiled import Compiled
+from ces_sim.optimisation.solvers.directions import Steps, directions
+from ces_sim.optimisation.solvers.long_blocks import InteriorLP
+from ces_sim.optimisation.solvers.simplex import SimplexLP
+from ces_sim.optimisation.solvers.solve_cache import recalled
+from ces_sim.optimisation.solvers.warm_start import in_batches
+from ces_sim.timeseries.series import Floats
+
+_NO_FLOW = 1e-8
+
+
+def dispatch(block: Block, size: Floats, *, binaries: bool = True) -> tuple[Flows, CutBank]:
+    """All the block's buildings on one battery. The bank holds the solve, so that a game need not redo it.
+
+    Without `binaries`, flows that would need them are returned as the LP left them, and not `proved`.
+    """
+    bank = CutBank(block.convex())
+    flows, kept = recalled(
+        lambda: ("shared", block.digest, size.tobytes(), binaries),
+        lambda: _shared(block, bank, size, binaries),
+    )
+    bank.keep_all(kept)
+    return flows, bank
+
+
+def _shared(block: Block, bank: CutBank, size: Floats, binaries: bool) -> tuple[Flows, Kept]:
+    members = np.arange(len(block.names))
+    compiled, operation = bank.compiled, bank.operation(members[None, :], size, dispatches=True)
+    bank.enter(everyone(len(members)), size, operation.solve(size[None, :]))
+    flows = _as_flows(compiled, members, compiled.evened(operation.least_throughput()))
+    burns = _burns_between_accounts(block, members, flows, compiled.kw_unit)
+    if burns.any() or _needs_binaries(block, flows, compiled.kw_unit).any():
+        flows = _with_binaries(block, members, size, flows) if binaries else replace(flows, proved=False)
+    return flows, bank.kept
+
+
+def dispatch_privately(
+    block: Block, sizes: Floats, *, binaries: bool = True, least_peak: bool = True
+) -> Flows:
+    """Each building on a battery of its own. Where only cost matters, `least_peak` can be spared."""
+    return recalled(
+        lambda: ("private", block.digest, sizes.tobytes(), binaries, least_peak),
+        lambda: _private(block, sizes, binaries, least_peak),
+    )
+
+
+def _private(block: Block, sizes: Floats, binaries: bool, least_peak: bool) -> Flows:
+    compiled, members = Compiled(block.convex()), np.arange(len(sizes))
+    columns = [_columns(compiled, batch[:, None], sizes[batch], least_peak) for batch in in_batches(members)]
+    flows = _as_flows(compiled, members, np.vstack(columns))
+    doubtful = np.flatnonzero(_needs_binaries(block, flows, compiled.kw_unit))
+    if not binaries:
+        return replace(flows, proved=not len(doubtful))
+    for building in doubtful:
+        relaxed = Flows(**{name: values[[building]] for name, values in flows.arrays.items()}, proved=True)
+        real = _with_binaries(block, np.array([building]), sizes[building], relaxed, least_peak)
+        for name, values in flows.arrays.items():
+            values[building] = real.arrays[name][0]
+        flows = replace(flows, proved=flows.proved and real.proved)
+    return flows
+
+
+def _columns(compiled: Compiled, groups: Indices, sizes: Floats, least_peak: bool) -> Floats:
+    operation: BlockLP = (
+        InteriorLP(compiled, groups, dispatches=True) if compiled.is_long else SimplexLP(compiled, groups)
+    )
+    operation.solve(sizes)
+    return operation.least_throughput(least_peak=least_peak)
+
+
+def _as_flows(compiled: Compiled, members: Indices, columns: Floats) -> Flows:
+    values = compiled.variables(members, columns)
+    noise = 1e-11 * compiled.kw_unit
+    curtailed, charge, discharge = (
+        np.where(values[n] > noise, values[n], 0.0) for n in ("curtailed", "charge", "discharge")
+    )
+    stored = np.where(np.abs(values["stored"]) > noise, values["stored"], 0.0)
+    # Where the two prices are equal, the LP is free to import and export at once. The meter sees the net.
+    net = values["imported"] - values["exported"]
+    return Flows(
+        np.where(net > noise, net, 0.0),
+        np.where(-net > noise, -net, 0.0),
+        curtailed,
+        charge,
+        discharge,
+        stored,
+    )
+
+
+def _both_ways(flows: Flows, kw_unit: float) -> Steps:
+    return np.minimum(flows.charge, flows.discharge) > _NO_FLOW * kw_unit
+
+
+def _burns_between_accounts(block: Block, members: Indices, flows: Flows, kw_unit: float) -> Steps:
+    """By step: whether a price pays for the losses of one account charging while another discharges.
+
+    A battery on its own meter has no accounts, and so may never do that.
+    """
+    least, buy, sell = _NO_FLOW * kw_unit, block.prices["buy"][members], block.prices["sell"][members]
+    dumps = (np.minimum(flows.discharge, flows.exported) > least) & (sell < 0)
+    both_ways = np.minimum(flows.charge.max(axis=0), flows.discharge.max(axis=0)) > least
+    return np.asarray(both_ways & ((dumps | (buy < 0)).any(axis=0) | block.shape.own_meter))
+
+
+def _needs_binaries(block: Block, flows: Flows, kw_unit: float) -> Steps:
+    """By building: whether the LP burnt energy in losses, or priced a step only approximately."""
+    return np.asarray((_both_ways(flows, kw_unit) | (block.prices["sell"] > block.prices["buy"])).any(axis=1))
+
+
+def _with_binaries(
+    block: Block, members: Indices, size: Floats, relaxed: Flows, least_peak: bool = True
+) -> Flows:
+    """A MILP picks the direction of each doubtful step. The LP then runs with the other direction shut.
+
+    `members` is one building, or all of them.
+    """
+    free = Compiled(block)
+    kw_unit = free.kw_unit
+    buy, sell = block.prices["buy"][members], block.prices["sell"][members]
+    at_meter = sell > buy
+    at_battery = _both_ways(relaxed, kw_unit)
+    together = _burns_between_accounts(block, members, relaxed, kw_unit) | (buy < 0).any(axis=0) & bool(
+        size.all()
+    )
+    while True:
+        at_battery |= together
+        charging, importing, proved = directions(
+            free, members, size, at_battery, at_meter, together, least_peak=least_peak
+        )
+        shut = {
+            "charge_limit": at_battery & ~charging,
+            "discharge_limit": at_battery & charging,
+            "imported_limit": at_meter & ~importing,
+            "exported_limit": at_meter & importing,
+        }
+        given = block.given | {name: block.given[name].copy() for name in shut}
+        for name, steps in shut.items():
+            given[name][members] = np.where(steps, 0.0, given[name][members])
+        compiled = Compiled(replace(block, given=given))
+        columns = _columns(compiled, members[None, :], size[None, :], least_peak)
+        flows = _as_flows(compiled, members, compiled.evened(columns) if len(members) > 1 else columns)
+        more, burns = _both_ways(flows, kw_unit), _burns_between_accounts(block, members, flows, kw_unit)
+        if not (more.any() or burns.any()):
+            return replace(flows, proved=proved)
+        at_battery |= more
+        together |= burns

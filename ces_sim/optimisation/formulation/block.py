@@ -1,0 +1,357 @@
+"""Blocks: the days that must be optimised together, as the data of the formulation."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from ces_sim.optimisation.formulation.digests import digest_of
+from ces_sim.optimisation.formulation.equations import Boundary, Shape
+from ces_sim.optimisation.formulation.sharing_data import Trading, trading
+from ces_sim.tariffs.billing.state import BLANK, BillingState
+from ces_sim.timeseries.day import Day
+from ces_sim.timeseries.series import Floats
+
+APPROXIMATE_PRICES = (
+    "Sizing and subgroups' costs rest on a linear approximation, while a run's bills are real: marginal "
+    "prices stand for any tiers, minimum charges, ratchets and net metering, and one price for a step at "
+    "which a price is negative or selling pays more than buying."
+)
+APPROXIMATE_SHARING = (
+    "At some steps a shared kWh is worth so much that it would pay a meter to run both ways at once. There "
+    "the games let a building take only its deficit and give only its surplus, so they are approximate, "
+    "while a run's bills are real."
+)
+Windows = tuple[tuple[tuple[int, ...], ...], Floats, Floats]
+_LIMIT_KEYS = {
+    "imported": "import_kw",
+    "exported": "export_kw",
+    "charge": "charge_kw",
+    "discharge": "discharge_kw",
+}
+
+
+@dataclass(frozen=True)
+class Position:
+    """What the past leaves to a day, by building."""
+
+    accounts: Floats
+    """kWh in the battery."""
+    month: str = ""
+    peaks: dict[str, Floats] = field(default_factory=dict)
+    """The highest kW so far in `month`, under each monthly demand charge, or a ratchet's floor."""
+    standings: tuple[BillingState, ...] = ()
+    """What tiers, minimums, ratchets and net metering remember. It may be empty where there are none."""
+
+    @cached_property
+    def digest(self) -> bytes:
+        return digest_of(self)
+
+    def standing(self, building: int) -> BillingState:
+        return self.standings[building] if self.standings else BLANK
+
+    @classmethod
+    def fresh(cls, buildings: int) -> "Position":
+        return cls(np.zeros(buildings))
+
+    def peak_so_far(self, charge: str, month: str) -> Floats:
+        return (
+            self.peaks[charge]
+            if month == self.month and charge in self.peaks
+            else np.zeros(len(self.accounts))
+        )
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Position"]) -> "Position":
+        """The parts' buildings, one after another."""
+        month = parts[0].month
+        charges = dict.fromkeys(charge for part in parts for charge in part.peaks)
+        peaks = {c: np.concatenate([part.peak_so_far(c, month) for part in parts]) for c in charges}
+        standings = tuple(part.standing(row) for part in parts for row in range(len(part.accounts)))
+        return cls(np.concatenate([part.accounts for part in parts]), month, peaks, standings)
+
+    @classmethod
+    def gathered(cls, groups: Sequence[Sequence[int]], parts: Sequence["Position"]) -> "Position":
+        """All the buildings in their order, from one part for each of the groups that they form."""
+        return cls.stacked(parts).of(np.argsort(np.concatenate(groups)).tolist())
+
+    def of(self, members: Sequence[int]) -> "Position":
+        rows = list(members)
+        peaks = {name: kw[rows] for name, kw in self.peaks.items()}
+        return Position(self.accounts[rows], self.month, peaks, tuple(map(self.standing, rows)))
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Arrays run by building, and then by step, window or stretch."""
+
+    shape: Shape
+    names: tuple[str, ...]
+    label: str = field(compare=False)
+    """Its dates, for messages."""
+    day_steps: tuple[int, ...]
+    """The length of each of its days."""
+    given: dict[str, Floats]
+    prices: dict[str, Floats]
+    private_prices: dict[str, Floats] | None
+    """For a building with a battery of its own, where they differ."""
+    fixed_charges: Floats
+    stands_alone: bool
+    """Whether it is one day that no account, peak or tier links to another."""
+    is_approximate: bool = False
+    """Whether prices are marginal, `convex` changed one, or a negative one lets the LP burn energy."""
+    unshared: "Block | None" = None
+    """The same block in the paper's world, where this one shares or has a battery meter."""
+    caps_sharing: bool = False
+    """Whether sharing would pay a meter to run both ways, so that the LP's is only an approximation."""
+    step_weight: Floats | float = 1.0
+    """What each step's prices have been multiplied by."""
+    carbon_charge: Floats | float = 0.0
+    """By step: the part of the buy price that is the carbon price, before that weight."""
+
+    @cached_property
+    def data(self) -> dict[str, Floats]:
+        """`given`, and what the formulation needs that follows from it."""
+        data, shape = dict(self.given), self.shape
+        if shape.shares or shape.surplus_only:
+            net = data["load"] - data["generation"]
+            data["surplus"] = np.maximum(-net, 0)
+        if shape.shares:
+            uncapped = data.pop("uncapped")
+            data["taken_limit"] = np.minimum(np.maximum(net, 0) + uncapped, data["imported_limit"])
+            data["given_limit"] = np.minimum(data["surplus"] + uncapped, data["exported_limit"])
+        return data
+
+    @cached_property
+    def digest(self) -> bytes:
+        """Equal for blocks that differ in nothing but their dates."""
+        return digest_of(self)
+
+    def prices_for(self, members: int) -> dict[str, Floats]:
+        return self.private_prices if members == 1 and self.private_prices else self.prices
+
+    @property
+    def may_curtail(self) -> bool:
+        """Whether it is allowed, and could ever be better than exporting."""
+        buy, sell = self.prices["buy"], self.prices["sell"]
+        capped = self.shape.demand_on_export or np.isfinite(self.given["exported_limit"]).any()
+        return bool(self.given["curtailable"].any() and (capped or ((sell < 0) | (sell > buy)).any()))
+
+    @cached_property
+    def turnover(self) -> float:
+        """The size of the money at stake, which tolerances are scaled to."""
+        flows = np.abs(self.given["load"]) + self.given["generation"]
+        price = np.maximum(np.abs(self.prices["buy"]), np.abs(self.prices["sell"]))
+        peaks = self.prices["demand_charge"].sum(axis=1) @ flows.max(axis=1)
+        return float((flows * price).sum() * self.shape.step_hours + peaks)
+
+    def convex(self) -> "Block":
+        """The block as a linear game can have it.
+
+        Where selling pays more than buying, an LP would import and export at once. There, both directions
+        take the price of the one that the meter runs in with no battery. That is exact until the battery
+        turns the meter round, and overstates the cost from then on.
+        """
+        block = self._with_convex_prices()
+        return replace(block, unshared=self.unshared.convex()) if self.unshared else block
+
+    def _with_convex_prices(self) -> "Block":
+        buy, sell = self.prices["buy"], self.prices["sell"]
+        inverted = sell > buy
+        net = self.given["load"] - self.given["generation"]
+        if not inverted.any():
+            burns = (buy < 0) | (sell < 0) & (net + self.given["curtailable"] < 0)
+            return replace(self, is_approximate=True) if burns.any() else self
+        income = np.maximum(sell, 0) * np.minimum(-net, self.given["exported_limit"])
+        exporting = (net < 0) & (income >= -buy * np.maximum(net + self.given["curtailable"], 0))
+        price = np.where(exporting, sell, buy)
+        both = {"buy": np.where(inverted, price, buy), "sell": np.where(inverted, price, sell)}
+        private = self.private_prices and self.private_prices | both
+        return replace(self, prices=self.prices | both, private_prices=private, is_approximate=True)
+
+
+def make_block(
+    days: Sequence[Day],
+    position: Position | None = None,
+    *,
+    boundary: Boundary | None = None,
+    weights: Sequence[float] | None = None,
+    spells: Sequence[int] | None = None,
+    month_weight: float | None = None,
+) -> Block:
+    """One block of `days`, each with its prices times its weight.
+
+    With a `boundary`, the accounts run on over all the days. Otherwise each day stands alone, or each of
+    the `spells` of so many days. A monthly demand charge has `month_weight`, or else that of its first day.
+    """
+    first = days[0]
+    storage, tariff, policy = first.scenario.storage, first.scenario.tariff, first.scenario.policy
+    count = len(first.names)
+    position = position or Position.fresh(count)
+    weight = np.ones(len(days)) if weights is None else np.asarray(weights)
+    lengths = [day.steps for day in days]
+    step_weight = np.repeat(weight, lengths)
+    firsts = np.cumsum([0, *(spells or ([len(days)] if boundary else [1] * len(days)))])[:-1]
+    windows, rates, peaks = _demand_windows(days, weight, position, month_weight)
+    opens_empty = boundary is None and first.scenario.day_boundary == "empty"
+    shape = Shape(
+        step_hours=first.step_hours,
+        stretches=tuple(np.add.reduceat(lengths, firsts).tolist()),
+        boundary=boundary or ("opening" if opens_empty else _closed_boundary(first)),
+        windows=windows,
+        charge_efficiency=storage.charge_efficiency,
+        discharge_efficiency=storage.discharge_efficiency,
+        retention=(1 - storage.self_discharge) ** (first.step_hours / 24),
+        depth_of_discharge=storage.depth_of_discharge,
+        energy_sharing=storage.energy_sharing,
+        demand_on_export=tariff.demand_on_export,
+        ends_empty=opens_empty and any(map(_pays_to_dump, days)),
+        surplus_only=not storage.grid_charging,
+    )
+    generation = np.hstack([day.generation for day in days])
+    given = {
+        "load": np.hstack([day.load for day in days]),
+        "generation": generation,
+        "curtailable": np.hstack([day.generation * day.scenario.tariff.curtailment for day in days]),
+        "peak_so_far": peaks,
+        "opening": position.accounts[:, None] if boundary else np.zeros((count, 1)),
+    }
+    for flow, key in _LIMIT_KEYS.items():
+        given[f"{flow}_limit"] = np.repeat(np.array([day.limits[key] for day in days]).T, lengths, axis=1)
+    if any(day.net_metered for day in days):
+        given["exported_limit"] = np.minimum(given["exported_limit"], np.hstack(list(map(_own_export, days))))
+    per_step = np.broadcast_to(step_weight, generation.shape)
+    prices = {
+        "buy": np.hstack([day.import_price for day in days]) * step_weight,
+        "sell": np.hstack([day.sell for day in days]) * step_weight,
+        "demand_charge": rates,
+        "discharge_cost": (storage.wear_cost + policy.network_fee) * per_step,
+    }
+    block = Block(
+        shape=shape,
+        names=first.names,
+        label=str(first.date) if len(days) == 1 else f"{first.date} to {days[-1].date}",
+        day_steps=tuple(lengths),
+        given=given,
+        prices=prices,
+        private_prices=prices | {"discharge_cost": storage.wear_cost * per_step}
+        if policy.network_fee
+        else None,
+        fixed_charges=weight @ np.array([day.fixed_cost for day in days]),
+        stands_alone=len(days) == 1
+        and boundary is None
+        and not (has_monthly_peak(days) or first.has_marginal_prices),
+        is_approximate=any(day.has_marginal_prices for day in days),
+        step_weight=step_weight,
+        carbon_charge=np.hstack([day.carbon_charge for day in days]),
+    )
+    if not (added := trading(days, given)):
+        return block
+    peaks_of_battery = _demand_windows([_battery_day(day) for day in days], weight, position, month_weight)
+    return _with_trading(block, added, step_weight, peaks_of_battery, opens_empty=opens_empty)
+
+
+def _with_trading(
+    block: Block, added: Trading, step_weight: Floats, battery_peaks: Windows, *, opens_empty: bool
+) -> Block:
+    windows, rates, peaks = battery_peaks
+    shape = replace(block.shape, **added.shape, battery_windows=windows)
+    if shape.own_meter:
+        boundary = "cyclic" if shape.boundary == "pooled" else shape.boundary
+        shape = replace(shape, boundary=boundary, ends_empty=opens_empty and added.pays_to_dump)
+    prices = {name: price * step_weight for name, price in added.prices.items()}
+    prices["battery_demand_charge"] = rates
+    return replace(
+        block,
+        shape=shape,
+        given=block.given | added.given | {"battery_peak_so_far": peaks},
+        prices=block.prices | prices,
+        private_prices=block.private_prices and block.private_prices | prices,
+        unshared=block,
+        caps_sharing=added.is_approximate,
+    )
+
+
+def _battery_day(day: Day) -> Day:
+    """The day with the demand charges of the battery's meter, which every building's part of it pays."""
+    charges = day.sharing.battery_demand if day.sharing else ()
+    return replace(day, demand=tuple(replace(c, rate=np.repeat(c.rate, len(day.names))) for c in charges))
+
+
+def linked_days(days: Sequence[Day], *, carry_by_month: bool = False) -> list[list[Day]]:
+    """Consecutive days, grouped where an account or a monthly peak runs from one into the next."""
+    carries = days[0].scenario.day_boundary == "carry"
+    if carries and not carry_by_month:
+        return [list(days)]
+    if carries or has_monthly_peak(days):
+        return [list(group) for _, group in groupby(days, key=lambda day: day.month)]
+    return [[day] for day in days]
+
+
+def hindsight_block(days: Sequence[Day], position: Position | None = None, weight: float = 1.0) -> Block:
+    """One group of `linked_days`, known in advance. Accounts that carry over are cyclic over the group."""
+    days = [day.in_hindsight() for day in days]
+    boundary = _closed_boundary(days[0]) if days[0].scenario.day_boundary == "carry" else None
+    return make_block(days, position, boundary=boundary, weights=[weight] * len(days)).convex()
+
+
+def caveats_of(blocks: Sequence[Block]) -> list[str]:
+    """Why a game on these blocks is only approximate."""
+    caveats = {APPROXIMATE_PRICES: "is_approximate", APPROXIMATE_SHARING: "caps_sharing"}
+    return [caveat for caveat, flag in caveats.items() if any(getattr(block, flag) for block in blocks)]
+
+
+def has_monthly_peak(days: Iterable[Day]) -> bool:
+    return any(charge.period == "month" for day in days for charge in day.all_demand)
+
+
+def _own_export(day: Day) -> Floats:
+    """A net-metered building plans to export only what it generates.
+
+    Credits beyond its use would lapse, but at a marginal price an LP would earn them without end.
+    """
+    most, rows = np.full(day.load.shape, np.inf), day.net_metered
+    most[rows] = day.generation[rows] - np.minimum(day.load[rows], 0)
+    return most
+
+
+def _closed_boundary(day: Day) -> Boundary:
+    # Carried accounts that may be overdrawn never have to be paid back, so only their sum is cyclic.
+    return (
+        "pooled" if day.scenario.day_boundary == "carry" and day.scenario.storage.energy_sharing else "cyclic"
+    )
+
+
+def _pays_to_dump(day: Day) -> bool:
+    """Whether a building could gain by storing energy that it never takes out."""
+    tariff = day.scenario.tariff
+    costs_to_export = not tariff.curtailment and (tariff.demand_on_export or (day.sell < 0).any())
+    return bool(costs_to_export or (day.import_price < 0).any())
+
+
+def _demand_windows(
+    days: Sequence[Day], weights: Floats, position: Position, month_weight: float | None
+) -> Windows:
+    """Each charged peak's steps, and its rate and level so far by building."""
+    steps: dict[tuple[str, object], list[int]] = {}
+    rates: dict[tuple[str, object], Floats] = {}
+    peaks: dict[tuple[str, object], Floats] = {}
+    offset, nothing = 0, np.zeros(len(position.accounts))
+    for number, (day, weight) in enumerate(zip(days, weights, strict=True)):
+        for charge in day.demand:
+            monthly = charge.period == "month"
+            key = (charge.name, day.month if monthly else number)
+            steps.setdefault(key, []).extend((offset + np.flatnonzero(charge.active)).tolist())
+            peaks[key] = position.peak_so_far(charge.name, day.month) if monthly else nothing
+            if charge.free_kw is not None:
+                peaks[key] = np.maximum(peaks[key], charge.free_kw)
+            rates.setdefault(key, charge.rate * (month_weight if monthly and month_weight else weight))
+        offset += day.steps
+    keys = sorted((key for key in steps if steps[key]), key=lambda key: steps[key])
+    return (
+        tuple(tuple(steps[key]) for key in keys),
+        np.array([rates[key] for key in keys]).reshape(len(keys), len(nothing)).T,
+        np.array([peaks[key] for key in keys]).reshape(len(keys), len(nothing)).T,
+    )

@@ -1,0 +1,100 @@
+"""The MILP that picks which way each account and meter runs, at the steps where an LP would run both."""
+
+import numpy as np
+import pyomo.core as pyo
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ces_sim.game.highs import Status, add_dense_rows, not_optimal
+from ces_sim.optimisation.formulation.equations import (
+    DRAWN_FROM_GRID,
+    Component,
+    add_operation,
+    forbid_both_ways,
+)
+from ces_sim.optimisation.formulation.pyomo_model import LoadedModel, given_numbers, variable_bills
+from ces_sim.optimisation.formulation.template import PYOMO_LOCK, Indices
+from ces_sim.optimisation.solvers import tie_breaking
+from ces_sim.optimisation.solvers.compiled import Compiled, to_digits
+from ces_sim.timeseries.series import Floats
+
+Steps = NDArray[np.bool_]
+
+# A limit on nodes, not on time, so that the dispatch is the same on every machine.
+_MOST_NODES = 300
+_MIP_GAP = 1e-6
+# The objective counts the turnover as this much.
+_TURNOVER = 1e3
+# Costs keep so many binary digits, so that the search takes the same path at any scale of prices.
+_DIGITS = 2.0**36
+
+
+def directions(
+    compiled: Compiled,
+    members: Indices,
+    size: Floats,
+    at_battery: Steps,
+    at_meter: Steps,
+    together: Steps,
+    *,
+    least_peak: bool,
+) -> tuple[Steps, Steps, bool]:
+    """By member and step: whether it charges, and whether it imports. Then whether that is proved best."""
+    block, order = compiled.block, np.argsort(compiled.rank[members])
+    buildings, place = dict(enumerate(members[order].tolist())), np.argsort(order)
+    twins = [sorted(place[group].tolist()) for group in compiled.twins] if len(members) > 1 else []
+    # A search that stops at its limit of nodes would turn the last digit of a sum of stakes into other flows.
+    energy, power = to_digits(size, 9).tolist()
+    with PYOMO_LOCK:
+        m = pyo.ConcreteModel()
+        given = given_numbers(block, buildings)
+        add_operation(m, block.shape, list(buildings), given, energy, power)
+        battery_steps, meter_steps = (
+            [(b, t) for b, t in np.argwhere(at[order]).tolist()] for at in (at_battery, at_meter)
+        )
+        joint_steps = set(np.flatnonzero(together).tolist())
+        forbid_both_ways(m, given, power, battery_steps, meter_steps, joint_steps, sorted(twins))
+        m.cost = pyo.Objective(expr=variable_bills(m, block, buildings) * _TURNOVER / (block.turnover or 1.0))
+        model = LoadedModel(m, mip_abs_gap=_MIP_GAP * _TURNOVER, mip_max_nodes=_MOST_NODES)
+    highs, (digits, exponents) = model.highs, np.frexp(model.costs)
+    costs = np.ldexp(np.rint(digits * _DIGITS) / _DIGITS, exponents)
+    tie_breaking.set_costs(highs, costs)
+    highs.run()
+    status, solution = highs.getModelStatus(), highs.getSolution()
+    if status not in (Status.kOptimal, Status.kSolutionLimit) or not solution.value_valid:
+        raise not_optimal(highs, f"the dispatch of {block.label} with binaries")
+    values = np.array(solution.col_value)
+    if least_peak and status == Status.kOptimal and size.all():
+        add_dense_rows(highs, costs, -np.inf, costs @ values)
+        values = _with_least_peak(compiled, members[order], m, model, values)
+
+    def flow(name: str) -> Floats:
+        return values[model.columns(m.component(name))].reshape(at_meter.shape)[place]
+
+    # Twins have the same binaries, so their mean runs the way that each of them may.
+    net, metered = flow("charge") - flow("discharge"), flow("imported") - flow("exported")
+    if block.shape.shares:
+        metered += flow("taken") - flow("given")
+    if twins:
+        net, metered = compiled.evened(net), compiled.evened(metered)
+    noise = 1e-9 * compiled.kw_unit
+    return np.where(together, net.sum(axis=0), net) >= -noise, metered >= -noise, status == Status.kOptimal
+
+
+def _with_least_peak(
+    compiled: Compiled, members: Indices, m: Component, model: LoadedModel, cheapest: Floats
+) -> Floats:
+    """The columns' values, in a model whose cost is already held to that of `cheapest`."""
+    highs, given, day_steps = model.highs, compiled.block.given, compiled.block.day_steps
+    steps, idle = sum(day_steps), (given["load"] - given["generation"])[members].sum(axis=0)
+    columns = np.concatenate([model.columns(m.component(name)) for name in DRAWN_FROM_GRID])
+    signs = np.repeat(list(DRAWN_FROM_GRID.values()), len(members) * steps).astype(float)
+    net = sparse.csr_array((signs, (np.arange(len(columns)) % steps, columns)), shape=(steps, len(cheapest)))
+    tie_breaking.aim_at_least_peak(highs, net, idle, day_steps)
+    peaks = np.maximum(np.maximum.reduceat(net @ cheapest + idle, np.cumsum([0, *day_steps[:-1]])), 0)
+    start = np.concatenate([cheapest, peaks, [peaks.max()]])
+    highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    highs.setOptionValue("mip_abs_gap", _MIP_GAP * compiled.kw_unit)
+    highs.run()
+    solution = highs.getSolution()
+    return np.array(solution.col_value[: len(cheapest)]) if solution.value_valid else cheapest

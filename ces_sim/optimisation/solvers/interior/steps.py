@@ -1,0 +1,272 @@
+"""Mehrotra's predictor-corrector method (1992).
+
+It solves min costs @ x, with A @ x = sides and 0 <= x <= upper. A column with an upper bound has a second
+pair in `x` and `z`, after all the columns: its distance from that bound, and the bound's dual.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from ces_sim.optimisation.solvers.interior.factors import Factors, Front, factor, substitute
+from ces_sim.optimisation.solvers.interior.layout import Layout, Places
+from ces_sim.optimisation.solvers.interior.simd import compiled
+from ces_sim.optimisation.solvers.interior.structure import QUOTIENT, SUBTRACT_PRODUCT
+from ces_sim.timeseries.series import Floats
+
+REACHED, UNFINISHED, STUCK = 0, 1, 2
+_TO_THE_BOUNDARY, _MOST_CENTRING = 0.99, 0.3
+_BOLD_FACTOR, _BOLD_EXTRA, _MOST_KEPT = 3.0, 0.2, 0.2
+# Outside these means of x * z, rounding rules the moves, or the problem has no solution.
+_LEAST_MEAN, _MOST_MEAN = 1e-17, 1e13
+_FREE_REACH = 10.0
+# Caps the weights. Larger ones would magnify the rounding of the duals into errors in the rows.
+# The cap also slows the moves that the least prices call for, so the plain method, the second try, has less.
+_BOLD_DAMPING, _PLAIN_DAMPING = 3e-9, 1e-10
+
+
+class Problem(NamedTuple):
+    costs: Floats
+    sides: Floats
+    bounded: Places
+    upper: Floats
+
+
+class Point(NamedTuple):
+    x: Floats
+    y: Floats
+    z: Floats
+
+
+class Work(NamedTuple):
+    row_errors: Floats
+    column_errors: Floats
+    weights: Floats
+    targets: Floats
+    pushes: Floats
+    entries: Floats
+    move: Point
+
+    @classmethod
+    def room_for(cls, layout: Layout, pairs: int) -> "Work":
+        errors, weights, targets, pushes, dx = np.empty((5, pairs))
+        move = Point(dx, np.empty(layout.nodes), np.zeros(pairs))
+        return cls(np.empty(layout.nodes), errors, weights, targets, pushes, np.empty(layout.entries), move)
+
+
+@compiled
+def _add_runs(runs: Places, values: Floats, sign: float, to: int, source: Floats, target: Floats) -> None:
+    """target += sign * matrix @ source, or with `to` at 1 the same for the matrix's transpose."""
+    for run in range(len(values)):
+        value, into, start = sign * values[run], uint64(runs[run, to]), uint64(runs[run, 1 - to])
+        for k in range(uint64(runs[run, 2])):
+            target[into + k] += value * source[start + k]
+
+
+@compiled
+def _execute(program: Places, target: Floats, first: Floats, second: Floats) -> None:
+    for line in range(len(program)):
+        into, a, b = uint64(program[line, 1]), uint64(program[line, 2]), uint64(program[line, 3])
+        length = uint64(program[line, 4])
+        if program[line, 0] == SUBTRACT_PRODUCT:
+            for k in range(length):
+                target[into + k] -= first[a + k] * second[b + k]
+        elif program[line, 0] == QUOTIENT:
+            for k in range(length):
+                target[into + k] = second[b + k] / first[a + k]
+        else:
+            for k in range(length):
+                target[into + k] /= first[a + k]
+
+
+@compiled
+def _copy(source: Floats, target: Floats) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+@compiled
+def _gather(buildings: int, shared: int, first_copy: int, values: Floats) -> None:
+    """Move the buildings' terms into the shared nodes."""
+    copy, total = uint64(first_copy), uint64(first_copy + buildings * shared)
+    for row in range(uint64(shared)):
+        value, end = values[total + row], copy + uint64(buildings)
+        while copy < end:
+            value += values[copy]
+            values[copy] = 0.0
+            copy += uint64(1)
+        values[total + row] = value
+
+
+@compiled
+def _scatter(buildings: int, shared: int, first_copy: int, values: Floats) -> None:
+    """Give each building the shared nodes' values."""
+    copy, total = uint64(first_copy), uint64(first_copy + buildings * shared)
+    for row in range(uint64(shared)):
+        value, end = values[total + row], copy + uint64(buildings)
+        while copy < end:
+            values[copy] = value
+            copy += uint64(1)
+
+
+@compiled
+def _measure(layout: Layout, problem: Problem, point: Point, work: Work) -> tuple[float, float, float, float]:
+    """Fill in the errors. Returns the sum of x * z, an estimate of the gap, and the worst infeasibilities."""
+    x, y, z = point
+    rows, columns, count = work.row_errors, work.column_errors, uint64(layout.columns)
+    _copy(problem.sides, rows)
+    _add_runs(layout.product, layout.product_values, -1.0, 0, x, rows)
+    _gather(layout.buildings, layout.shared, layout.first_copy, rows)
+    _copy(problem.costs, columns)
+    _add_runs(layout.product, layout.product_values, -1.0, 1, y, columns)
+    products, drift, worst_row, worst_column = 0.0, 0.0, 0.0, 0.0
+    for k in range(uint64(len(problem.bounded))):
+        column, pair = problem.bounded[k], count + k
+        columns[column] += z[pair]
+        columns[pair] = problem.upper[k] - x[column] - x[pair]
+        worst_row = max(worst_row, -columns[pair] - x[pair])
+        products += x[pair] * z[pair]
+    for j in range(uint64(layout.free)):
+        worst_column = max(worst_column, columns[j])
+    for j in range(count):
+        worst_column = max(worst_column, -columns[j])
+        columns[j] -= z[j]
+        products += x[j] * z[j]
+        drift += abs(columns[j] * x[j])
+    for i in range(len(rows)):
+        worst_row = max(worst_row, abs(rows[i]))
+        drift += abs(rows[i] * y[i])
+    return products, products + drift, worst_row, worst_column
+
+
+@compiled
+def _direction(
+    layout: Layout, front: Front, problem: Problem, point: Point, work: Work, factors: Factors
+) -> tuple[float, float]:
+    """Newton's move towards x * z + `work.targets`, and the primal and dual lengths that it allows."""
+    x, _, z = point
+    dx, dy, dz = work.move
+    errors, weights, targets, pushes = work.column_errors, work.weights, work.targets, work.pushes
+    free, count, border = uint64(layout.free), uint64(layout.columns), layout.border
+    for j in range(free):
+        pushes[j] = errors[j]
+    for j in range(free, count):
+        pushes[j] = errors[j] - targets[j] / x[j]
+    for k in range(uint64(len(problem.bounded))):
+        pair = count + k
+        pushes[problem.bounded[k]] += (targets[pair] - z[pair] * errors[pair]) / x[pair]
+    _copy(work.row_errors, dy)
+    for k in range(len(border)):
+        dy[border[k, 1]] = pushes[border[k, 0]]
+    for j in range(count):
+        dx[j] = weights[j] * pushes[j]
+    _add_runs(layout.product, layout.product_values, 1.0, 0, dx, dy)
+    _execute(layout.forward, dy, work.entries, dy)
+    _gather(layout.buildings, layout.shared, layout.first_copy, dy)
+    substitute(front, factors, dy)
+    _scatter(layout.buildings, layout.shared, layout.first_copy, dy)
+    _execute(layout.backward, dy, work.entries, dy)
+    _add_runs(layout.product, layout.product_values, -1.0, 1, dy, pushes)
+    for j in range(count):
+        dx[j] = -weights[j] * pushes[j]
+    for k in range(len(border)):
+        dx[border[k, 0]], dy[border[k, 1]] = dy[border[k, 1]], 0.0
+    for k in range(uint64(len(problem.bounded))):
+        dx[count + k] = errors[count + k] - dx[problem.bounded[k]]
+    primal = dual = 1e-9
+    for j in range(free, uint64(len(x))):
+        inverse = 1.0 / (x[j] * z[j])
+        change = (targets[j] - z[j] * dx[j]) * inverse
+        dz[j] = change * z[j]
+        primal, dual = max(primal, -dx[j] * z[j] * inverse), max(dual, -change)
+    return 1.0 / primal, 1.0 / dual
+
+
+@compiled
+def _factorise(
+    layout: Layout,
+    front: Front,
+    problem: Problem,
+    point: Point,
+    work: Work,
+    factors: Factors,
+    mean: float,
+    damping: float,
+) -> None:
+    x, _, z = point
+    weights, entries, count = work.weights, work.entries, uint64(layout.columns)
+    # A free column moves as one would that is far from its bound.
+    for j in range(uint64(layout.free)):
+        weights[j] = 1.0 / (mean / _FREE_REACH**2 + damping)
+    for j in range(uint64(layout.free), count):
+        weights[j] = x[j] / (z[j] + damping * x[j])
+    for k in range(uint64(len(problem.bounded))):
+        column = problem.bounded[k]
+        weights[column] = 1.0 / (1.0 / weights[column] + z[count + k] / x[count + k])
+    for k in range(len(entries)):
+        entries[k] = 0.0
+    for k in range(len(layout.constants)):
+        entries[layout.constants[k]] = layout.constant_values[k]
+    for k in range(len(layout.border)):
+        column = layout.border[k, 0]
+        entries[layout.border[k, 2]], weights[column] = -1.0 / weights[column], 0.0
+    _add_runs(layout.assembly, layout.assembly_values, 1.0, 0, weights, entries)
+    _execute(layout.factoring, entries, entries, entries)
+    factor(front, entries, factors)
+
+
+@compiled
+def iterate(
+    layout: Layout,
+    front: Front,
+    problem: Problem,
+    point: Point,
+    work: Work,
+    factors: Factors,
+    goal: Floats,
+    most: int,
+    bold: bool,
+) -> tuple[int, int]:
+    """Go on until the gap, the rows' errors and the columns' are within `goal`.
+
+    The plain method stops each move short of the first bound. Among a month's many days some bound is always
+    near, so a `bold` move goes further, and holds back only the values that would cross. That takes a third
+    fewer iterations, but has no proof of convergence.
+
+    Returns `REACHED`, `UNFINISHED` after `most` iterations, or `STUCK`, and the iterations made.
+    """
+    x, y, z = point
+    dx, dy, dz = work.move
+    free, pairs, targets = uint64(layout.free), uint64(len(x)), work.targets
+    for iteration in range(most):
+        products, gap, worst_row, worst_column = _measure(layout, problem, point, work)
+        if gap <= goal[0] and worst_row <= goal[1] and worst_column <= goal[2]:
+            return REACHED, iteration
+        mean = products / (pairs - free)
+        if not _LEAST_MEAN < mean < _MOST_MEAN:
+            return STUCK, iteration
+        _factorise(
+            layout, front, problem, point, work, factors, mean, _BOLD_DAMPING if bold else _PLAIN_DAMPING
+        )
+        for j in range(free, pairs):
+            targets[j] = -x[j] * z[j]
+        primal, dual = _direction(layout, front, problem, point, work, factors)
+        primal, dual, predicted = min(primal, 1.0), min(dual, 1.0), 0.0
+        for j in range(free, pairs):
+            predicted += (x[j] + primal * dx[j]) * (z[j] + dual * dz[j])
+        centre = mean * min(max((predicted / products) ** 3, 1e-6), _MOST_CENTRING)
+        for j in range(free, pairs):
+            targets[j] += centre - dx[j] * dz[j]
+        primal, dual = _direction(layout, front, problem, point, work, factors)
+        times, extra = (_BOLD_FACTOR, _BOLD_EXTRA) if bold else (_TO_THE_BOUNDARY, 0.0)
+        primal, dual = min(1.0, times * primal + extra), min(1.0, times * dual + extra)
+        kept = max(min(_MOST_KEPT, 10 * centre / mean), 1e-3) if bold else 0.0
+        for j in range(free):
+            x[j] += primal * dx[j]
+        for j in range(free, pairs):
+            x[j] = max(x[j] + primal * dx[j], kept * x[j])
+            z[j] = max(z[j] + dual * dz[j], kept * z[j])
+        for i in range(len(y)):
+            y[i] += dual * dy[i]
+    return UNFINISHED, most

@@ -1,0 +1,118 @@
+"""A block with no battery, where only sharing is left to decide. Each step clears by itself, with no LP."""
+
+import numpy as np
+
+from ces_sim.optimisation.formulation.block import Block
+from ces_sim.optimisation.formulation.matching import (
+    best_matching,
+    clearing_prices,
+    parts_at_peak,
+    stored_once,
+)
+from ces_sim.optimisation.formulation.template import Indices
+from ces_sim.timeseries.series import Floats
+
+_PER_KWH = ("buy", "sell", "take", "give")
+
+
+class Market:
+    """The block's buildings, with these kW at their meters and into their accounts. By default, idle."""
+
+    def __init__(self, block: Block, net: Floats | None = None, charge: Floats | float = 0.0) -> None:
+        self._block, prices, hours = block, block.prices, block.shape.step_hours
+        self._net = net = block.given["load"] - block.given["generation"] if net is None else net
+        self._charge = charge
+        self._alone = hours * (net * np.where(net > 0, prices["buy"], prices["sell"])).sum(axis=1)
+        self._alone += block.fixed_charges
+        self._limits = _limits(prices, net) if block.shape.shares else np.zeros(net.shape)
+        self._windows = [np.array(window) for window in block.shape.windows]
+        self._metered = np.abs(net) if block.shape.demand_on_export else net
+        self._own_peaks = np.zeros(len(net))
+        for w, steps in enumerate(self._windows):
+            rise = self._metered[:, steps].max(axis=1) - block.given["peak_so_far"][:, w]
+            self._own_peaks += prices["demand_charge"][:, w] * np.maximum(rise, 0)
+
+    @property
+    def bills_alone(self) -> Floats:
+        return np.asarray(self._alone + self._own_peaks)
+
+    def cut(self, members: Indices) -> Floats:
+        """Phi by building and the two rents, as in `CutBank.cuts`. It is exact for the members."""
+        block = self._block
+        price = clearing_prices(self._net[members], self._limits[members])
+        gains = block.shape.step_hours * np.maximum(self._net * (self._limits - price), 0).sum(axis=1)
+        phi = self._alone - gains + (self._joint_peaks(members) if block.shape.one_meter else self._own_peaks)
+        return np.append(phi, [0.0, self._most_per_kw()])
+
+    def rent(self, taken_kw: Floats) -> Floats:
+        """What each building would pay for taking these kW, at the prices that clear the whole group."""
+        return np.asarray(self._block.shape.step_hours * taken_kw @ clearing_prices(self._net, self._limits))
+
+    def bills(self, battery_kw: Floats | None = None) -> Floats:
+        """Each building's, under the best matching of them all and of a battery's meter that imports this."""
+        block, buildings, (net, limits) = self._block, slice(len(self._net)), self._meters(battery_kw)
+        taken, given, lost_reward = self._matching(battery_kw)
+        saved = (taken - given) * limits - lost_reward
+        energy = self._alone - block.shape.step_hours * saved.sum(axis=1)[buildings]
+        if not block.shape.one_meter:
+            return np.asarray(energy + self._own_peaks)
+        for w, steps in enumerate(self._windows):
+            rise = parts_at_peak(net[:, steps], either_way=block.shape.demand_on_export)
+            if rise.sum() > (so_far := block.given["peak_so_far"][:, w]).sum():
+                energy += block.prices["demand_charge"][:, w] * (rise[buildings] - so_far)
+        return np.asarray(energy)
+
+    def exchange(self, battery_kw: Floats | None = None) -> tuple[Floats, Floats]:
+        """The kW that each building takes and gives in that matching."""
+        taken, given, _ = (kw[: len(self._net)] for kw in self._matching(battery_kw))
+        return taken * self._block.shape.shares, given * self._block.shape.shares
+
+    def _matching(self, battery_kw: Floats | None) -> tuple[Floats, Floats, Floats]:
+        """By meter: the kW taken and given, and the reward an hour that storing them forfeits."""
+        shape, (net, limits) = self._block.shape, self._meters(battery_kw)
+        taken, given = best_matching(net, limits)
+        reward = np.zeros(net.shape)
+        if not (shape.shares and shape.surplus_only):
+            return taken, given, reward
+        reward[: len(self._net)] = self._block.prices["reward"] * (self._net > 0)
+        charge = np.zeros(net.shape) + (0 if shape.own_meter else self._charge)
+        # All that a battery's own meter imports is charge.
+        charge[len(self._net) :] = np.inf
+        taken, given, passed = stored_once(
+            taken, given, net, charge, limits - reward, one_meter=shape.one_meter
+        )
+        return taken, given, passed * reward
+
+    def _meters(self, battery_kw: Floats | None) -> tuple[Floats, Floats]:
+        if battery_kw is None or not self._block.shape.shares:
+            return self._net, self._limits
+        prices = {name: self._block.prices[f"battery_{name}"][0] for name in _PER_KWH}
+        return np.vstack([self._net, battery_kw]), np.vstack([self._limits, _limits(prices, battery_kw)])
+
+    def _joint_peaks(self, members: Indices) -> Floats:
+        """Each building pays for its flow at the members' peak."""
+        block, costs = self._block, np.zeros(len(self._net))
+        summed = self._net[members].sum(axis=0)
+        heights = np.abs(summed) if block.shape.demand_on_export else summed
+        for w, steps in enumerate(self._windows):
+            step = steps[heights[steps].argmax()]
+            sign = -1 if block.shape.demand_on_export and summed[step] < 0 else 1
+            rise = sign * self._net[:, step] - block.given["peak_so_far"][:, w]
+            if rise[members].sum() > 0:
+                costs += block.prices["demand_charge"][:, w] * rise
+        return costs
+
+    def _most_per_kw(self) -> float:
+        """More than a kW of battery could ever save, which keeps the cut true for every size.
+
+        It moves a kW in and a kW out at each step, and each changes at most four priced flows.
+        """
+        prices, shape = self._block.prices, self._block.shape
+        by_step = [np.abs(p).max(axis=0) for name, p in prices.items() if name.endswith(_PER_KWH)]
+        peaks = prices["demand_charge"].max(axis=0).sum()
+        return float(8 * shape.step_hours * np.max(by_step, axis=0).sum() + 2 * peaks)
+
+
+def _limits(prices: dict[str, Floats], net: Floats) -> Floats:
+    """The most that an importing meter would pay for a shared kWh, or the least that an exporter asks."""
+    return np.where(net > 0, prices["buy"] - prices["take"], prices["sell"] - prices["give"])

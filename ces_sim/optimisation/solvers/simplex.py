@@ -1,0 +1,123 @@
+"""One block's LP by HiGHS's simplex method, for any groups of its buildings and any battery size."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ces_sim.game.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Highs, Status, give_back, solve
+from ces_sim.optimisation.formulation.template import Indices
+from ces_sim.optimisation.solvers import tie_breaking
+from ces_sim.optimisation.solvers.block_lp import BlockSolution
+from ces_sim.optimisation.solvers.compiled import Compiled
+from ces_sim.optimisation.solvers.effort import count_solve
+from ces_sim.optimisation.solvers.threads import stop_if_abandoned
+from ces_sim.optimisation.solvers.warm_start import WarmStart
+from ces_sim.timeseries.series import Floats
+
+_PIVOTS_AT_ONCE = 1000
+
+
+def _run_in_slices(highs: Highs) -> None:
+    """A long block may take minutes, during which HiGHS would not heed Ctrl-C."""
+    highs.setOptionValue("simplex_iteration_limit", _PIVOTS_AT_ONCE)
+    highs.run()
+    while highs.getModelStatus() == Status.kIterationLimit:
+        stop_if_abandoned()
+        highs.run()
+    highs.setOptionValue("simplex_iteration_limit", np.iinfo(np.int32).max)
+
+
+class SimplexLP:
+    """An `Operation` whose solves start from one another. A cold one takes about the square of the steps."""
+
+    def __init__(self, compiled: Compiled, groups: Indices, start: WarmStart | None = None) -> None:
+        self._compiled, self._start = compiled, start
+        self._count, members = groups.shape
+        order = (
+            np.argsort(compiled.rank[groups], axis=1) + members * np.arange(self._count)[:, None]
+        ).ravel()
+        self._members, self._given_order = groups.ravel()[order], np.argsort(order)
+        self._costs = compiled.costs(private=members == 1)
+        self._constants = self._costs.constant[groups].sum(axis=1)
+        height, width = compiled.template.own.shape
+        self.columns = groups.size * width
+        shared = self._count * len(compiled.template.supply)
+        self._shared = np.arange(groups.size * height, groups.size * height + shared, dtype=np.int32)
+        self._no_lower = np.full(shared, -np.inf)
+        self._highs: Highs | None = None
+        self._basis = start.basis(self._members, self._count) if start else None
+
+    def solve(self, sizes: Floats) -> BlockSolution:
+        compiled, supply = self._compiled, self._compiled.template.supply
+        is_cold = self._highs is None and self._basis is None
+        if self._highs is None:
+            rents = np.concatenate([self._start.prices] * self._count) if self._start else np.empty(0)
+            self._highs = compiled.load(self._members, self._count, self._costs.linear[self._members], rents)
+        highs, shared = self._highs, len(self._shared)
+        highs.changeRowsBounds(shared, self._shared, self._no_lower, compiled.supplied(sizes))
+        if self._basis is not None:
+            highs.setBasis(self._basis)
+            self._basis = None
+        shape = compiled.block.shape
+        if compiled.is_long:
+            _run_in_slices(highs)
+        elif is_cold and shape.shares and not shape.one_meter:
+            # From cold, the dual method takes up to four times as long on separate meters that share.
+            highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)
+        solve(highs, f"the dispatch of {compiled.block.label}")
+        highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
+        count_solve(len(self._members), compiled.block.shape.steps)
+        solution = highs.getSolution()
+        duals = np.fromiter(solution.row_dual[-shared:], float, shared).reshape(self._count, -1)
+        prices = np.maximum(duals * -compiled.price_unit, 0)
+        if self._count == 1:
+            bills = highs.getObjectiveValue() * compiled.price_unit * compiled.kw_unit
+        else:
+            bills = (
+                (self._flows(solution) * self._costs.linear[self._members])
+                .reshape(self._count, -1)
+                .sum(axis=1)
+            )
+        renting, own_duals = partial(self._renting, solution, prices), partial(self._own_duals, solution)
+        return BlockSolution(bills + self._constants, prices, prices @ supply, renting, own_duals)
+
+    def release(self, *, keep_basis: bool = False) -> None:
+        """Free the solver. With `keep_basis`, the next solve can still start from the last."""
+        if self._highs is not None:
+            self._basis = self._highs.getBasis() if keep_basis else None
+            give_back(self._highs)
+            self._highs = None
+
+    def least_throughput(self, *, least_peak: bool = True) -> Floats:
+        highs, compiled, groups = self._highs, self._compiled, self._members.reshape(self._count, -1)
+        assert highs is not None
+        highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)
+        tie_breaking.hold_optimal_face(highs)
+        if least_peak:
+            tie_breaking.aim_at_least_peak(
+                highs, *tie_breaking.net_import(compiled, groups), compiled.block.day_steps
+            )
+            solve(highs, f"the least peak of {compiled.block.label}")
+            tie_breaking.hold_optimal_face(highs)
+        effort = tie_breaking.throughput_weights(compiled.template, groups.shape[1])
+        tie_breaking.set_costs(highs, np.tile(effort.ravel(), self._count))
+        solve(highs, f"the least throughput of {compiled.block.label}")
+        highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
+        flows: Floats = self._flows(highs.getSolution())[self._given_order]
+        self.release()
+        return flows
+
+    def _renting(self, solution: Any, prices: Floats) -> Floats:
+        rents = (self._compiled.template.use_transposed @ prices.T).T[:, None, :]
+        priced = self._costs.linear[self._members].reshape(self._count, -1, rents.shape[2]) + rents
+        costs = (self._flows(solution) * priced.reshape(len(self._members), -1)).sum(axis=1)
+        return np.reshape((costs + self._costs.constant[self._members])[self._given_order], (self._count, -1))
+
+    def _own_duals(self, solution: Any) -> Floats:
+        duals = np.array(solution.row_dual[: -len(self._shared)]).reshape(len(self._members), -1)
+        return np.asarray(duals[self._given_order] * self._compiled.price_unit)
+
+    def _flows(self, solution: Any) -> Floats:
+        flows: Floats = np.fromiter(solution.col_value, float, self.columns) * self._compiled.kw_unit
+        return flows.reshape(len(self._members), -1)

@@ -1,0 +1,1 @@
+"""Results in words and pictures: terminal tables, pages, statements and the dashboard."""

@@ -1,0 +1,187 @@
+"""One member's statements as a page: each year first, and then each period."""
+
+from calendar import monthrange
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from ces_sim.reports import phrases
+from ces_sim.reports.phrases import amount, counted
+from ces_sim.reports.rendering import render
+from ces_sim.reports.statements.periods import Period, Statements, summed
+from ces_sim.reports.table import Table
+from ces_sim.reports.terminal.console import money
+from ces_sim.timeseries.calendar import NEARLY_A_YEAR, whole_years
+
+# In days. A week that straddles two years counts in the first.
+_LONGEST_YEAR = 372
+_ENERGY = {
+    "load_kwh": "You used",
+    "generation_kwh": "You generated",
+    "charged_kwh": "You stored in the battery",
+    "drawn_kwh": "You drew from the battery",
+    "import_kwh": "Came in through your meter",
+    "taken_kwh": "of which the community shared with you",
+    "export_kwh": "Went out through your meter",
+    "given_kwh": "of which you shared with the community",
+}
+_OUTSIDE_OPTIONS = {
+    "take-share": "Leaving with your part of the battery",
+    "rebuild": "Leaving to buy the battery that suited each period best",
+    "walk-away": "Leaving, and giving up your part of the battery",
+}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    title: str
+    period: Period
+    statements: Statements
+    parts: Table | None = None
+    """The years or periods that it adds up."""
+
+    @property
+    def currency(self) -> str:
+        return self.statements.currency
+
+    @property
+    def leaves_with_hindsight(self) -> bool:
+        """Whether the cost of leaving has an advantage that the member's real cost lacks."""
+        return (
+            self.statements.is_lived and self.period.outside_cost is not None and self._leaves_with_a_battery
+        )
+
+    @property
+    def _leaves_with_a_battery(self) -> bool:
+        period = self.period
+        differs = period.owned_kwh > 0 or period.outside_cost != period.no_storage_cost
+        return differs and period.outside_option != "walk-away"
+
+    @property
+    def story(self) -> str:
+        period, currency = self.period, self.currency
+        kwh = {name: f"{_kwh(value)} kWh" for name, value in period.kwh.items()}
+        told = [f"You used {kwh['load_kwh']}."]
+        if period.kwh["taken_kwh"] or period.kwh["given_kwh"]:
+            told.append(f"You took {kwh['taken_kwh']} from the community, and gave it {kwh['given_kwh']}.")
+        if period.kwh["given_kwh"] > period.kwh["generation_kwh"]:
+            told.append("What you gave includes energy that you drew from the battery.")
+        if period.by_sharing:
+            cause = ", since what you give is not sold" * (period.by_sharing > 0 < period.kwh["given_kwh"])
+            told.append(f"Sharing {_moved(period.by_sharing, currency)}{cause}.")
+        if period.kwh["charged_kwh"] or period.kwh["drawn_kwh"]:
+            used = f"You stored {kwh['charged_kwh']} in the battery and drew {kwh['drawn_kwh']}"
+            told.append(f"{used}, which {_moved(period.by_battery, currency)}.")
+        elif period.by_battery:
+            told.append(f"The battery {_moved(period.by_battery, currency)}.")
+        if period.payment:
+            who = "You pay the community" if period.payment > 0 else "The community pays you"
+            told.append(f"{who} {amount(abs(period.payment), currency)}.")
+        receives = max(period.alone, period.in_all) < 0
+        more = f"{amount(abs(period.gain), currency)} {'more' if (period.gain > 0) != receives else 'less'}"
+        alone = f"{'received' if receives else 'paid'} {more if period.gain else 'the same'}"
+        return " ".join([*told, f"Alone you would have {alone}."])
+
+    @property
+    def energy(self) -> Table:
+        kwh = self.period.kwh
+        rows = [[title, _kwh(kwh[key])] for key, title in _ENERGY.items() if kwh[key] or key == "load_kwh"]
+        return Table(["", "kWh"], rows)
+
+    @property
+    def bill(self) -> Table:
+        period = self.period
+        changes = {"Change from sharing": period.by_sharing, "Change from the battery": period.by_battery}
+        rows = [[f"With {self.statements.baseline.lower()}", money(period.no_storage_cost)]]
+        rows += [[title, f"{change:+,.2f}"] for title, change in changes.items() if change]
+        return Table(["", self.currency], rows, total=["Your utility bill", money(period.bill)])
+
+    @property
+    def paid(self) -> Table:
+        period = self.period
+        lines = {
+            "Your utility bill": period.bill,
+            f"Payment {'to' if period.payment >= 0 else 'from'} the community": period.payment,
+        }
+        fees = {
+            "Exit fee paid" if period.exit_fees > 0 else "Exit fees received": period.exit_fees,
+            "Cost of changing community": period.switching_costs,
+            "Stored energy settled on parting": period.account_payments,
+        }
+        lines |= {title: value for title, value in fees.items() if value}
+        rows = [[title, money(value)] for title, value in lines.items()]
+        return Table(["", self.currency], rows, total=["In all", money(period.in_all)])
+
+    @property
+    def alone(self) -> Table:
+        period = self.period
+        leaving = "Leaving the community"
+        if period.owned_kwh or self._leaves_with_a_battery:
+            leaving = _OUTSIDE_OPTIONS.get(period.outside_option, leaving)
+        cases = {
+            f"With {self.statements.baseline.lower()}": period.no_storage_cost,
+            "With a battery of your own from the start": period.own_battery_cost,
+            leaving + ", at best (in hindsight)" * self.leaves_with_hindsight: period.outside_cost,
+        }
+        return Table(
+            ["", self.currency], [[t, "missing" if c is None else money(c)] for t, c in cases.items()]
+        )
+
+
+def as_page(statements: Statements) -> bytes:
+    periods, baseline = statements.periods, statements.baseline
+    years = [list(year) for _, year in groupby(periods, lambda p: whole_years(statements.start, p.start))]
+    sums = [summed(year) for year in years]
+    sheets = [
+        Sheet(_title(whole), whole, statements, _overview(year, baseline))
+        for whole, year in zip(sums, years, strict=True)
+        if len(year) > 1
+    ]
+    if len(years) > 1:
+        sheets.insert(
+            0, Sheet(_title(summed(periods)), summed(periods), statements, _overview(sums, baseline))
+        )
+    sheets += [Sheet(_title(period), period, statements) for period in periods]
+    page = render("statement.html", **vars(statements), sheets=sheets, amount=amount, phrases=phrases)
+    return page.encode(errors="replace")
+
+
+def _title(period: Period) -> str:
+    start, days = period.start, (period.end - period.start).days + 1
+    if start.day == 1 and days == monthrange(start.year, start.month)[1]:
+        return f"{start:%B %Y}"
+    if days < NEARLY_A_YEAR:
+        return f"{start.day} {start:%B %Y}" if days == 1 else f"Your {counted(days, 'day')}"
+    if days <= _LONGEST_YEAR:
+        return f"Your year {start.year}" if start.year == period.end.year else "Your year"
+    return f"Your {days / 365.25:.3g} years"
+
+
+def _overview(periods: Sequence[Period], baseline: str) -> Table:
+    columns = {"bill": "Utility bill", "payment": "Payment"}
+    titles = {
+        "exit_fees": "Exit fees",
+        "switching_costs": "Switching costs",
+        "account_payments": "Stored energy",
+    }
+    columns |= {key: title for key, title in titles.items() if any(getattr(p, key) for p in periods)}
+    columns |= {"in_all": "In all", "no_storage_cost": baseline, "own_battery_cost": "Own battery"}
+
+    def row(name: str, period: Period) -> list[str]:
+        return [name, _kwh(period.kwh["load_kwh"]), *(money(getattr(period, key)) for key in columns)]
+
+    return Table(
+        ["From", "Used, kWh", *columns.values()],
+        [row(f"{p.start}{'' if p.exact else ' (not exact)'}", p) for p in periods],
+        total=row("Total", summed(periods)),
+    )
+
+
+def _moved(change: float, currency: str) -> str:
+    if not change:
+        return "left your utility bill as it was"
+    return f"{'cut' if change < 0 else 'raised'} your utility bill by {amount(abs(change), currency)}"
+
+
+def _kwh(value: float) -> str:
+    return money(value, 0 if value >= 10 or not value else 1)

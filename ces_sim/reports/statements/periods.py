@@ -1,0 +1,239 @@
+"""What one member is told about each period. It quotes nothing of another member's meter or bill."""
+
+import datetime as dt
+import math
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ces_sim.reports.statements.energy import METERED, metered_kwh
+from ces_sim.reports.statements.reasons import Subgroup, closest_subgroup, why
+from ces_sim.reports.table import Table
+from ces_sim.results.reading import RunRecord, read_table
+
+MONEY = """bill payment share exit_fees switching_costs saving no_storage_cost own_battery_cost outside_cost
+    operating_gap account_payments sharing_only_cost""".split()  # noqa: SIM905
+_SETTLEMENT_COLUMNS = ["settlement", "members", "rule", "outside_option", "exact", "note", "since"]
+_SHARE_COLUMNS = """settlement start end bill payment no_storage_cost own_battery_cost outside_cost ownership
+    owned_kwh owned_kw operating_gap standard_error building
+    sharing_only_cost taken_kwh given_kwh drawn_kwh""".split()  # noqa: SIM905
+
+
+@dataclass(frozen=True)
+class Period:
+    """Money is in whole cents, so that the lines of a statement add up."""
+
+    start: dt.date
+    end: dt.date
+    currency: str
+    bill: float
+    payment: float
+    share: float
+    exit_fees: float
+    switching_costs: float
+    account_payments: float
+    no_storage_cost: float
+    own_battery_cost: float | None
+    """None where that comparison is missing."""
+    outside_cost: float | None
+    """None where it is known only at simplified prices."""
+    saving: float
+    operating_gap: float
+    ownership: float
+    owned_kwh: float
+    owned_kw: float
+    rule: str
+    outside_option: str
+    exact: bool
+    has_company: bool
+    why: str
+    subgroups: list[Subgroup]
+    cautions: list[str]
+    sharing_only_cost: float
+    kwh: dict[str, float]
+    """Those of `METERED`, `taken_kwh` and `given_kwh`."""
+
+    @property
+    def in_all(self) -> float:
+        return _cents(self.no_storage_cost - self.saving)
+
+    @property
+    def alone(self) -> float:
+        """With a battery of its own or with none, whichever costs less."""
+        return min(cost for cost in (self.no_storage_cost, self.own_battery_cost) if cost is not None)
+
+    @property
+    def gain(self) -> float:
+        return _cents(self.alone - self.in_all)
+
+    @property
+    def by_sharing(self) -> float:
+        """The change in the bill that sharing would make with no battery."""
+        return _cents(self.sharing_only_cost - self.no_storage_cost)
+
+    @property
+    def by_battery(self) -> float:
+        """The rest of the change in the bill."""
+        return _cents(self.bill - self.sharing_only_cost)
+
+
+@dataclass(frozen=True)
+class Statements:
+    name: str
+    currency: str
+    building: str
+    periods: Sequence[Period]
+    start: dt.date
+    """The run's first day, from which its years count."""
+    stake: float
+    terms: Table | None
+    """Of a contract."""
+    cautions: list[str]
+    estimates: list[str]
+    """What it says of estimated readings, in every format. It tells nothing of another member."""
+    baseline: str
+    """The label of the cost with no battery."""
+    is_lived: bool
+    """Whether the member's costs are without the hindsight that its outside cost has."""
+    is_left_out: bool
+    """Whether it saves nothing, and no neighbour's energy can reach it."""
+
+
+def summed(periods: Sequence[Period]) -> Period:
+    """Consecutive periods as one. What the member owns is as in the last."""
+    last = periods[-1]
+    amounts: dict[str, Any] = {}
+    for name in MONEY:
+        values = [getattr(period, name) for period in periods]
+        amounts[name] = None if None in values else _cents(sum(values))
+    cautions = [note for note in last.cautions if all(note in period.cautions for period in periods)]
+    if any(note not in cautions for period in periods for note in period.cautions):
+        cautions.append("Some periods have cautions of their own, on their sheets.")
+    rules = [period.rule for period in periods if period.has_company]
+    return replace(
+        last,
+        start=periods[0].start,
+        exact=all(period.exact for period in periods),
+        why=why(rules, amounts["operating_gap"], last.currency),
+        cautions=cautions,
+        kwh={name: sum(period.kwh[name] for period in periods) for name in last.kwh},
+        **amounts,
+    )
+
+
+def periods_of(run: RunRecord, buildings: Sequence[str]) -> Iterator[tuple[str, list[Period]]]:
+    settlements = read_table(run.folder, "settlements", [*_SETTLEMENT_COLUMNS, "approximate_prices"])
+    by_number = {row.settlement: row for row in settlements.itertuples()}
+    closest = _closest_subgroups(run)
+    shares = read_table(run.folder, "shares", _SHARE_COLUMNS)
+    ledger = read_table(run.folder, "ledger", ["date", "kind", "building", "cents"])
+    metered, names = metered_kwh(run), list(run.summary["buildings"])
+    for name in buildings:
+        own = list(shares[shares["building"] == name].itertuples())
+        ends = [share.end for share in own]
+        fees: list[Counter[str]] = [Counter() for _ in own]
+        for entry in ledger[ledger["building"] == name].itertuples():
+            fees[bisect_left(ends, entry.date)][entry.kind] += entry.cents
+        periods = []
+        for share, paid in zip(own, fees, strict=True):
+            kwh = _kwh(share, metered[f"{share.start:%Y-%m-%d}"][names.index(name)].tolist())
+            subgroups = closest.get((share.settlement, name), [])
+            periods.append(_period(share, by_number[share.settlement], subgroups, paid, kwh, run.summary))
+        yield name, periods
+
+
+def _closest_subgroups(run: RunRecord) -> dict[tuple[int, str], list[Subgroup]]:
+    """By settlement and member: those that were proved to be closest to leaving, with it and without."""
+    closest: dict[tuple[int, str], list[Subgroup]] = {}
+    columns = ["settlement", "members", "excess", "closest_with", "closest_without"]
+    for row in read_table(run.folder, "coalitions", columns).itertuples():
+        for name in [*row.closest_with, *row.closest_without]:
+            subgroup = closest_subgroup(len(row.members), row.excess, includes_reader=name in row.members)
+            closest.setdefault((row.settlement, name), []).append(subgroup)
+    return closest
+
+
+def _kwh(share: Any, metered: list[float]) -> dict[str, float]:
+    kwh = dict(zip(METERED, metered, strict=True))
+    # A battery on its own meter has no accounts, and the dispatch only divides its flows among the owners.
+    if share.drawn_kwh == 0 < round(kwh["drawn_kwh"], 3):
+        kwh |= {"charged_kwh": 0.0, "drawn_kwh": 0.0}
+    kwh |= {"taken_kwh": share.taken_kwh, "given_kwh": share.given_kwh}
+    return {name: round(value, 3) + 0.0 for name, value in kwh.items()}
+
+
+def _period(
+    share: Any,
+    settlement: Any,
+    subgroups: list[Subgroup],
+    cents: Counter[str],
+    kwh: dict[str, float],
+    summary: Any,
+) -> Period:
+    currency = summary["currency"]
+    bill, none = _cents(share.bill), _cents(share.no_storage_cost)
+    total = _cents(bill + share.payment)
+    exit_fees, switching_costs = cents["exit_fee"] / 100, cents["switching_cost"] / 100
+    cautions = [settlement.note] if settlement.note else []
+    if not settlement.exact and not cautions:
+        cautions.append("Not exact: the search for the split, or the check of it, did not finish.")
+    if share.standard_error:
+        cautions.append(
+            f"Your share has a standard error of {share.standard_error:,.2f} {currency}".strip() + "."
+        )
+    if settlement.approximate_prices:
+        cautions.append(
+            "The split rests on simplified prices, so whether you or a subgroup would gain by leaving is "
+            "undecided. Your bill is the real one, and the difference is in the operating gap."
+        )
+    if len(settlement.members) == 2:
+        cautions.append(
+            "Your community has two members, so each of you can work out the other's payment, part of the "
+            "battery and shared energy from a statement, and under most rules its saving."
+        )
+    own = None if math.isnan(share.own_battery_cost) else _cents(share.own_battery_cost)
+    if own is None:
+        cautions.append(
+            summary["missing"].get("own_battery_cost", "The cost with your own battery is missing.")
+        )
+    has_company = len(settlement.members) > 1
+    reasons = why([settlement.rule] * has_company, _cents(share.operating_gap), currency)
+    if has_company and settlement.since != share.start:
+        reasons += (
+            " The demand charge is monthly, so shares are worked out for all the days from "
+            f"{settlement.since:%Y-%m-%d}. This statement charges what the earlier ones have not."
+        )
+    return Period(
+        start=share.start.date(),
+        end=share.end.date(),
+        currency=currency,
+        bill=bill,
+        payment=_cents(share.payment),
+        share=total,
+        exit_fees=exit_fees,
+        switching_costs=switching_costs,
+        account_payments=cents["account"] / 100,
+        no_storage_cost=none,
+        own_battery_cost=own,
+        outside_cost=None if settlement.approximate_prices else _cents(share.outside_cost),
+        saving=_cents(none - total - exit_fees - switching_costs - cents["account"] / 100),
+        operating_gap=_cents(share.operating_gap),
+        ownership=share.ownership,
+        owned_kwh=share.owned_kwh,
+        owned_kw=share.owned_kw,
+        rule=settlement.rule,
+        outside_option=settlement.outside_option,
+        exact=bool(settlement.exact),
+        has_company=has_company,
+        why=reasons,
+        subgroups=subgroups,
+        cautions=cautions,
+        sharing_only_cost=_cents(share.sharing_only_cost),
+        kwh=kwh,
+    )
+
+
+def _cents(amount: float) -> float:
+    return round(float(amount), 2) + 0.0

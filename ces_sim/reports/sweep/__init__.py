@@ -1,0 +1,1 @@
+"""A sweep's answer, its tables, its figures and its report."""

@@ -1,0 +1,105 @@
+"""A sweep's variants and their values, as a reader would say them."""
+
+import json
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ces_sim.reports.basis import without_folders
+from ces_sim.reports.ordering import in_reading_order
+from ces_sim.results.sweep.reading import SweepRecord
+
+
+class Variants:
+    def __init__(self, sweep: SweepRecord) -> None:
+        results = sweep.results
+        keys = [key for key in sweep.summary["varied"] if key in results]
+        records = results[["variant", *keys]].drop_duplicates("variant").to_dict("records")
+        self.values = firsts = {row["variant"]: row for row in records}
+        """By variant: those of its first run."""
+        self.grid = [key for key in keys if all(f", {key}=" in f", {label}" for label in firsts)]
+        self.sampled = [key for key in keys if key not in self.grid and _is_drawn(results, key)]
+        self.changed = [key for key in keys if key not in (*self.grid, *self.sampled, "simulation.seed")]
+        """The keys that the named variants change."""
+        self._solved_key = (sweep.summary.get("break_even") or {}).get("key")
+        leaves = Counter(key.rpartition(".")[2] for key in keys)
+        self._short = {key: leaf if leaves[leaf := key.rpartition(".")[2]] == 1 else key for key in keys}
+        self.names = {
+            label: f", {label}".partition(f", {self.grid[0]}=")[0][2:] if self.grid else label
+            for label in firsts
+        }
+        """By variant: the name that the study gave it, or nothing."""
+        titles = {label: self._title(label, self.grid) for label in firsts}
+        alike = Counter(titles.values())
+        self.titles = {
+            label: title if alike[title] == 1 else f"{title} ({number})"
+            for number, (label, title) in enumerate(titles.items(), 1)
+        }
+        self.changes = {
+            self.names[label]: self.settings(row, [key for key in self.changed if pd.notna(row[key])])
+            for label, row in firsts.items()
+        }
+        """By name."""
+
+    @property
+    def axes(self) -> list[str]:
+        """What the runs differ by. "variant" stands for all that the named variants change."""
+        return [*["variant"] * (len(self.changes) > 1), *self.grid, *self.sampled] or ["seed"]
+
+    def settings(self, row: Any, keys: list[str]) -> str:
+        return ", ".join(f"{self._short[key]} = {as_words(row[key])}" for key in keys)
+
+    def title_of_solved(self, stem: str) -> str:
+        """That of a variant that was solved for a key. Its runs' labels go on with the key's value."""
+        key = self._solved_key
+        label = next((label for label in self.values if label.startswith(f"{stem}, {key}=")), None)
+        return self._title(label, [other for other in self.grid if other != key]) if label else stem
+
+    def _title(self, label: str, keys: list[str]) -> str:
+        return ", ".join(filter(None, [self.names[label], self.settings(self.values[label], keys)]))
+
+
+def members_in_order(sweep: SweepRecord) -> list[str]:
+    """Members that are drawn come in no order of the user's."""
+    names, runs = list(dict.fromkeys(sweep.buildings["building"])), sweep.buildings["run"].nunique()
+    return in_reading_order(names if len(sweep.buildings) == len(names) * runs else sorted(names))
+
+
+def meters_share(sweep: SweepRecord) -> bool:
+    """Whether sharing saves anything in any run."""
+    return bool(sweep.results["sharing_saving"].dropna().any())
+
+
+def savings_basis(sweep: SweepRecord) -> str:
+    """What the runs' savings are measured against."""
+    return "no sharing and no battery" if meters_share(sweep) else "no battery"
+
+
+def _is_drawn(runs: pd.DataFrame, key: str) -> bool:
+    """Whether the key's values are a sample's draws."""
+    return "sample" in runs and bool((runs.groupby("sample")[key].nunique(dropna=False) <= 1).all())
+
+
+def as_words(value: Any) -> str:
+    """A varied value. The tables hold lists and tables as JSON, which nobody should have to read."""
+    if isinstance(value, str) and value.startswith(("[", "{")):
+        try:
+            value = json.loads(value)
+        except ValueError:
+            return str(value)
+    if isinstance(value, dict):
+        return ", ".join(
+            as_words(v) if isinstance(v, dict) and k == "set" else f"{k} {as_words(v)}"
+            for k, v in value.items()
+        )
+    if isinstance(value, list):
+        return ("; " if any(isinstance(v, dict | list) for v in value) else " + ").join(
+            map(as_words, value)
+        ) or "none"
+    if pd.isna(value):
+        return "not set"
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else without_folders([str(value)])[0]

@@ -1,0 +1,1 @@
+"""The sweep folder: its tables, and the statistics in them."""

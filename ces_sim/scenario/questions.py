@@ -1,0 +1,36 @@
+"""A question about the input, whose answers are keys of the scenario."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ces_sim.scenario.commented import dotted_key, inline_toml
+
+
+class Answer(NamedTuple):
+    """One reading of a file, and the key that asks for it."""
+
+    meaning: str
+    path: tuple[str, ...]
+    """The key, from the top of the scenario. Outside [data], its table's dotted key and its own name."""
+    value: Any
+
+    @property
+    def key(self) -> str:
+        return f"{self.path[0]}.{dotted_key(self.path[1:])}"
+
+
+class Question(str):
+    """The text of a problem, which keeps its answers wherever problems are gathered."""
+
+    doubt: str
+    """The place and the cause, and below them the rows in doubt."""
+    answers: Sequence[Answer]
+
+
+def question(doubt: str, answers: Sequence[Answer]) -> Question:
+    table, keys = answers[0].path[0], " or ".join(dict.fromkeys(answer.key for answer in answers))
+    where = "under [data]" if table == "data" else f"beside its file, in {table} = {{ file = ..., ... }}"
+    lines = [f"    {dotted_key(a.path[1:])} = {inline_toml(a.value)}  # {a.meaning}" for a in answers]
+    asked = Question("\n".join([doubt, f"  Set {keys}. Paste the line that is right {where}:", *lines]))
+    asked.doubt, asked.answers = doubt, answers
+    return asked

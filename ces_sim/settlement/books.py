@@ -1,0 +1,162 @@
+"""The books of some buildings while their days are lived: what has been spent so far."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cache, partial
+
+import numpy as np
+
+from ces_sim.control.ageing import cycles_in_day
+from ces_sim.control.batteries import Batteries
+from ces_sim.control.simulate_day import LivedDay, Operator
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.optimisation.formulation.block import Position
+from ces_sim.settlement.stakes import Holding, sizes_of, stands_alone
+from ces_sim.settlement.window import OpeningState, SettledPeriod
+from ces_sim.timeseries.series import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """Sums over days, by member."""
+
+    utility_bills: Floats
+    wear: Floats
+    capital: Floats
+    repayments: Floats
+    """The capital without its upkeep."""
+    no_storage_cost: Floats
+    own_battery_cost: Floats
+    battery_bill: Floats
+    """Each owner's part of the bill of a battery's own meter."""
+    taken_kwh: Floats
+    given_kwh: Floats
+    drawn_kwh: Floats
+    mid_market: Floats
+    """The worth of the kWh taken less those given, at the mean of the buy and sell prices."""
+    unproved_days: int = 0
+
+    @classmethod
+    def zero(cls, members: int) -> "Totals":
+        return cls(**{f.name: np.zeros(members) for f in fields(cls) if f.type is Floats})  # type: ignore[arg-type]
+
+    @property
+    def cost(self) -> Floats:
+        return self.utility_bills + self.wear + self.capital + self.battery_bill
+
+    @property
+    def battery_cost(self) -> float:
+        """What the coordinator must collect."""
+        return float(self.capital.sum() + self.wear.sum() + self.battery_bill.sum())
+
+    def plus(self, **amounts: Floats | int) -> "Totals":
+        return replace(self, **{name: getattr(self, name) + amount for name, amount in amounts.items()})
+
+    def less(self, earlier: "Totals") -> "Totals":
+        return self.plus(**{f.name: -getattr(earlier, f.name) for f in fields(self)})
+
+
+@dataclass(frozen=True, eq=False)
+class BookedDay:
+    """A day that some buildings lived, and its capital by member."""
+
+    members: tuple[int, ...]
+    lived: LivedDay
+    capital: Floats
+
+    @property
+    def cost(self) -> Floats:
+        return self.lived.bills.total + self.capital
+
+
+class Books:
+    """Arrays are by member. The members share one battery, or with `private` each runs its own."""
+
+    def __init__(
+        self,
+        horizon: Horizon,
+        members: Sequence[int],
+        holdings: Sequence[Holding],
+        days: range,
+        position: Position,
+        *,
+        private: bool = False,
+    ) -> None:
+        self._horizon, self._members, self._private = horizon, tuple(members), private
+        self._owners_holdings = holdings
+        self.holdings = [holding.copy() for holding in holdings]
+        """As the days so far have worn them. The batteries are run at their opening `sizes` throughout."""
+        self._terms = horizon.terms(days.start)
+        self.sizes = sizes_of(holdings)
+        self._alone = private or (stands_alone(holdings) and self._terms.storage.connection == "own-meter")
+        self.operator = Operator(horizon, members, Batteries(self.sizes, self._alone), days, position)
+        self.days = range(days.start, days.start)
+        """Those lived so far."""
+        self.totals = Totals.zero(len(members))
+        self.began_with = position
+        self.flows: list[dict[str, Floats]] = []
+        """Each day's, where the operating gap is to be traced to its causes."""
+        self._traces = self._terms.settlement.gap == "cause" and len(members) > 1 and not private
+        self._mornings: dict[int, OpeningState] = {}
+
+    def live(self, number: int) -> BookedDay:
+        """Operate the next day, and enter its bills and capital."""
+        self._mornings[number] = OpeningState(
+            self.operator.position, self.totals.capital, self.totals.no_storage_cost
+        )
+        opening = self.operator.position.accounts
+        lived = self.operator.live(number)
+        if self._terms.ageing.enabled:
+            self._age(number, np.column_stack([opening, lived.flows.stored]))
+        capital = np.array([holding.capital(number) for holding in self.holdings], dtype=float)
+        self.days = range(self.days.start, number + 1)
+        if self._traces:
+            self.flows.append(lived.flows.arrays | (vars(lived.exchange) if lived.day.sharing else {}))
+        self.totals = self.totals.plus(
+            utility_bills=lived.bills.utility,
+            wear=lived.bills.wear,
+            capital=capital,
+            repayments=np.array([holding.repayment(number) for holding in self.holdings]),
+            battery_bill=lived.bills.battery_bill,
+            unproved_days=not lived.flows.proved,
+            mid_market=lived.mid_market,
+            **lived.kwh,
+        )
+        return BookedDay(self._members, lived, capital)
+
+    def compare(self, no_storage_cost: Floats, own_battery_cost: Floats) -> None:
+        """Enter what the day would have cost otherwise. These arrays are by building, of all buildings."""
+        rows = list(self._members)
+        self.totals = self.totals.plus(
+            no_storage_cost=no_storage_cost[rows], own_battery_cost=own_battery_cost[rows]
+        )
+
+    def period(self, *, with_solves: bool) -> SettledPeriod:
+        """The days so far, as the data of a game. Until it is settled, each is charged its own cost."""
+        totals, operator = self.totals, self.operator
+        return SettledPeriod(
+            self._members,
+            self.days,
+            self.sizes,
+            operator.opening,
+            totals.capital,
+            totals.no_storage_cost,
+            totals.cost,
+            operator.hindsight_banks if with_solves else [],
+            self._mornings,
+            self._alone,
+        )
+
+    def age_batteries(self) -> None:
+        """Enter the wear of the days lived in the owners' holdings. No day may follow."""
+        for holding, worn in zip(self._owners_holdings, self.holdings, strict=True):
+            holding.stakes = worn.stakes
+
+    def _age(self, number: int, stored_kwh: Floats) -> None:
+        """`stored_kwh` is by member: at the day's start, and then after each step."""
+        everyone = list(range(len(self._members)))
+        for owners in [[row] for row in everyone] if self._private else [everyone]:
+            levels = stored_kwh[owners].sum(axis=0) / (self.sizes[owners, 0].sum() or np.inf)
+            cycles = cache(partial(cycles_in_day, levels=tuple(levels.tolist()), terms=self._terms))
+            for row in owners:
+                self.holdings[row].age(number, self._horizon, cycles)

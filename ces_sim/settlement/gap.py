@@ -1,0 +1,163 @@
+"""The operating gap: what the days really cost above the best in hindsight, and who bears it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.formulation.block import Block
+from ces_sim.optimisation.formulation.matching import best_matching, parts_at_peak
+from ces_sim.settlement.books import Books
+from ces_sim.settlement.window import Window
+from ces_sim.timeseries.series import Floats
+
+# Below this many of the game's tolerances, a gap is the rounding between two solves of the same LP.
+_NO_GAP = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Gap:
+    amount: float
+    """0 where the gap is only rounding."""
+    parts: Floats
+    """By member. They add up to the gap with its rounding, so that the shares add up to the real cost."""
+
+
+def operating_gap(window: Window, tally: Books) -> Gap:
+    """The gap of the tally's days, whose game is `window`. It goes by cause, or else by ownership."""
+    totals = tally.totals
+    real_cost = float(totals.utility_bills.sum()) + totals.battery_cost
+    amount, rounding = real_cost - window.total_cost, _NO_GAP * window.allocator.game.tolerance
+    fractions, traced = window.ownership, np.zeros(len(window.names))
+    if amount > rounding and tally.flows:
+        regret = regrets(window, tally)
+        if (causes := np.where(regret > rounding, regret, 0.0)).any():
+            fractions, traced = causes / causes.sum(), _traced_to_errors(window, tally, amount)
+    return Gap(amount if abs(amount) > rounding else 0.0, traced + (amount - traced.sum()) * fractions)
+
+
+def regrets(window: Window, tally: Books) -> Floats:
+    """By member: its real bill, plus the rent on what it used, less its least cost at those rents.
+
+    The rents are the whole group's in hindsight. What it shared, and what its account gained, count at their
+    worth there.
+    """
+    real, regret = _real_flows(tally), tally.totals.cost - tally.totals.capital
+    for bank, size, steps in _blocks(window):
+        first = steps.start
+        used = {name: values[:, steps] for name, values in real.items()}
+        if window.terms.day_boundary == "carry":
+            used["brought"] = (real["stored"][:, first - 1] if first else tally.operator.opening.accounts)[
+                :, None
+            ]
+        regret = regret + _rent(bank, size, used) - bank.group_cut(size)[:-2]
+    return regret
+
+
+def _traced_to_errors(window: Window, tally: Books, amount: float) -> Floats:
+    """By member: what its forecast's errors cost the group, where meters share.
+
+    There one member's error spoils the others' use of the battery, so a regret no longer shows a cause.
+    Errors offset each other, so each counts as far as it went with their sum.
+    """
+    sharing = [(bank.block, steps) for bank, _, steps in _blocks(window) if bank.block.shape.shares]
+    errors = tally.operator.forecast_errors() if sharing and tally.sizes.any() else None
+    if errors is None:
+        return np.zeros(len(window.names))
+    weights = np.maximum(errors @ errors.sum(axis=0), 0)
+    real = _real_flows(tally)
+    for block, steps in sharing:
+        amount -= _lost_by_key(block, {name: values[:, steps] for name, values in real.items()})
+    # A gap has other causes too, which a slight error must not be made to pay for.
+    most = sum(_at_full_price(bank.block, errors[:, steps]) for bank, _, steps in _blocks(window))
+    return np.asarray(np.minimum(max(amount, 0) * weights / (weights.sum() or 1.0), most))
+
+
+def _lost_by_key(block: Block, used: dict[str, Floats]) -> float:
+    """What the best matching of the real flows would have saved over `sharing.key`."""
+    net, shared = used["imported"] - used["exported"], used["taken"] - used["given"]
+    meters = [("", net, shared)]
+    if block.shape.own_meter:
+        flows = used["charge"] - used["discharge"], used["battery_taken"] - used["battery_given"]
+        meters.append(("battery_", *flows))
+    prices = block.prices
+    limits = np.vstack(
+        [
+            np.where(
+                kw > 0, prices[f"{of}buy"] - prices[f"{of}take"], prices[f"{of}sell"] - prices[f"{of}give"]
+            )
+            for of, kw, _ in meters
+        ]
+    )
+    taken, given = best_matching(np.vstack([kw for _, kw, _ in meters]), limits)
+    missed = taken - given - np.vstack([kw for _, _, kw in meters])
+    return max(float(block.shape.step_hours * (limits * missed).sum()), 0.0)
+
+
+def _at_full_price(block: Block, errors: Floats) -> Floats:
+    """By member: every kWh of its errors at the highest price, and its largest at each demand charge."""
+    sizes, prices = np.abs(errors), block.prices
+    highest = max(np.abs(prices[name]).max() for name in ("buy", "sell"))
+    cost = block.shape.step_hours * highest * sizes.sum(axis=1)
+    for rate, steps in zip(prices["demand_charge"].max(axis=0), block.shape.windows, strict=True):
+        cost += rate * sizes[:, steps].max(axis=1)
+    return np.asarray(cost)
+
+
+def _blocks(window: Window) -> Iterator[tuple[CutBank, Floats, slice]]:
+    """Each block's bank, the battery's size in it, and its steps among the window's."""
+    first = 0
+    for bank, held in zip(window.installed.banks, window.installed.holdings, strict=True):
+        yield bank, held.sum(axis=0), slice(first, first + bank.block.shape.steps)
+        first += bank.block.shape.steps
+
+
+def _real_flows(tally: Books) -> dict[str, Floats]:
+    return {name: np.hstack([day[name] for day in tally.flows]) for name in tally.flows[0]}
+
+
+def _rent(bank: CutBank, size: Floats, used: dict[str, Floats]) -> Floats:
+    """By member. `used` holds the real values of the formulation's variables."""
+    if market := bank.market(size):
+        return market.rent(used["taken"] - used["given"])
+    prices = bank.group_prices(size)
+    assert prices is not None
+    template = bank.compiled.template
+    by_column = template.use_transposed @ prices.shared
+    rent, used = _unmatched_cost(bank.block, used), _as_variables(bank.block, used)
+    for name, columns in template.variables.items():
+        if name in used and (columns < len(by_column)).all():
+            rent += used[name] @ by_column[columns]
+    if prices.opening is not None and "brought" in used:
+        # The duals need not be unique, and a solver may give twins different ones.
+        rent += bank.compiled.evened(prices.opening) * (used["brought"][:, 0] - used["stored"][:, -1])
+    return rent
+
+
+def _unmatched_cost(block: Block, used: dict[str, Floats]) -> Floats:
+    """Part of a shared kWh's price is in the LP's costs, and not in its duals."""
+    if not block.shape.shares:
+        return np.zeros(len(block.names))
+    net = used["taken"] - used["given"] + used["battery_taken"] - used["battery_given"]
+    return np.asarray(block.shape.step_hours * (block.prices["unmatched"] * net).sum(axis=1))
+
+
+def _as_variables(block: Block, used: dict[str, Floats]) -> dict[str, Floats]:
+    """The real flows, with the variables that sharing and charging from surplus add to the shared rows."""
+    shape, values = block.shape, dict(used)
+    if shape.surplus_only:
+        values["offered"] = block.data["surplus"]
+    if shape.surplus_only and shape.shares:
+        given = used["given"] - (0 if shape.own_meter else used["discharge"])
+        values["kept"] = block.data["surplus"] - np.clip(given, 0, block.data["surplus"])
+        values["passed"] = np.minimum(used["taken"], used["charge"])
+    if shape.one_meter and shape.windows:
+        values |= {"imported": used["imported"] - used["taken"], "exported": used["exported"] - used["given"]}
+        net = used["imported"] - used["exported"] + (used["charge"] - used["discharge"]) * shape.own_meter
+        peaks = np.column_stack(
+            [parts_at_peak(net[:, steps], either_way=shape.demand_on_export) for steps in shape.windows]
+        )
+        so_far = block.given["peak_so_far"]
+        values["peak_part"] = np.where(peaks.sum(axis=0) > so_far.sum(axis=0), peaks, so_far)
+    return values

@@ -1,0 +1,185 @@
+"""The life cycle of a battery, which is the same for a community's and for a building's own.
+
+Each morning, once the day's terms are in force and its members have come and gone:
+
+1. What has reached its end of life is scrapped. Debts stay.
+2. The size to have is decided, once. The first of these that applies decides:
+   - a building outside any community has none;
+   - an event gives a size, or asks for the best;
+   - what was scrapped is replaced, unless `ageing.replace` is false;
+   - those who have no battery plan one, if prices, terms or members have changed;
+   - the size stays.
+3. The difference is bought or scrapped.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ces_sim.errors import UnboundedSizeError
+from ces_sim.game.rules import parts_of
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.optimisation.formulation.capital import DAYS_PER_YEAR, list_price
+from ces_sim.scenario.horizon import Size
+from ces_sim.scenario.schema import Scenario
+from ces_sim.settlement.stakes import Holding, Purchase, Stake, buy, ownership_of, sizes_of
+from ces_sim.timeseries.series import Floats
+
+Resize = Size | Literal["best"] | None
+Plan = Callable[[], tuple[Floats, Floats]]
+"""Finds the best kWh and kW for the owners, and each one's part of it."""
+
+# Sizes that differ by less are one size. Buying the difference would cost a whole installation.
+_SAME_SIZE = 1e-9
+
+
+@dataclass(frozen=True)
+class Change:
+    """What one morning did to a battery."""
+
+    kind: Literal["purchase", "replacement", "retirement", "resize"] | None
+    purchase: Purchase | None
+
+
+@dataclass(frozen=True)
+class LifeCycle:
+    """Some owners' battery on the morning of `day`."""
+
+    horizon: Horizon
+    holdings: Sequence[Holding]
+    day: int
+    plan: Plan
+    size_is_given: bool = False
+    outside: bool = False
+
+    @property
+    def may_change(self) -> bool:
+        """Whether there is something to decide, even with no event that resizes."""
+        return self._has_spent or self._thinks_again
+
+    @property
+    def changes(self) -> bool:
+        """Whether something would then be scrapped or bought."""
+        return self._has_spent or (self._thinks_again and bool(self.plan()[0].any()))
+
+    def advance(self, resize: Resize = None) -> Change:
+        """Take the morning's steps, and enter them in the holdings."""
+        terms = self.horizon.terms(self.day)
+        spent = np.array([holding.retire_spent(self.day, terms) for holding in self.holdings])
+        held = self._held
+        size, ownership = self._decide(resize, spent, held)
+        size = np.where(np.isclose(size, held, rtol=_SAME_SIZE, atol=_SAME_SIZE), held, size)
+        if (size < held).any():
+            self._scrap(held, np.minimum(size, held))
+        purchase = buy(self.holdings, ownership, np.maximum(size - held, 0), self.day, self.horizon)
+        if resize:
+            return Change("resize", purchase)
+        if spent.any() or (size < held).any():
+            return Change("replacement" if purchase else "retirement", purchase)
+        return Change("purchase" if purchase else None, purchase)
+
+    def _decide(self, resize: Resize, spent: Floats, held: Floats) -> tuple[Floats, Floats]:
+        """The kWh and kW to have, and each owner's part of what is bought. `spent` is by owner, when new."""
+        terms = self.horizon.terms(self.day)
+        if self.outside:
+            return np.zeros(2), self._owners
+        if isinstance(resize, Size):
+            size = np.array([resize.energy_kwh, resize.power_kw])
+            return size, self._owners if held.any() or not size.any() else self._new_owners(spent)
+        if resize == "best":
+            size, planned = self._at_least_the_best(held)
+            return size, self._owners if held.any() else planned
+        if spent.any() and self._replaces:
+            like_for_like = held + spent.sum(axis=0), parts_of(spent.sum(axis=1))
+            if self.size_is_given and not terms.ageing.enabled:
+                return like_for_like
+            try:
+                return self._at_least_the_best(held)
+            except UnboundedSizeError:
+                if not self.size_is_given:
+                    raise
+                return like_for_like
+        return self.plan() if self._thinks_again else (held, self._owners)
+
+    def _at_least_the_best(self, held: Floats) -> tuple[Floats, Floats]:
+        """Scrapping ends no repayment, so capacity beyond the best size is kept for what it earns."""
+        best, ownership = self.plan()
+        return np.maximum(best, held), ownership
+
+    def _new_owners(self, spent: Floats) -> Floats:
+        """Of a battery whose size an event gives, where none is left."""
+        if spent.any() and self.size_is_given:
+            return parts_of(spent.sum(axis=1))
+        try:
+            return self.plan()[1]
+        except UnboundedSizeError:
+            return parts_of(np.ones(len(self.holdings)))
+
+    def _scrap(self, held: Floats, kept: Floats) -> None:
+        price = list_price(self.horizon.terms(self.day))
+        factors = np.divide(kept, held, out=np.ones(2), where=kept < held)
+        value = price.of(kept) / price.of(held) if price.of(held) else float((factors * (held > 0)).max())
+        for holding in self.holdings:
+            holding.shrink(factors, value)
+
+    @property
+    def _held(self) -> Floats:
+        return np.asarray(sizes_of(self.holdings).sum(axis=0))
+
+    @property
+    def _owners(self) -> Floats:
+        capital = np.array([holding.capital(self.day) for holding in self.holdings])
+        return ownership_of(capital, sizes_of(self.holdings))
+
+    @property
+    def _has_spent(self) -> bool:
+        terms = self.horizon.terms(self.day)
+        return any(stake.is_spent(self.day, terms) for holding in self.holdings for stake in holding.stakes)
+
+    @property
+    def _replaces(self) -> bool:
+        return self.horizon.terms(self.day).ageing.replace or not self.horizon.terms(self.day).ageing.enabled
+
+    @property
+    def _thinks_again(self) -> bool:
+        if self.outside or self.size_is_given or not self.day:
+            return False
+        stakes = [stake for holding in self.holdings for stake in holding.stakes]
+        if any(stake.works or (stake.is_worn_out and not self._replaces) for stake in stakes):
+            return False
+        return self.horizon.epoch(self.day) != self.horizon.epoch(self.day - 1)
+
+
+@dataclass(frozen=True)
+class Remains:
+    """The batteries at the end of a run."""
+
+    years_left: float
+    """Of those that work, at their pace of ageing so far: the mean by kWh."""
+    yearly_fade: float
+    """The fraction of their present kWh that they lose in a year, at that pace."""
+    own_debts_on_scrap: Floats
+    """By building, had each had a battery of its own."""
+
+
+def debts_on_scrap(holdings: Sequence[Holding], day: int, terms: Scenario) -> Floats:
+    """What each still owes for batteries that are gone by the morning of `day`."""
+    stakes = [[s for s in each.stakes if not s.works or s.is_spent(day, terms)] for each in holdings]
+    return np.array([Holding(gone).balance(day) for gone in stakes], dtype=float)
+
+
+def remains_of(holdings: Sequence[Holding], own_batteries: Sequence[Holding], horizon: Horizon) -> Remains:
+    end, terms = len(horizon), horizon.terms(len(horizon))
+
+    def days_left(stake: Stake) -> float:
+        if not terms.ageing.enabled:
+            return stake.ends - end
+        return (end - stake.bought) * (1 / stake.life_used - 1)
+
+    working = [s for each in holdings for s in each.stakes if s.energy_kwh and not s.is_spent(end, terms)]
+    kwh = sum(s.energy_kwh * (1 - s.faded) for s in working) or np.inf
+    days = sum(s.energy_kwh * (1 - s.faded) * days_left(s) for s in working) / kwh
+    fade = sum(s.energy_kwh * s.faded / (end - s.bought) for s in working) / kwh * terms.ageing.enabled
+    return Remains(days / DAYS_PER_YEAR, fade * DAYS_PER_YEAR, debts_on_scrap(own_batteries, end, terms))

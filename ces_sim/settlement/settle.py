@@ -1,0 +1,138 @@
+"""Settle a period: shares by the rule, each member's part of the operating gap, and payments in cents."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ces_sim.allocation.allocator import Rule, SharingProblem, Split
+from ces_sim.allocation.usage import Usage
+from ces_sim.game.budget import Budget
+from ces_sim.game.coalitions import as_rows, everyone
+from ces_sim.game.excess import Excess
+from ces_sim.game.margins import closest_coalitions
+from ces_sim.settlement.books import Books, Totals
+from ces_sim.settlement.gap import operating_gap
+from ces_sim.settlement.ledger import pay_in_cents
+from ces_sim.settlement.window import Window
+from ces_sim.timeseries.series import Floats
+
+# In a larger group, the search for all the members' margins gets a fixed amount of work.
+_MOST_FOR_ALL_MARGINS, _STEPS_FOR_MARGINS = 16, 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Charges:
+    """The money of some days. Arrays are by member."""
+
+    days: range
+    totals: Totals
+    shares: Floats
+    """With the operating gap."""
+    gap: float
+    gaps: Floats
+    outside_costs: Floats
+    """What each would have paid by itself, under the outside option."""
+    payments_cents: list[int]
+    """To the coordinator. They add up to the battery's capital and wear, and its meter's bill."""
+
+    def less(self, earlier: "Charges") -> "Charges":
+        """What is left to charge after `earlier`, which began on the same day."""
+        return Charges(
+            days=range(earlier.days.stop, self.days.stop),
+            totals=self.totals.less(earlier.totals),
+            shares=self.shares - earlier.shares,
+            gap=self.gap - earlier.gap,
+            gaps=self.gaps - earlier.gaps,
+            outside_costs=self.outside_costs - earlier.outside_costs,
+            payments_cents=np.subtract(self.payments_cents, earlier.payments_cents).tolist(),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """A settlement: what it charges, and what its game showed."""
+
+    window: Window
+    so_far: Charges
+    """For all the days of the game."""
+    charges: Charges
+    """What this settlement adds to the game's earlier ones."""
+    split: Split
+    dsat: Excess
+    dsat_with_gap: Excess
+    coalitions_solved: int
+    """To find the shares and their DSAT."""
+    budget: Callable[[], Budget]
+
+    def closest(self) -> dict[tuple[int, bool], int]:
+        """By member and whether it is inside: the subgroup closest to leaving, where that can be proved."""
+        allocator = self.window.allocator
+        size, budget = allocator.game.size, self.budget()
+        if size == 1 or not self.dsat.exact:
+            return {}
+        steps = _STEPS_FOR_MARGINS if size > _MOST_FOR_ALL_MARGINS else budget.steps
+        allocator.cuts.budget = replace(budget, steps=steps)
+        return closest_coalitions(allocator.cuts, self.window.charged, self.dsat)
+
+
+def settle(
+    window: Window,
+    tally: Books,
+    earlier: Charges | None,
+    rule: Rule,
+    budget: Callable[[], Budget],
+    unpaid: Sequence[dict[str, float]],
+) -> Settled:
+    """Split the cost of the tally's days, whose game is `window`, and charge what `earlier` has not.
+
+    `unpaid` is what rounding to cents has left each member to pay, and is brought up to date.
+    """
+    allocator, totals = window.allocator, tally.totals
+    gap = operating_gap(window, tally)
+
+    def problem() -> SharingProblem:
+        # So that the rules that start from the bills end at the real ones, once the gap is added back.
+        return window.problem(totals.utility_bills + totals.wear - gap.parts, usage_of(totals, window.days))
+
+    search = budget()
+    split = allocator.split(rule, problem, search, seed=(window.terms.simulation.seed, 3, window.days.start))
+    dsat = allocator.dsat_of(split, search)
+    window.charge(split.shares, dsat)
+    shares = split.shares + gap.parts
+    with_gap = allocator.dsat_of(replace(split, shares=shares, dsat=None), budget()) if gap.amount else dsat
+    solved = len(allocator.game.solved)
+    so_far = Charges(
+        days=window.days,
+        totals=totals,
+        shares=shares,
+        gap=gap.amount,
+        gaps=gap.parts if gap.amount else np.zeros(len(shares)),
+        outside_costs=allocator.game.single_costs(),
+        payments_cents=earlier.payments_cents if earlier else [0] * len(shares),
+    )
+    charges = so_far.less(earlier) if earlier else so_far
+    due = charges.shares - charges.totals.utility_bills
+    # The shares add up only to within the game's tolerance.
+    due += (charges.totals.battery_cost - due.sum()) / len(due)
+    cents = pay_in_cents("settlement", due, window.names, unpaid)
+    so_far = replace(so_far, payments_cents=np.add(so_far.payments_cents, cents).tolist())
+    return Settled(
+        window, so_far, replace(charges, payments_cents=cents), split, dsat, with_gap, solved, budget
+    )
+
+
+def usage_of(totals: Totals, days: range) -> Usage:
+    return Usage(
+        len(days), totals.taken_kwh, totals.given_kwh, totals.drawn_kwh, totals.mid_market, totals.wear
+    )
+
+
+def notable_coalitions(window: Window, closest: Iterable[int]) -> list[int]:
+    """The `closest`, and those of the others solved that have the largest excesses, largest first."""
+    game = window.allocator.game
+    coalitions = [c for c in game.solved if c != everyone(game.size)]
+    excesses = as_rows(coalitions, game.size) @ window.charged - [game.solved[c] for c in coalitions]
+    ranked = [coalitions[i] for i in np.argsort(-excesses, kind="stable")]
+    kept = {*ranked[: min(2 * game.size, 40)], *closest}
+    return [coalition for coalition in ranked if coalition in kept]

@@ -1,0 +1,204 @@
+"""Who owns how much battery, and what they still owe for it."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ces_sim.control.ageing import Levels
+from ces_sim.game.rules import parts_of
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.optimisation.formulation.capital import DAYS_PER_YEAR, annuity, list_price
+from ces_sim.scenario.schema import Scenario
+from ces_sim.timeseries.calendar import days_in_years, year_length
+from ces_sim.timeseries.series import Floats
+
+# What rounding leaves in a sum of days.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Stake:
+    """One building's part of one purchase. Money is per day."""
+
+    energy_kwh: float
+    power_kw: float
+    repayment: float
+    upkeep: float
+    interest_rate: float
+    bought: int
+    due: float
+    """When the repayments stop. They run for years of 365 days, and the last day's may be a part."""
+    ends: int
+    """Without ageing: the first day after its life, which goes by the calendar."""
+    bought_alone: bool = False
+    """Whether one building bought it, and so put it behind its own meter."""
+    life_used: float = 0.0
+    faded: float = 0.0
+    """The fraction of its kWh that it has lost."""
+    residue: Levels = ()
+    """Of its rainflow count."""
+
+    @property
+    def works(self) -> bool:
+        return self.energy_kwh > 0 or self.power_kw > 0
+
+    @property
+    def is_worn_out(self) -> bool:
+        return self.life_used >= 1 - _ROUNDING
+
+    def is_spent(self, day: int, terms: Scenario) -> bool:
+        """Whether it is yet to be scrapped, and its life is over by the morning of `day`."""
+        return self.works and (self.is_worn_out or (not terms.ageing.enabled and day >= self.ends))
+
+    def scrapped(self) -> "Stake":
+        return replace(self, energy_kwh=0.0, power_kw=0.0, upkeep=0.0, residue=())
+
+    def part(self, fraction: float) -> "Stake":
+        return replace(self, **{name: getattr(self, name) * fraction for name in _AMOUNTS})
+
+    def balance(self, day: int) -> float:
+        """The repayments still to come, at their value on `day`."""
+        years = (self.due - day) / DAYS_PER_YEAR
+        return self.repayment * DAYS_PER_YEAR / annuity(self.interest_rate, years) if years > 0 else 0.0
+
+
+_AMOUNTS = ("energy_kwh", "power_kw", "repayment", "upkeep")
+
+
+@dataclass
+class Holding:
+    """All of one building's stakes. Capacity and debts live here, so splits and merges cannot lose any."""
+
+    stakes: list[Stake] = field(default_factory=list)
+
+    def size(self) -> Floats:
+        """kWh, after fading, and kW."""
+        energy = sum(stake.energy_kwh * (1 - stake.faded) for stake in self.stakes)
+        return np.array([energy, sum(stake.power_kw for stake in self.stakes)], dtype=float)
+
+    def repayment(self, day: int) -> float:
+        return sum(stake.repayment * min(stake.due - day, 1) for stake in self.stakes if day < stake.due)
+
+    def capital(self, day: int) -> float:
+        """The day's repayments and upkeep."""
+        return self.repayment(day) + sum(stake.upkeep for stake in self.stakes)
+
+    def balance(self, day: int) -> float:
+        return sum(stake.balance(day) for stake in self.stakes)
+
+    def copy(self) -> "Holding":
+        return Holding(list(self.stakes))
+
+    def add(self, stake: Stake) -> None:
+        for position, held in enumerate(self.stakes):
+            if held.part(0) == stake.part(0) and held.works == stake.works:
+                self.stakes[position] = replace(
+                    held, **{n: getattr(held, n) + getattr(stake, n) for n in _AMOUNTS}
+                )
+                return
+        self.stakes.append(stake)
+
+    def age(self, day: int, horizon: Horizon, cycles: Callable[[Levels], tuple[float, Levels]]) -> None:
+        """Enter a day's wear by cycles and by time. `cycles` counts the day on from a residue."""
+        ageing = horizon.terms(day).ageing
+        for position, stake in enumerate(self.stakes):
+            if stake.works:
+                count, residue = cycles(stake.residue)
+                year = year_length(horizon.dates[stake.bought], horizon.dates[day])
+                calendar_life = year * ageing.calendar_life_years
+                life = min(count / ageing.cycle_life + 1 / calendar_life, 1 - stake.life_used)
+                faded = min(stake.faded + life * (1 - ageing.end_of_life), 1.0)
+                self.stakes[position] = replace(
+                    stake, life_used=stake.life_used + life, faded=faded, residue=residue
+                )
+
+    def retire_spent(self, day: int, terms: Scenario) -> Floats:
+        """Scrap what has reached its end of life by `day`, and return its size when new. Debts stay."""
+        spent, kept = np.zeros(2), []
+        for stake in self.stakes:
+            if stake.is_spent(day, terms):
+                spent += (stake.energy_kwh, stake.power_kw)
+                stake = stake.scrapped()
+            # What is not to be replaced is remembered, so that no later purchase replaces it after all.
+            if stake.works or day < stake.due or (stake.is_worn_out and not terms.ageing.replace):
+                kept.append(stake)
+        self.stakes = kept
+        return spent
+
+    def shrink(self, factors: Floats, value: float) -> None:
+        """Keep `factors` of the kWh and kW, worth the fraction `value`. The rest is scrap, still owed."""
+        energy, power = factors.tolist()
+        stakes, self.stakes = self.stakes, []
+        for stake in stakes:
+            kept = replace(
+                stake.part(value), energy_kwh=stake.energy_kwh * energy, power_kw=stake.power_kw * power
+            )
+            for part in (kept, stake.part(1 - value).scrapped()):
+                if part.works or part.repayment:
+                    self.add(part if part.works else part.scrapped())
+
+
+@dataclass(frozen=True, eq=False)
+class Purchase:
+    """What each owner and the public put into that owner's part."""
+
+    paid: Floats
+    granted: Floats
+
+
+def buy(
+    holdings: Sequence[Holding], ownership: Floats, size: Floats, day: int, horizon: Horizon
+) -> Purchase | None:
+    """Install a battery, unless its size is 0."""
+    if not size.any():
+        return None
+    terms = horizon.terms(day)
+    storage, grant = terms.storage, terms.policy.grant
+    price = list_price(terms, horizon.battery_price_factor(day)).of(size)
+    whole = Stake(
+        energy_kwh=float(size[0]),
+        power_kw=float(size[1]),
+        repayment=price
+        * (1 - grant)
+        * annuity(storage.interest_rate, storage.lifetime_years)
+        / DAYS_PER_YEAR,
+        upkeep=price * storage.upkeep_rate / DAYS_PER_YEAR,
+        interest_rate=storage.interest_rate,
+        bought=day,
+        due=day + round(storage.lifetime_years * DAYS_PER_YEAR, 9),
+        ends=day + math.ceil(days_in_years(horizon.dates[day], storage.lifetime_years) - _ROUNDING),
+        bought_alone=storage.connection == "own-meter" and len(holdings) == 1 and storage.energy_kwh is None,
+    )
+    for holding, fraction in zip(holdings, ownership.tolist(), strict=True):
+        if fraction > 0:
+            holding.add(whole.part(fraction))
+    return Purchase(ownership * price * (1 - grant), ownership * price * grant)
+
+
+def sizes_of(holdings: Sequence[Holding]) -> Floats:
+    """Each one's kWh and kW."""
+    return np.array([holding.size() for holding in holdings])
+
+
+def hand_over(
+    sellers: Sequence[Holding], buyers: Sequence[Holding], fractions: Floats, sold: float = 1.0
+) -> None:
+    """The buyers take over the part `sold` of the sellers' battery and its payments, each its fraction."""
+    for seller in sellers:
+        for stake in seller.stakes:
+            for buyer, fraction in zip(buyers, fractions.tolist(), strict=True):
+                if fraction > 0:
+                    buyer.add(stake.part(fraction * sold))
+        seller.stakes = [stake.part(1 - sold) for stake in seller.stakes if sold < 1]
+
+
+def stands_alone(holdings: Sequence[Holding]) -> bool:
+    """Whether they are of one building, whose battery is behind its own meter wherever others' would be."""
+    return len(holdings) == 1 and all(stake.bought_alone for stake in holdings[0].stakes if stake.works)
+
+
+def ownership_of(capital: Floats, sizes: Floats) -> Floats:
+    """Each member's fraction: of the capital, or of the capacity once that costs nothing."""
+    return parts_of(capital if capital.any() else sizes[:, 0])

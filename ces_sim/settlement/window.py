@@ -1,0 +1,191 @@
+"""Settled periods, and the game that one or more of them define in hindsight."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ces_sim.allocation.allocator import Allocator, SharingProblem
+from ces_sim.allocation.cost_games import RebuildGame, TakeShareGame, least_throughput_bills
+from ces_sim.allocation.usage import Usage, hindsight_usage
+from ces_sim.allocation.walk_away import WalkAwayGame
+from ces_sim.game.budget import Budget
+from ces_sim.game.coalitions import everyone
+from ces_sim.game.excess import Excess
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.formulation.block import Block, Position, hindsight_block, linked_days
+from ces_sim.optimisation.formulation.capital import daily_capital
+from ces_sim.optimisation.solvers.solve_cache import recalled
+from ces_sim.settlement.stakes import ownership_of
+from ces_sim.timeseries.series import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class OpeningState:
+    """How things stood when a day of a period began."""
+
+    position: Position
+    capital: Floats
+    no_storage_cost: Floats
+
+
+@dataclass(eq=False)
+class SettledPeriod:
+    """The days of one community's settlement, as plain data from which its game can be built again.
+
+    Under a monthly peak they are the month so far, and may include an earlier period's. Arrays are by member.
+    """
+
+    members: tuple[int, ...]
+    days: range
+    sizes: Floats
+    """The kWh and kW that each owns."""
+    opening: Position
+    capital: Floats
+    no_storage_cost: Floats
+    charged: Floats
+    """The shares, without the operating gap."""
+    _banks: list[CutBank] = field(default_factory=list, repr=False)
+    mornings: Mapping[int, OpeningState] = field(default_factory=dict, repr=False)
+    """By day. No checkpoint holds them, so they serve only on the evening of the settlement."""
+    alone: bool = False
+    """Whether it is of one building that has put its battery behind its meter, against `connection`."""
+
+    def banks(self, horizon: Horizon) -> list[CutBank]:
+        if not self._banks:
+            key = ("blocks", horizon.mark, self.members, self.days, self.alone, self.opening.digest)
+            blocks = recalled(lambda: key if horizon.mark else None, lambda: self._blocks(horizon))
+            self._banks = list(map(CutBank, blocks))
+        return self._banks
+
+    def _blocks(self, horizon: Horizon) -> list[Block]:
+        days = horizon.days(self.days, self.members)
+        groups = linked_days([day.alone() if self.alone else day for day in days])
+        return [hindsight_block(group, self.opening) for group in groups]
+
+    def unsolved(self) -> "SettledPeriod":
+        """Its data alone, with no solve or cut."""
+        return replace(self, _banks=[])
+
+    def since(self, day: int) -> "SettledPeriod":
+        """Its days from `day` on, as a game from the peaks by then. Nothing is charged yet."""
+        morning = self.mornings[day]
+        return SettledPeriod(
+            self.members,
+            range(day, self.days.stop),
+            self.sizes,
+            morning.position,
+            self.capital - morning.capital,
+            self.no_storage_cost - morning.no_storage_cost,
+            np.zeros(len(self.members)),
+            alone=self.alone,
+        )
+
+    def among(self, rows: Sequence[int], sizes: Floats, capital: Floats) -> "SettledPeriod":
+        """The same days for some of the members, had they owned and paid for this. Nothing is charged yet."""
+        members = tuple(self.members[row] for row in rows)
+        no_storage_cost = self.no_storage_cost[list(rows)]
+        return SettledPeriod(
+            members, self.days, sizes, self.opening.of(rows), capital, no_storage_cost, np.zeros(len(rows))
+        )
+
+    def joined(self, other: "SettledPeriod") -> "SettledPeriod":
+        """The same days, had the two communities been one."""
+        members = self.members + other.members
+        order = np.argsort(members)
+
+        def both(name: str) -> Floats:
+            return np.concatenate([getattr(self, name), getattr(other, name)])[order]
+
+        return SettledPeriod(
+            tuple(sorted(members)),
+            self.days,
+            both("sizes"),
+            Position.stacked([self.opening, other.opening]).of(order.tolist()),
+            both("capital"),
+            both("no_storage_cost"),
+            both("charged"),
+        )
+
+
+class Window:
+    """The game of a community's consecutive periods, under the terms of the last."""
+
+    def __init__(self, horizon: Horizon, periods: Sequence[SettledPeriod]) -> None:
+        self._horizon, self.periods = horizon, periods
+        self.days = range(periods[0].days.start, periods[-1].days.stop)
+        self.names = tuple(horizon.names[member] for member in periods[0].members)
+        self.terms = horizon.terms(self.days[-1])
+        self.dsat: Excess | None = None
+        """Of `charged`, once known."""
+
+    @property
+    def charged(self) -> Floats:
+        return self._total("charged")
+
+    def charge(self, shares: Floats, dsat: Excess) -> None:
+        """Enter the shares of the window's single period, without the operating gap, and their DSAT."""
+        (period,) = self.periods
+        period.charged, self.dsat = shares, dsat
+
+    @cached_property
+    def installed(self) -> TakeShareGame:
+        blocks = [(bank, period.sizes) for period in self.periods for bank in period.banks(self._horizon)]
+        banks, holdings = zip(*blocks, strict=True)
+        return TakeShareGame(banks, np.array(holdings), self._total("capital"))
+
+    @property
+    def total_cost(self) -> float:
+        """The whole community's least cost in hindsight, with the battery that it had."""
+        return self.installed.cost(everyone(len(self.names)))
+
+    @cached_property
+    def allocator(self) -> Allocator:
+        if self.terms.settlement.outside_option == "take-share" or len(self.names) == 1:
+            return Allocator(self.installed, self.terms.settlement)
+        if self.terms.settlement.outside_option == "walk-away":
+            # Subgroups have no battery, so there is nothing for a MILP or a table to find.
+            return Allocator(
+                WalkAwayGame(self.installed), self.terms.settlement.model_copy(update={"method": "cuts"})
+            )
+        price = daily_capital(self.terms, self._horizon.battery_price_factor(self.days[-1])).times(
+            len(self.days)
+        )
+        return Allocator(RebuildGame(self.installed.banks, price, self.installed), self.terms.settlement)
+
+    @property
+    def ownership(self) -> Floats:
+        return ownership_of(self._total("capital"), self.periods[-1].sizes)
+
+    @property
+    def mean_saving(self) -> float:
+        """Of a member, against having no battery."""
+        return float((self._total("no_storage_cost") - self.charged).mean())
+
+    def problem(self, bills: Floats | None = None, usage: Usage | None = None) -> SharingProblem:
+        """What a rule needs. Without `bills` and `usage`, they are those of the dispatch in hindsight."""
+        banks, sizes = self.installed.banks, self.installed.holdings.sum(axis=1)
+        if bills is None:
+            bills = least_throughput_bills(banks, sizes)
+        return SharingProblem(
+            self.names,
+            self.total_cost,
+            bills,
+            self._total("no_storage_cost"),
+            self.ownership,
+            self.allocator.game,
+            lambda: usage or hindsight_usage(banks, sizes, len(self.days), self.terms.storage.wear_cost),
+            self.terms.contract,
+        )
+
+    def dsat_of_charges(self, budget: Budget) -> Excess:
+        if self.dsat is None:
+            by_dual_prices = self.terms.settlement.rule == "dual-price"
+            self.dsat = self.allocator.dsat(self.charged, budget, by_dual_prices=by_dual_prices)
+        return self.dsat
+
+    def _total(self, name: str) -> Floats:
+        total: Floats = np.sum([getattr(period, name) for period in self.periods], axis=0)
+        return total

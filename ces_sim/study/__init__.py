@@ -1,1 +1,0 @@
-"""Private: each verb from end to end, and sweeps of runs."""

@@ -1,0 +1,1 @@
+"""Many runs of one scenario: their design, and their execution on local processes or a Dask cluster."""

@@ -1,0 +1,243 @@
+"""The runs that a study asks for: each named variant, at each point of the grid, sample and seed."""
+
+import math
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice, product
+from typing import Any
+
+import numpy as np
+
+from ces_sim.errors import InputError
+from ces_sim.results.sweep.tables import as_text
+from ces_sim.scenario.base import nearest
+from ces_sim.scenario.data import DataFrame
+from ces_sim.scenario.loading import Overrides, as_table, parse_value
+from ces_sim.scenario.schema import Scenario
+from ces_sim.scenario.study_file import Range, Sample, StudySource, dotted, flattened, nodes, split_values
+
+MOST_RUNS = 10_000
+_MOST_PROBLEMS = 20
+_SEED = "simulation.seed"
+
+Grid = dict[str, list[Any]]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run to make."""
+
+    variant: str
+    baseline: str
+    """The variant that this one is compared with."""
+    sample: int | None
+    values: dict[str, Any]
+    """Of every varied key."""
+    scenario: Scenario
+    changes: tuple[tuple[str, Any], ...] = ()
+    """What made that scenario of the study's."""
+
+    @property
+    def seed(self) -> int:
+        return self.scenario.simulation.seed
+
+
+@dataclass(frozen=True)
+class Design:
+    name: str
+    varied: tuple[str, ...]
+    baseline: str
+    trials: tuple[Trial, ...]
+
+
+class Refusals:
+    """Gather the problems of many runs, and state each once."""
+
+    def __init__(self) -> None:
+        self._variants: dict[str, dict[str, None]] = {}
+
+    def add(self, variant: str, problems: Iterable[str]) -> None:
+        for problem in problems:
+            self._variants.setdefault(problem, {})[variant] = None
+
+    def raise_any(self, variant_count: int) -> None:
+        def placed(problem: str, variants: Sequence[str]) -> str:
+            if len(variants) == variant_count:
+                return problem
+            more = f" and {len(variants) - 1} more" if len(variants) > 1 else ""
+            return f'Variant "{variants[0]}"{more}: {problem}'
+
+        problems = [placed(problem, list(variants)) for problem, variants in self._variants.items()]
+        if len(problems) > _MOST_PROBLEMS:
+            problems[_MOST_PROBLEMS:] = [f"And {len(problems) - _MOST_PROBLEMS:,} more problems."]
+        if problems:
+            raise InputError(*problems)
+
+
+def design_of(
+    source: StudySource, overrides: Overrides, vary: Mapping[str, Any], baseline: str | None
+) -> Design:
+    """Every run's checked scenario. `overrides`, `vary` and `baseline` take the place of the study's own."""
+    study = source.study
+    named = {name: flattened(keys) for name, keys in study.variants.items()}
+    grid = {
+        key: _listed(f"vary, {key}", values) for key, values in (flattened(study.vary) | dict(vary)).items()
+    }
+    ranges = study.sample.ranges if study.sample else {}
+    changed = list(dict.fromkeys(key for keys in named.values() for key in keys))
+    varied = (*changed, *grid, *ranges)
+    seeds: Sequence[Any] = range(study.seeds) if isinstance(study.seeds, int) else study.seeds or ()
+    seeds = grid.pop(_SEED, []) or (seeds and _listed("seeds", seeds))
+    _require_one_role_each(overrides, changed, [*grid, *([_SEED] if seeds else [])], list(ranges))
+    _require_sensible_size(source, len(named), grid, len(seeds))
+    base_name, base_point = _baseline(baseline or study.baseline, list(named), grid)
+
+    common = [*flattened(study.set).items(), *overrides.items()]
+    samples = list(enumerate(_draws(study.sample), 1)) if study.sample else []
+    points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    variants = list(product(named or [""], points))
+    trials, refusals = [], Refusals()
+    for (name, point), (sample, drawn), seed in product(variants, samples or [(0, {})], seeds or [None]):
+        own = named.get(name, {}) | point | drawn | ({} if seed is None else {_SEED: seed})
+        changes = (*common, *own.items())
+        try:
+            scenario = source.scenario_with(changes, [*overrides, *vary])
+        except InputError as error:
+            refusals.add(_label(name, point), error.problems)
+            continue
+        values = _values(varied, own, scenario)
+        trials.append(
+            Trial(
+                _label(name, point),
+                _label(base_name or name, point | base_point),
+                sample or None,
+                values,
+                scenario,
+                changes,
+            )
+        )
+    refusals.raise_any(len(variants))
+    return Design(study.name or trials[0].scenario.name, varied, _label(base_name, base_point), tuple(trials))
+
+
+def _label(name: str, point: Mapping[str, Any]) -> str:
+    return (
+        ", ".join(filter(None, [name, *(f"{key}={as_text(value)}" for key, value in point.items())]))
+        or "base"
+    )
+
+
+def _values(varied: Sequence[str], own: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
+    """A key that only other variants change has the scenario's value."""
+    standing = {} if own.keys() >= set(varied) else dict(nodes(as_table(scenario, defaults=True)))
+    return {key: _plain(own[key] if key in own else standing.get(dotted(key))) for key in varied}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, DataFrame):
+        return "DataFrame"
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value] or None
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _listed(place: str, given: Any) -> list[Any]:
+    if isinstance(given, str | bytes | Mapping | set | frozenset) or not isinstance(given, Iterable):
+        raise InputError(f"{place}: should be a list of values, such as [0.02, 0.05].")
+    values = [v.item() if isinstance(v, np.generic) else v for v in islice(given, MOST_RUNS + 1)]
+    if not values:
+        raise InputError(f"{place}: the list is empty. Give it values, or delete it.")
+    if len(values) > MOST_RUNS:
+        raise _too_many(f"{place}: there are more than {MOST_RUNS:,} values")
+    if any(isinstance(value, DataFrame) for _, value in nodes(values)):
+        raise InputError(f"{place}: a DataFrame has no name for the table. Put each in a named variant.")
+    text, count = Counter(map(as_text, values)).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{place}: {text} is listed twice. Delete one.")
+    return values
+
+
+def _require_one_role_each(
+    overrides: Overrides, changed: list[str], grid: list[str], sampled: list[str]
+) -> None:
+    """A value that a later one would replace in every run is a mistake."""
+    if _SEED in changed or _SEED in sampled:
+        raise InputError(
+            f"{_SEED}: runs are compared seed by seed, so all take the same. List them in seeds."
+        )
+    roles = [
+        *((key, "set") for key in overrides),
+        *((key, "changed by a named variant") for key in changed),
+        *((key, "varied") for key in grid),
+        *((key, "sampled") for key in sampled),
+    ]
+    problems = [
+        f"{key} is {role}, but {'it' if later == key else later} is also {later_role}. Keep one of the two."
+        for position, (key, role) in enumerate(roles)
+        for later, later_role in roles[position + 1 :]
+        if later_role in ("varied", "sampled") and f"{dotted(key)}.".startswith(f"{dotted(later)}.")
+    ]
+    if problems:
+        raise InputError(*problems)
+
+
+def _require_sensible_size(source: StudySource, named: int, grid: Grid, seeds: int) -> None:
+    sample = source.study.sample
+    if not (named or grid or seeds or sample):
+        raise InputError("There is nothing to vary. Add --vary section.key=a,b,c, or give a study file.")
+    if any(not name.strip() for name in source.study.variants):
+        raise InputError(f"{source.origin}, variants: a variant has no name. Name it.")
+    counts = {"named variants": named, "samples": sample.count if sample else 0, "seeds": seeds}
+    counts |= {f"values of {key}": len(values) for key, values in grid.items()}
+    runs = math.prod(count or 1 for count in counts.values())
+    if runs > MOST_RUNS:
+        factors = " × ".join(f"{count:,} {what}" for what, count in counts.items() if count > 1)
+        raise _too_many(f"{factors} make {runs:,} runs")
+
+
+def _too_many(cause: str) -> InputError:
+    return InputError(
+        f"{cause}, and the limit of a sweep is {MOST_RUNS:,} runs. Take fewer values, sample ranges in a "
+        "study file, or split the sweep."
+    )
+
+
+def _baseline(text: str | None, names: list[str], grid: Grid) -> tuple[str, dict[str, Any]]:
+    """The named variant and the grid's values that the baseline fixes. The rest follows each variant."""
+    if text is None:
+        return (names[0], {}) if names else ("", {key: values[0] for key, values in grid.items()})
+    name, point = "", {}
+    for part in [text] if text in names else split_values(text):
+        key, _, value = (side.strip() for side in part.partition("="))
+        wanted = parse_value(value)
+        matches = [v for v in grid.get(key, []) if v == wanted or as_text(v) == value]
+        if part in names:
+            name = part
+        elif matches:
+            point[key] = matches[0]
+        else:
+            known = [*names, *(_label("", {key: value}) for key in grid for value in grid[key])]
+            hint = nearest(part, known) if known else "There is only one variant, so give none."
+            raise InputError(f'baseline: "{part}" is neither a named variant nor a value of the grid. {hint}')
+    return name, point
+
+
+def _draws(sample: Sample) -> list[dict[str, Any]]:
+    """A Latin hypercube. Each key has a generator of its own, so that a new key leaves the others' draws."""
+    columns = []
+    for key, span in sample.ranges.items():
+        generator = np.random.default_rng([sample.seed, zlib.crc32(key.encode())])
+        fractions = (generator.permutation(sample.count) + generator.random(sample.count)) / sample.count
+        columns.append([_at(span, fraction) for fraction in fractions.tolist()])
+    return [dict(zip(sample.ranges, values, strict=True)) for values in zip(*columns, strict=True)]
+
+
+def _at(span: Range, fraction: float) -> float:
+    low, high = span.low, span.high + span.whole
+    value = low * (high / low) ** fraction if span.scale == "log" else low + (high - low) * fraction
+    value = min(value, span.high)
+    return math.floor(value) if span.whole else value

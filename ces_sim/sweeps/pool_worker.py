@@ -1,0 +1,76 @@
+"""One process of the pool: `python -m ces_sim.sweeps.pool_worker SCRATCH`.
+
+Pickled calls come on standard input, and their answers go to standard output. The process ends when its
+input closes, as it does however the sweep's process ends.
+"""
+
+import gc
+import os
+import pickle
+import queue
+import shutil
+import sys
+import threading
+from contextlib import suppress
+from importlib import import_module
+from typing import IO, Any
+
+from ces_sim.sweeps.executor import cause_of
+
+READY = b"ces-sim worker ready\n"
+_MOST_REMOVALS = 20
+
+
+def _follow_the_sweep(pipe: IO[bytes], calls: queue.SimpleQueue[bytes], scratch: str) -> None:
+    try:
+        while True:
+            calls.put(pickle.load(pipe))
+    finally:
+        # The run under way may add a file while its folder is being emptied.
+        for _ in range(_MOST_REMOVALS):
+            shutil.rmtree(scratch, ignore_errors=True)
+        os._exit(0)
+
+
+def _load_libraries() -> None:
+    """They load while the sweep checks its input, and make no garbage worth looking for, now or later."""
+    gc.disable()
+    import_module("ces_sim.commands.run")
+    import_module("ces_sim.sweeps.tasks")
+    gc.freeze()
+    # A full collection would walk every answer that is kept for later runs.
+    gc.set_threshold(50_000, 20, 100)
+    gc.enable()
+
+
+def _answer(call: bytes) -> tuple[Any, str]:
+    try:
+        function, arguments = pickle.loads(call)
+        return function(*arguments), ""
+    except Exception as error:
+        return None, cause_of(error)
+
+
+def main() -> None:
+    # The pipes move out of reach of a plugin that reads or prints.
+    pipe, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    if sys.platform != "win32":
+        # A process that a plugin forks would hold the pipe open, and so hide this one's death.
+        os.register_at_fork(after_in_child=lambda: os.dup2(2, answers.fileno()))
+    calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    follower = threading.Thread(target=_follow_the_sweep, args=(pipe, calls, sys.argv[1]), daemon=True)
+    follower.start()
+    _load_libraries()
+    with suppress(OSError):
+        answers.write(b"\n" + READY)
+        while True:
+            answers.flush()
+            pickle.dump(_answer(calls.get()), answers)
+    # The sweep has gone, and the follower is clearing up.
+    follower.join()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""A finished sweep, as Python sees it."""
+
+from typing import TYPE_CHECKING
+
+from ces_sim.commands.run_result import Run
+from ces_sim.errors import InputError
+from ces_sim.reports.figures.style import to_plotly
+from ces_sim.reports.sweep import cost_changes
+from ces_sim.reports.sweep import figures as sweeps
+from ces_sim.reports.sweep.break_even import break_even_sentences
+from ces_sim.results.sweep.reading import SweepRecord, run_folder
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+class Sweep(SweepRecord):
+    """A finished sweep: its `summary`, and its tables as DataFrames.
+
+    Those are `results`, `buildings`, `differences`, `building_differences`, `survival`, `half_survival`
+    and `break_even`. `Sweep(folder)` opens one that was written earlier.
+    """
+
+    def run(self, number: int) -> Run:
+        """The whole run with this number in `results`."""
+        rows = self.results[self.results["run"] == number]
+        if rows.empty:
+            raise InputError(
+                f"{self.folder}: there is no run {number}. Choose from 1 to {len(self.results)}."
+            )
+        if rows["status"].iloc[0] != "ok":
+            raise InputError(f"{self.folder}: run {number} failed. {rows['error'].iloc[0]}")
+        folder = run_folder(self.folder, number)
+        if self.summary.get("tables_only") and not folder.exists():
+            raise InputError(
+                f"{self.folder}: the sweep kept only its tables. For its runs, give its command again with "
+                "--resume and without --tables-only."
+            )
+        return Run(folder)
+
+    def plot_outcome(self, outcome: str = "saving", key: str | None = None) -> "Figure":
+        """An outcome of `results` by "variant" or by a varied key. By default, the report's first."""
+        return to_plotly(sweeps.outcome(self, outcome, key))
+
+    def plot_cost_changes(self) -> "Figure":
+        """What each building pays under each variant, against the baseline."""
+        return to_plotly(cost_changes.by_member(self))
+
+    def plot_survival(self, key: str | None = None) -> "Figure":
+        """The part of the runs with no breakaway yet, day by day, by "variant" or by a varied key."""
+        return to_plotly(sweeps.survival(self, key))
+
+    def _repr_html_(self) -> str:
+        from ces_sim.reports.sweep.page import sweep_card
+
+        return sweep_card(self)
+
+    def __repr__(self) -> str:
+        shown = ["variant", "seed", "total_cost", "saving", "public_cost", "held_together", "exact", "status"]
+        table = str(self.results.set_index("run")[shown])
+        return "\n".join([f"<Sweep in {self.folder}>", table, *break_even_sentences(self.summary)])

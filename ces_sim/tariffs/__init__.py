@@ -1,0 +1,1 @@
+"""From a scenario's tariff to prices by step, and from flows to bills."""

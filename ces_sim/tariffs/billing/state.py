@@ -1,0 +1,51 @@
+"""What one building's earlier days leave to its bill, where that is a function of the month or the year."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+Amounts = tuple[tuple[str, float], ...]
+"""kWh, each with the name of its period of prices."""
+
+
+@dataclass(frozen=True)
+class BillingState:
+    """Checkpoints store it, so a new field needs a default."""
+
+    month: int = -1
+    """Counted from January of the year 0. Negative before the first day."""
+    priced_month: int = 0
+    """The month whose prices the last day had, from 0 for January. Repeated data can set the two apart."""
+    imports: Amounts = ()
+    exports: Amounts = ()
+    netted: Mapping[str, float] = field(default_factory=dict)
+    """By period: the month's imports, less the kWh that net metering has credited and rolled over."""
+    peak_kw: float = 0.0
+    ratchet_kw: float = 0.0
+    """The month's peak at the times that a ratchet counts."""
+    earlier_peaks_kw: tuple[float, ...] = ()
+    """The same of the months before, the latest first."""
+    billed: float = 0.0
+    """The month's charges, before any minimum."""
+    minimum: float = 0.0
+    """The part of the month's minimum that its days so far bear."""
+    year_billed: float = 0.0
+    """The bills of the calendar year's earlier months."""
+    year_minimum: float = 0.0
+    year_top_up: float = 0.0
+    """What has been charged to reach the year's minimum."""
+
+    def to_json(self) -> dict[str, Any]:
+        """The fields that are not at their defaults."""
+        return {name: value for name, value in vars(self).items() if value != getattr(BLANK, name)}
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any]) -> "BillingState":
+        tuples: dict[str, Any] = {
+            name: tuple(map(tuple, saved.get(name, ()))) for name in ("imports", "exports")
+        }
+        tuples["earlier_peaks_kw"] = tuple(saved.get("earlier_peaks_kw", ()))
+        return cls(**{**saved, **tuples})
+
+
+BLANK = BillingState()

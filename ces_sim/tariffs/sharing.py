@@ -1,0 +1,178 @@
+"""Lay the fees and the reward of sharing, and the tariff of a battery's own meter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ces_sim.errors import InputError
+from ces_sim.scenario.base import require_known
+from ces_sim.scenario.schema import Scenario
+from ces_sim.scenario.tariff import BuildingTariff, Period, PriceSeries, Tariff
+from ces_sim.tariffs.clock import step_means
+from ces_sim.tariffs.notes import TariffNotes, listed
+from ces_sim.tariffs.price_schedule import PriceScheduler
+from ces_sim.tariffs.sheet import Sheet, sheets
+from ces_sim.timeseries.series import DemandCharge, Floats, Meters, Prices
+from ces_sim.timeseries.sharing_prices import SharingPrices
+
+_BATTERY = "the battery"
+_NOT_FOR_A_BATTERY = [key for key in BuildingTariff.model_fields if key.startswith(("fixed_", "minimum_"))]
+
+
+@dataclass(frozen=True)
+class _BatterySheet(Sheet):
+    def key(self, name: str) -> str:
+        return f"tariff.battery.{name}" if name in self.own_keys else f"tariff.{name}"
+
+
+@dataclass(frozen=True)
+class _PriceSheet(Sheet):
+    """One price of [sharing], laid as if it were a buy price."""
+
+    price: str = ""
+
+    def key(self, name: str) -> str:
+        return f"sharing.{self.price if name == 'buy' else name}"
+
+
+def lay_sharing(
+    scenario: Scenario, meters: Meters, prices: Prices, notes: TariffNotes
+) -> SharingPrices | None:
+    """None in the paper's world, where nothing is shared and the battery stands behind every meter."""
+    sharing, own_meter = scenario.sharing, scenario.storage.connection == "own-meter"
+    _note_idle_keys(scenario, notes)
+    if sharing.regime == "none" and not own_meter:
+        return None
+    if isinstance(sharing.key, dict):
+        require_known("sharing.key", sharing.key, meters.names)
+    nothing = np.zeros(len(meters.stamps))
+    used = {
+        "fee": sharing.regime == "netted",
+        "battery_fee": sharing.regime == "netted" and own_meter,
+        "reward": sharing.regime != "none",
+    }
+    laid = {name: _price(name, scenario, meters, notes) if use else nothing for name, use in used.items()}
+    buy, sell, demand = _battery(scenario.tariff, meters, notes) if own_meter else (nothing, nothing, ())
+    if sharing.regime == "one-meter":
+        _require_one_tariff(prices, meters.names)
+        if own_meter and _terms(buy, sell, demand, 0) != _terms(
+            prices.buy[0], prices.sell[0], prices.demand, 0
+        ):
+            raise InputError(
+                'tariff.battery: under sharing.regime = "one-meter" there is one tariff, and the battery\'s '
+                'differs. Remove [tariff.battery], or use "netted".'
+            )
+        demand = ()
+    return SharingPrices(
+        sharing.regime, own_meter, laid["fee"], laid["battery_fee"], laid["reward"], buy, sell, demand
+    )
+
+
+def series_in(scenario: Scenario) -> list[str]:
+    """The fields of `SharingPrices` that come from a file, and so are not known long in advance."""
+    sharing, battery = scenario.sharing, _battery_sheet(scenario.tariff).terms
+    sources = {
+        "fee": sharing.fee,
+        "battery_fee": sharing.fee if sharing.battery_fee is None else sharing.battery_fee,
+        "reward": sharing.reward,
+        "battery_buy": battery.buy,
+        "battery_sell": battery.buy if battery.sell == "buy" else battery.sell,
+    }
+    return [name for name, source in sources.items() if isinstance(source, PriceSeries)]
+
+
+def _battery_sheet(tariff: Tariff) -> Sheet:
+    own = {} if tariff.battery is None else {_BATTERY: tariff.battery}
+    return sheets(tariff.model_copy(update={"buildings": own}), (_BATTERY,))[0]
+
+
+def _price(name: str, scenario: Scenario, meters: Meters, notes: TariffNotes) -> Floats:
+    sharing = scenario.sharing
+    inherits = name == "battery_fee" and sharing.battery_fee is None
+    base = "fee" if inherits else name
+    periods = []
+    for period in sharing.periods:
+        price = getattr(period, base) if getattr(period, name) is None else getattr(period, name)
+        times = {key: getattr(period, key) for key in ("hours", "days", "season")}
+        periods.append(Period.model_construct(**times, buy=price))
+    terms = BuildingTariff.model_construct(
+        buy=getattr(sharing, base), periods=tuple(periods), holidays=scenario.tariff.holidays
+    )
+    sheet = _PriceSheet(terms, meters.names, price=base)
+    return step_means(PriceScheduler(meters, [sheet], notes).lay(sheet).buy)
+
+
+def _battery(
+    tariff: Tariff, meters: Meters, notes: TariffNotes
+) -> tuple[Floats, Floats, tuple[DemandCharge, ...]]:
+    inherited = _battery_sheet(tariff)
+    if inherited.terms.buy is None and inherited.terms.urdb is None:
+        raise InputError("tariff.battery: the battery's meter has no buy price. Give buy or urdb there.")
+    # The sizes that a rate is meant for are not checked, since the battery's is not known yet.
+    terms = inherited.terms.model_copy(update=dict.fromkeys(_NOT_FOR_A_BATTERY))
+    sheet = _BatterySheet(terms, (), inherited.own_keys)
+    rates = PriceScheduler(meters, [sheet], notes).lay(sheet)
+    if not rates.structure.is_linear:
+        raise InputError(
+            "tariff.battery: a battery's meter cannot have tiers, a minimum charge, a ratchet or net "
+            "metering. Give it buy and sell prices of its own there."
+        )
+    demand = tuple(
+        DemandCharge(f"battery's {peak.name}", peak.period, np.array([peak.rate]), peak.active)
+        for peak in rates.peaks
+        if peak.rate
+    )
+    return step_means(rates.buy), step_means(rates.sell), demand
+
+
+def _terms(buy: Floats, sell: Floats, demand: tuple[DemandCharge, ...], row: int) -> object:
+    """Equal for two meters that are priced alike."""
+    rates: dict[tuple[str, bytes], float] = {}
+    for charge in (charge for charge in demand if charge.rate[row]):
+        steps = (charge.period, charge.active.tobytes())
+        rates[steps] = rates.get(steps, 0.0) + float(charge.rate[row])
+    return buy.tobytes(), sell.tobytes(), rates
+
+
+def _require_one_tariff(prices: Prices, names: tuple[str, ...]) -> None:
+    if not all(structure.is_linear for structure in prices.structures):
+        raise InputError(
+            'sharing.regime: "one-meter" cannot divide tiers, minimum charges, ratchets or net metering '
+            'among the buildings. Give the tariff as prices, or use "netted".'
+        )
+    terms = (_terms(prices.buy[row], prices.sell[row], prices.demand, row) for row in range(len(names)))
+    first = next(terms)
+    if differing := [name for name, own in zip(names[1:], terms, strict=True) if own != first]:
+        raise InputError(
+            f'tariff.buildings: under sharing.regime = "one-meter" there is one tariff, but that of '
+            f'{listed(differing)} differs from that of "{names[0]}". Only fixed charges may differ. '
+            'Remove the tariffs of single buildings, or use "netted".'
+        )
+
+
+def _note_idle_keys(scenario: Scenario, notes: TariffNotes) -> None:
+    """These are not refused, so that one scenario can be swept over the regimes."""
+    sharing, storage = scenario.sharing, scenario.storage
+    own_meter = storage.connection == "own-meter"
+
+    def given(name: str) -> bool:
+        return bool(getattr(sharing, name)) or any(getattr(period, name) for period in sharing.periods)
+
+    regime, connection = (
+        f'sharing.regime = "{sharing.regime}"',
+        f'storage.connection = "{storage.connection}"',
+    )
+    idle = {
+        ("sharing.fee", regime): given("fee") and sharing.regime != "netted",
+        ("sharing.reward", regime): given("reward") and sharing.regime == "none",
+        ("sharing.key", regime): sharing.key != "pro-rata" and sharing.regime == "none",
+        ("sharing.battery_fee", regime): given("battery_fee") and sharing.regime != "netted",
+        ("sharing.battery_fee", connection): given("battery_fee") and not own_meter,
+        ("tariff.battery", connection): scenario.tariff.battery is not None and not own_meter,
+        ("storage.energy_sharing", connection): storage.energy_sharing and own_meter,
+    }
+    for (key, cause), is_idle in idle.items():
+        if is_idle:
+            notes.warn(f"{key} has no effect under {cause}.")
+    if own_meter and (scenario.limits.charge_kw is not None or scenario.limits.discharge_kw is not None):
+        notes.warn(f"Under {connection}, limits.charge_kw and discharge_kw bind only private batteries.")

@@ -1,0 +1,102 @@
+"""The days to plan on under monthly demand charges: those that set the peaks, and typical ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from math import ceil
+
+import numpy as np
+
+from ces_sim.timeseries.day import Day
+from ces_sim.timeseries.series import DemandCharge, Floats
+from ces_sim.timeseries.typical_days import typical_spells
+
+# The batteries tried, in hours of a meter's mean power. Each has a day of its own that it shaves least.
+_HOURS = np.array([0.0, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0])
+# For each planning day asked for: so many typical days, and a peak-setting day in every so many months.
+_TYPICAL_DAYS, _MONTHS_PER_PEAK_DAY = 3, 3
+
+
+@dataclass(frozen=True)
+class MonthSample:
+    """Some of a month's days, which share its peaks."""
+
+    days: list[Day]
+    weights: list[float]
+    """The fraction of all the data's days that each stands for."""
+    spells: list[int]
+    """The lengths of the runs of days over which a battery keeps its charge."""
+
+
+def month_samples(days: Sequence[Day], count: int) -> list[MonthSample]:
+    """Days that set peaks stand for themselves, and each month's typical days for the rest of it.
+
+    Where energy is carried, a month's peak days run on into one another and its typical days come in spells,
+    since a battery that is sized on single days comes out a fifth too small.
+    """
+    days = [day.in_hindsight() for day in days]
+    months = [list(month) for _, month in groupby(days, lambda day: day.month)]
+    peaks = {days[i].date for i in peak_days(days, count * max(len(months), 3) // _MONTHS_PER_PEAK_DAY)}
+    carries = days[0].scenario.day_boundary == "carry"
+    length = _TYPICAL_DAYS if carries else 1
+    wanted = ceil(count * _TYPICAL_DAYS / length / min(len(months), 12))
+    samples = []
+    for month in months:
+        hardest = [day for day in month if day.date in peaks]
+        others = [day for day in month if day.date not in peaks]
+        spells = [others[first : first + length] for first in range(0, len(others) - length + 1, length)]
+        weighted = []
+        if len(spells) > wanted:
+            typical, parts = typical_spells(spells, wanted)
+            weighted = list(zip(typical, (parts * len(others) / length).tolist(), strict=True))
+        else:
+            hardest = month
+        weighted += [(hardest, 1.0)] if carries and hardest else [([day], 1.0) for day in hardest]
+        weighted.sort(key=lambda pair: pair[0][0].date)
+        samples.append(
+            MonthSample(
+                [day for spell, _ in weighted for day in spell],
+                [weight / len(days) for spell, weight in weighted for _ in spell],
+                [len(spell) for spell, _ in weighted],
+            )
+        )
+    return samples
+
+
+def peak_days(days: Sequence[Day], count: int) -> list[int]:
+    """The places of up to `count` days, or as many more as give every monthly charge a day in each month.
+
+    A plan that lacks a month's hardest day understates that month's charges. Days are added one by one,
+    each time the one that makes up most of what is understated.
+    """
+    typical_kw = np.mean([np.abs(day.load - day.generation).mean(axis=1) for day in days], axis=0)
+    windows: dict[tuple[str, str], dict[int, Floats]] = {}
+    for place, day in enumerate(days):
+        for charge in day.demand:
+            if charge.period == "month" and charge.active.any():
+                windows.setdefault((day.month, charge.name), {})[place] = _charges(day, charge, typical_kw)
+    tables = [(np.array(list(window)), np.array(list(window.values()))) for window in windows.values()]
+    chosen = np.zeros(len(days), bool)
+    while True:
+        gains, needed = np.zeros(len(days)), np.zeros(len(days), bool)
+        for places, charges in tables:
+            known = charges[chosen[places]].max(axis=0, initial=0.0)
+            gains[places] += np.maximum(charges - known, 0).sum(axis=1)
+            needed[places] |= not chosen[places].any()
+        if not needed.any() and (chosen.sum() >= count or not gains.any()):
+            return np.flatnonzero(chosen).tolist()
+        gains[needed.any() & ~needed] = -1.0
+        # Rounding must not choose between equal days.
+        chosen[np.argmax(gains >= gains.max() * (1 - 1e-9))] = True
+
+
+def _charges(day: Day, charge: DemandCharge, typical_kw: Floats) -> Floats:
+    """What the day alone would be charged: for each meter and for their sum, under each battery tried."""
+    net = (day.load - day.generation)[:, charge.active]
+    drawn = np.abs(net) if day.scenario.tariff.demand_on_export else np.maximum(net, 0)
+    drawn = np.vstack([drawn, drawn.sum(axis=0)])
+    energy = np.outer(_HOURS, np.append(typical_kw, typical_kw.sum())) / day.step_hours
+    # The lowest level above which no more than the battery's energy lies.
+    highest = np.cumsum(-np.sort(-drawn, axis=1), axis=1)
+    levels = ((highest - energy[:, :, None]) / np.arange(1, drawn.shape[1] + 1)).max(axis=2)
+    return np.ravel(np.maximum(levels, 0) * np.append(charge.rate, charge.rate.mean()))

@@ -1,1 +1,0 @@
-"""Private: terminal tables, figures, the report, statements and the dashboard."""

@@ -1,0 +1,28 @@
+"""Sweeps whose one worker is the test's own process, which has nothing to load and can be watched."""
+
+import pickle
+from concurrent.futures import Future
+from contextlib import nullcontext
+from unittest import mock
+
+from ces_sim.sweeps import sweeping
+
+
+class InProcess:
+    def slots(self):
+        return ["here"]
+
+    def submit(self, worker, function, *arguments):
+        future = Future()
+        future.set_result(function(*pickle.loads(pickle.dumps(arguments))))
+        return future
+
+    def result(self, future):
+        return future.result()
+
+    def explaining_trouble(self):
+        return nullcontext()
+
+
+def sweeping_in_process():
+    return mock.patch.object(sweeping, "ProcessPool", return_value=InProcess())
