@@ -12,7 +12,6 @@ from ces_sim.allocation.comparison import compare_rules, split_plan
 from ces_sim.allocation.planning import Planner, checked_planner
 from ces_sim.allocation.rule_lookup import rule_named
 from ces_sim.commands.planned_costs import PlannedCosts
-from ces_sim.commands.workload import Workload
 from ces_sim.game.budget import Budget
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.meters.roster import meters_of
@@ -149,7 +148,6 @@ def allocate_scenario(
     planner, warnings = planner_of(scenario)
     planner = planner.refined
     refuse_hopeless(len(planner.names), settlement, rule)
-    Workload.of(planner.days, rule).announced(progress)
     progress.stage("Sizing")
     game, costs = planner.game, PlannedCosts(planner)
     progress.stage("Splitting")
@@ -179,7 +177,6 @@ def allocate_scenario(
         "warnings": warnings,
     }
     if compare:
-        progress.expect(None)
         progress.stage("Comparing the rules")
         comparison = compare_rules(planner, lambda: Budget.of_seconds(settlement.time_limit, progress.status))
         fields["rules"] = {name: costs.judged(each) for name, each in comparison.splits.items()}

@@ -16,7 +16,6 @@ from ces_sim.allocation.comparison import dsat_fields
 from ces_sim.allocation.cost_games import RebuildGame
 from ces_sim.allocation.price_error import PriceError
 from ces_sim.commands.rereading import bills_with_no_battery, reread_run
-from ces_sim.commands.workload import Workload
 from ces_sim.control.real_bills import RealBills, largest_gain
 from ces_sim.errors import InputError, UnboundedSizeError
 from ces_sim.game.budget import Budget
@@ -122,17 +121,13 @@ def audit_run(
     horizon = horizon_of(run, data=data)
     shares = run.shares.merge(run.settlements[["settlement", "outside"]])
     numbers = shares["start"].dt.date.map(years_by_date(horizon))
-    left = Workload.of_audit(horizon, time_limit).announced(progress)
-    left.pace(numbers.nunique())
     progress.stage("Auditing", numbers.nunique())
     years = []
     for _, charges in shares.groupby(numbers):
         years.append(
             _audit_year(run, horizon, charges, lambda: Budget.of_seconds(time_limit, progress.status))
         )
-        left.pace(numbers.nunique() - len(years))
         progress.advance()
-    progress.expect(None)
     warnings = notice_among(horizon.warnings)
     warnings += dict.fromkeys(caveat for year in years for caveat in year.pop("caveats"))
     for year in years:

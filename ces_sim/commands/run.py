@@ -16,7 +16,6 @@ from ces_sim.allocation.allocator import Rule, name_of
 from ces_sim.commands.contract import design_contract
 from ces_sim.commands.lived_audit import add_lived_audit
 from ces_sim.commands.rereading import READ_OTHERWISE, Rereading, reread_run
-from ces_sim.commands.workload import Workload
 from ces_sim.errors import ControllerError, InputError
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.progress import SILENT, Progress
@@ -99,7 +98,6 @@ def run_scenario(
     scenario = rereading.applied_to(scenario)
     horizon = _prepared(scenario, meters, options)
     plans = plan is None and not (resuming and (out / CHECKPOINT).exists())
-    left = Workload.of_run(horizon, options.rule, plans=plans).announced(progress)
     # Planning can still find the input bad, so an earlier run is not touched until it is through.
     if plans:
         progress.stage("Planning")
@@ -115,14 +113,11 @@ def run_scenario(
             model = _resumed(horizon, saved, options, progress, out)
         plan = model.setup.plan
         progress.stage("Simulating", len(horizon), model.today)
-        left.pace(len(horizon) - model.today)
         while model.running:
             model.step()
             if model.between_periods:
-                left.pace(len(horizon) - model.today)
                 folder.save(model.record.take(), {"plan": asdict(plan), "model": model.checkpoint()})
             progress.advance()
-        progress.expect(None)
         progress.stage("Writing")
         folder.write_tables()
         summary = _summary(model, options, partial(read_table, out), progress)

@@ -11,7 +11,6 @@ from ces_sim.game.highs import give_back, solve
 from ces_sim.optimisation.formulation.block import Block
 from ces_sim.optimisation.formulation.template import Indices
 from ces_sim.optimisation.solvers.compiled import Compiled
-from ces_sim.optimisation.solvers.effort import count_solve
 from ces_sim.optimisation.solvers.shadow_prices import account_rows
 from ces_sim.optimisation.solvers.tie_breaking import net_import
 from ces_sim.timeseries.series import Floats
@@ -109,7 +108,6 @@ class RecedingHorizon:
             idle = (given["load"] - given["generation"])[self._members].sum(axis=0) / unit
             highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), max(idle.max(), 0) - idle)
         solve(highs, f"the plan for {compiled.block.label}")
-        count_solve(len(self._members), compiled.block.shape.steps)
         return self._loaded
 
     def _load(self, compiled: Compiled) -> None:

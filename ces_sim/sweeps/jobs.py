@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ces_sim.commands.workload import Workload, warning_of_many
 from ces_sim.errors import InputError
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.meters.roster import Roster, roster_inputs
@@ -48,7 +47,6 @@ class _Start:
     plan_inputs: str
     readings: str
     days_are_random: bool
-    workload: Workload
 
 
 class _Readings:
@@ -94,8 +92,6 @@ def prepare_jobs(trials: Sequence[Trial], progress: Progress, plugins: Plugins =
     readings: dict[str, _Readings] = {}
     horizon_checks: dict[tuple[str, int | None, str, int | None], _Start | InputError] = {}
     packer, refusals, jobs = Packer(plugins.files), Refusals(), {}
-    # Runs of the same days share most of their solves, so one of each counts.
-    workloads: dict[str, Workload] = {}
     progress.stage("Checking", len(trials))
     # Seed by seed, so that each draw is made once.
     for number, trial in sorted(enumerate(trials), key=lambda pair: pair[1].seed):
@@ -114,13 +110,11 @@ def prepare_jobs(trials: Sequence[Trial], progress: Progress, plugins: Plugins =
                 raise InputError(*start.problems)
             inputs = read.inputs | fingerprint(scenario.model_copy(update={"data": None}))
             parcel = replace(packer.pack(scenario, b""), mark=_days_mark(inputs, start))
-            workloads[_days_mark(inputs, start)] = start.workload
             jobs[number] = Job(trial, inputs, _digest(data_key + start.plan_inputs), parcel, read)
         except InputError as error:
             refusals.add(trial.variant, error.problems)
         progress.advance()
     refusals.raise_any(len({trial.variant for trial in trials}))
-    progress.warn(warning_of_many(list(workloads.values())))
     return [jobs[number] for number in range(len(trials))]
 
 
@@ -160,7 +154,7 @@ def _examined(scenario: Scenario, meters: Meters, plugins: Plugins) -> _Start | 
         return error
     is_noisy = any(dataset.scenario.operation.forecast == "noisy" for dataset in horizon.datasets)
     is_random = is_noisy or scenario.simulation.extend == "resample"
-    return _Start(plan_inputs(horizon), meters.digest, is_random, Workload.of_run(horizon))
+    return _Start(plan_inputs(horizon), meters.digest, is_random)
 
 
 def plan_inputs(horizon: Horizon) -> str:

@@ -10,7 +10,6 @@ from ces_sim.optimisation.formulation.template import Indices
 from ces_sim.optimisation.solvers import tie_breaking
 from ces_sim.optimisation.solvers.block_lp import BlockSolution
 from ces_sim.optimisation.solvers.compiled import Compiled
-from ces_sim.optimisation.solvers.effort import count_solve
 from ces_sim.optimisation.solvers.threads import stop_if_abandoned
 from ces_sim.optimisation.solvers.warm_start import WarmStart
 from ces_sim.timeseries.series import Floats
@@ -67,7 +66,6 @@ class SimplexLP:
             highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)
         solve(highs, f"the dispatch of {compiled.block.label}")
         highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
-        count_solve(len(self._members), compiled.block.shape.steps)
         solution = highs.getSolution()
         duals = np.fromiter(solution.row_dual[-shared:], float, shared).reshape(self._count, -1)
         prices = np.maximum(duals * -compiled.price_unit, 0)

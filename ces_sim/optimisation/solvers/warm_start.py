@@ -8,7 +8,6 @@ import numpy as np
 from ces_sim.game.highs import Highs, Status, give_back, not_optimal, try_solve
 from ces_sim.optimisation.formulation.template import Indices
 from ces_sim.optimisation.solvers.compiled import Compiled
-from ces_sim.optimisation.solvers.effort import count_solve
 from ces_sim.timeseries.series import Floats
 
 _BASIC, _AT_UPPER = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kUpper
@@ -92,7 +91,6 @@ def _rent(
         status = try_solve(highs)
     if status != Status.kOptimal:
         raise not_optimal(highs, f"the pricing of {compiled.block.label}")
-    count_solve(len(members), compiled.block.shape.steps)
     return highs, priced
 
 

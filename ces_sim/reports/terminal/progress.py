@@ -1,138 +1,106 @@
 """Progress on standard error: a bar in a terminal, and occasional lines anywhere else."""
 
+import datetime as dt
+import math
 import sys
 import threading
-import time
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 
 from rich import progress as bars
 
-from ces_sim.progress import Progress, Silent, TimeLeft, spoken
+from ces_sim.progress import Progress
 from ces_sim.reports.terminal.console import console
 
 _SECONDS_BETWEEN_LINES = 5.0
-_SECONDS_BETWEEN_TICKS = 0.5
 _BAR_WIDTH = 20
+_QUICKER = (
+    "At this pace it will take over an hour. These settings are quicker: settlement.rule=dual-price, "
+    "settlement.period=month, data.step_minutes=60, or a settlement.time_limit. Ctrl-C stops it."
+)
 
 
-class _Quiet(Silent):
-    def warn(self, text: str | None) -> None:
-        if text:
-            warnings.warn(text, stacklevel=2)
+class _Quiet(Progress):
+    def warn(self, text: str) -> None:
+        warnings.warn(text, stacklevel=2)
 
 
-class _Lines:
-    """A job's state, printed at each stage and then every few seconds."""
+class _Display(Progress):
+    """Rich keeps the count, and estimates the time left from the pace so far."""
 
-    def __init__(self) -> None:
-        self._name, self._status, self._done, self._printed = "", "", 0, 0.0
-        self._total: int | None = None
-        self._expected: TimeLeft | None = None
-        self._by_steps = TimeLeft(float("inf"))
+    def __init__(self, tasks: bars.Progress) -> None:
+        self._tasks, self._advised = tasks, False
 
     def stage(self, name: str, total: int | None = None, done: int = 0) -> None:
-        self._name, self._total, self._done, self._status = name, total, done, ""
-        self._by_steps = TimeLeft(float("inf"))
-        self._by_steps.pace((total or 0) - done)
-        self._show()
+        earlier = self._tasks.task_ids
+        self._tasks.add_task(name, total=total, completed=done, status="")
+        for task in earlier:
+            self._tasks.remove_task(task)
+        self.print_line()
 
     def advance(self) -> None:
-        self._done, self._status = self._done + 1, ""
-        self._by_steps.pace((self._total or 0) - self._done)
-        if self._done == self._total:
-            self._show()
+        for task in self._tasks.tasks[-1:]:
+            self._tasks.update(task.id, advance=1, status="")
+            if task.finished:
+                self.print_line()
 
     def status(self, text: str) -> None:
-        self._status = text
+        for task in self._tasks.tasks[-1:]:
+            self._tasks.update(task.id, status=text)
 
-    def expect(self, left: TimeLeft | None) -> None:
-        self._expected = left
-
-    def warn(self, text: str | None) -> None:
-        if text:
-            self._print(text)
-
-    def tick(self) -> None:
-        if self._name and time.monotonic() - self._printed >= _SECONDS_BETWEEN_LINES:
-            self._show()
-
-    @property
-    def _detail(self) -> str:
-        seconds = (self._expected or self._by_steps).seconds()
-        left = f"about {spoken(seconds)} left" if seconds and self._done != self._total else ""
-        return ", ".join(filter(None, [self._status, left]))
-
-    def _show(self) -> None:
-        self._printed, bar, total = time.monotonic(), "", self._total
-        if total:
-            bar = f" [{'#' * (_BAR_WIDTH * self._done // total):{_BAR_WIDTH}}] {self._done}/{total}"
-        self._print(": ".join(filter(None, [self._name + bar, self._detail])))
-
-    def _print(self, line: str) -> None:
+    def warn(self, text: str) -> None:
         # Nobody may be reading any more, which is no reason to lose the work.
         with suppress(OSError, ValueError):
-            print(line, file=sys.stderr, flush=True)
+            print(text, file=sys.stderr, flush=True)
 
-
-class _Bar(_Lines):
-    def __init__(self, display: bars.Progress) -> None:
-        super().__init__()
-        self._display = display
-        self._tasks: list[bars.TaskID] = []
-
-    def stage(self, name: str, total: int | None = None, done: int = 0) -> None:
-        for task in self._tasks[-1:]:
-            self._display.update(task, visible=False)
-        self._tasks.append(self._display.add_task(name, total=total, status=""))
-        super().stage(name, total, done)
-
-    def tick(self) -> None:
-        self._show()
-
-    def _show(self) -> None:
-        for task in self._tasks[-1:]:
-            self._display.update(task, completed=self._done, status=self._detail)
-
-    def _print(self, line: str) -> None:
-        self._display.console.print(line, markup=False, highlight=False)
-
-
-@contextmanager
-def _ticking(shown: _Lines) -> Iterator[None]:
-    """From a thread, so that the display moves during a long solve too."""
-    ended = threading.Event()
-
-    def tick() -> None:
-        while not ended.wait(_SECONDS_BETWEEN_TICKS):
-            shown.tick()
-
-    thread = threading.Thread(target=tick, name="ces-sim progress", daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        ended.set()
-        thread.join()
+    def print_line(self) -> None:
+        """The state as a line of text, where there is no live bar."""
+        for task in self._tasks.tasks[-1:]:
+            left = task.time_remaining or 0
+            if left > 3600 and task.percentage >= 1 and not self._advised:
+                self._advised = True
+                self.warn(_QUICKER)
+            if not self._tasks.disable:
+                return
+            filled = "#" * int(_BAR_WIDTH * task.percentage / 100)
+            bar = f" [{filled:{_BAR_WIDTH}}] {task.completed}/{task.total}" if task.total else ""
+            detail = [task.fields["status"], f"about {dt.timedelta(seconds=left)} left" if left else ""]
+            self.warn(": ".join(filter(None, [task.description + bar, ", ".join(filter(None, detail))])))
 
 
 @contextmanager
 def showing_progress(wanted: bool = True) -> Iterator[Progress]:
+    """The display of a command. Where none is wanted, warnings become Python's own."""
     if not wanted:
         yield _Quiet()
         return
-    terminal, shown = console(stderr=True), _Lines()
-    with ExitStack() as stack:
-        if sys.stderr.isatty() or terminal.is_jupyter:
-            columns = (
-                bars.TextColumn("{task.description}", markup=False),
-                bars.BarColumn(_BAR_WIDTH),
-                bars.TaskProgressColumn(),
-                bars.TimeElapsedColumn(),
-                bars.TextColumn("{task.fields[status]}", markup=False),
-            )
-            display = bars.Progress(*columns, console=terminal, transient=True, refresh_per_second=4)
-            shown = _Bar(stack.enter_context(display))
-        stack.enter_context(_ticking(shown))
-        yield shown
+    terminal = console(stderr=True)
+    tasks = bars.Progress(
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(_BAR_WIDTH),
+        bars.TaskProgressColumn(),
+        bars.TimeRemainingColumn(),
+        bars.TextColumn("{task.fields[status]}", markup=False),
+        console=terminal,
+        transient=True,
+        refresh_per_second=4,
+        # Days are quick and settlements slow, so only the whole stage shows the pace.
+        speed_estimate_period=math.inf,
+        disable=not (sys.stderr.isatty() or terminal.is_jupyter),
+    )
+    display, ended = _Display(tasks), threading.Event()
+
+    def keep_printing() -> None:
+        while not ended.wait(_SECONDS_BETWEEN_LINES):
+            display.print_line()
+
+    # From a thread, so that a long solve is heard of too.
+    thread = threading.Thread(target=keep_printing, name="ces-sim progress", daemon=True)
+    with tasks:
+        thread.start()
+        try:
+            yield display
+        finally:
+            ended.set()
+            thread.join()

@@ -16,7 +16,6 @@ from ces_sim.optimisation.solvers.certificate import (
     certify,
 )
 from ces_sim.optimisation.solvers.compiled import Compiled
-from ces_sim.optimisation.solvers.effort import count_solve
 from ces_sim.optimisation.solvers.interior.factors import Factors
 from ces_sim.optimisation.solvers.interior.layout import layout_for
 from ces_sim.optimisation.solvers.interior.steps import REACHED, UNFINISHED, Point, Problem, Work, iterate
@@ -110,7 +109,6 @@ class _Search:
         for beside, most, bold in attempts:
             point = self._start_beside(beside.of(self._members)) if beside else self._start()
             if solution := self._attempt(point, gap, most, bold=bold):
-                count_solve(len(self._members), sum(block.block.shape.steps for block in self._blocks))
                 return solution
         return None
 
