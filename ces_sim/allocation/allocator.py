@@ -20,6 +20,7 @@ from ces_sim.game.excess import NO_EXCESS, Excess, bounded_excess, largest_exces
 from ces_sim.game.nucleolus import Round, has_imputation, rounds
 from ces_sim.game.separator import Separator, TableGame, TableSeparator
 from ces_sim.game.shapley import sampled_shapley_value, shapley_value
+from ces_sim.notes import Note
 from ces_sim.scenario.base import require_known
 from ces_sim.scenario.coalitions import RuleName, Settlement
 from ces_sim.scenario.contract import Contract
@@ -102,10 +103,15 @@ class Split:
     rule: str
     shares: Floats
     exact: bool = True
-    note: str = ""
+    notes: tuple[Note, ...] = ()
     standard_errors: Floats | None = None
     dsat: Excess | None = None
     """Where finding the shares has shown it."""
+    note: str = ""
+    """The notes as one text. Until its last caller passes `notes`, `replace` may still add to it."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "note", max(self.note, " ".join(self.notes), key=len))
 
 
 def refuse_hopeless(buildings: int, settlement: Settlement, rule: Rule) -> None:
@@ -176,11 +182,9 @@ class Allocator:
             if rule == "shapley":
                 return self._shapley(budget, np.random.default_rng(list(seed)))
         except OutOfBudgetError:
-            note = (
-                "The time limit stopped the search, so these are the dual-price shares that it starts from."
-            )
+            notes = (Note("allocation.stopped_at_dual_prices"),)
             shares = game.dual_price_shares()
-            return Split("dual-price", shares, False, note, dsat=bounded_excess(self.cuts, shares))
+            return Split("dual-price", shares, False, notes, dsat=bounded_excess(self.cuts, shares))
         return Split(name_of(rule), _by_formula(rule, problem(), game.tolerance))
 
     def dsat(self, shares: Floats, budget: Budget, *, by_dual_prices: bool = False) -> Excess:
@@ -222,18 +226,14 @@ class Allocator:
             for last in rounds(separator, rational=rational):  # noqa: B007
                 pass
             rule, exact = "nucleolus" if rational else "prenucleolus", True
-            note = (
-                ""
-                if rational
-                else "No split leaves everyone as well off as alone, so this is the prenucleolus."
-            )
+            notes = () if rational else (Note("allocation.prenucleolus"),)
         except OutOfBudgetError:
             if last is None:
                 raise
             rule, exact = "least-core", False
-            note = "The time limit stopped the search. DSAT is already least, but the shares are not final."
+            notes = (Note("allocation.stopped_in_least_core"),)
         assert last is not None
-        return Split(rule, last.shares, exact, note, dsat=with_first_witness(separator, last.shares))
+        return Split(rule, last.shares, exact, notes, dsat=with_first_witness(separator, last.shares))
 
     def _shapley(self, budget: Budget, generator: np.random.Generator) -> Split:
         game = self.game
@@ -248,9 +248,7 @@ class Allocator:
         shares, errors = sampled_shapley_value(
             cost, game.size, self._settlement.shapley_samples, generator, game.names, game.tolerance
         )
-        return Split(
-            "sampled-shapley", shares, False, "The Shapley value is estimated from random orders.", errors
-        )
+        return Split("sampled-shapley", shares, False, (Note("allocation.sampled_shapley"),), errors)
 
 
 def name_of(rule: Rule) -> str:

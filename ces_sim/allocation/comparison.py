@@ -26,7 +26,7 @@ def split_plan(planner: Planner, allocator: Allocator, rule: Rule, budget: Budge
     )
     split = replace(split, dsat=allocator.dsat_of(split, budget))
     if planner.game.is_approximate:
-        return replace(split, exact=False, note=" ".join([split.note, *planner.game.caveats]).strip())
+        return replace(split, exact=False, notes=(*split.notes, *planner.game.caveats))
     return split
 
 

@@ -48,7 +48,7 @@ def test_runs_that_share_solves_equal_runs_alone_to_the_last_bit(site, seed, mon
     needed = len(solves)
     assert any(summary["stability"]["breakaways"] for summary in alone.values())
     shuffled = [batch[position] for position in generator.permutation(len(batch))]
-    assert summaries(shuffled, solve_cache.Answers(), monkeypatch) == alone
+    assert summaries(shuffled, solve_cache.SolveCache(), monkeypatch) == alone
     assert len(solves) - needed < needed
 
 
@@ -66,7 +66,7 @@ def test_repeated_days_are_solved_once_and_give_the_same_run(run, monkeypatch):
 
 def test_the_answers_used_longest_ago_make_room(monkeypatch):
     monkeypatch.setattr(solve_cache, "_MOST_BYTES", 20_000)
-    answers = solve_cache.Answers()
+    answers = solve_cache.SolveCache()
     for key in "abc":
         answers.get("a")
         answers.put(key, np.zeros(1000))

@@ -7,6 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
+from ces_sim.notes import Note
 from ces_sim.optimisation.formulation.digests import digest_of
 from ces_sim.optimisation.formulation.equations import Boundary, Shape
 from ces_sim.optimisation.formulation.sharing_data import Trading, trading
@@ -14,16 +15,8 @@ from ces_sim.tariffs.billing.state import BLANK, BillingState
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 
-APPROXIMATE_PRICES = (
-    "Sizing and subgroups' costs rest on a linear approximation, while a run's bills are real: marginal "
-    "prices stand for any tiers, minimum charges, ratchets and net metering, and one price for a step at "
-    "which a price is negative or selling pays more than buying."
-)
-APPROXIMATE_SHARING = (
-    "At some steps a shared kWh is worth so much that it would pay a meter to run both ways at once. There "
-    "the games let a building take only its deficit and give only its surplus, so they are approximate, "
-    "while a run's bills are real."
-)
+APPROXIMATE_PRICES = Note("allocation.approximate_prices")
+APPROXIMATE_SHARING = Note("allocation.approximate_sharing")
 Windows = tuple[tuple[tuple[int, ...], ...], Floats, Floats]
 _LIMIT_KEYS = {
     "imported": "import_kw",
@@ -297,7 +290,7 @@ def hindsight_block(days: Sequence[Day], position: Position | None = None, weigh
     return make_block(days, position, boundary=boundary, weights=[weight] * len(days)).convex()
 
 
-def caveats_of(blocks: Sequence[Block]) -> list[str]:
+def caveats_of(blocks: Sequence[Block]) -> list[Note]:
     """Why a game on these blocks is only approximate."""
     caveats = {APPROXIMATE_PRICES: "is_approximate", APPROXIMATE_SHARING: "caps_sharing"}
     return [caveat for caveat, flag in caveats.items() if any(getattr(block, flag) for block in blocks)]

@@ -5,12 +5,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from ces_sim.notes import Note
 from ces_sim.optimisation.formulation.block import Position
 from ces_sim.tariffs.billing.charges import Billed, real_charges
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 
-UNPROVED_DISPATCH = "On some days the dispatch with binaries is feasible, but not proved to be the cheapest."
+UNPROVED_DISPATCH = Note("allocation.unproved_dispatch")
 
 
 @dataclass(frozen=True)
