@@ -10,6 +10,26 @@ extra_css: [tables.css]
 hooks: [docs/hooks.py]
 exclude_docs: "*.py*"
 
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: true
+            show_source: false
+            show_bases: false
+            show_attribute_values: false
+            show_signature_annotations: true
+            separate_signature: true
+            merge_init_into_class: true
+            inherited_members: true
+            members_order: source
+            filters: ["!^_"]
+
 markdown_extensions:
   - toc: { permalink: true }
 
@@ -35,6 +55,7 @@ nav:
       - guides/sweeps.md
       - guides/clusters.md
       - guides/reports.md
+      - guides/dashboard.md
       - guides/python.md
   - Background:
       - background/model.md
@@ -50,5 +71,6 @@ nav:
       - reference/outputs.md
       - reference/outcomes.md
       - reference/sweeps.md
+      - reference/api.md
       - reference/formats.md
       - reference/architecture.md
