@@ -8,23 +8,26 @@ import pandas as pd
 
 from ces_sim.errors import InputError
 from ces_sim.meters.read import on_one_clock, read_meters
+from ces_sim.meters.reading.notes import Notes
+from ces_sim.notes import Note
 from ces_sim.scenario.data import Data, MeterFile
 from ces_sim.scenario.questions import Question, question
 from ces_sim.scenario.schema import Scenario
 from ces_sim.scenario.storage import Storage
-from ces_sim.tariffs.notes import TariffNotes
 from ces_sim.timeseries.series import Floats, Meters
 
 KEY = "operation.readings"
+# The file is read as the load of a building called "battery", so the reader's messages name these keys.
+_READERS_KEY = re.compile(r'data\.recipes\."load\.battery[^"]*"|data\.load(\.battery)?')
 # Real losses vary, so each efficiency may be this far from the scenario's. A meter may be out by this part.
 _EFFICIENCY_SLACK, _METER_ERROR = 0.03, 0.01
 
 
-def battery_readings(scenario: Scenario, meters: Meters, notes: TariffNotes) -> tuple[Floats, Floats]:
+def battery_readings(scenario: Scenario, meters: Meters, notes: Notes) -> tuple[Floats, Floats]:
     """At each of the meters' steps: import less export in kW, and the kWh then held. NaN where not read."""
     assert scenario.operation.readings is not None
     read = _read(scenario.operation.readings, scenario.data, meters)
-    notes.assume(*(_reworded(note) for note in read.assumptions if "stands for load" not in note))
+    notes.add_assumptions(_note_rekeyed(n) for n in read.assumptions if n.code != "meters.import_as_load")
     kw = read.load[0] - read.generation[0]
     ours, theirs = on_one_clock(meters, read, KEY)
     once = ~theirs.duplicated()
@@ -61,15 +64,22 @@ def _read(source: Path | MeterFile, data: Data, meters: Meters) -> Meters:
                     raise
         return read(net=True) if file.net is None else read()
     except InputError as error:
-        raise InputError(*map(_reworded, error.problems)) from None
+        raise InputError(*map(_problem_rekeyed, error.problems)) from None
 
 
-def _reworded(message: str) -> str:
+def _note_rekeyed(note: Note) -> Note:
+    values = dict(note.values)
+    place = values.pop("place")
+    if "key" in values:
+        values["key"] = _READERS_KEY.sub(KEY, values["key"])
+    return Note(note.code, **values).at(f"{KEY}: {place}")
+
+
+def _problem_rekeyed(message: str) -> str:
     if isinstance(message, Question):
         answers = [one._replace(path=(KEY, one.path[-1])) for one in message.answers]
-        return question(_reworded(message.doubt), answers)
-    message = re.sub(r'data\.recipes\."load\.battery[^"]*"|data\.load(\.battery)?', KEY, message)
-    return f"{KEY}: " + message.removeprefix(f"{KEY}: ")
+        return question(_problem_rekeyed(message.doubt), answers)
+    return f"{KEY}: " + _READERS_KEY.sub(KEY, message).removeprefix(f"{KEY}: ")
 
 
 def _require_fit(kw: Floats, times: pd.DatetimeIndex, hours: float, storage: Storage) -> None:

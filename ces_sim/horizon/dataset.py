@@ -40,7 +40,7 @@ class Dataset:
         self._generation, self._unnetted = _split_by_metering(meters, prices)
         if self.sharing and scenario.operation.readings:
             self.sharing = replace(self.sharing, readings=np.array(battery_readings(scenario, meters, notes)))
-        self.assumptions, self.warnings = tuple(notes.assumptions), tuple(notes.warnings)
+        self.assumptions, self.warnings = notes.assumptions, notes.warnings
         self._times = meters.stamps.tz_localize(None).to_numpy().astype("datetime64[s]")
         self._intensity = self._carbon_intensity()
         self._limits = {

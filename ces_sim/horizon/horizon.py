@@ -13,6 +13,7 @@ from ces_sim.errors import InputError
 from ces_sim.horizon.dataset import Dataset, count_for_events
 from ces_sim.horizon.undrawn import without_undrawn
 from ces_sim.meters.roster import moves_of, undrawn_of
+from ces_sim.notes import Note
 from ces_sim.scenario.base import require_known
 from ces_sim.scenario.horizon import Event, Size, Solar
 from ces_sim.scenario.loading import load_scenario
@@ -81,20 +82,18 @@ class Horizon:
         return self._datasets
 
     @property
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> list[Note]:
         notes = [n for d in self._datasets for part in (d.meters, d.prices, d) for n in part.assumptions]
         if self.dates[-1] > self._spans[-1].date or self.dates[0] < self._spans[0].date:
-            how = "repeated" if self.scenario.simulation.extend == "repeat" else "drawn in seeded blocks"
-            notes.append(
-                f"Outside {self._spans[0].date} to {self._spans[-1].date}, the data's days are {how}."
-            )
+            code = "horizon.repeated" if self.scenario.simulation.extend == "repeat" else "horizon.resampled"
+            notes.append(Note(code, first=self._spans[0].date, last=self._spans[-1].date))
         return list(dict.fromkeys(notes))
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Note]:
         notes = [n for d in self._datasets for part in (d.meters, d.prices, d) for n in part.warnings]
         if len(self._spans) < NEARLY_A_YEAR and self.dates[-1] > self._spans[-1].date:
-            notes.append(f"The run repeats only {len(self._spans)} days of data, so it has no seasons.")
+            notes.append(Note("horizon.no_seasons", days=len(self._spans)))
         return list(dict.fromkeys(notes))
 
     def require_battery_readings(self) -> None:

@@ -33,6 +33,7 @@ from ces_sim.meters.reading.request import HOUR, MINUTE, Request
 from ces_sim.meters.reading.timeline import Clock, Intervals, Stamps
 from ces_sim.meters.reading.tracks import Track
 from ces_sim.meters.reading.words import name_key
+from ces_sim.notes import Note
 from ces_sim.scenario.data import Data, Dialect, FileRecipe, Gaps, SolarArray
 from ces_sim.timeseries.series import Floats, Meters, Source, UsedRecipe, stacked_overlap
 
@@ -45,7 +46,7 @@ class PriceSeries:
     """By step, in the file's own unit."""
     header: str
     """The heading of the column, which may name the unit."""
-    assumptions: tuple[str, ...] = ()
+    assumptions: tuple[Note, ...] = ()
     unit: str | None = None
     """The unit that the file's title lines, or a column of its own, give."""
 
@@ -225,8 +226,8 @@ def _placed(power: Power, whole: Track, axis: Axis, notes: Notes, *, dated: bool
     # People keep to the week, and the sun to the date.
     weekdays = dated and power.kind in ("load", "import", "export")
     if dated:
-        how = "by season, with weekdays lined up" if weekdays else "date for date"
-        notes.assume(power.track.origin, f"laid on the other files' dates {how}, in standard time.")
+        code = "meters.typical_year_by_weekday" if weekdays else "meters.typical_year_by_date"
+        notes.assume(code, at=power.track.origin)
     return PlacedProfile(profile, power.track.origin, axis.standard_offset, weekdays)
 
 
@@ -237,18 +238,12 @@ def _load_and_generation(name: str, kw: dict[str, Floats], notes: Notes) -> tupl
     if "export" not in kw:
         return taken + standby, kw.get("generation", nothing)
     if "generation" not in kw:
-        notes.assume(
-            name, "import stands for load and export for generation, since use behind the meter is not seen."
-        )
+        notes.assume("meters.import_as_load", at=name)
         return taken, kw["export"]
-    notes.assume(name, "load is import plus generation less export.")
+    notes.assume("meters.load_from_balance", at=name)
     load = taken + kw["generation"] - kw["export"]
     if np.maximum(-load, 0).sum() > 0.01 * kw["generation"].sum():
-        notes.warn(
-            name,
-            "export often exceeds generation, which is raised to match. "
-            "Check that the files belong together.",
-        )
+        notes.warn("meters.export_exceeds_generation", at=name)
     return np.maximum(load, 0), kw["generation"] + np.maximum(-load, 0)
 
 
@@ -288,12 +283,11 @@ def _solar(
     site = round(weather.utc_offset_hours * HOUR)
     offset = site if axis.zone_known else axis.standard_offset
     if lag := weather.lag_minutes or weather.doubtful_lag_minutes:
-        by = f"by the sun, its hours are about {abs(lag)} minutes "
-        by += f"{'later' if lag > 0 else 'earlier'} than it says"
+        shift = {"minutes": abs(lag), "direction": "later" if lag > 0 else "earlier"}
         if weather.lag_minutes:
-            notes.assume(str(data.weather), f"{by}, as in files from PVGIS. They are moved to fit the sun.")
+            notes.assume("meters.weather_shifted", at=str(data.weather), **shift)
         else:
-            notes.warn(str(data.weather), f"{by}. Check the longitude and the time zone in its first line.")
+            notes.warn("meters.weather_seems_shifted", at=str(data.weather), **shift)
     new_year = zones.midnight(None, dt.date(solar.YEAR, 1, 1))
     for name in names:
         if array := arrays.get(name_key(name)):
@@ -302,9 +296,7 @@ def _solar(
                 step = solar.LAG_STEP_MINUTES
                 later = np.roll(np.repeat(profile.values, 60 // step), weather.lag_minutes // step)
                 profile = Profile(new_year, step * MINUTE, later)
-            notes.assume(
-                name, f"generation is simulated from {data.weather}, date for date, in standard time."
-            )
+            notes.assume("meters.solar_simulated", at=name, weather=data.weather)
             first, last = _timestamp(axis.first, axis.zone), _timestamp(axis.end, axis.zone)
             origin = f"{array.kw:g} kW of solar under {data.weather}"
             source = Source(name, "generation", origin, first, last, 60, "kW")

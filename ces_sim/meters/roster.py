@@ -18,6 +18,7 @@ from ces_sim.meters.price_step import price_step_minutes
 from ces_sim.meters.read import on_one_clock, read_meters
 from ces_sim.meters.reading.notes import listed
 from ces_sim.meters.reading.words import name_key
+from ces_sim.notes import Note
 from ces_sim.scenario.data import Data
 from ces_sim.scenario.schema import Scenario
 from ces_sim.timeseries.calendar import run_dates, source_days, years_after
@@ -79,9 +80,7 @@ class Roster:
         data, meters = scenario.data, self._as_read(scenario)
         chosen = {*map(name_key, (*meters.names, *undrawn_of(meters)))}
         if left_out := [name for name in data.estimates if name_key(name) not in chosen]:
-            warning = (
-                f"data.estimates: data.buildings leaves out {listed(left_out)}. List those who take part."
-            )
+            warning = Note("estimates.not_listed", buildings=listed(left_out))
             meters = replace(meters, warnings=(*meters.warnings, warning))
         return with_notice(with_members(meters, data.estimates, scenario.simulation.seed), data.estimates)
 
@@ -133,8 +132,9 @@ class Roster:
         needed = {n: range(len(whole)) if name_key(n) in estimates else sources[d:] for n, d in later.items()}
         late = [_laid_on(common, self._alone(name, common), days) for name, days in needed.items()]
         meters = _rows_of([common, *late], names)
-        notes = [f"Seed {seed} drew {listed([n for n in names if n in first])}."] if data.draw else []
-        unsold = [_NOBODY_LEFT] if any(move.newcomer is None for move in moves) else []
+        drawn = listed([name for name in names if name in first])
+        notes = [Note("meters.drawn", seed=seed, buildings=drawn)] if data.draw else []
+        unsold = [Note("meters.no_newcomer_left")] if any(move.newcomer is None for move in moves) else []
         meters = replace(
             meters, assumptions=(*meters.assumptions, *notes), warnings=(*meters.warnings, *unsold)
         )
@@ -168,12 +168,6 @@ class Roster:
         if isinstance(read, InputError):
             raise InputError(*read.problems)
         return read
-
-
-_NOBODY_LEFT = (
-    "dynamics.turnover: no unused building was left for some who move away, so those who stay take over "
-    "their stakes. For newcomers, leave some buildings out with data.buildings or data.draw."
-)
 
 
 def _first_joins(scenario: Scenario) -> dict[str, dt.date | int]:
@@ -257,20 +251,21 @@ def _laid_on(common: Meters, own: Meters, days_as_member: Sequence[int]) -> Mete
     places = np.append(np.flatnonzero(once), -1)[theirs[once].get_indexer(ours)]
     known = places >= 0
     whole = [span for span in common.days if span.whole]
-    span = f"has readings only from {own.stamps[0]:%Y-%m-%d} to {own.stamps[-1]:%Y-%m-%d}"
+    first, last = own.stamps[0].date(), own.stamps[-1].date()
     assumptions, warnings = own.assumptions, own.warnings
     if not all(known[whole[day].steps].all() for day in set(days_as_member)):
         day_steps = 1440 // common.step_minutes
         cycle = len(theirs) // (7 * day_steps) * 7 * day_steps or len(theirs) // day_steps * day_steps
         if not cycle:
-            raise InputError(f'"{name}" {span}, which is under a day. Give more, or leave it out.')
+            raise InputError(
+                f'"{name}" has readings only from {first} to {last}, which is under a day. '
+                "Give more, or leave it out."
+            )
         clock = (ours.tz_localize(None) - theirs.tz_localize(None)[0]).to_numpy() // step
         places, known = np.where(known, places, clock % cycle), np.ones_like(known)
-        warnings += (
-            f"{name}: {span}, and is a member on other days too. Its own readings are repeated there.",
-        )
+        warnings += (Note("meters.newcomer_repeated", first=first, last=last).at(name),)
     elif not known.all():
-        assumptions += (f"{name}: {span}, and counts as 0 outside that time.",)
+        assumptions += (Note("meters.newcomer_zero_outside", first=first, last=last).at(name),)
     load, generation = (np.where(known, values[:, places], 0.0) for values in (own.load, own.generation))
     return replace(
         own,

@@ -1,44 +1,34 @@
-"""What the user should hear about a tariff."""
+"""The notes of a tariff, with the two kinds of problem that `tariff.waive` can lift."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from ces_sim.meters.reading.notes import Notes
 from ces_sim.scenario.tariff import Tariff
 
 
-@dataclass
-class TariffNotes:
-    """Assumptions and warnings, each once, in the order in which they arose."""
+class UnbillableTerm(NamedTuple):
+    """A term of the tariff that is refused unless `tariff.waive` has its name."""
 
-    assumptions: dict[str, None] = field(default_factory=dict)
-    warnings: dict[str, None] = field(default_factory=dict)
-    currencies: list[tuple[str, str, str]] = field(default_factory=list)
-    """For each file whose prices are not converted: its place, its money, and the key that converts it."""
-    unbilled: list[tuple[str, str, str]] = field(default_factory=list)
-    """What is refused until it is waived: its name, the place with the cause, and a way out."""
+    name: str
+    cause: str
+    way_out: str
 
-    def assume(self, *sentences: str) -> None:
-        self.assumptions.update(dict.fromkeys(sentences))
 
-    def warn(self, *sentences: str) -> None:
-        self.warnings.update(dict.fromkeys(sentences))
+class TariffNotes(Notes):
+    def __init__(self) -> None:
+        super().__init__()
+        self.currencies: list[tuple[str, str, str]] = []
+        """For each file whose prices are not converted: its place, its currency, and the key for that."""
+        self.unbillable: list[UnbillableTerm] = []
 
     def unwaived(self, tariff: Tariff) -> list[str]:
-        """The problems among `unbilled`. Those that the tariff waives become warnings."""
-        self.warn(
-            *(
-                f"{cause}. As tariff.waive asks, the bills ignore that."
-                for name, cause, _ in self.unbilled
-                if tariff.waives(name)
-            )
-        )
-        return [
-            f'{cause}. {way_out}, or add "{name}" to tariff.waive for bills that ignore it.'
-            for name, cause, way_out in self.unbilled
-            if not tariff.waives(name)
-        ]
-
-
-def listed(names: Sequence[str], most: int = 5) -> str:
-    """The first few names, and how many more there are."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+        """A problem for each unbillable term. Those that the tariff waives become warnings instead."""
+        problems = []
+        for name, cause, way_out in self.unbillable:
+            if tariff.waives(name):
+                self.warn("tariff.waived", term=name, cause=cause)
+            else:
+                problems.append(
+                    f'{cause}. {way_out}, or add "{name}" to tariff.waive for bills that ignore it.'
+                )
+        return problems

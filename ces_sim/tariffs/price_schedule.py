@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from ces_sim.errors import InputError
+from ces_sim.meters.reading.notes import listed
 from ces_sim.scenario.tariff import BuildingTariff, Period, PriceSeries
 from ces_sim.scenario.tariff_times import HOLIDAY, parse_days, parse_hours
 from ces_sim.tariffs.clock import Integers, Mask, TariffClock
-from ces_sim.tariffs.notes import TariffNotes, listed
+from ces_sim.tariffs.notes import TariffNotes, UnbillableTerm
 from ces_sim.tariffs.price_series import lay_series
 from ces_sim.tariffs.ratchets import lay_ratchet, ratchet_times
 from ces_sim.tariffs.rates import Peak, Rates
@@ -110,42 +111,35 @@ class PriceScheduler:
     def _recorded(self, sheet: Sheet, path: Path, kinds: Integers) -> Rates:
         from ces_sim.tariffs.urdb.rates import RecordReading
         from ces_sim.tariffs.urdb.record import read_record
-        from ces_sim.tariffs.urdb.unbillable import doubts, unbillable
+        from ces_sim.tariffs.urdb.unbillable import note_unmetered_terms, unbillable
 
         terms, key = sheet.terms, sheet.key("urdb")
         record, place = read_record(path, terms.urdb_label, key), f"{key} ({path.name})"
-        holidays = "Holidays take its weekend prices" if terms.holidays else "No day counts as a holiday"
-        self.notes.assume(f'{place}: "{record.name}" of {record.utility}, in every year. {holidays}.')
+        code = "tariff.record_with_holidays" if terms.holidays else "tariff.record"
+        self.notes.assume(code, record=place, name=record.name, utility=record.utility)
         netted = self._is_net_metered(sheet, by_record=record.has_net_metering)
         if terms.urdb_factor is not None:
             record = record.times(terms.urdb_factor)
         elif record.country.upper() in ("USA", "US", "UNITED STATES"):
             self.notes.currencies.append((place, "USD", sheet.key("urdb_factor")))
         else:
-            self.notes.assume(
-                f"{place}: its amounts, for {record.country}, are taken to be in the scenario's currency."
-            )
+            self.notes.assume("tariff.record_currency", record=place, country=record.country)
         reading = RecordReading(record, place, netted, self.notes)
         rates = reading.lay(self.clock, kinds)
         if reading.follows_the_clock and (problems := self._open_clock(place)):
             raise InputError(*problems)
         if not netted and record.export_rule == "buy all sell all":
             rates.metering = "gross"
-            self.notes.assume(
-                f"{place}: all load is bought and all generation is sold, so no battery stores any."
-            )
+            self.notes.assume("tariff.buy_all_sell_all", record=place)
         elif not netted and record.export_rule == "net billing hourly" and self.meters.step_minutes <= 60:
             rates.metering = "net-step"
         if not netted and (record.export_rule or _gives_sell(sheet)):
             rates.structure = replace(rates.structure, fills_in_order=True)
         if record.has_net_metering and not netted and not _gives_sell(sheet):
-            self.notes.warn(
-                f'{place}: its rule for exports, "Net Metering" (dgrules), is switched off: exports earn the '
-                f"sell price, step by step. {sheet.key('net_metering')} = true switches it on."
-            )
+            self.notes.warn("tariff.net_metering_off", record=place, key=sheet.key("net_metering"))
         for name, cause, way_out in unbillable(record, self.meters, own_ratchet=terms.ratchet is not None):
-            self.notes.unbilled.append((name, f"{place}: {cause} ({name})", way_out))
-        self.notes.warn(*(f"{place}: {doubt}" for doubt in doubts(record, self.meters.step_minutes)))
+            self.notes.unbillable.append(UnbillableTerm(name, f"{place}: {cause} ({name})", way_out))
+        note_unmetered_terms(record, place, self.meters.step_minutes, self.notes)
         unused = [sheet.key(name) for name in _REPLACED_BY_A_RECORD if getattr(terms, name)]
         if any(
             p.buy is not None or p.add or p.demand_charge or p.tiers or p.demand_tiers
@@ -153,17 +147,14 @@ class PriceScheduler:
         ):
             unused.append(f"the buy prices and demand charges of {sheet.key('periods')}")
         if unused:
-            self.notes.warn(f"{place}: the record replaces {', '.join(unused)}.")
+            self.notes.warn("tariff.record_replaces", record=place, keys=", ".join(unused))
         self._note_sizes(sheet, place, record.peakkwcapacitymin, record.peakkwcapacitymax or np.inf)
         return rates
 
     def _is_net_metered(self, sheet: Sheet, *, by_record: bool = False) -> bool:
         wanted = by_record if sheet.terms.net_metering is None else sheet.terms.net_metering
         if wanted and _gives_sell(sheet):
-            self.notes.warn(
-                f"A sell price is given for {listed(sheet.buildings)}, so Net Metering does not apply: "
-                "exports earn that price, step by step."
-            )
+            self.notes.warn("tariff.sell_price_overrides_net_metering", buildings=sheet.names)
         return wanted and not _gives_sell(sheet)
 
     def _bind_tiers(self, rates: Rates) -> None:
@@ -178,10 +169,10 @@ class PriceScheduler:
     def _note_sizes(self, sheet: Sheet, place: str, least_kw: float, most_kw: float) -> None:
         peaks = {name: self.meters.load[self.meters.names.index(name)].max() for name in sheet.buildings}
         if outside := [name for name, peak in peaks.items() if not least_kw <= peak <= most_kw]:
-            meant = f"{least_kw:g} kW or more" if most_kw == np.inf else f"{least_kw:g} to {most_kw:g} kW"
+            code = "tariff.peak_below_range" if most_kw == np.inf else "tariff.peak_outside_range"
+            limit = None if most_kw == np.inf else most_kw
             self.notes.warn(
-                f"{place}: the rate is meant for peaks of {meant}. "
-                f"It is applied all the same to {listed(outside)}."
+                code, record=place, buildings=listed(outside, 5), least_kw=least_kw, most_kw=limit
             )
 
     def _overlaid(self, base: Floats, name: str, periods: list[tuple[Period, Mask]], sheet: Sheet) -> Floats:
@@ -190,12 +181,15 @@ class PriceScheduler:
             if (price := getattr(period, name)) is not None:
                 if (covered & inside).any():
                     place = f"{sheet.key('periods')}[{number}]"
-                    self.notes.assume(f"{place} overlaps an earlier period. There, its {name} price holds.")
+                    self.notes.assume("tariff.periods_overlap", key=place, side=name)
                 base, covered = np.where(inside, price, base), covered | inside
         if isinstance(getattr(sheet.terms, name), PriceSeries) and covered.any():
             self.notes.warn(
-                f"The {name} prices of {sheet.key('periods')} replace the series in {sheet.key(name)} "
-                f"for {covered.mean():.0%} of the time."
+                "tariff.periods_replace_series",
+                side=name,
+                key=sheet.key("periods"),
+                series=sheet.key(name),
+                fraction=covered.mean(),
             )
         return base
 
@@ -203,15 +197,14 @@ class PriceScheduler:
         for number, (period, inside) in enumerate(periods, 1):
             place = f"{sheet.key('periods')}[{number}]"
             if not inside.any():
-                self.notes.assume(f"{place} never applies in the data's time.")
+                self.notes.assume("tariff.period_never_applies", key=place)
             if (inside != inside[:, :1]).any():
-                peak = ", and counts towards the period's peak" if period.demand_charge else ""
-                self.notes.assume(
-                    f"{place} starts or ends inside a step. "
-                    f"Such a step takes the time-weighted mean price{peak}."
+                code = (
+                    "tariff.peak_period_splits_step" if period.demand_charge else "tariff.period_splits_step"
                 )
+                self.notes.assume(code, key=place)
             if period.days and period.hours and any(a > b for a, b in parse_hours(period.hours)):
-                self.notes.assume(f"{place} passes midnight. The hours after it count as the new day's.")
+                self.notes.assume("tariff.period_passes_midnight", key=place)
 
 
 def _charge_key(table: BuildingTariff | Period) -> str:
@@ -231,7 +224,7 @@ def _contradictions(sheet: Sheet) -> list[str]:
     terms, problems = sheet.terms, []
     if terms.buy is None and terms.urdb is None:
         problems.append(
-            f"tariff: there is no buy price for {listed(sheet.buildings)}. "
+            f"tariff: there is no buy price for {sheet.names}. "
             "Give buy or urdb under [tariff], or in each building's own table."
         )
     for number, period in enumerate(terms.periods or (), 1):

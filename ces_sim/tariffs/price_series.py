@@ -83,18 +83,14 @@ def lay_series(series: PriceSeries, key: str, meters: Meters, notes: TariffNotes
     if unit is None:
         raise InputError(f"{place}: the heading does not settle the unit. Set {key}.unit, like {_EXAMPLES}.")
     if headed and headed.scale != unit.scale:
-        notes.warn(f'{key}.unit is "{series.unit}" and is followed, but {place} names another unit.')
+        notes.warn("tariff.unit_overrides_heading", key=key, unit=series.unit, column=place)
     in_file = (headed and headed.money) or _money_alone(f"{read.header} {read.unit or ''}")
     if series.factor == 1:
         named = dict.fromkeys(filter(None, (in_file, unit.money)))
         notes.currencies += [(f"{key} ({place})", money, f"{key}.factor") for money in named]
     prices: Floats = (series.factor * unit.scale * read.values + series.add) * (1 + series.tax)
-    notes.assume(*read.assumptions)
-    converts = f" Its factor of {series.factor:g} is taken to include any exchange rate." * (
-        series.factor != 1
-    )
-    notes.assume(
-        f"{key}: {place}, times {unit.scale:g} to give a price per kWh.{converts} With adders it runs from "
-        f"{prices.min():.4g} to {prices.max():.4g}, with a mean of {prices.mean():.4g}."
-    )
+    notes.add_assumptions(read.assumptions)
+    code = "tariff.series" if series.factor == 1 else "tariff.series_with_factor"
+    spread = {"lowest": prices.min(), "highest": prices.max(), "mean": prices.mean()}
+    notes.assume(code, key=key, column=place, scale=unit.scale, factor=series.factor, **spread)
     return prices

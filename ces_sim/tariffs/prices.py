@@ -10,7 +10,7 @@ from ces_sim.errors import InputError
 from ces_sim.scenario.base import require_known
 from ces_sim.scenario.tariff import PriceSeries, Tariff
 from ces_sim.tariffs.clock import step_means
-from ces_sim.tariffs.notes import TariffNotes, listed
+from ces_sim.tariffs.notes import TariffNotes
 from ces_sim.tariffs.price_schedule import PriceScheduler
 from ces_sim.tariffs.rates import Peak
 from ces_sim.tariffs.sheet import Sheet, sheets
@@ -36,10 +36,8 @@ def lay_tariff(tariff: Tariff, meters: Meters) -> Prices:
             metering.append(rates.metering)
             fixed.append((rates.fixed_per_day, rates.fixed_per_month))
             if not rates.structure.is_linear:
-                notes.assume(
-                    f"The bills of {listed(sheet.buildings)} have {', '.join(rates.structure.features)}. "
-                    "Batteries and games see marginal prices, so shares are approximate."
-                )
+                features = ", ".join(rates.structure.features)
+                notes.assume("tariff.marginal_prices", buildings=sheet.names, features=features)
             _compare(buy[-1], sell[-1], sheet, meters, notes, allowed=tariff.allow_sell_above_buy)
         except InputError as error:
             problems += error.problems
@@ -48,7 +46,7 @@ def lay_tariff(tariff: Tariff, meters: Meters) -> Prices:
         raise InputError(*dict.fromkeys(problems))
     by_month = any(peaks) or not all(structure.is_linear for structure in structures)
     if by_month and not meters.clock_known:
-        notes.assume(f"Months begin at midnight in {meters.stamps.tz}. For local ones, set data.timezone.")
+        notes.assume("tariff.months_in_data_zone", zone=meters.stamps.tz)
     position = {name: number for number, sheet in enumerate(all_sheets) for name in sheet.buildings}
     sheet_of = [position[name] for name in meters.names]
     per_day, per_month = np.array(fixed)[sheet_of].T
@@ -58,8 +56,8 @@ def lay_tariff(tariff: Tariff, meters: Meters) -> Prices:
         demand=_demand_charges(peaks, sheet_of),
         fixed_per_day=per_day,
         fixed_per_month=per_month,
-        assumptions=tuple(notes.assumptions),
-        warnings=tuple(notes.warnings),
+        assumptions=notes.assumptions,
+        warnings=notes.warnings,
         structures=() if all(s.is_linear for s in structures) else tuple(structures[n] for n in sheet_of),
         metering=tuple(metering[n] for n in sheet_of),
         currencies=tuple(notes.currencies),
@@ -106,18 +104,16 @@ def _compare(
     above = sell > buy + _ROUNDING
     if not above.any():
         return
-    first, whose = int(above.argmax()), listed(sheet.buildings)
-    cause = f"{sheet.key('sell')}: the sell price is above the buy price for {whose}"
-    prices = f"{sell[first]:.4g} against {buy[first]:.4g}"
+    first = int(above.argmax())
     if above.all() and not allowed:
         raise InputError(
-            f"{cause} at every step ({prices}). Check that both are per kWh and not swapped. "
+            f"{sheet.key('sell')}: the sell price is above the buy price for {sheet.names} at every step "
+            f"({sell[first]:.4g} against {buy[first]:.4g}). Check that both are per kWh and not swapped. "
             "If it is meant, set tariff.allow_sell_above_buy = true."
         )
-    notes.warn(
-        f"{cause} at {above.sum():,} of {len(above):,} steps, "
-        f"first on {meters.stamps[first]:%Y-%m-%d %H:%M} ({prices})."
-    )
+    example = {"time": f"{meters.stamps[first]:%Y-%m-%d %H:%M}", "sell": sell[first], "buy": buy[first]}
+    counts = {"count": above.sum(), "steps": len(above)}
+    notes.warn("tariff.sell_above_buy", key=sheet.key("sell"), buildings=sheet.names, **counts, **example)
 
 
 def _note_shared_terms(sheet: Sheet, notes: TariffNotes) -> None:
@@ -126,7 +122,7 @@ def _note_shared_terms(sheet: Sheet, notes: TariffNotes) -> None:
     priced += ("tiers", "demand_tiers", "ratchet", "minimum_per_day", "minimum_per_month", "minimum_per_year")
     taken = [name for name in priced if name not in sheet.own_keys and getattr(sheet.terms, name)]
     if sheet.own_keys and taken:
-        notes.assume(f"The own tariff of {listed(sheet.buildings)} takes {', '.join(taken)} from [tariff].")
+        notes.assume("tariff.inherited", buildings=sheet.names, keys=", ".join(taken))
 
 
 def _by_building(by_sheet: list[Floats], sheet_of: list[int]) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ces_sim.scenario.tariff import Times
 from ces_sim.tariffs.clock import Integers, Mask, TariffClock
-from ces_sim.tariffs.notes import TariffNotes, listed
+from ces_sim.tariffs.notes import TariffNotes, UnbillableTerm
 from ces_sim.tariffs.rates import Peak, Rates
 from ces_sim.tariffs.sheet import Sheet
 from ces_sim.timeseries.tariff_structure import Ratchet
@@ -20,7 +20,7 @@ def ratchet_times(sheet: Sheet) -> Times | None:
 
 def lay_ratchet(rates: Rates, sheet: Sheet, clock: TariffClock, kinds: Integers, notes: TariffNotes) -> None:
     """It holds up the monthly charges on all hours, or where there are none, those at its own times."""
-    ratchet, whose = rates.structure.ratchet, f"The ratchet of {listed(sheet.buildings)}"
+    ratchet = rates.structure.ratchet
     if given := sheet.terms.ratchet:
         months = frozenset(month - 1 for month in given.counted or range(1, 13))
         ratchet = Ratchet(given.fraction, given.months, months)
@@ -35,15 +35,15 @@ def lay_ratchet(rates: Rates, sheet: Sheet, clock: TariffClock, kinds: Integers,
     elif monthly and not held:
         held = monthly
         if (steps := _own_steps(held, clock, kinds)) is not None:
-            notes.assume(f"{whose} counts the peaks at the times of its demand charge, and no others.")
+            notes.assume("tariff.ratchet_hours", buildings=sheet.names)
         else:
             key = sheet.key("ratchet")
             terms = f"fraction = {ratchet.fraction:g}, months = {ratchet.months}"
             cause = f"{key}: demand is charged at several times of day, and the ratchet names none of them"
             way_out = f'Give the hours whose peaks count, as in {key} = {{ {terms}, hours = "11:00-21:00" }}'
-            notes.unbilled.append(("ratchet.hours", cause, way_out))
+            notes.unbillable.append(UnbillableTerm("ratchet.hours", cause, way_out))
     if not held and not rates.structure.has_tiers_per_kw:
-        notes.warn(f"{whose} has no monthly demand charge to act on.")
+        notes.warn("tariff.ratchet_unused", buildings=sheet.names)
     names = {peak.name for peak in held}
     rates.peaks = [p._replace(terms=p.terms._replace(ratcheted=p.name in names)) for p in rates.peaks]
     rates.structure = replace(rates.structure, ratchet=ratchet, ratchet_steps=steps)

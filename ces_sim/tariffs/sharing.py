@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ces_sim.errors import InputError
+from ces_sim.meters.reading.notes import listed
 from ces_sim.scenario.base import require_known
 from ces_sim.scenario.schema import Scenario
 from ces_sim.scenario.tariff import BuildingTariff, Period, PriceSeries, Tariff
 from ces_sim.tariffs.clock import step_means
-from ces_sim.tariffs.notes import TariffNotes, listed
+from ces_sim.tariffs.notes import TariffNotes
 from ces_sim.tariffs.price_schedule import PriceScheduler
 from ces_sim.tariffs.sheet import Sheet, sheets
 from ces_sim.timeseries.series import DemandCharge, Floats, Meters, Prices
@@ -145,7 +146,7 @@ def _require_one_tariff(prices: Prices, names: tuple[str, ...]) -> None:
     if differing := [name for name, own in zip(names[1:], terms, strict=True) if own != first]:
         raise InputError(
             f'tariff.buildings: under sharing.regime = "one-meter" there is one tariff, but that of '
-            f'{listed(differing)} differs from that of "{names[0]}". Only fixed charges may differ. '
+            f'{listed(differing, 5)} differs from that of "{names[0]}". Only fixed charges may differ. '
             'Remove the tariffs of single buildings, or use "netted".'
         )
 
@@ -158,10 +159,7 @@ def _note_idle_keys(scenario: Scenario, notes: TariffNotes) -> None:
     def given(name: str) -> bool:
         return bool(getattr(sharing, name)) or any(getattr(period, name) for period in sharing.periods)
 
-    regime, connection = (
-        f'sharing.regime = "{sharing.regime}"',
-        f'storage.connection = "{storage.connection}"',
-    )
+    regime, connection = ("sharing.regime", sharing.regime), ("storage.connection", storage.connection)
     idle = {
         ("sharing.fee", regime): given("fee") and sharing.regime != "netted",
         ("sharing.reward", regime): given("reward") and sharing.regime == "none",
@@ -171,8 +169,8 @@ def _note_idle_keys(scenario: Scenario, notes: TariffNotes) -> None:
         ("tariff.battery", connection): scenario.tariff.battery is not None and not own_meter,
         ("storage.energy_sharing", connection): storage.energy_sharing and own_meter,
     }
-    for (key, cause), is_idle in idle.items():
+    for (key, (setting, value)), is_idle in idle.items():
         if is_idle:
-            notes.warn(f"{key} has no effect under {cause}.")
+            notes.warn("tariff.no_effect", key=key, setting=setting, value=value)
     if own_meter and (scenario.limits.charge_kw is not None or scenario.limits.discharge_kw is not None):
-        notes.warn(f"Under {connection}, limits.charge_kw and discharge_kw bind only private batteries.")
+        notes.warn("tariff.limits_bind_private_batteries")

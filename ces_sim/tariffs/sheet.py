@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ces_sim.meters.reading.notes import listed
 from ces_sim.scenario.tariff import BuildingTariff, Tariff
 
 _KEYS = tuple(BuildingTariff.model_fields)
@@ -15,6 +16,11 @@ class Sheet:
     terms: BuildingTariff
     buildings: tuple[str, ...]
     own_keys: frozenset[str] = frozenset()
+
+    @property
+    def names(self) -> str:
+        """The first few buildings, for a message."""
+        return listed(self.buildings, 5)
 
     def key(self, name: str) -> str:
         """The full scenario key that holds, or would hold, the term `name`."""

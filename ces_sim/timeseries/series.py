@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ces_sim.notes import Note
 from ces_sim.scenario.questions import Question
 from ces_sim.timeseries.tariff_structure import PeakTerms, TariffStructure
 
@@ -81,8 +82,8 @@ class Meters:
     generation: Floats
     """kW, at least 0, by building and step."""
     sources: tuple[Source, ...] = ()
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    assumptions: tuple[Note, ...] = ()
+    warnings: tuple[Note, ...] = ()
     recipes: tuple[UsedRecipe, ...] = ()
     overlap: Floats | None = None
     """kW by building and step that the meter both imported and exported, beyond its net flow.
@@ -176,8 +177,8 @@ class Prices:
     """By building."""
     fixed_per_month: Floats
     """By building. Each day bears an equal part of its month's charge."""
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    assumptions: tuple[Note, ...] = ()
+    warnings: tuple[Note, ...] = ()
     structures: tuple[TariffStructure, ...] = ()
     """By building, where any has tiers, a minimum, a ratchet or net metering."""
     metering: tuple[Literal["step", "net-step", "gross"], ...] = ()

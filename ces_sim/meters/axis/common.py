@@ -57,19 +57,12 @@ def choose_zone(data: Data, clocks: Sequence[Clock], notes: Notes) -> tuple[dt.t
     if not stated:
         shown = next((clock for clock in dated if clock.shown_zone), None)
         if shown:
-            notes.assume(
-                shown.stamps.origin,
-                f"its clock changes as in {shown.shown_zone}, "
-                "so times are local and those days have 23 or 25 "
-                "hours. To name the zone, set data.timezone.",
-            )
+            notes.assume("meters.zone_from_clock_changes", at=shown.stamps.origin, zone=shown.shown_zone)
         return shown.shown_zone if shown else None, False
     zone, leader = min(stated, key=lambda pair: (zones.is_utc(pair[0]), isinstance(pair[0], dt.timezone)))
     for clock in dated:
         if clock.zone is None and not zones.is_utc(zone):
-            notes.assume(
-                clock.stamps.origin, f"times with no offset are taken to be in {zone}, like the others."
-            )
+            notes.assume("meters.zone_of_the_others", at=clock.stamps.origin, zone=zone)
         elif clock.zone is None or not (
             zones.is_utc(clock.zone) or _agree(zone, clock.zone, clock.localised(clock.zone)[1])
         ):
@@ -77,10 +70,7 @@ def choose_zone(data: Data, clocks: Sequence[Clock], notes: Notes) -> tuple[dt.t
                 f"{clock.stamps.origin}: its times are in {clock.zone or 'no stated zone'}, and those of "
                 f"{leader.stamps.origin} in {zone}. {SET_THE_ZONE}"
             )
-    notes.assume(
-        leader.stamps.origin,
-        f"days and tariff hours follow {zone}. If the buildings' clocks do not, set data.timezone.",
-    )
+    notes.assume("meters.zone_from_file", at=leader.stamps.origin, zone=zone)
     return zone, True
 
 
@@ -149,10 +139,8 @@ def choose_axis(
         )
     for begins, ends, origin in dict.fromkeys(spans):
         if max(begins, opens) < first or min(ends, closes) > end:
-            notes.warn(
-                origin,
-                f"only the time that all the files cover in whole steps is used, {during(first, end)}.",
-            )
+            since, until = (moment(zones.wall(zone, time)) for time in (first, end))
+            notes.warn("meters.cut_to_common_time", at=origin, first=since, end=until)
     values = len({*(power.building for power in powers), *data.estimates}) * ((end - first) // step)
     if values > limits.MAX_VALUES:
         raise InputError(
@@ -222,7 +210,7 @@ def _spans(
     """The start, end and origin of the tracks that fix the dates."""
     if dated := [power.track for power in powers if not power.yearless]:
         if data.year is not None:
-            notes.warn("data.year", "has no effect, since the files have dates of their own.")
+            notes.warn("meters.year_ignored", at="data.year")
         if data.gaps == "estimate":
             read = [trimmed(track) for track in _loads([power for power in powers if not power.yearless])]
             first, end = min(track.first for track in read), max(track.end for track in read)
@@ -235,11 +223,8 @@ def _spans(
     for track in loads:
         later = year - year_of(track.first)
         spans.append((in_year(track.first, later) - offset, in_year(track.end, later) - offset, track.origin))
-        notes.assume(
-            track.origin,
-            f"has no year, and is read as {year}, which starts on a {dt.date(year, 1, 1):%A}"
-            + ("." if data.year else ", as OpenEI's years do. For another, set data.year."),
-        )
+        code = "meters.year_given" if data.year else "meters.year_assumed"
+        notes.assume(code, at=track.origin, year=year, weekday=f"{dt.date(year, 1, 1):%A}")
     return spans
 
 
@@ -266,21 +251,12 @@ def _step(data: Data, powers: Sequence[Power], period: int, price_step: int, not
     for track in (power.track for power in powers):
         if step != track.step or step != track.longest:
             notes.assume(
-                track.origin,
-                f"brought from a step of {duration(track.longest)} to {duration(step)}, "
-                "with energy conserved. "
-                "For another, set data.step_minutes.",
+                "meters.resampled", at=track.origin, own_step=duration(track.longest), step=duration(step)
             )
         elif zones.wall(track.zone, track.first) % step:
-            notes.assume(
-                track.origin, "its intervals do not start at midnight, so each is shared between two steps."
-            )
+            notes.assume("meters.intervals_offset", at=track.origin)
         if track.longest > 6 * HOUR:
-            notes.warn(
-                track.origin,
-                "its step is too long to show peaks or the hours of use, so a battery's saving and any "
-                "charge that depends on them are rough estimates. Ask for hourly data.",
-            )
+            notes.warn("meters.step_too_long", at=track.origin)
     return step
 
 

@@ -53,28 +53,21 @@ def read_price(path: Path, axis: Axis, request: Request, *, ask_zone: bool) -> t
     ):
         starts = axis.starts
         if (zones.offsets(zone, starts) != walls - starts).any():
-            notes.assume(track.origin, f"its times are moved from {zone} to the meters' {axis.zone}.")
+            notes.assume("meters.series_zone_converted", at=track.origin, zone=zone, meters_zone=axis.zone)
     else:
         starts = zones.instants(zone, walls)[0]
         if zone and not axis.zone:
-            notes.assume(
-                track.origin,
-                f"its times are in {zone} and the meters' in no stated zone, "
-                "so they are matched by the clock. "
-                "To match them exactly, set data.timezone.",
-            )
+            notes.assume("meters.meters_have_no_zone", at=track.origin, zone=zone)
         elif axis.zone and not clocks[0].yearless:
             notes.assume(
-                track.origin,
-                f"matched to the meters by the clock. If its zone is not {axis.zone}, "
-                f"set {key}.stamp_timezone.",
+                "meters.series_has_no_zone",
+                at=track.origin,
+                meters_zone=axis.zone,
+                key=f"{key}.stamp_timezone",
             )
     if track.longest != axis.step:
-        verb = "held over" if track.longest > axis.step else "averaged over"
-        notes.assume(
-            track.origin,
-            f"its step of {duration(track.longest)} is {verb} the meters' of {duration(axis.step)}.",
-        )
+        code = "meters.series_held" if track.longest > axis.step else "meters.series_averaged"
+        notes.assume(code, at=track.origin, own_step=duration(track.longest), step=duration(axis.step))
     covered = (starts >= track.first) & (starts + axis.step <= track.end)
     if covered.all():
         window = _filled(track, int(starts.min()), int(starts.max()) + axis.step, request)
@@ -144,9 +137,6 @@ def _by_the_clock(profile: Profile, zone: dt.tzinfo | None) -> Profile:
 
 
 def _report_seasons(track: Track, walls: Ints, step: int, notes: Notes) -> None:
-    notes.assume(
-        track.origin,
-        f"runs from {track.time(track.first)[:10]} to {track.time(track.end - 1)[:10]}. "
-        f"For {duration(len(walls) * step)} of the "
-        f"meters' time, from {moment(walls[0])[:10]}, it is placed by season, with weekdays lined up.",
-    )
+    first, last = track.time(track.first)[:10], track.time(track.end - 1)[:10]
+    total, since = duration(len(walls) * step), moment(walls[0])[:10]
+    notes.assume("meters.series_by_season", at=track.origin, first=first, last=last, total=total, since=since)

@@ -31,15 +31,9 @@ def screen(
     idle = [_zero_run(name, row, axis, _ZERO_LOAD) for name, row in zip(names, used, strict=True)]
     generating = [(name, row) for name, row in zip(names, generation, strict=True) if row.any()]
     dark = [_zero_run(name, row, axis, _ZERO_GENERATION) for name, row in generating]
-    for runs, what in (
-        (idle, "load is zero, or nearly, for a day"),
-        (dark, "generation is zero, or nearly, for a week"),
-    ):
+    for runs, code in ((idle, "meters.zero_load"), (dark, "meters.zero_generation")):
         if found := sorted(filter(None, runs), key=lambda run: -run[0]):
-            notes.warn(
-                listed([text for _, text in found], 8),
-                f"{what} or more on end. Missing readings are often stored as 0, so check the meter.",
-            )
+            notes.warn(code, at=listed([text for _, text in found], 8))
     # A meter that shows import reads zero whenever its building exports, and at no other time.
     shares = [
         float(((own <= _NEAR_ZERO * own.mean()) & (made <= 0)).mean())
@@ -50,38 +44,22 @@ def screen(
         for name, share, run in zip(names, shares, idle, strict=True)
         if share > _ZERO_SHARE and not run
     ]:
-        notes.warn(
-            listed(often),
-            "load is zero, or nearly, for that much of the time, with no generation to explain it. "
-            "Check the meter. If the readings are export or generation, say so in data.channels.",
-        )
+        notes.warn("meters.often_zero", at=listed(often))
     for role, rows in (("load", load), ("generation", generation)):
         if spiky := [
             f"{name} ({row.max():,.0f} kW)" for name, row in zip(names, rows, strict=True) if _spikes(row)
         ]:
-            notes.warn(
-                listed(spiky),
-                f"the highest {role} is over {_SPIKE} times the usual high. Some meters store a fault as a "
-                "number such as 99999, so check it.",
-            )
+            notes.warn("meters.spike", at=listed(spiky), flow=role, factor=_SPIKE)
     late = []
     for name, row in zip(names, load, strict=True):
         for step in stalls(np.append(0, row.cumsum()))[-1:]:
             time = moment(zones.wall(axis.zone, int(axis.starts[step])))
             late.append(f"{name} ({row[step]:,.0f} kW at {time})")
     if late:
-        notes.warn(
-            listed(late, 8),
-            "a high reading follows zeros, as when a meter catches up. If it did, spread that energy over "
-            "the zeros, since a battery is sized for such a peak.",
-        )
+        notes.warn("meters.catch_up", at=listed(late, 8))
     nocturnal = [name for name, row in generating if row[night].sum() > _NIGHT_SHARE * row.sum()]
     if nocturnal and not wind:
-        notes.warn(
-            listed(nocturnal),
-            "there is generation at night. For solar, check the column and data.stamp_timezone. For wind, "
-            "set data.wind = true.",
-        )
+        notes.warn("meters.generation_at_night", at=listed(nocturnal))
 
 
 def _spikes(values: Floats) -> bool:

@@ -10,9 +10,12 @@ from ces_sim.meters.reading.notes import Notes, listed, quoted
 from ces_sim.meters.reading.power import Flows
 from ces_sim.meters.reading.sources import Offer, offers
 from ces_sim.meters.reading.words import name_key
+from ces_sim.notes import Note
 from ces_sim.scenario.base import nearest
 from ces_sim.scenario.data import Data
 from ces_sim.scenario.questions import Question, question
+
+_UNKNOWN_BUILDING = ("reading.unknown_building", "buildings")
 
 
 class Feeds(NamedTuple):
@@ -23,16 +26,6 @@ class Feeds(NamedTuple):
     likes: dict[str, str]
     """By estimated member, the building in `flows` whose load it follows."""
     notes: Notes
-
-
-class _Notes(Notes):
-    """The reader would warn that a member with generation and no load file has no load."""
-
-    unmetered: Collection[str] = ()
-
-    def warn(self, place: str, text: str) -> None:
-        if place not in self.unmetered:
-            super().warn(place, text)
 
 
 def feeds_of(data: Data) -> Feeds:
@@ -67,10 +60,8 @@ def _with_estimates(data: Data) -> Feeds:
             n: a for n, a in data.solar.items() if name_key(n) in generators or name_key(n) not in keys
         },
     }
-    notes = _Notes()
-    notes.unmetered = generating
-    flows = find_feeds(data.model_copy(update=own), notes)
-    notes.unmetered = ()
+    notes = Notes()
+    flows = find_feeds(data.model_copy(update=own), notes, estimated=generating)
     notes.raise_problems()
     flows = {name: each for name, each in flows.items() if name_key(name) not in keys} | {
         name: next((each for read, each in flows.items() if name_key(read) == name_key(name)), {})
@@ -79,11 +70,7 @@ def _with_estimates(data: Data) -> Feeds:
     likes = {name: metered[name_key(like)] for name, like in zip(members, lenders, strict=True)}
     for name, like in likes.items():
         if _is_net(flows[like]):
-            notes.warn(
-                name,
-                f"takes the shape of what {like} imports, which lacks the use that its panels cover, so too "
-                "little of the load falls in sunny hours. Choose a building with no panels, if there is one.",
-            )
+            notes.warn("estimates.shape_of_import", at=name, like=like)
     names = data.buildings or tuple(flows)
     limits.require_count("data.estimates", len(names), "buildings", limits.MAX_BUILDINGS)
     return Feeds(names, flows, likes, notes)
@@ -114,7 +101,7 @@ def _require_sound(data: Data, loads: Mapping[str, Offer], members: Collection[s
 
 def _keeping(members: Collection[str], problem: str) -> str:
     """The reader knows only the files, so a list of buildings that it offers lacks the estimated ones."""
-    if problem.startswith("data.buildings: there is no"):
+    if isinstance(problem, Note) and (problem.code, problem.values.get("key")) == _UNKNOWN_BUILDING:
         return f"{problem} data.estimates has {listed([*members])}."
     if not isinstance(problem, Question):
         return problem

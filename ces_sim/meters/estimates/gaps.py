@@ -77,10 +77,10 @@ def _without_short_gaps(power: Power, track: Track, notes: Notes) -> Track:
     nights = sleeps & (nights | ((lengths < DAY) & (starts == track.first)))
     if sleeps:
         values[steps[nights.repeat(lengths // track.step)]] = 0
-        notes.assume(track.column, "has no readings at night, which counts as 0.")
+        notes.assume("estimates.nights", at=track.column)
     if len(short := steps[((lengths <= _SHORT_GAP) & ~nights).repeat(lengths // track.step)]):
         values[short] = np.interp(short, np.flatnonzero(~holes), track.values[~holes])
-        notes.assume(track.column, f"gaps of up to {duration(_SHORT_GAP)} are filled by interpolation.")
+        notes.assume("estimates.short_gaps", at=track.column, longest=duration(_SHORT_GAP))
     return replace(track, values=values)
 
 
@@ -97,11 +97,7 @@ def _filled(track: Track, guess: Floats, axis: Axis, notes: Notes) -> Track:
     starts, lengths = track.runs(holes := np.isnan(track.values))
     if not len(starts):
         return track
-    notes.assume(
-        track.column,
-        f"{duration(lengths.sum())} estimated, first at {track.time(starts[0])}. "
-        f"The longest gap is {duration(lengths.max())}.",
-    )
+    notes.assume("estimates.long_gaps", at=track.column, **track.gap_summary(starts, lengths))
     times = (track.first + track.step * np.flatnonzero(holes)).clip(axis.first, axis.end - track.step)
     values = track.values.copy()
     values[holes] = Profile(axis.first, axis.step, guess).means(times, track.step)
@@ -137,10 +133,7 @@ def _guesses(
             guesses[power], unguided = np.where(np.isnan(sun), guesses[power], sun), unguided & np.isnan(sun)
         far = _seasons_apart(clock.dates, clock.dates[like])[clock.row] > 1 / _PER_DAY
         if power.kind != "standby" and (unguided & far & np.isnan(kw[power])).any():
-            notes.warn(
-                power.track.column,
-                "no other meter shows the season of its longest gaps, so days of another season fill them.",
-            )
+            notes.warn("estimates.other_season", at=power.track.column)
     return guesses
 
 

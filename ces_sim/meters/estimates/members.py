@@ -38,14 +38,15 @@ def with_members(meters: Meters, estimates: Mapping[str, Estimate], seed: int) -
         if weeks:
             days = whole[_moved(clock.row - whole[0], 7 * weeks, len(whole))]
             load[row] = clock.of(load[row])[days, clock.column]
-            shift = f"{abs(weeks)} week{'s' * (abs(weeks) > 1)} {'later' if weeks > 0 else 'earlier'}"
-            notes.assume(name, f"has the shape of {estimate.like}'s load of {shift}, by seed {seed}.")
-        if not weeks or alike[name_key(estimate.like), weeks] > 1:
-            notes.warn(
-                name,
-                f"the data has too few weeks to move every copy of {estimate.like}'s load apart, so their "
-                "peaks coincide, and sharing saves less than it would.",
+            shift, direction = (
+                f"{abs(weeks)} week{'s' * (abs(weeks) > 1)}",
+                "later" if weeks > 0 else "earlier",
             )
+            notes.assume(
+                "estimates.shifted", at=name, like=estimate.like, shift=shift, direction=direction, seed=seed
+            )
+        if not weeks or alike[name_key(estimate.like), weeks] > 1:
+            notes.warn("estimates.peaks_coincide", at=name, like=estimate.like)
         load[row] = _scaled(load[row], meters, name, estimate)
     return replace(
         meters,

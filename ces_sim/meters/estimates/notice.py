@@ -5,14 +5,12 @@ from dataclasses import replace
 
 from ces_sim.meters.reading.notes import Notes
 from ces_sim.meters.reading.words import name_key
+from ces_sim.notes import Note
 from ces_sim.scenario.data import Estimate
 from ces_sim.timeseries.calendar import NEARLY_A_YEAR
 from ces_sim.timeseries.series import Meters
 
-RESTS_ON_ESTIMATES = (
-    "Some readings are estimated, not metered, so savings, sizes and shares are estimates too."
-)
-"""It names nobody, so that any member's statement can carry it."""
+RESTS_ON_ESTIMATES = Note("estimates.rests_on_estimates")
 
 
 def with_notice(meters: Meters, estimates: Mapping[str, Estimate]) -> Meters:
@@ -21,19 +19,16 @@ def with_notice(meters: Meters, estimates: Mapping[str, Estimate]) -> Meters:
     is_short = sum(day.whole for day in meters.days) < NEARLY_A_YEAR
     for name, fraction in zip(meters.names, meters.estimated_fractions, strict=True):
         if estimate := by_key.get(name_key(name)):
-            notes.warn(
-                name,
-                f"load is estimated from {estimate.kwh:,.10g} kWh a year and the shape of {estimate.like}."
-                + " The data is under a year, and gets its part of that by days, in any season." * is_short,
-            )
+            code = "estimates.load_of_part_year" if is_short else "estimates.load"
+            notes.warn(code, at=name, kwh=estimate.kwh, like=estimate.like)
         elif fraction:
-            notes.warn(name, f"readings are estimated for {percent(fraction)} of the time.")
+            notes.warn("estimates.readings", at=name, percent=percent(fraction))
     if not notes.warnings:
         return meters
     return replace(meters, warnings=(RESTS_ON_ESTIMATES, *notes.warnings, *meters.warnings))
 
 
-def notice_among(warnings: Sequence[str]) -> list[str]:
+def notice_among(warnings: Sequence[str]) -> list[Note]:
     """For a result that repeats none of its inputs' other warnings."""
     return [RESTS_ON_ESTIMATES] * (RESTS_ON_ESTIMATES in warnings)
 

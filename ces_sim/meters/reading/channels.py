@@ -170,8 +170,8 @@ def _without_blanks(timed: Timed, rows: Ints, blank: Mask) -> Ints:
         unread = beyond & (distances > length % DAY if request.role == "generation" else is_long)
         kept |= beyond & ~unread
         if unread.any():
-            span = " to ".join(map(moment, np.sort(timed.walls[rows][unread])[[0, -1]]))
-            request.notes.assume(timed.table.origin, f"the rows {span} have no readings, and are left out.")
+            first, last = map(moment, np.sort(timed.walls[rows][unread])[[0, -1]])
+            request.notes.assume("reading.blank_rows", at=timed.table.origin, first=first, last=last)
     return rows[kept]
 
 
@@ -184,5 +184,5 @@ def _without_day_totals(timed: Timed, rows: Ints, read: Callable[[Ints], Floats]
     values, day = np.nansum(np.abs(read(rows)), axis=0), pd.factorize(walls // DAY)[0]
     others = np.bincount(day, values)[day] - values
     if (totals := suspects & (others > 0) & (np.abs(values - others) <= 0.02 * others)).any():
-        timed.request.notes.assume(timed.table.origin, f"{totals.sum():,} days' totals are left out.")
+        timed.request.notes.assume("reading.day_totals", at=timed.table.origin, count=totals.sum())
     return np.asarray(rows[~totals])

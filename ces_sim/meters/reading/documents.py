@@ -13,7 +13,7 @@ from ces_sim.meters.reading.proposer import signs, structure
 from ces_sim.meters.reading.proposer.draft import Draft
 from ces_sim.meters.reading.request import Request, as_list
 from ces_sim.scenario.base import nearest
-from ces_sim.timeseries.series import LEFT_OUT, STORED_FRAME, UsedRecipe
+from ces_sim.timeseries.series import STORED_FRAME, UsedRecipe
 
 _XML = re.compile(r"\s*<")
 
@@ -59,7 +59,7 @@ def table_channels(draft: Draft) -> list[Channel]:
     """Propose the recipe, and then read the cells by that alone."""
     request = signs.propose(draft)
     if unread := tuple(signs.left_out(draft)):
-        request.notes.assume(draft.origin, f"{LEFT_OUT}{listed(unread)}.")
+        request.notes.assume("reading.left_out", at=draft.origin, unread=listed(unread))
     keys = request.recipe.model_dump(mode="json", exclude_defaults=True)
     recipe = UsedRecipe(draft.origin, keys, unread, draft.layout, place=request.path[-1])
     return [replace(c, recipe=recipe) for c in follow(draft.origin, draft.cells, request, draft.timed.times)]
@@ -75,7 +75,7 @@ def _sheets(document: files.Document, request: Request) -> Iterator[Draft]:
         names = [name for name, grid in sheets.items() if structure.first_reading(grid) is not None]
         names = [n for n in names if not said[n].words & vocabulary.COMMODITY] or names or [*sheets][:1]
         if others := [quoted(name) for name, grid in sheets.items() if name not in names and len(grid)]:
-            request.notes.assume(origin, f"the sheets {listed(others)} hold no readings of electricity.")
+            request.notes.assume("reading.sheets_left_out", at=origin, sheets=listed(others))
         if len(names) > max(len({said[name].flow for name in names if not said[name].rest} - {None}), 1):
             ways = {f"only {quoted(name)}": name for name in names[:12]} | {"they are one download": names}
             raise request.ask(f"{origin}: several sheets hold readings.", "sheet", ways)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ces_sim.meters.reading.request import DAY, Floats, Ints, Mask, Request
 from ces_sim.meters.reading.tracks import Track
+from ces_sim.notes import Note
 
 # The digits of the largest numbers that a meter's fields hold.
 _ERROR_CODE = re.compile(r"9{4,}|9990*|(6553[345]|3276[678]|1677721[45]|214748364[678]|429496729[456])0*")
@@ -15,12 +16,12 @@ _TIMES_THE_USUAL_HIGH = 30
 _ANY_HOME_KW = 40
 
 
-def mends(request: Request, place: str, cause: str, how: str) -> bool:
+def mends(request: Request, place: str, cause: Note, how: str) -> bool:
     """Whether to mend what seems untrue. Unless the recipe says, it is refused."""
     if request.recipe.false_peaks is None:
         raise request.ask(f"{place}: {cause}", "false_peaks", {how: "mend", "it is true": "keep"})
     if request.recipe.false_peaks == "mend":
-        request.notes.warn(place, f"{cause} It is mended, with any others like it.")
+        request.notes.warn("reading.mended", at=place, cause=cause, cause_code=cause.code, **cause.values)
     return request.recipe.false_peaks == "mend"
 
 
@@ -38,9 +39,8 @@ def without_spikes(track: Track, written: Floats, request: Request) -> Track:
     if not (false := size > np.where(is_code, 3 * usual, most)).any():
         return track
     instant = track.first + track.step * (index := int(false.argmax()))
-    cause = f"{written[index]:.12g} at {track.time(instant)} "
-    cause += "is a code for an error, and " if is_code[index] else ""
-    cause += f"would be a peak of {size[index]:,.0f} kW, where the usual high is {usual:,.1f} kW."
+    code = "reading.error_code" if is_code[index] else "reading.spike"
+    cause = Note(code, reading=written[index], time=track.time(instant), kw=size[index], usual_kw=usual)
     if not mends(request, track.cell(instant), cause, "interpolate it"):
         return track
     sound = np.flatnonzero(~false & ~np.isnan(track.values))

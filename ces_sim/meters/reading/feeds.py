@@ -1,6 +1,6 @@
 """Which buildings take part, and which channels give each one's load and generation."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from ces_sim.meters.reading.power import Flows
 from ces_sim.meters.reading.request import DAY
 from ces_sim.meters.reading.sources import Offer, Offers, offers
 from ces_sim.meters.reading.words import name_key
+from ces_sim.notes import Note
 from ces_sim.scenario.base import nearest
 from ces_sim.scenario.data import Data
 from ces_sim.scenario.questions import Answer, question
@@ -18,8 +19,8 @@ from ces_sim.scenario.questions import Answer, question
 _IMPORT_IS = {"its panels export nothing": "remainder", "they are planned, or metered apart": "load"}
 
 
-def find_feeds(data: Data, notes: Notes) -> dict[str, Flows]:
-    """Each building's channels. Problems are left in `notes`."""
+def find_feeds(data: Data, notes: Notes, estimated: Collection[str] = ()) -> dict[str, Flows]:
+    """Each building's channels. Problems are left in `notes`. The `estimated` buildings need no load."""
     loads, generators = Offers(), Offers()
     with notes.collecting():
         loads = offers(data, "load", notes, data.buildings or ())
@@ -34,17 +35,19 @@ def find_feeds(data: Data, notes: Notes) -> dict[str, Flows]:
     for key, given in (("buildings", names), ("solar", data.solar)) if loads else ():
         for name in [name for name in given if name_key(name) not in known][:20]:
             hint = nearest(name, [offer.name for offer in known.values()])
-            notes.refuse(f"data.{key}: there is no building {quoted(name)} in data.load. {hint}")
+            notes.refuse(Note("reading.unknown_building", key=key, name=quoted(name), hint=hint))
     if len({*map(name_key, names)}) < len(names):
         notes.refuse("data.buildings: a name is listed twice. Delete one.")
     for name in (name for name in names if loads and name_key(name) in known):
         feeds[name], key = {}, name_key(name)
         with notes.collecting():
             feeds[name] = _flows(name, loads.get(key), generators.get(key), notes)
+            if not feeds[name].keys() & TAKING and name not in estimated:
+                notes.warn("reading.no_load", at=name, flows=" and ".join(feeds[name]))
         if feeds[name].keys() & {*GIVING, "net"} and key in solar:
             notes.refuse(f"data.solar.{name}: its files give generation or export. Delete one of the two.")
         elif generators and not feeds[name].keys() & {*GIVING, "net"} and key not in solar:
-            notes.assume(name, "not in data.generation, so taken to generate nothing.")
+            notes.assume("reading.no_generation", at=name)
     return feeds
 
 
@@ -67,16 +70,14 @@ def _flows(name: str, load: Offer | None, generation: Offer | None, notes: Notes
     if given := _by_flow(generation, "generation"):
         flow = "export" if "export" in given and "generation" not in given else "generation"
         if flow in flows:
-            notes.assume(name, f"the {flow} in the load's file gives way to data.generation.")
+            notes.assume("reading.flow_replaced", at=name, flow=flow)
         flows[flow] = given.get(flow) or next(iter(given.values()))
-    if not flows.keys() & TAKING:
-        notes.warn(name, f"has only {' and '.join(flows)}, so its load is 0.")
     if {"import", "generation"} <= flows.keys() and not flows.keys() & {"export", "net"}:
         stamps, made = flows["import"][0].stamps, flows["generation"][0].stamps
         if (meant := stamps.request.recipe.import_is) == "remainder":
             flows["export"] = [replace(c, header="none", read=(0 * c.read()).copy) for c in flows["import"]]
         elif not meant and (made.yearless or made.request.recipe.typical_year):
-            notes.warn(name, "its import is taken for its whole load, as its generation is a typical year's.")
+            notes.warn("reading.import_as_load", at=name)
         elif not meant:
             doubt = f"{stamps.origin}: {quoted(name)} has import and generation, and no export. Add any."
             raise stamps.request.ask(doubt, "import_is", _IMPORT_IS)

@@ -73,7 +73,7 @@ def meter_files(path: Path, notes: Notes) -> list[Path]:
         entries = sorted(path.iterdir()) if path.is_dir() else []
         files = [entry for entry in entries if entry.is_file() and not _is_hidden(entry.name)]
     for file in (file for file in files if not _may_hold_readings(file.name) and file.suffix != ".toml"):
-        notes.assume(str(file), "left out, since its name is not that of a meter file.")
+        notes.assume("reading.not_a_meter_file", at=str(file))
     if found := [file for file in files if _may_hold_readings(file.name)] if path.is_dir() else [path]:
         return found
     raise InputError(f"{path}: this folder has no meter file. Put CSV, Excel, Parquet or XML files in it.")

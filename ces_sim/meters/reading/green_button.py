@@ -104,13 +104,13 @@ def _electricity(origin: str, entries: list[_Entry], request: Request) -> dict[t
         by_interval = says.get("accumulationBehaviour") not in _TOTALS and readings[:, 1].min() <= DAY + HOUR
         flow, unit = _FLOWS.get(says["flowDirection"]), _UNITS.get(says["uom"])
         if not (flow and unit and is_electric and by_interval and says["dataQualifier"] in _MEANS_AND_SUMS):
-            request.notes.assume(origin, "peaks, and all else but electricity by interval, are left out.")
+            request.notes.assume("reading.other_reading_types", at=origin)
             continue
         readings[:, 2] *= 10.0 ** int(says.get("powerOfTenMultiplier", 0))
         if (bad := (readings[:, 1] < 30) | (np.abs(readings) > _LARGEST).any(axis=1)).any():
             raise InputError(f"{origin}: reading {bad.argmax() + 1} lacks a valid start, duration or value.")
         if any("estimated" in entry.says for entry in (kind, *own)):
-            request.notes.assume(origin, "some readings are the utility's estimates, and are used as given.")
+            request.notes.assume("reading.utility_estimates", at=origin)
         phase = says["phase"] if says.get("phase") in _SINGLE_PHASES else ""
         found.setdefault((point, flow), {}).setdefault(phase + says.get("tou", "").lstrip("0"), []).append(
             (unit, readings)
@@ -137,5 +137,5 @@ def _zone(origin: str, clock: dict[str, str], request: Request) -> dt.tzinfo:
             after = dt.datetime(2024, month % 12 + 1, 1, tzinfo=zone)
             if after.dst() and not (after - dt.timedelta(32)).dst():
                 return zone
-        request.notes.assume(origin, "its rules for summer time are unknown, so it keeps standard time.")
+        request.notes.assume("reading.unknown_summer_time", at=origin)
     return zones.fixed(standard)

@@ -36,19 +36,19 @@ def channels_in(origin: str, text: str, delimiter: str, request: Request) -> Ite
                 key = details[0], details[3], zones.midnight(None, dt.date.fromisoformat(row[0]))
                 updated = row[count + 4] * row[count + 4].isdecimal()  # Spreadsheets mangle it.
                 if key in days:
-                    notes.assume(origin, "some days were issued again, and the latest of each is used.")
+                    notes.assume("reading.days_reissued", at=origin)
                 if not (key in days and days[key][0] > updated > ""):
                     days[key] = updated, rows.line_num, unit, values
                 kind, row = "400", ["1", str(count), row[count + 1]]
             elif kind == "300":
-                notes.assume(origin, f"channel {details[3]} is left out, as it is neither import nor export.")
+                notes.assume("reading.channel_left_out", at=origin, channel=details[3])
                 values = np.zeros(0)
             elif details and (kind or any(row)) and kind not in ("100", "400", "500", "900"):
                 raise ValueError
             if kind == "400" and row[2][:1] == "N":
                 values[int(row[0]) - 1 : int(row[1])] = np.nan
             elif kind == "400" and row[2][:1] in ("E", "S", "F"):
-                notes.assume(origin, "some readings are the provider's estimates, and are used as given.")
+                notes.assume("reading.provider_estimates", at=origin)
             if (np.abs(values) > limits.MAX_READING).any():
                 raise ValueError
     except (ValueError, ArithmeticError, IndexError, csv.Error):

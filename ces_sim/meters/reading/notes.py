@@ -1,41 +1,50 @@
-"""What the reader has to tell the user: assumptions, warnings, problems and questions."""
+"""Collect assumptions, warnings and problems while inputs are read, and format values for them."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from ces_sim.errors import InputError
+from ces_sim.notes import Note
 from ces_sim.scenario.questions import Question
 
 _MOST_PROBLEMS = 40
 
 
 class Notes:
-    """Remarks in the order made. One that holds for several places is said once, for all of them."""
+    """Assumptions, warnings and problems, each once, in the order in which they arose.
+
+    A note that is made `at` several places is said once, after a list of them.
+    """
 
     def __init__(self) -> None:
-        self._assumed: dict[str, dict[str, None]] = {}
-        self._warned: dict[str, dict[str, None]] = {}
+        self._assumed: dict[Note, dict[str, None]] = {}
+        self._warned: dict[Note, dict[str, None]] = {}
         self._problems: dict[str, None] = {}
         self.doubts: list[Question] = []
-        """Other readings of the files, which are too unlikely to ask about."""
+        """Other ways to read the files, which are too unlikely to ask about."""
 
-    def assume(self, place: str, text: str) -> None:
-        self._assumed.setdefault(text, {})[place] = None
+    def assume(self, code: str, *, at: str = "", **values: Any) -> None:
+        self._assumed.setdefault(Note(code, **values), {})[at] = None
 
-    def warn(self, place: str, text: str) -> None:
-        self._warned.setdefault(text, {})[place] = None
+    def warn(self, code: str, *, at: str = "", **values: Any) -> None:
+        self._warned.setdefault(Note(code, **values), {})[at] = None
+
+    def add_assumptions(self, notes: Iterable[Note]) -> None:
+        for note in notes:
+            self._assumed.setdefault(note, {})
 
     def refuse(self, *problems: str) -> None:
         self._problems.update(dict.fromkeys(problems))
 
     @property
-    def assumptions(self) -> tuple[str, ...]:
-        return tuple(f"{listed(list(places))}: {text}" for text, places in self._assumed.items())
+    def assumptions(self) -> tuple[Note, ...]:
+        return _with_places(self._assumed)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(f"{listed(list(places))}: {text}" for text, places in self._warned.items())
+    def warnings(self) -> tuple[Note, ...]:
+        return _with_places(self._warned)
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
@@ -51,7 +60,12 @@ class Notes:
             raise InputError(*problems[:_MOST_PROBLEMS], *more)
 
 
+def _with_places(notes: dict[Note, dict[str, None]]) -> tuple[Note, ...]:
+    return tuple(note.at(listed([*places])) if any(places) else note for note, places in notes.items())
+
+
 def listed(names: Sequence[str], most: int = 20) -> str:
+    """The first few names, and how many more there are."""
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 

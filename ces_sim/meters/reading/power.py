@@ -110,10 +110,10 @@ def _by_sign(flow: str, track: Track, request: Request) -> dict[str, Floats]:
     if not (below > 0).any():
         return {kind: above}
     if kind in ("generation", "export") and not (above > 0).any():
-        request.notes.assume(track.column, f"{kind} is written as negative, and its sign is dropped.")
+        request.notes.assume("reading.sign_dropped", at=track.column, flow=kind)
         return {kind: below}
     if kind == "generation" and np.nanmax(below) <= _STANDBY * np.nanmax(above):
-        request.notes.assume(track.column, "small negative generation is the inverter's use, and is load.")
+        request.notes.assume("reading.standby", at=track.column)
         return {"generation": above, "standby": below}
     instant = track.first + track.step * int(np.nanargmax(below))
     doubt = f"{track.cell(instant)}: the {kind} is negative at {track.time(instant)}."

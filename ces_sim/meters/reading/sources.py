@@ -76,7 +76,7 @@ class _Source:
             if are_listed or not _are_one_download(parts):
                 yield from (Offer(stem_of(one.name), own.copy) for one, own in parts.items())
                 return
-            self.notes.assume(str(path), "is one meter's download, unless data.buildings names its files.")
+            self.notes.assume("reading.one_download", at=str(path))
             yield Offer(stem_of(path.name), [one for own in parts.values() for one in own].copy, named=False)
             return
         for name, own in _by_building(channels).items():
@@ -134,7 +134,7 @@ class _Source:
         if lacking := {*(request.recipe.channels or ())} - found:
             raise InputError(f"data.{self.place}: no file has the {min(lacking)} that channels names.")
         for one in (one for one in members if one not in parts):
-            self.notes.warn(one.origin, "left out, since it holds no electricity.")
+            self.notes.warn("reading.no_electricity", at=one.origin)
         return parts
 
 

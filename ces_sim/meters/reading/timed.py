@@ -77,9 +77,9 @@ class Timed:
                 if is_number(cells[0]) and not any(cells[1:]) and line > first:
                     raise self._no_time(line, cells)
             elif SUMMARY & {*words_of(" ".join(cells))} or (line > last and time[-1:] in ("", ":")):
-                self.request.notes.assume(f"{table.origin}, line {line}", "left out as a row of totals.")
+                self.request.notes.assume("reading.row_of_totals", at=f"{table.origin}, line {line}")
             elif line < first and time.replace(" ", "").isalpha() and "".join(readings).isdecimal():
-                self.request.notes.assume(f"{table.origin}, line {line}", "left out as a title.")
+                self.request.notes.assume("reading.title_row", at=f"{table.origin}, line {line}")
             elif not self.request.recipe.headings or line > first:
                 raise self._no_time(line, cells)
 

@@ -103,10 +103,11 @@ class Clock:
                 doubt = f"{self._at(skipped[0])} never happened in {zone}. Check data.timezone."
                 standard = str(zones.fixed(zones.standard_offset(zone)))
                 raise request.ask(doubt, "stamp_timezone", {"it has no summer time": standard, "UTC": "UTC"})
-            request.notes.assume(origin, f"the rows of the hour that clocks skip in {zone} are left out.")
+            request.notes.assume("reading.skipped_hour", at=origin, zone=zone)
         if len(rows) + len(skipped) > len(self._rows):
-            note = f"the hour that clocks repeat in {zone} is written once, and stands for both."
-            request.notes.assume(origin, f"{note} If not, set {request.option('stamp_timezone')}.")
+            request.notes.assume(
+                "reading.repeated_hour", at=origin, zone=zone, key=request.option("stamp_timezone")
+            )
         order = np.argsort(instants, kind="stable")
         instants, rows = self._once_each(instants[order], rows[order])
         lengths = self._lengths(instants) if self.stamps.durations is None else self.stamps.durations[rows]
@@ -162,8 +163,8 @@ class Clock:
                 first, second = sorted(rows[again[differs.argmax()] - np.arange(2)])
                 cause = f"{self._at(second)} is a duplicate of line {stamps.lines[first]}, and they differ."
                 raise InputError(f"{cause} Delete one. If the clocks went back then, set data.timezone.")
-            note = f"{len(again):,} of its rows repeat another exactly, and count once. The first is line "
-            self._request.notes.assume(stamps.origin, f"{note}{stamps.lines[rows[again[0]]]}.")
+            line = stamps.lines[rows[again[0]]]
+            self._request.notes.assume("reading.repeated_rows", at=stamps.origin, count=len(again), line=line)
         return np.delete(instants, again), np.delete(rows, again)
 
     def _at(self, row: int) -> str:

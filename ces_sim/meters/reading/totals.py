@@ -8,6 +8,7 @@ from ces_sim.errors import InputError
 from ces_sim.meters.reading import false_peaks, zones
 from ces_sim.meters.reading.request import DAY, HOUR, Floats, Ints, Mask, Request
 from ces_sim.meters.reading.tracks import Track
+from ces_sim.notes import Note
 
 
 def restarts(walls: Ints, totals: Floats) -> Mask:
@@ -37,23 +38,21 @@ def differenced(read: Track, request: Request) -> Track:
     untold = times[again & (totals == 0) & np.roll(np.diff(totals, prepend=0) > 0, 1)]
     totals = totals + np.cumsum(np.roll(totals, 1) * again)
     if (false := false_peaks.strays(times, totals)).any():
-        note = f"the total dips or leaps at {read.time(times[false][0])}, and then goes on from where it was."
-        notes.warn(read.column, f"{note} {false.sum():,} such readings are left out, and no energy is lost.")
+        notes.warn("reading.total_strays", at=read.column, time=read.time(times[false][0]), count=false.sum())
     if len(stalled := np.flatnonzero(~false)[false_peaks.stalls(totals[~false])]):
-        cause = f"the total stands still from {read.time(times[stalled[0] - 1])}, and then leaps."
+        cause = Note("reading.total_stalls", time=read.time(times[stalled[0] - 1]))
         false[stalled] = false_peaks.mends(request, read.place(times[stalled[0]]), cause, "spread its energy")
     missed = np.add.reduceat(np.diff(times) > read.longest, np.flatnonzero(~false)[:-1]) > 0
     times, energy = times[~false], np.diff(totals[~false]).round(9)
     missed &= energy != 0  # An inverter that sleeps wakes with the total that it had.
     if missed.any() and request.gaps != "refuse" and 2 * np.diff(times)[missed].sum() <= np.ptp(times):
-        since = read.time(times[missed.argmax()])
-        notes.assume(read.column, f"totals are missing, first after {since}. Their energy is spread evenly.")
+        notes.assume("reading.totals_missing", at=read.column, time=read.time(times[missed.argmax()]))
         missed[:] = False
     for fall in times[1:][energy < 0][:1]:
-        note = f"the total falls at {read.time(fall)}, as when a meter is replaced. That interval is a gap."
+        note = Note("reading.total_falls", time=read.time(fall))
         if request.gaps == "refuse":
             raise InputError(f'{read.place(fall)}: {note} Set data.gaps = "interpolate".')
-        notes.warn(read.column, note)
-    notes.assume(read.origin, "the readings are running totals, and their differences are used.")
+        notes.warn(note.code, at=read.column, **note.values)
+    notes.assume("reading.running_totals", at=read.origin)
     kw = np.where((energy < 0) | missed | np.isin(times[1:], untold), np.nan, energy * HOUR / np.diff(times))
     return replace(read, first=int(times[0]), values=kw.repeat(np.diff(times) // read.step))

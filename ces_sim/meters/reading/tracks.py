@@ -75,13 +75,21 @@ class Track:
             text += f"Fill the gap, or set {key}.gaps = {ways}."
         return self.place(int(starts[0])), text
 
+    def gap_summary(self, starts: Ints, lengths: Ints) -> dict[str, str]:
+        """The values of a note on these gaps."""
+        return {
+            "total": duration(lengths.sum()),
+            "time": self.time(starts[0]),
+            "longest": duration(lengths.max()),
+        }
+
     def filled(self, gaps: str, notes: Notes) -> "Track":
         starts, lengths = self.runs(holes := np.isnan(self.values))
         if not len(starts):
             return self
-        note = f"{duration(lengths.sum())} filled {'with 0' if gaps == 'zero' else 'by interpolation'}, "
-        note += f"first at {self.time(starts[0])}. The longest gap is {duration(lengths.max())}."
-        (notes.warn if lengths.max() >= DAY else notes.assume)(self.column, note)
+        say = notes.warn if lengths.max() >= DAY else notes.assume
+        code = "reading.gaps_zeroed" if gaps == "zero" else "reading.gaps_interpolated"
+        say(code, at=self.column, **self.gap_summary(starts, lengths))
         line = np.interp(np.arange(len(holes)), np.flatnonzero(~holes), self.values[~holes])
         return replace(self, values=np.where(holes, 0 if gaps == "zero" else line, self.values))
 
@@ -140,7 +148,7 @@ def added(tracks: Sequence[Track], request: Request) -> Track:
     own = (with_zeros(one, [other for other in tracks if other is not one], request.notes) for one in tracks)
     terms = np.array([track.between(whole.first, whole.end, whole.step).values for track in own])
     if request.gaps == "zero" and (blank := np.isnan(terms) & ~np.isnan(terms).all(axis=0)).any():
-        request.notes.assume(whole.origin, "a blank counts as 0 where others of its sum are not blank.")
+        request.notes.assume("reading.blank_in_sum", at=whole.origin)
         terms[blank] = 0
     return replace(whole, values=terms.sum(axis=0), header=" + ".join({track.header: 0 for track in tracks}))
 
@@ -152,14 +160,14 @@ def with_zeros(track: Track, others: Sequence[Track], notes: Notes, *, may_lapse
     theirs = (~np.isnan(other.between(whole.first, whole.end, whole.step).values) for other in others)
     zeros = np.any([own & False, *(known for known in theirs if not (known & own).any())], axis=0)
     if zeros.any():
-        notes.assume(track.column, "counts as 0 while another register of the meter counts in its place.")
+        notes.assume("reading.registers_alternate", at=track.column)
     # A few blank cells at either end are a gap, and a day of them is a register that is not in use.
     born, gone = times[own.argmax()], times[::-1][own[::-1].argmax()] + whole.step
     early = (times < (born if born - track.first >= DAY else track.first)) & may_lapse & ~zeros
     late = (times >= (gone if track.end - gone >= DAY else track.end)) & may_lapse & ~zeros
     if early.any():
-        notes.assume(track.column, f"starts only at {track.time(born)}, and counts as 0 before.")
+        notes.assume("reading.register_starts_late", at=track.column, time=track.time(born))
     if late.any():
-        notes.warn(track.column, f"ends at {track.time(gone)}, and counts as 0 after. Is it whole?")
+        notes.warn("reading.register_ends_early", at=track.column, time=track.time(gone))
     values = np.where(zeros := zeros | early | late, 0.0, whole.values)
     return replace(track, first=whole.first, step=whole.step, values=values) if zeros.any() else track

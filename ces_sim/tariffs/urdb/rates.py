@@ -8,7 +8,7 @@ import numpy as np
 
 from ces_sim.errors import InputError
 from ces_sim.tariffs.clock import SATURDAY, Integers, TariffClock
-from ces_sim.tariffs.notes import TariffNotes
+from ces_sim.tariffs.notes import TariffNotes, UnbillableTerm
 from ces_sim.tariffs.rates import Peak, Rates
 from ces_sim.tariffs.urdb import tiers as urdb_tiers
 from ces_sim.tariffs.urdb.record import UrdbRecord, UrdbTier
@@ -41,7 +41,7 @@ class RecordReading:
         fuel = np.array([price or 0.0 for price in record.fueladjustmentsmonthly or [0.0] * 12])
         if fuel.any():
             buy = buy + fuel[month]
-            self.notes.assume(f"{self.place}: fueladjustmentsmonthly is added to each month's price per kWh.")
+            self.notes.assume("tariff.fuel_adjustments", record=self.place)
         structure = self._structure(energy, schedule, schedule[when], fuel)
         peaks: list[Peak] = []
         if record.flatdemandstructure:
@@ -77,14 +77,13 @@ class RecordReading:
             for number, tiers in enumerate(energy)
         )
         if any("kva" in (t.unit or "").lower() for n in used if periods[n].buy_tiers for t in energy[n]):
-            self.notes.warn(f"{self.place}: energy tiers are per kVA. A kVA is taken to be a kW.")
+            self.notes.warn("tariff.tiers_per_kva", record=self.place)
         heirs = urdb_tiers.heirs(schedule[0], len(energy)) if self.net_metering else None
         if heirs and (
             lapsing := {int(n) for m in range(1, 12) for n in schedule[:, m - 1].flat if heirs[m][n] < 0}
         ):
             self.notes.assume(
-                f"{self.place}: as in SAM, a surplus lapses at the month's end in a period that holds at "
-                f"none of 00:00, 05:00, 11:00 and 17:00 on weekdays: {', '.join(map(str, sorted(lapsing)))}."
+                "tariff.credit_lapses", record=self.place, periods=", ".join(map(str, sorted(lapsing)))
             )
         per_day, per_month, per_year = urdb_tiers.minimums(record, refuse)
         return TariffStructure(
@@ -124,18 +123,16 @@ class RecordReading:
         periods: list[list[UrdbTier]] = getattr(self.record, structure)
         used = [periods[index] for index in np.unique(schedule)]
         if any("rate" not in tier.model_fields_set for tiers in used for tier in tiers):
-            self.notes.warn(f"{self.place}: a period of {structure} has no rate, which is taken to be 0.")
+            self.notes.warn("tariff.no_rate", record=self.place, field=structure)
         tiered = [tiers for tiers in used if len({(t.price, t.sell) for t in tiers}) > 1]
         if any(tiers[-1].max for tiers in used):
-            self.notes.warn(
-                f"{self.place}: the last tier of {structure} has a max. Its price is taken to hold above it."
-            )
+            self.notes.warn("tariff.last_tier_has_max", record=self.place, field=structure)
         if any(_is_shadowed(*pair) for tiers in tiered for pair in pairwise(tiers)):
             cause = (
                 f"{self.place}: a tier of {structure} is never reached, since the one before it has no max "
                 "or a higher one"
             )
-            self.notes.unbilled.append((structure, cause, "Make each max count from 0"))
+            self.notes.unbillable.append(UnbillableTerm(structure, cause, "Make each max count from 0"))
         return periods
 
     def _peaks(
@@ -152,12 +149,9 @@ class RecordReading:
             elif any(prices) and (known := urdb_tiers.demand_unit(unit)):
                 kilowatts, daily = known
                 if "kva" in unit.lower():
-                    self.notes.warn(f"{self.place}: demand is charged per kVA. A kVA is taken to be a kW.")
+                    self.notes.warn("tariff.demand_per_kva", record=self.place)
                 if daily:
-                    self.notes.warn(
-                        f'{self.place}: a charge per "{unit}" is taken to be on the month\'s peak, for each '
-                        "of its days. If it is on each day's own peak, write the tariff out in the scenario."
-                    )
+                    self.notes.warn("tariff.daily_demand", record=self.place, unit=unit)
                 numbered = f"{name} {index}" if len(periods) > 1 else name
                 peak = Peak(numbered, "month", tiers[0].price / kilowatts, np.any(period == index, axis=1))
                 if daily or len(prices) > 1:
@@ -176,7 +170,7 @@ class RecordReading:
         if not charge:
             return 0.0, self.record.fixedmonthlycharge
         if unit is None:
-            self.notes.assume(f"{self.place}: the fixed charge has no unit, and is taken to be per month.")
+            self.notes.assume("tariff.fixed_charge_unit", record=self.place)
         by_unit = {"day": (charge, 0.0), "month": (0.0, charge), "year": (0.0, charge / 12)}
         per = (unit or "month").rpartition("/")[2].strip().lower()
         if per not in by_unit:

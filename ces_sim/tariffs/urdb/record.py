@@ -8,9 +8,9 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from ces_sim.errors import InputError
+from ces_sim.meters.reading.notes import listed
 from ces_sim.scenario.base import Number
 from ces_sim.scenario.loading import read_text, validate
-from ces_sim.tariffs.notes import listed
 
 MOST_BYTES = 64 * 2**20
 _NO_LIMIT = 1e12

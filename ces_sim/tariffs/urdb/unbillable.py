@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ces_sim.meters.reading.notes import Notes
 from ces_sim.tariffs.urdb.record import UrdbRecord
 from ces_sim.timeseries.series import Meters
 
@@ -73,15 +74,17 @@ def unbillable(record: UrdbRecord, meters: Meters, *, own_ratchet: bool) -> Iter
         yield "servicetype", f"the rate covers {service} only, which is a part of the bill", _WRITE_OUT
 
 
-def doubts(record: UrdbRecord, step_minutes: int) -> Iterator[str]:
-    """What a bill has to assume, since the meters' readings do not show it."""
+def note_unmetered_terms(record: UrdbRecord, place: str, step_minutes: int, notes: Notes) -> None:
+    """Warn of what a bill has to assume, since the meters' readings do not show it."""
     extra = record.model_extra or {}
     if extra.get("demandreactivepowercharge"):
-        yield "the power factor is taken to be 1, so demandreactivepowercharge adds nothing."
+        notes.warn("tariff.reactive_power", record=place)
     if extra.get("fixedchargeeaaddl"):
-        yield "each building is taken to have one meter, so none pays for additional meters."
+        notes.warn("tariff.additional_meters", record=place)
     if 0 < (record.demandwindow or 0) < step_minutes and record.charges_peaks:
-        yield (
-            f"the utility measures peaks over {record.demandwindow:g} minutes (demandwindow). Power is taken "
-            f"to be even within the data's steps of {step_minutes} minutes."
+        notes.warn(
+            "tariff.demand_window",
+            record=place,
+            window_minutes=record.demandwindow,
+            step_minutes=step_minutes,
         )

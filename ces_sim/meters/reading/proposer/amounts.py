@@ -73,7 +73,7 @@ def stated_units(draft: Draft) -> None:
             raise draft.ask(f"{one} is said to be in {' and in '.join(sorted(stated))}.", [one], answers)
         one.unit = min(stated, default=default)
         if default and one.unit and one.unit[0] != default[0] and not (draft.is_frame or draft.layout):
-            request.notes.warn(draft.origin, f"read in {one.unit}, as it says, and not in data.unit.")
+            request.notes.warn("reading.stated_unit", at=draft.origin, unit=one.unit)
     if lacking := [one for one in draft.series if one.is_wanted and not one.unit]:
         units = {text: unit for text, unit in _UNITS.items() if unit.endswith("h") or not lacking[0].running}
         answers, cause = request.answers("unit", units), f"no unit is given for {named(lacking)}."
@@ -93,7 +93,8 @@ def one_price(draft: Draft) -> None:
         if (series := [one for one in series if one.says.words & vocabulary.PRICE] or series)[1:]:
             columns = {f"column {one.column + 1}": table.key(one.column) for one in series[:20]}
             raise draft.ask("it has several columns of numbers.", series, request.answers("column", columns))
-        request.notes.assume(draft.origin, f"column {series[0]} is read, or set {request.option('column')}.")
+        key = request.option("column")
+        request.notes.assume("reading.price_column", at=draft.origin, column=str(series[0]), key=key)
         draft.series = series
 
 

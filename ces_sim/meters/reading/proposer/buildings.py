@@ -36,11 +36,16 @@ def listed_buildings(draft: Draft) -> None:
 def columns_of_a_dataframe(draft: Draft) -> None:
     """They are buildings, unless a key says otherwise."""
     if draft.is_frame and may_be_wide(draft) and (series := draft.series)[1:]:
-        cause = f"{named(series)} may be one meter's channels, and a DataFrame's columns are buildings."
         if any(one.says.flow in GIVING and not one.says.rest for one in series):
             if all(one.says.units and not one.says.rest for one in series):
+                cause = (
+                    f"{named(series)} may be one meter's channels, and a DataFrame's columns are buildings."
+                )
                 raise draft.ask(cause, series, ways_to_read(draft, series))
-            draft.request.notes.warn(draft.origin, f"{cause} Or set {draft.request.option('channels')}.")
+            columns, key = named(series), draft.request.option("channels")
+            draft.request.notes.warn(
+                "reading.frame_may_be_one_meter", at=draft.origin, columns=columns, key=key
+            )
         _one_each(draft, series)
 
 
@@ -164,4 +169,4 @@ def _one_each(draft: Draft, series: Sequence[Series]) -> None:
     draft.series, draft.is_settled = list(series), True
     for index in (i for i in range(draft.timed.block) if draft.said(i).rest and not draft.said(i).aside):
         if not (draft.table.sample(index) or draft.request.names):
-            draft.request.notes.warn(draft.origin, f"{draft.table.label(index)} is empty, and is left out.")
+            draft.request.notes.warn("reading.empty_column", at=draft.origin, column=draft.table.label(index))

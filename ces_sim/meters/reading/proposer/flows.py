@@ -138,8 +138,10 @@ def _require_explained(draft: Draft, chosen: Flows, unknown: list[Series]) -> No
         answers = ways_to_read(draft, doubtful, chosen)
         raise draft.ask(f"it is not clear what {named(unknown)} measures.", doubtful, answers)
     if unknown:
-        note = f"{named(unknown)} is left unread. To read it, set {draft.request.option('channels')}."
-        draft.request.notes.warn(draft.origin, note)
+        key = draft.request.option("channels")
+        draft.request.notes.warn(
+            "reading.unexplained_columns", at=draft.origin, columns=named(unknown), key=key
+        )
 
 
 def _preferring(series: Sequence[Series], test: Callable[[Series], object]) -> list[Series]:

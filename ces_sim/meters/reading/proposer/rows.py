@@ -18,7 +18,7 @@ def blanks_that_are_explained(draft: Draft) -> None:
     for index in draft.textual:
         said = _labels(draft, index).items()
         if zeros := [text for text, one in said if one.flow and one.rest and one.rest <= known.NONE]:
-            draft.request.notes.assume(draft.origin, f'a blank is 0 where its row says "{zeros[0]}".')
+            draft.request.notes.assume("reading.blank_is_zero", at=draft.origin, label=zeros[0])
             draft.fill(blank_is_zero={str(draft.table.key(index)): tuple(zeros)})
             return draft.textual.remove(index)
 

@@ -33,8 +33,7 @@ def encoding(document: Document, request: Request) -> Request:
     limits.require_count(document.origin, len(first_line), "characters in a line", limits.MAX_LINE_CHARACTERS)
     found = request.recipe.encoding or cells.encoding_of(document.read())
     if found == "cp1252" != request.recipe.encoding:
-        note = f"read as Windows-1252. If names look wrong, set {request.option('encoding')}."
-        request.notes.assume(document.origin, note)
+        request.notes.assume("reading.windows_1252", at=document.origin, key=request.option("encoding"))
         request.notes.doubts.append(question(document.origin, request.answers("encoding", cells.CODE_PAGES)))
     return request.with_keys(encoding=found)
 

@@ -100,7 +100,9 @@ def date_order(draft: Draft) -> None:
         doubt = f"{draft.origin}: its dates are ambiguous, since the day or the month may come first."
         ways = {f"from {own[0]} to {own[-1]}": order for order, own in read.items()}
         raise request.ask(doubt + table.excerpt([first, *others], [0, -1]), "date_order", ways)
-    request.notes.assume(draft.origin, f"dates are read {proved[0]}, or set {request.option('date_order')}.")
+    request.notes.assume(
+        "reading.date_order", at=draft.origin, order=proved[0], key=request.option("date_order")
+    )
     draft.fill(date_order=proved[0])
 
 
@@ -117,8 +119,9 @@ def interval_ends(draft: Draft) -> None:
     is_said = bool(said & known.END or timed.times.mark)
     mark, other = ("end", "start") if is_said or (first, last) == (step, 0) else ("start", "end")
     if not (is_said or request.recipe.stamps or (first, last) == (0, -step % DAY)):
-        note = f'each time {mark}s its interval. If not, set {request.option("stamps")} = "{other}".'
-        request.notes.assume(draft.origin, note)
+        request.notes.assume(
+            "reading.stamps", at=draft.origin, edge=mark, other=other, key=request.option("stamps")
+        )
     draft.fill(stamps=mark)
 
 
@@ -144,7 +147,7 @@ def _fitting_the_format(draft: Draft, among: list[int], *, may_fail: bool) -> li
         if np.isfinite(times_of(head, draft.request.recipe).seconds).any():
             return run
     if may_fail:
-        draft.request.notes.warn(draft.origin, "its times do not fit time_format, and are read without it.")
+        draft.request.notes.warn("reading.time_format_ignored", at=draft.origin)
         draft.request = draft.request.with_keys(time_format=None)
     return [] if may_fail else among[:1]
 

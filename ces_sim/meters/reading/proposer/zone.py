@@ -38,8 +38,9 @@ def stated_zone(draft: Draft) -> None:
     walls = np.repeat(times, np.maximum(counts // int(np.median(counts)), 1))  # Those of one series.
     clock = Clock(Stamps(draft.origin, request, walls, walls, lambda: np.zeros(0)))
     zone = meant[-1] if timed.times.tags in ({"CET"}, {"MEZ"}, {"EET"}) else min(meant, key=clock.misfit)
-    note = f"its times are in {zone}, as it says. If not, set {request.option('stamp_timezone')}."
-    request.notes.assume(draft.origin, note)
+    request.notes.assume(
+        "reading.stated_zone", at=draft.origin, zone=zone, key=request.option("stamp_timezone")
+    )
     draft.fill(stamp_timezone=str(zone))
 
 
