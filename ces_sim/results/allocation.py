@@ -1,0 +1,56 @@
+"""What `allocate` reports. Money is per mean day."""
+
+from ces_sim.results.definitions import Result, ResultWithNotes, Verdict
+
+
+class Dsat(Result):
+    dsat: float
+    """The largest gain that a subgroup has from leaving. It is the high bound where it is not exact."""
+    dsat_bounds: tuple[float, float]
+    witness: list[str]
+    """A subgroup that has that gain."""
+
+
+class RuleShares(Dsat):
+    rule: str
+    """What the shares really are, which at a time limit is not what was asked for."""
+    shares: dict[str, float]
+    standard_errors: dict[str, float] | None
+    """Of sampled Shapley values."""
+    exact: bool
+    note: str
+    """Why it is not exact."""
+
+
+class JudgedShares(RuleShares):
+    verdict: Verdict
+
+
+class StorageCase(Result):
+    total_cost: float
+    saving_fraction: float | None
+    capital: float
+    energy_kwh: float
+    power_kw: float
+    value_of_storage: float | None
+    """The fall in bills for each unit of capital."""
+
+
+class AllocationSummary(JudgedShares, ResultWithNotes):
+    currency: str
+    method: str
+    planning_days: int
+    total_cost: float
+    capital: float
+    energy_kwh: float
+    power_kw: float
+    no_storage_cost: dict[str, float]
+    sharing_only_cost: float
+    own_battery_cost: dict[str, float]
+    saving_on_all_days: float | None
+    """The battery's saving on the real bills, where that differs from the planned one."""
+    coalitions_solved: int
+    # With `compare`:
+    rules: dict[str, JudgedShares] | None = None
+    coalition_costs: list[float] | None = None
+    value_of_storage: dict[str, StorageCase] | None = None
