@@ -10,27 +10,27 @@ from ces_sim.errors import CesSimError, InputError, SolverError
 
 if TYPE_CHECKING:
     from ces_sim.allocation.allocator import SharingProblem as SharingProblem
+    from ces_sim.commands.allocate import allocate as allocate
+    from ces_sim.commands.allocate import planning_model as planning_model
     from ces_sim.commands.allocation_result import Allocation as Allocation
+    from ces_sim.commands.audit import audit as audit
     from ces_sim.commands.audit_result import Audit as Audit
     from ces_sim.commands.audit_result import LivedAudit as LivedAudit
-    from ces_sim.commands.check import Check as Check
     from ces_sim.commands.check import check as check
     from ces_sim.commands.contract import ContractDesign as ContractDesign
-    from ces_sim.commands.contracts import contract as contract
+    from ces_sim.commands.contract import contract as contract
     from ces_sim.commands.game import GameSolution as GameSolution
     from ces_sim.commands.game import solve_game as solve_game
     from ces_sim.commands.init import init as init
     from ces_sim.commands.report import report as report
     from ces_sim.commands.report import statements as statements
+    from ces_sim.commands.run import run as run
     from ces_sim.commands.run_result import Run as Run
-    from ces_sim.commands.verbs import allocate as allocate
-    from ces_sim.commands.verbs import audit as audit
-    from ces_sim.commands.verbs import load_run as load_run
-    from ces_sim.commands.verbs import planning_model as planning_model
-    from ces_sim.commands.verbs import run as run
+    from ces_sim.commands.run_result import load_run as load_run
     from ces_sim.control.controller_protocol import Controller as Controller
     from ces_sim.control.controller_protocol import Readings as Readings
     from ces_sim.control.controller_protocol import Setpoints as Setpoints
+    from ces_sim.results.check import Check as Check
     from ces_sim.scenario.loading import load_scenario as load_scenario
     from ces_sim.scenario.schema import Scenario as Scenario
     from ces_sim.simulation.building import Building as Building
@@ -45,7 +45,7 @@ _HOMES = {
     "Allocation": "commands.allocation_result",
     "Audit": "commands.audit_result",
     "Building": "simulation.building",
-    "Check": "commands.check",
+    "Check": "results.check",
     "CommunityModel": "simulation.model",
     "ContractDesign": "commands.contract",
     "Controller": "control.controller_protocol",
@@ -59,16 +59,16 @@ _HOMES = {
     "SharingProblem": "allocation.allocator",
     "Statement": "simulation.building",
     "Sweep": "sweeps.result",
-    "allocate": "commands.verbs",
-    "audit": "commands.verbs",
+    "allocate": "commands.allocate",
+    "audit": "commands.audit",
     "check": "commands.check",
-    "contract": "commands.contracts",
+    "contract": "commands.contract",
     "init": "commands.init",
-    "load_run": "commands.verbs",
+    "load_run": "commands.run_result",
     "load_scenario": "scenario.loading",
-    "planning_model": "commands.verbs",
+    "planning_model": "commands.allocate",
     "report": "commands.report",
-    "run": "commands.verbs",
+    "run": "commands.run",
     "solve_game": "commands.game",
     "statements": "commands.report",
     "sweep": "sweeps.command",

@@ -4,13 +4,14 @@ from typing import Annotated
 
 import typer
 
+import ces_sim
 from ces_sim.cli.shared import (
     JsonOption,
     OptionalScenario,
     PluginOption,
     SetOption,
     WorkersOption,
-    print_json,
+    show,
 )
 
 _UNTIL_HELP = (
@@ -27,12 +28,11 @@ def contract(
     as_json: JsonOption = False,
 ) -> None:
     """Find the most stable fixed prices, and print them as a term sheet and as scenario keys."""
-    from ces_sim.commands import contracts
     from ces_sim.reports.terminal.term_sheet import print_term_sheet
     from ces_sim.scenario.loading import parse_overrides
 
     overrides = parse_overrides(assignments or ())
-    design = contracts.contract(
+    design = ces_sim.contract(
         scenario, overrides, until=until, plugins=plugins, workers=workers, progress=True
     )
-    (print_json if as_json else print_term_sheet)(design.to_dict())
+    show(design.result, print_term_sheet, as_json)

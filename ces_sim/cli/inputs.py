@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+import ces_sim
 from ces_sim.cli.shared import JsonOption, OptionalScenario, PluginOption, SetOption, print_json
 
 _SOURCE_HELP = (
@@ -23,11 +24,10 @@ def check(
     as_json: JsonOption = False,
 ) -> None:
     """Read a scenario's data and tariff, and say what was understood."""
-    from ces_sim.commands import check as checking
     from ces_sim.reports.terminal.check import print_check
     from ces_sim.scenario.loading import parse_overrides
 
-    result = checking.check(scenario, parse_overrides(assignments or ()), plugins=plugins)
+    result = ces_sim.check(scenario, parse_overrides(assignments or ()), plugins=plugins)
     if as_json:
         print_json(result.to_dict())
     else:
@@ -45,14 +45,13 @@ def init(
 ) -> None:
     """Write a commented scenario to start from. In a terminal, it asks what the files leave open."""
     from ces_sim.cli.asking import Interview
-    from ces_sim.commands import init as starter
     from ces_sim.commands.answers import for_a_shell
     from ces_sim.reports.terminal.console import say
     from ces_sim.scenario.loading import parse_overrides
 
     in_a_terminal = all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
     ask = Interview().ask if in_a_terminal and not as_json else None
-    result = starter.init(source, out, parse_overrides(assignments or ()), overwrite=overwrite, ask=ask)
+    result = ces_sim.init(source, out, parse_overrides(assignments or ()), overwrite=overwrite, ask=ask)
     if as_json:
         print_json(result.to_dict())
         return

@@ -1,23 +1,21 @@
 """Keep the verdict of `ces-sim audit` with its run. Failing to do so never fails the audit."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from ces_sim.commands.lived_audit import used_other_code
 from ces_sim.commands.report import report
 from ces_sim.errors import CesSimError
 from ces_sim.reports.rendering import REPORT
-from ces_sim.results.verdicts import keep_audit
+from ces_sim.results.audits import AnyAudit
+from ces_sim.results.stored_audits import keep_audit
 
 _NOT_KEPT = "The verdict is not kept with the run"
 
 
-def keep_verdict(folder: Path, verdict: Mapping[str, Any], time_limit: float | None) -> str:
+def keep_verdict(folder: Path, verdict: AnyAudit, time_limit: float | None) -> str:
     """Returns what became of it, in a sentence."""
     if time_limit is not None:
         return f"{_NOT_KEPT}, since --time-limit was given."
-    if used_other_code(verdict):
+    if any(note.code == "audit.other_plugins" for note in verdict.notes):
         return f"{_NOT_KEPT}, since the plugins are not the run's."
     try:
         keep_audit(folder, verdict)

@@ -1,10 +1,15 @@
 """The arguments and the output that the commands share."""
 
 import json
-from collections.abc import Mapping
-from typing import Annotated, Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
+
+if TYPE_CHECKING:
+    from ces_sim.results.definitions import Result
+
+Shown = TypeVar("Shown", bound="Result")
 
 _SCENARIO_HELP = "A scenario file, or the name of a bundled scenario."
 
@@ -26,6 +31,13 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object 
 WorkersOption = Annotated[
     int | None, typer.Option(min=1, help="How many cores to use. All of them by default.")
 ]
+
+
+def show(result: Shown, print_tables: Callable[[Shown], None], as_json: bool) -> None:
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_tables(result)
 
 
 def print_json(result: Mapping[str, Any]) -> None:

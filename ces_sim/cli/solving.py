@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import ces_sim
 from ces_sim.cli.shared import (
     JsonOption,
     OptionalScenario,
@@ -12,6 +13,7 @@ from ces_sim.cli.shared import (
     SetOption,
     WorkersOption,
     print_json,
+    show,
 )
 
 _RULES = "nucleolus, shapley, proportional, dual-price, ownership, equal, contract, or a plugin's."
@@ -50,15 +52,14 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Size the battery, simulate the days, settle each period, and review the coalition."""
-    from ces_sim.commands import verbs
     from ces_sim.reports.terminal.results import print_run
-    from ces_sim.results.verdicts import read_verdicts
+    from ces_sim.results.stored_audits import read_audits
     from ces_sim.scenario.loading import parse_overrides
 
     if scenario is None and not resume and Path("scenario.toml").is_file():
         typer.echo("Running the bundled default. For your own, give it: ces-sim run scenario.toml", err=True)
     limit = {} if time_limit is None else {"settlement.time_limit": time_limit}
-    result = verbs.run(
+    result = ces_sim.run(
         scenario,
         parse_overrides(assignments or ()) | limit,
         out=out,
@@ -74,7 +75,8 @@ def run(
         progress=True,
     )
     if as_json:
-        print_json(result.summary | read_verdicts(result) | {"folder": str(result.folder.resolve())})
+        audits = {kind: each.to_dict() for kind, each in read_audits(result).items()}
+        print_json(result.summary | audits | {"folder": str(result.folder.resolve())})
     else:
         print_run(result)
 
@@ -91,11 +93,10 @@ def allocate(
     as_json: JsonOption = False,
 ) -> None:
     """The paper's problem: size the battery on the planning days, split its cost, and find DSAT."""
-    from ces_sim.commands import verbs
     from ces_sim.reports.terminal.results import print_allocation
     from ces_sim.scenario.loading import parse_overrides
 
-    result = verbs.allocate(
+    result = ces_sim.allocate(
         scenario,
         parse_overrides(assignments or ()),
         rule=rule,
@@ -106,7 +107,7 @@ def allocate(
         workers=workers,
         progress=True,
     )
-    (print_json if as_json else print_allocation)(result.to_dict())
+    show(result.result, print_allocation, as_json)
 
 
 def audit(
@@ -123,15 +124,14 @@ def audit(
 ) -> None:
     """Hold each year's charges against every subgroup's own best battery, and report the verdict."""
     from ces_sim.cli.keeping import keep_verdict
-    from ces_sim.commands import verbs
     from ces_sim.reports.terminal.console import plain
     from ces_sim.reports.terminal.results import print_audit
 
-    result = verbs.audit(
+    result = ces_sim.audit(
         folder, time_limit=time_limit, workers=workers, progress=True, lived=lived, plugins=plugins, data=data
     )
-    kept = keep_verdict(folder, result.to_dict(), time_limit)
-    (print_json if as_json else print_audit)(result.to_dict())
+    kept = keep_verdict(folder, result.result, time_limit)
+    show(result.result, print_audit, as_json)
     typer.echo(plain(f"\n{kept}"), err=as_json)
 
 
@@ -142,7 +142,6 @@ def game(
     as_json: JsonOption = False,
 ) -> None:
     """The nucleolus, prenucleolus and Shapley value of any cooperative game."""
-    from ces_sim.commands.game import solve_game
     from ces_sim.reports.terminal.results import print_game
 
-    (print_json if as_json else print_game)(solve_game(file).to_dict())
+    show(ces_sim.solve_game(file).result, print_game, as_json)

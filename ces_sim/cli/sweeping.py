@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import ces_sim
 from ces_sim.cli.shared import JsonOption, PluginOption, SetOption, print_json
 from ces_sim.errors import CesSimError
 
@@ -49,9 +50,8 @@ def sweep(
     from ces_sim.scenario.loading import parse_overrides
     from ces_sim.scenario.solve import parse_range, parse_target
     from ces_sim.scenario.study_file import parse_grid
-    from ces_sim.sweeps import command as sweeping
 
-    result = sweeping.sweep(
+    result = ces_sim.sweep(
         scenario,
         parse_overrides(assignments or ()),
         vary=parse_grid(vary or ()),

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import ces_sim
 from ces_sim.cli.shared import JsonOption, OptionalScenario, PluginOption, SetOption, print_json
 
 
@@ -16,10 +17,9 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """Write DIR/report.html, one file that works offline."""
-    from ces_sim.commands import report as viewing
     from ces_sim.reports.terminal.console import say
 
-    path = viewing.report(folder, day=day)
+    path = ces_sim.report(folder, day=day)
     if as_json:
         print_json({"report": str(path.resolve())})
     else:
@@ -47,11 +47,10 @@ def statements(
     as_json: JsonOption = False,
 ) -> None:
     """Write each member's statements: what it paid, and why."""
-    from ces_sim.commands import report as viewing
     from ces_sim.reports.phrases import counted
     from ces_sim.reports.terminal.console import say
 
-    paths = viewing.statements(
+    paths = ces_sim.statements(
         folder,
         out=out,
         buildings=buildings or (),

@@ -1,125 +1,78 @@
 """The paper's problem: size the battery on the planning days, split the cost, and find DSAT."""
 
 import time
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ces_sim.allocation.allocator import Allocator, Rule, refuse_hopeless
 from ces_sim.allocation.comparison import compare_rules, split_plan
 from ces_sim.allocation.planning import Planner, checked_planner
 from ces_sim.allocation.rule_lookup import rule_named
+from ces_sim.commands.allocation_result import Allocation
+from ces_sim.commands.arguments import load_with_rule
 from ces_sim.commands.planned_costs import PlannedCosts
 from ces_sim.game.budget import Budget
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.meters.roster import meters_of
-from ces_sim.progress import SILENT, Progress
-from ces_sim.results.verdicts import Verdict
+from ces_sim.notes import Note
+from ces_sim.optimisation.solvers.threads import using_workers
+from ces_sim.progress import Progress
+from ces_sim.reports.terminal.progress import showing_progress
+from ces_sim.results.allocation import AllocationSummary
+from ces_sim.scenario.accents import composed
 from ces_sim.scenario.base import require_known
-from ces_sim.scenario.plugins import NO_PLUGINS, Plugins
+from ces_sim.scenario.loading import Overrides, ScenarioLike, load_scenario
+from ces_sim.scenario.plugins import PluginPaths, read_plugins
 from ces_sim.scenario.schema import Scenario
 
 
-@dataclass(frozen=True)
-class Allocation:
-    """The result of `allocate`. Money is per mean day."""
+def allocate(
+    scenario: ScenarioLike = None,
+    overrides: Overrides | None = None,
+    *,
+    rule: Rule | None = None,
+    plugins: PluginPaths = None,
+    method: str | None = None,
+    time_limit: float | None = None,
+    compare: bool = False,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Allocation:
+    """Solve the paper's problem: the best size on the planning days, the shares, and their DSAT.
 
-    _fields: dict[str, Any]
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `ces-sim allocate --json` prints."""
-        return dict(self._fields)
-
-    @property
-    def rule(self) -> str:
-        """What the shares really are, which at a time limit is not what was asked for."""
-        return str(self._fields["rule"])
-
-    @property
-    def total_cost(self) -> float:
-        return float(self._fields["total_cost"])
-
-    @property
-    def energy_kwh(self) -> float:
-        return float(self._fields["energy_kwh"])
-
-    @property
-    def power_kw(self) -> float:
-        return float(self._fields["power_kw"])
-
-    @property
-    def verdict(self) -> Verdict:
-        """Whether the shares are stable on the planning days: `passes`, `fails` or `undecided`."""
-        verdict: Verdict = self._fields["verdict"]
-        return verdict
-
-    @property
-    def dsat(self) -> float:
-        """The high bound at a time limit, or under approximate prices the most found."""
-        return float(self._fields["dsat"])
-
-    @property
-    def dsat_bounds(self) -> tuple[float, float]:
-        low, high = self._fields["dsat_bounds"]
-        return low, high
-
-    @property
-    def witness(self) -> list[str]:
-        return list(self._fields["witness"])
-
-    @property
-    def exact(self) -> bool:
-        return bool(self._fields["exact"])
-
-    @property
-    def coalitions_solved(self) -> int:
-        return int(self._fields["coalitions_solved"])
-
-    @property
-    def shares(self) -> pd.Series:
-        return self.buildings["share"]
-
-    @property
-    def buildings(self) -> pd.DataFrame:
-        """Each building's cost with no battery, with its own, and in the community."""
-        keys = {
-            "no_storage_cost": "no_storage_cost",
-            "own_battery_cost": "own_battery_cost",
-            "share": "shares",
-        }
-        keys |= {"standard_error": "standard_errors"} if self._fields["standard_errors"] else {}
-        return pd.DataFrame({column: self._fields[key] for column, key in keys.items()}).rename_axis(
-            "building"
-        )
-
-    @property
-    def rules(self) -> pd.DataFrame | None:
-        """With `compare`: a row for each rule, with its shares, `dsat` and `exact`."""
-        if (rules := self._fields.get("rules")) is None:
-            return None
-        shares = pd.DataFrame({rule: split["shares"] for rule, split in rules.items()}).T
-        facts = pd.DataFrame.from_dict(rules, orient="index")
-        return pd.concat(
-            {"shares": shares, "dsat": facts["dsat"].rename(""), "exact": facts["exact"].rename("")}, axis=1
-        )
-
-    @property
-    def value_of_storage(self) -> pd.DataFrame | None:
-        """With `compare`: private, shared, and shared with energy sharing."""
-        cases = self._fields.get("value_of_storage")
-        return None if cases is None else pd.DataFrame.from_dict(cases, orient="index")
-
-    def __repr__(self) -> str:
-        low, high = self.dsat_bounds
-        dsat = (f"{high:.4g}" if low == high else f"from {low:.4g} to {high:.4g}") + ", not exact" * (
-            not self.exact
-        )
-        return f"<Allocation: {self.rule}, {self.total_cost:.2f} a day, DSAT {dsat}>\n{self.buildings}"
+    `scenario`, `overrides`, `rule`, `plugins`, `workers` and `progress` are as for `run`. `method` is the
+    search (`cuts`, `enumerate` or `milp`), and `time_limit` stops it after so many seconds. `compare` adds
+    every other rule, and the value of storage.
+    """
+    flags = {"settlement.method": method, "settlement.time_limit": time_limit}
+    given = dict(overrides or {}) | {key: value for key, value in flags.items() if value is not None}
+    loaded, own_rule = load_with_rule(scenario, given, rule, {})
+    with using_workers(workers), showing_progress(progress) as display:
+        code = read_plugins(plugins)
+        rule = own_rule or rule_named(loaded.settlement.rule, code)
+        return Allocation(_allocate(loaded, rule, display, compare=compare))
 
 
-def planner_of(scenario: Scenario) -> tuple[Planner, list[str]]:
+def planning_model(
+    scenario: ScenarioLike = None, overrides: Overrides | None = None, *, members: Sequence[str] | None = None
+) -> Any:
+    """The planning LP of all the buildings, or of `members`, as a Pyomo model for any solver.
+
+    `cost` is its objective, `energy_kwh` and `power_kw` the size, and `day[k]` each block's operation.
+    """
+    from ces_sim.optimisation.formulation import pyomo_model
+
+    planner, _ = planner_of(load_scenario(scenario, overrides))
+    members = composed(list(members or ()))
+    require_known("members", members, planner.names)
+    rows = [row for row, name in enumerate(planner.names) if not members or name in members]
+    return pyomo_model.planning_model(planner.blocks, planner.game.price, rows)
+
+
+def planner_of(scenario: Scenario) -> tuple[Planner, list[Note]]:
     """The planner, and the inputs' warnings. It reads all the data, whatever days a run would cover."""
     timeless = scenario.model_copy(
         update={
@@ -134,18 +87,10 @@ def planner_of(scenario: Scenario) -> tuple[Planner, list[str]]:
     return checked_planner(horizon.planning_days()), horizon.warnings
 
 
-def allocate_scenario(
-    scenario: Scenario,
-    rule: Rule | None = None,
-    *,
-    compare: bool = False,
-    progress: Progress = SILENT,
-    plugins: Plugins = NO_PLUGINS,
-) -> Allocation:
+def _allocate(scenario: Scenario, rule: Rule, progress: Progress, *, compare: bool) -> AllocationSummary:
     started, settlement = time.monotonic(), scenario.settlement
-    rule = rule or rule_named(settlement.rule, plugins)
     progress.stage("Reading")
-    planner, warnings = planner_of(scenario)
+    planner, notes = planner_of(scenario)
     planner = planner.refined
     refuse_hopeless(len(planner.names), settlement, rule)
     progress.stage("Sizing")
@@ -154,12 +99,9 @@ def allocate_scenario(
     budget = Budget(started + (settlement.time_limit or np.inf), report=progress.status)
     split = split_plan(planner, Allocator(game, settlement), rule, budget)
     if scenario.storage.energy_kwh is not None:
-        warnings.append("allocate finds the best size. Only a run installs storage.energy_kwh and power_kw.")
+        notes.append(Note("planning.size_not_used"))
     if not (planner.uses_all_days or costs.is_corrected):
-        warnings.append(
-            f"These figures rest on {planner.day_count} typical days of {len(planner.days)}. "
-            'For those of all the days, set planning.days = "all".'
-        )
+        notes.append(Note("planning.typical_days", typical=planner.day_count, days=len(planner.days)))
     fields = {
         "currency": scenario.currency,
         "method": settlement.method,
@@ -174,7 +116,7 @@ def allocate_scenario(
         "saving_on_all_days": costs.real_saving,
         **costs.judged(split),
         "coalitions_solved": len(game.solved),
-        "warnings": warnings,
+        "notes": notes,
     }
     if compare:
         progress.stage("Comparing the rules")
@@ -182,7 +124,7 @@ def allocate_scenario(
         fields["rules"] = {name: costs.judged(each) for name, each in comparison.splits.items()}
         fields["coalition_costs"] = None if costs.is_corrected else comparison.coalition_costs
         fields["value_of_storage"] = _value_of_storage(planner, costs)
-    return Allocation(fields)
+    return AllocationSummary.model_validate(fields)
 
 
 def _value_of_storage(

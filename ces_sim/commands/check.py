@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from operator import attrgetter
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,8 @@ from ces_sim.horizon.undrawn import without_undrawn
 from ces_sim.meters.read import read_meters
 from ces_sim.meters.roster import meters_of, undrawn_of
 from ces_sim.optimisation.solvers.baseline import no_storage_bills
-from ces_sim.results.summary import sharing_warnings
+from ces_sim.results.check import BILL_COLUMNS, Check
+from ces_sim.results.run_notes import sharing_warnings
 from ces_sim.scenario.base import Section
 from ces_sim.scenario.blanks import BATTERY_PRICES, BUY, WITHOUT_A_BUY_PRICE, BlankBuyPriceError
 from ces_sim.scenario.loading import Overrides, ScenarioLike, load_scenario
@@ -25,73 +25,9 @@ from ces_sim.scenario.plugins import PluginPaths
 from ces_sim.scenario.schema import Scenario
 from ces_sim.scenario.tariff import Tariff
 from ces_sim.tariffs.prices import lay_tariff, problems_without_meters
-from ces_sim.timeseries.series import Meters, Prices, UsedRecipe
+from ces_sim.timeseries.series import Meters, Prices
 
 _SOURCE_COLUMNS = ["building", "role", "origin", "first", "last", "step_minutes", "unit", "filled_steps"]
-_BILL_COLUMNS = {
-    "energy": "energy_charges",
-    "demand": "demand_charges",
-    "fixed": "fixed_charges",
-    "total": "no_storage_cost",
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Check:
-    """What ces-sim understood of a scenario. Energy, peaks and money cover all the data, partial days too."""
-
-    name: str
-    currency: str
-    start: pd.Timestamp
-    """The start of the first step."""
-    end: pd.Timestamp
-    """The end of the last step."""
-    step_minutes: int
-    days: int
-    """The number of whole days."""
-    buildings: pd.DataFrame
-    """By name: load_kwh, generation_kwh, peak_kw (of the load), filled_steps, estimated_fraction (of the
-    steps), and the sums of `bills`."""
-    bills: pd.DataFrame
-    """With no battery, by building and month: import_kwh, export_kwh and peak_import_kw as the meter
-    counts them, then energy_charges, demand_charges, fixed_charges and no_storage_cost."""
-    sources: pd.DataFrame
-    """Each series as it was read: building, role, origin, first, last, step_minutes, unit, filled_steps."""
-    assumptions: tuple[str, ...]
-    warnings: tuple[str, ...]
-    recipes: tuple[UsedRecipe, ...] = ()
-    """How each table was read: origin, role, buildings, keys, left_out and layout."""
-    to_fill_in: tuple[str, ...] = ()
-    """The prices that a run needs and that are not given. With tariff.buy among them, all money is NaN."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """The same in plain types, as `ces-sim check --json` prints it."""
-        no_money = dict.fromkeys(_BILL_COLUMNS.values()) if BUY in self.to_fill_in else {}
-        buildings = {
-            name: row | no_money | {"sources": [], "bills": []}
-            for name, row in self.buildings.to_dict("index").items()
-        }
-        for source in self.sources.to_dict("records"):
-            span = {key: source[key].isoformat() for key in ("first", "last")}
-            buildings[source.pop("building")]["sources"].append(source | span)
-        for bill in self.bills.to_dict("records"):
-            buildings[bill.pop("building")]["bills"].append(bill | no_money)
-        return {
-            "name": self.name,
-            "currency": self.currency,
-            "start": self.start.isoformat(),
-            "end": self.end.isoformat(),
-            "step_minutes": self.step_minutes,
-            "days": self.days,
-            "buildings": buildings,
-            "recipes": [
-                asdict(recipe) | {"left_out": list(recipe.left_out), "buildings": list(recipe.buildings)}
-                for recipe in self.recipes
-            ],
-            "assumptions": list(self.assumptions),
-            "warnings": list(self.warnings),
-            "to_fill_in": list(self.to_fill_in),
-        }
 
 
 def check(
@@ -198,7 +134,7 @@ def _summarise(
     scenario: Scenario, meters: Meters, prices: Prices, charges: pd.DataFrame, *, priced: bool = True
 ) -> Check:
     charges = charges.assign(month=charges["month"].astype(str).str[:7]).set_index(["building", "month"])
-    bills = _monthly_flows(meters, prices).join(charges[list(_BILL_COLUMNS)].rename(columns=_BILL_COLUMNS))
+    bills = _monthly_flows(meters, prices).join(charges[list(BILL_COLUMNS)].rename(columns=BILL_COLUMNS))
     sources = pd.DataFrame(map(attrgetter(*_SOURCE_COLUMNS), meters.sources), columns=_SOURCE_COLUMNS)
     filled = dict.fromkeys(meters.names, 0)
     for source in meters.sources:
@@ -215,7 +151,7 @@ def _summarise(
     to_fill_in = [key for key in BATTERY_PRICES if attrgetter(key)(scenario) is None]
     if not priced:
         to_fill_in.insert(0, BUY)
-        sums[list(_BILL_COLUMNS.values())] = bills[list(_BILL_COLUMNS.values())] = np.nan
+        sums[list(BILL_COLUMNS.values())] = bills[list(BILL_COLUMNS.values())] = np.nan
     partial = [f"{day.date}" for day in meters.days if not day.whole]
     on_partial_days = f"Partial days count in these figures, but a run leaves them out: {', '.join(partial)}."
     return Check(

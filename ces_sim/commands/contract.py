@@ -13,11 +13,21 @@ from ces_sim.allocation.comparison import dsat_fields
 from ces_sim.errors import InputError
 from ces_sim.game.budget import Budget
 from ces_sim.horizon.horizon import Horizon
-from ces_sim.progress import SILENT, Progress
+from ces_sim.notes import Note
+from ces_sim.optimisation.solvers.threads import using_workers
+from ces_sim.progress import Progress
+from ces_sim.reports.terminal.progress import showing_progress
+from ces_sim.results.contract import (
+    ContractMember,
+    ContractPeriod,
+    ContractPrices,
+    ContractStability,
+    ContractSummary,
+)
 from ces_sim.results.verdicts import verdict_of, worst_of
 from ces_sim.scenario.contract import Contract
-from ces_sim.scenario.loading import load_scenario
-from ces_sim.scenario.plugins import NO_PLUGINS, Plugins
+from ces_sim.scenario.loading import Overrides, ScenarioLike, load_scenario
+from ces_sim.scenario.plugins import PluginPaths, Plugins, read_plugins
 from ces_sim.scenario.schema import Scenario
 from ces_sim.settlement.contracts import ContractGame, most_stable_contract
 from ces_sim.settlement.settle import Settled
@@ -27,68 +37,87 @@ from ces_sim.simulation.preparation import prepare, refuse_hopeless_run
 from ces_sim.simulation.user_code import UserCode
 from ces_sim.timeseries.series import Meters
 
-_STANDING_STILL = {"dynamics.enabled": False, "settlement.rule": "nucleolus"}
-_PRICES = ("shared_price", "drawn_price", "subscription")
-_CUT_SHORT = (
-    "The time limit stopped a search, so a DSAT may be a high bound, and a better contract may exist."
-)
-
-Fields = dict[str, Any]
+_NO_DYNAMICS = {"dynamics.enabled": False, "settlement.rule": "nucleolus"}
 
 
 @dataclass(frozen=True)
 class ContractDesign:
     """The result of `contract`. DSAT and exit fees are per settlement, with the operating gap left out."""
 
-    _fields: Fields
+    result: ContractSummary
 
-    def to_dict(self) -> Fields:
+    def to_dict(self) -> dict[str, Any]:
         """What `ces-sim contract --json` prints."""
-        return dict(self._fields)
+        return self.result.to_dict()
 
     @property
     def overrides(self) -> dict[str, Any]:
         """The scenario keys that settle by this contract, for `run`."""
-        prices = self._fields["contract"]
-        return {"settlement.rule": "contract"} | {f"contract.{key}": prices[key] for key in _PRICES}
+        prices = {f"contract.{key}": value for key, value in self.result.contract}
+        return {"settlement.rule": "contract"} | prices
 
     @property
     def dsat(self) -> float:
         """That of the worst period used. The high bound, where it is not exact."""
-        return float(self._fields["dsat"])
+        return self.result.dsat
 
     @property
     def exact(self) -> bool:
-        return bool(self._fields["exact"])
+        """Whether the DSATs are proved, and so is that no contract does better."""
+        return self.result.exact
 
     @property
     def stability(self) -> pd.DataFrame:
         """The contract against the nucleolus, on the periods `used` and on any `later` ones."""
-        spans = {span: self._fields[span] for span in ("used", "later") if self._fields[span]}
-        return pd.DataFrame.from_dict(spans, orient="index")
+        spans = {"used": self.result.used, "later": self.result.later}
+        return pd.DataFrame.from_dict(
+            {key: span.to_dict() for key, span in spans.items() if span}, orient="index"
+        )
 
     @property
     def periods(self) -> pd.DataFrame:
         """A row for each settlement."""
-        return pd.DataFrame(self._fields["periods"])
+        return pd.DataFrame(self.to_dict()["periods"])
 
     def __repr__(self) -> str:
         shown = self.stability[["periods", "verdict", "dsat", "nucleolus_dsat", "shortfall", "exit_fee"]]
-        return f"<ContractDesign{'' if self.exact else ', not exact'}: {self._fields['contract']}>\n{shown}"
+        doubt = "" if self.exact else ", not exact"
+        return f"<ContractDesign{doubt}: {self.result.contract.to_dict()}>\n{shown}"
+
+
+def contract(
+    scenario: ScenarioLike = None,
+    overrides: Overrides | None = None,
+    *,
+    until: dt.date | str | None = None,
+    plugins: PluginPaths = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> ContractDesign:
+    """Find the contract whose worst period has the least DSAT, and how far it falls short of the nucleolus.
+
+    With `until` it is designed on the periods that end before that day, and tested on the later ones.
+    The other arguments are as for `run`.
+    """
+    loaded = load_scenario(
+        scenario, {**(overrides or {}), **({"contract.design_until": until} if until else {})}
+    )
+    with using_workers(workers), showing_progress(progress) as display:
+        return ContractDesign(design_contract(loaded, read_plugins(plugins), display))
 
 
 def design_contract(
     scenario: Scenario,
-    plugins: Plugins = NO_PLUGINS,
-    progress: Progress = SILENT,
+    plugins: Plugins,
+    progress: Progress,
     *,
     meters: Meters | None = None,
     plan: StartPlan | None = None,
     mark: str = "",
-) -> ContractDesign:
+) -> ContractSummary:
     """On the periods before `contract.design_until`, or on all. The keywords spare a run's work."""
     progress.stage("Reading")
-    horizon = prepare(_standing_still(scenario), meters, plugins)
+    horizon = prepare(_without_dynamics(scenario), meters, plugins)
     horizon.mark = mark
     games = _games(horizon, plan, progress)
     until = scenario.contract.design_until
@@ -104,39 +133,35 @@ def design_contract(
     contracts = {form: most_stable_contract(used, mid_market=is_mid) for form, is_mid in forms.items()}
     dsats = {form: [g.dsat(g.shares(contract)).high for g in used] for form, contract in contracts.items()}
     contract = contracts[_better(dsats, 100 * max(g.settled.window.allocator.game.tolerance for g in used))]
-    rows = {game: _period(horizon, game, contract) | {"used": game in used} for game in games}
+    rows = {game: _period(horizon, game, contract, used=game in used) for game in games}
     later = [game for game in games if game not in used]
-    spans = {"used": _span(used, rows, contract), "later": _span(later, rows, contract) if later else None}
+    fitted, tested = _stability(used, rows, contract), _stability(later, rows, contract) if later else None
     caveats = [caveat for game in games for caveat in game.settled.window.allocator.game.caveats]
-    caveats += [_CUT_SHORT] * any(not span["exact"] for span in spans.values() if span and not caveats)
-    nothing_later = [f"No period ends on or after {until}, so the contract is not tested on later ones."]
-    return ContractDesign(
-        {
-            "currency": scenario.currency,
-            "until": until and str(until),
-            "contract": {key: getattr(contract, key) for key in _PRICES},
-            "dsat": max(rows[game]["dsat"] for game in used),
-            "dsat_by_form": {form: max(values) for form, values in dsats.items()},
-            "exact": not caveats,
-            **spans,
-            "buildings": _buildings(used, contract),
-            "periods": list(rows.values()),
-            "warnings": [
-                *horizon.warnings,
-                *dict.fromkeys(caveats),
-                *nothing_later * bool(until and not later),
-            ],
-        }
+    if not caveats and not all(span.exact for span in (fitted, tested) if span):
+        caveats.append(Note("planning.contract_cut_short"))
+    untested = [Note("planning.contract_not_tested", until=until)] if until and not later else []
+    return ContractSummary(
+        currency=scenario.currency,
+        until=until,
+        contract=ContractPrices.model_validate(contract, from_attributes=True),
+        dsat=fitted.dsat,
+        dsat_by_form={form: max(values) for form, values in dsats.items()},
+        exact=not caveats,
+        used=fitted,
+        later=tested,
+        buildings=_buildings(used, contract),
+        periods=list(rows.values()),
+        notes=[*horizon.warnings, *dict.fromkeys(caveats), *untested],
     )
 
 
-def _standing_still(scenario: Scenario) -> Scenario:
+def _without_dynamics(scenario: Scenario) -> Scenario:
     events = {
-        f"events.{position}.set": {key: _STANDING_STILL.get(key, value) for key, value in event.set.items()}
+        f"events.{position}.set": {key: _NO_DYNAMICS.get(key, value) for key, value in event.set.items()}
         for position, event in enumerate(scenario.events, 1)
-        if event.set.keys() & _STANDING_STILL
+        if event.set.keys() & _NO_DYNAMICS
     }
-    return load_scenario(scenario, _STANDING_STILL | events | {"dynamics.building": None})
+    return load_scenario(scenario, _NO_DYNAMICS | events | {"dynamics.building": None})
 
 
 def _games(horizon: Horizon, plan: StartPlan | None, progress: Progress) -> list[ContractGame]:
@@ -174,52 +199,55 @@ def _better(dsats: dict[str, list[float]], tolerance: float) -> str:
     return next(form for form, mean in means.items() if mean <= min(means.values()) + tolerance)
 
 
-def _period(horizon: Horizon, game: ContractGame, contract: Contract) -> Fields:
+def _period(horizon: Horizon, game: ContractGame, contract: Contract, *, used: bool) -> ContractPeriod:
     settled, shares = game.settled, game.shares(contract)
     window, dsat = settled.window, game.dsat(shares)
     proved = dsat.exact and settled.split.exact and settled.dsat.exact
     is_approximate = window.allocator.game.is_approximate
-    return {
-        "start": str(horizon.dates[window.days.start]),
-        "end": str(horizon.dates[window.days[-1]]),
-        "verdict": verdict_of(None, None) if is_approximate else verdict_of(dsat.low, dsat.high),
+    return ContractPeriod(
+        start=horizon.dates[window.days.start],
+        end=horizon.dates[window.days[-1]],
+        verdict=verdict_of(None, None) if is_approximate else verdict_of(dsat.low, dsat.high),
         **dsat_fields(dsat, window.names),
-        "nucleolus_dsat": settled.dsat.high,
-        "shares": dict(zip(window.names, shares.tolist(), strict=True)),
-        "exact": proved and not is_approximate,
-    }
+        nucleolus_dsat=settled.dsat.high,
+        shares=dict(zip(window.names, shares.tolist(), strict=True)),
+        exact=proved and not is_approximate,
+        used=used,
+    )
 
 
-def _span(games: Sequence[ContractGame], rows: dict[ContractGame, Fields], contract: Contract) -> Fields:
+def _stability(
+    games: Sequence[ContractGame], rows: dict[ContractGame, ContractPeriod], contract: Contract
+) -> ContractStability:
     """The contract against the nucleolus, each in its worst period."""
     periods = [rows[game] for game in games]
     worst, nucleolus = (
-        max(periods, key=lambda row: row["dsat"]),
-        max(row["nucleolus_dsat"] for row in periods),
+        max(periods, key=lambda row: row.dsat),
+        max(row.nucleolus_dsat for row in periods),
     )
 
     def exit_fee(level: float) -> float | None:
-        fees = [game.exit_fee(game.shares(contract), level) for game in games if rows[game]["dsat"] > level]
+        fees = [game.exit_fee(game.shares(contract), level) for game in games if rows[game].dsat > level]
         return None if None in fees else max(filter(None, fees), default=0.0)
 
     fees = {"exit_fee": exit_fee(nucleolus), "least_exit_fee": exit_fee(0.0)}
-    return {
-        "start": min(row["start"] for row in periods),
-        "end": max(row["end"] for row in periods),
-        "periods": len(periods),
-        "verdict": worst_of(row["verdict"] for row in periods),
-        "unstable_periods": sum(row["verdict"] == "fails" for row in periods),
-        "dsat": worst["dsat"],
-        "witness": worst["witness"],
-        "nucleolus_dsat": nucleolus,
-        "shortfall": worst["dsat"] - nucleolus,
-        "mean_shortfall": fmean(row["dsat"] - row["nucleolus_dsat"] for row in periods),
+    return ContractStability(
+        start=min(row.start for row in periods),
+        end=max(row.end for row in periods),
+        periods=len(periods),
+        verdict=worst_of(row.verdict for row in periods),
+        unstable_periods=sum(row.verdict == "fails" for row in periods),
+        dsat=worst.dsat,
+        witness=worst.witness,
+        nucleolus_dsat=nucleolus,
+        shortfall=worst.dsat - nucleolus,
+        mean_shortfall=fmean(row.dsat - row.nucleolus_dsat for row in periods),
         **fees,
-        "exact": all(row["exact"] for row in periods) and None not in fees.values(),
-    }
+        exact=all(row.exact for row in periods) and None not in fees.values(),
+    )
 
 
-def _buildings(games: Sequence[ContractGame], contract: Contract) -> dict[str, dict[str, float]]:
+def _buildings(games: Sequence[ContractGame], contract: Contract) -> dict[str, ContractMember]:
     """Totals over the games, with the gap. Of those of one month so far, the last stands for all."""
     whole = {(game.settled.window.days.start, game.settled.window.names): game for game in games}
     frames = []
@@ -236,4 +264,4 @@ def _buildings(games: Sequence[ContractGame], contract: Contract) -> dict[str, d
         frames.append(pd.DataFrame(columns, index=window.names))
     totals = pd.concat(frames).groupby(level=0, sort=False).sum()
     totals["ownership"] /= totals.pop("days")
-    return {str(name): {str(k): float(v) for k, v in row.items()} for name, row in totals.iterrows()}
+    return {str(name): ContractMember(**row) for name, row in totals.iterrows()}

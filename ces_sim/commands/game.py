@@ -11,6 +11,7 @@ import pandas as pd
 
 from ces_sim.errors import InputError
 from ces_sim.game import Game
+from ces_sim.results.game import GameSummary
 from ces_sim.scenario.loading import read_text
 
 _RULES = ("nucleolus", "prenucleolus", "shapley")
@@ -21,22 +22,22 @@ _FORM = '{"kind": "cost" or "profit", "values": [...]}'
 class GameSolution:
     """The result of `solve_game`."""
 
-    _fields: dict[str, Any]
+    result: GameSummary
 
     def to_dict(self) -> dict[str, Any]:
         """What `ces-sim game --json` prints."""
-        return dict(self._fields)
+        return self.result.to_dict()
 
     @property
     def shares(self) -> pd.DataFrame:
         """By player and rule. The nucleolus is NaN where there is no imputation."""
-        players = pd.Index(self._fields["players"], name="player")
-        return pd.DataFrame({rule: self._fields[rule] for rule in _RULES}, index=players, dtype=float)
+        players = pd.Index(self.result.players, name="player")
+        return pd.DataFrame(self.result.shares, index=players, dtype=float)
 
     @property
     def dsat(self) -> pd.Series:
-        """By rule."""
-        return pd.Series(self._fields["dsat"], dtype=float, name="dsat")
+        """The largest gain that a subgroup has from leaving, by rule."""
+        return pd.Series(self.result.dsat, dtype=float, name="dsat")
 
     def __repr__(self) -> str:
         return f"<GameSolution>\n{self.shares}"
@@ -54,18 +55,17 @@ def solve_game(source: str | os.PathLike[str] | Mapping[str, Any]) -> GameSoluti
     worst = {
         rule: game.dsat(shares) for rule, shares in splits.items() if shares is not None and game.size > 1
     }
-    return GameSolution(
-        {
-            "kind": content["kind"],
-            "players": players,
-            **{rule: None if shares is None else shares.tolist() for rule, shares in splits.items()},
-            "dsat": {rule: worst[rule].value if rule in worst else None for rule in _RULES},
-            "witness": {
-                rule: [players[i] for i in worst[rule].witness] if rule in worst else None for rule in _RULES
-            },
-            "core_is_empty": "prenucleolus" in worst and worst["prenucleolus"].value > 0,
-        }
-    )
+    fields = {
+        "kind": content["kind"],
+        "players": players,
+        **{rule: None if shares is None else shares.tolist() for rule, shares in splits.items()},
+        "dsat": {rule: worst[rule].value if rule in worst else None for rule in _RULES},
+        "witness": {
+            rule: [players[i] for i in worst[rule].witness] if rule in worst else None for rule in _RULES
+        },
+        "core_is_empty": "prenucleolus" in worst and worst["prenucleolus"].value > 0,
+    }
+    return GameSolution(GameSummary.model_validate(fields))
 
 
 def _read(path: Path) -> Any:

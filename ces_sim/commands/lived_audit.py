@@ -1,130 +1,72 @@
 """The lived audit: a run's charges against what subgroups would have paid under the same controller."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ces_sim.commands.audit import (
-    BILLED_OTHERWISE,
-    horizon_of,
-    is_billed_otherwise,
-    peaks_before,
-    years_by_date,
-)
+from ces_sim.commands.stored_run import horizon_of, is_billed_otherwise, peaks_before, years_by_date
 from ces_sim.control.batteries import Batteries
 from ces_sim.control.simulate_day import Operator
 from ces_sim.control.user_controller import controller_named
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.meters.estimates.notice import notice_among
+from ces_sim.notes import Note
 from ces_sim.optimisation.solvers.threads import parallel_map
-from ces_sim.progress import SILENT, Progress
+from ces_sim.progress import Progress
+from ces_sim.results.audits import LivedAuditSummary, LivedSubgroup, LivedYear
 from ces_sim.results.provenance import code_in_words
 from ces_sim.results.reading import RunRecord, read_table
-from ces_sim.results.verdicts import Verdict, verdict_of, worst_of
-from ces_sim.scenario.plugins import NO_PLUGINS, Plugins
+from ces_sim.results.verdicts import verdict_of, worst_of
+from ces_sim.scenario.plugins import Plugins
 from ces_sim.settlement.split_accounts import stored_kwh_price
 from ces_sim.timeseries.series import Floats
 
 EVERY_SUBGROUP_UP_TO = 6
 _LIKELIEST = 12
-_OTHER_CODE = ", and the audit was not."
 
 Rows = tuple[int, ...]
 
 
-@dataclass(frozen=True)
-class LivedAudit:
-    """The result of `audit` with `lived`."""
-
-    _fields: dict[str, Any]
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `ces-sim audit --lived --json` prints."""
-        return dict(self._fields)
-
-    @property
-    def years(self) -> pd.DataFrame:
-        """A row for each community in each year, or for each part of it between changes of members."""
-        return pd.DataFrame(self._fields["years"])
-
-    @property
-    def dsat(self) -> float | None:
-        """The most that a subgroup would have gained. None if no community had two members."""
-        dsat: float | None = self._fields["dsat"]
-        return dsat
-
-    @property
-    def witness(self) -> list[str]:
-        return list(self._fields["witness"])
-
-    @property
-    def verdict(self) -> Verdict:
-        """Whether it `passes`, `fails` or is `undecided`."""
-        verdict: Verdict = self._fields["verdict"]
-        return verdict
-
-    @property
-    def passes(self) -> bool:
-        """Whether every subgroup was tried, and none would have gained a cent."""
-        return bool(self._fields["passes"])
-
-    @property
-    def exact(self) -> bool:
-        """Whether every subgroup was tried."""
-        return bool(self._fields["exact"])
-
-    def __repr__(self) -> str:
-        return f"<LivedAudit>\n{self.years.filter(['start', 'end', 'verdict', 'dsat', 'witness', 'exact'])}"
-
-
-def audit_lived(
-    run: RunRecord, plugins: Plugins = NO_PLUGINS, progress: Progress = SILENT, data: Path | None = None
-) -> LivedAudit:
-    """Live the run's days again for subgroups, each with its part of the battery."""
+def audit_lived(run: RunRecord, plugins: Plugins, progress: Progress, data: Path | None) -> LivedAuditSummary:
+    """Simulate a finished run's days again for subgroups, each with its part of the battery."""
     progress.stage("Reading")
     horizon = horizon_of(run, plugins, data)
-    warnings = notice_among(horizon.warnings)
+    notes = notice_among(horizon.warnings)
     own = [controller_named(dataset.scenario, plugins) for dataset in horizon.datasets]
-    if any(own) and plugins.record != run.summary["plugins"]:
-        warnings.append(f"The run was made with {code_in_words(run.summary['plugins'])}{_OTHER_CODE}")
-    warnings += [BILLED_OTHERWISE] * is_billed_otherwise(run, horizon)
-    return LivedAudit(_audited(run.folder, horizon, progress, warnings))
+    if any(own) and plugins.record != run.result.plugins:
+        notes.append(Note("audit.other_plugins", plugins=code_in_words(run.result.plugins)))
+    if billed_otherwise := is_billed_otherwise(run, horizon):
+        notes.append(Note("audit.billed_otherwise"))
+    return audit_tables(run.folder, horizon, progress, notes, undecided=billed_otherwise)
 
 
-def used_other_code(verdict: Mapping[str, Any]) -> bool:
-    """Whether the subgroups' controller came from other plugins than the run's."""
-    return any(warning.endswith(_OTHER_CODE) for warning in verdict["warnings"])
-
-
-def add_lived_audit(summary: dict[str, Any], folder: Path, horizon: Horizon, progress: Progress) -> None:
-    """Enter it in the summary of a run whose tables are written."""
-    summary["lived_audit"] = _audited(folder, horizon, progress, [])
-    summary["warnings"] += summary["lived_audit"]["warnings"]
-
-
-def _audited(folder: Path, horizon: Horizon, progress: Progress, warnings: list[str]) -> dict[str, Any]:
+def audit_tables(
+    folder: Path, horizon: Horizon, progress: Progress, notes: Sequence[Note] = (), *, undecided: bool = False
+) -> LivedAuditSummary:
+    """The same for a run whose tables are written."""
     spans = list(_spans(folder, horizon))
-    progress.stage("Living the subgroups' days", sum(len(span.subgroups) for span in spans))
+    progress.stage("Simulating the subgroups", sum(len(span.subgroups) for span in spans))
     years = [span.audited(progress) for span in spans]
-    if BILLED_OTHERWISE in warnings:
-        years = [year | {"verdict": "undecided"} for year in years]
-    verdict = worst_of(year["verdict"] for year in years)
-    if not (exact := all(year["exact"] for year in years)):
-        warnings.append(
-            f"In a community of more than {EVERY_SUBGROUP_UP_TO}, the lived audit tried only each building "
-            "alone and the likeliest subgroups. Another subgroup may gain more."
-        )
-    worst: dict[str, Any] = max(years, key=lambda year: year["dsat"], default={"dsat": None, "witness": []})
-    return (
-        {key: value for key, value in worst.items() if key != "subgroups"}
-        | {"lived": True, "verdict": verdict, "passes": verdict == "passes", "exact": exact}
-        | {"subgroups_tried": sum(year["subgroups_tried"] for year in years)}
-        | {"currency": horizon.scenario.currency, "years": years, "warnings": warnings}
+    if undecided:
+        years = [year.model_copy(update={"verdict": "undecided"}) for year in years]
+    verdict, exact = worst_of(year.verdict for year in years), all(year.exact for year in years)
+    worst = max(years, key=lambda year: year.dsat, default=None)
+    overall = {
+        "lived": True,
+        "verdict": verdict,
+        "passes": verdict == "passes",
+        "exact": exact,
+        "subgroups_tried": sum(year.subgroups_tried for year in years),
+        "currency": horizon.scenario.currency,
+        "years": years,
+        "notes": [*notes, *[Note("audit.some_subgroups", most=EVERY_SUBGROUP_UP_TO)] * (not exact)],
+    }
+    return LivedAuditSummary.model_validate(
+        (dict(worst) if worst else {"dsat": None, "witness": []}) | overall
     )
 
 
@@ -168,27 +110,27 @@ class _Span:
         self._closing = self._real_accounts(self._days[-1], opening=False)
         self.subgroups = self._worth_trying()
 
-    def audited(self, progress: Progress) -> dict[str, Any]:
-        def tried(rows: Rows) -> dict[str, Any]:
+    def audited(self, progress: Progress) -> LivedYear:
+        def tried(rows: Rows) -> LivedSubgroup:
             charged, cost = float(self._totals["share"].iloc[list(rows)].sum()), self._lived_cost(list(rows))
             progress.advance()
             members = [self._names[row] for row in rows]
-            return {"members": members, "charged": charged, "lived_cost": cost, "excess": charged - cost}
+            return LivedSubgroup(members=members, charged=charged, lived_cost=cost, excess=charged - cost)
 
-        subgroups = sorted(parallel_map(tried, self.subgroups), key=lambda each: -each["excess"])
-        dsat, exact = subgroups[0]["excess"], len(subgroups) == 2 ** len(self._names) - 2
-        return {
-            "start": str(self._horizon.dates[self._days.start]),
-            "end": str(self._horizon.dates[self._days[-1]]),
-            "days": len(self._days),
-            "members": self._names,
-            "verdict": verdict_of(dsat, dsat if exact else None),
-            "dsat": dsat,
-            "witness": subgroups[0]["members"],
-            "exact": exact,
-            "subgroups_tried": len(subgroups),
-            "subgroups": subgroups,
-        }
+        subgroups = sorted(parallel_map(tried, self.subgroups), key=lambda each: -each.excess)
+        dsat, exact = subgroups[0].excess, len(subgroups) == 2 ** len(self._names) - 2
+        return LivedYear(
+            start=self._horizon.dates[self._days.start],
+            end=self._horizon.dates[self._days[-1]],
+            days=len(self._days),
+            members=self._names,
+            verdict=verdict_of(dsat, dsat if exact else None),
+            dsat=dsat,
+            witness=subgroups[0].members,
+            exact=exact,
+            subgroups_tried=len(subgroups),
+            subgroups=subgroups,
+        )
 
     def _lived_cost(self, rows: list[int]) -> float:
         """Bills, wear and capital. Energy that it gains beyond its real accounts counts in its favour."""

@@ -11,15 +11,11 @@ from ces_sim.allocation.planning import Planner
 from ces_sim.control.real_bills import RealBills, largest_gain
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import everyone, players_in
+from ces_sim.notes import Note
 from ces_sim.optimisation.formulation.block import has_monthly_peak
 from ces_sim.results.verdicts import verdict_of
 from ces_sim.settlement.ledger import CENT
 from ces_sim.timeseries.series import Floats
-
-_CORRECTED = (
-    "The sizes and costs are those that did best on the real bills of all the days. The rule's savings are "
-    "scaled to the real one, and DSAT is the largest gain found on those bills."
-)
 
 
 class PlannedCosts:
@@ -91,7 +87,7 @@ class PlannedCosts:
             split,
             shares=self.no_storage - savings,
             exact=False,
-            note=f"{split.note} {_CORRECTED}".strip(),
+            notes=(*split.notes, Note("planning.on_real_bills")),
             standard_errors=None if split.standard_errors is None else factor * split.standard_errors,
             dsat=largest_gain(self.no_storage - savings, costs, planner.names),
         )

@@ -1,24 +1,20 @@
-"""The verbs that write pages from a finished folder."""
+"""The commands that write pages from a finished folder."""
 
 import datetime as dt
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 from ces_sim.errors import InputError
 from ces_sim.results.files import refuse_links
 from ces_sim.results.reading import RunRecord
 from ces_sim.results.sweep.reading import SweepRecord, is_sweep_folder
 
-if TYPE_CHECKING:
-    from ces_sim.commands.run_result import Run
-    from ces_sim.sweeps.result import Sweep
-
 Folder: TypeAlias = str | os.PathLike[str]
 
 
-def report(folder: "Folder | Run | Sweep", *, day: dt.date | str | None = None) -> Path:
+def report(folder: Folder | RunRecord | SweepRecord, *, day: dt.date | str | None = None) -> Path:
     """Write `report.html` in a run's or a sweep's folder, and return its path.
 
     A run's report opens on the dispatch of `day`, or of the day with the median saving.
@@ -36,7 +32,7 @@ def report(folder: "Folder | Run | Sweep", *, day: dt.date | str | None = None) 
 
 
 def statements(
-    folder: "Folder | Run",
+    folder: Folder | RunRecord,
     *,
     out: Folder | None = None,
     buildings: str | Sequence[str] = (),
@@ -67,5 +63,5 @@ def statements(
     )
 
 
-def _path(folder: "Folder | Run | Sweep") -> Path:
+def _path(folder: Folder | RunRecord | SweepRecord) -> Path:
     return folder.folder if isinstance(folder, RunRecord | SweepRecord) else Path(folder)

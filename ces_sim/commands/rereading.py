@@ -33,10 +33,6 @@ from ces_sim.scenario.schema import Scenario
 from ces_sim.settlement.ledger import CENT
 from ces_sim.timeseries.series import Floats
 
-READ_OTHERWISE = (
-    "The release that began this run read its files otherwise than this one, so its earlier days rest on "
-    "other readings than its later ones. Run it anew."
-)
 _MOST_ATTEMPTS = 60
 
 

@@ -2,40 +2,60 @@
 
 import datetime as dt
 import re
+import shlex
+import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from ces_sim.allocation.allocator import Rule, name_of
+from ces_sim.commands.arguments import Folder, data_folder, load_with_rule
+from ces_sim.commands.audit import audit_run
 from ces_sim.commands.contract import design_contract
-from ces_sim.commands.lived_audit import add_lived_audit
-from ces_sim.commands.rereading import READ_OTHERWISE, Rereading, reread_run
+from ces_sim.commands.lived_audit import audit_tables
+from ces_sim.commands.report import report
+from ces_sim.commands.rereading import Rereading, reread_run
+from ces_sim.commands.run_result import Run
+from ces_sim.commands.twin_run import against_nobody_leaving
 from ces_sim.errors import ControllerError, InputError
 from ces_sim.horizon.horizon import Horizon
+from ces_sim.notes import Note
+from ces_sim.optimisation.solvers.threads import using_workers
 from ces_sim.progress import SILENT, Progress
+from ces_sim.reports.terminal.progress import showing_progress
+from ces_sim.results.contract import DesignedContract
 from ces_sim.results.folder import RunFolder
-from ces_sim.results.reading import CHECKPOINT, as_frame, damaged, read_summary, read_table
+from ces_sim.results.input_paths import stored_scenario
+from ces_sim.results.model import Summary
+from ces_sim.results.reading import (
+    CHECKPOINT,
+    MANIFEST,
+    SCENARIO,
+    as_frame,
+    damaged,
+    defaults_to_go_on,
+    read_json,
+    read_summary,
+    read_table,
+)
 from ces_sim.results.recipes import recipes_by_place
-from ces_sim.results.stability import leavers_outcomes, price_of_holding
-from ces_sim.results.summary import summarise
+from ces_sim.results.stored_audits import keep_audit
+from ces_sim.results.summary import Tables, summarise
 from ces_sim.results.tables import SCHEMAS, to_arrow
-from ces_sim.scenario.plugins import NO_PLUGINS, Plugins
+from ces_sim.scenario.loading import Overrides, ScenarioLike
+from ces_sim.scenario.plugins import NO_PLUGINS, PluginPaths, Plugins, read_plugins
 from ces_sim.scenario.schema import Scenario
 from ces_sim.simulation.building import Building
 from ces_sim.simulation.model import CommunityModel, Setup
 from ces_sim.simulation.plans import StartPlan, plan_start
 from ces_sim.simulation.preparation import prepare, refuse_hopeless_run
-from ces_sim.simulation.record import DETAILS, Columns
+from ces_sim.simulation.record import DETAILS
 from ces_sim.simulation.user_code import UserCode
 from ces_sim.timeseries.series import Meters
-
-Tables = Callable[[str], pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -64,6 +84,79 @@ class RunOptions:
             "building_class": self.building_class.__qualname__ if own_class else None,
             "plugins": self.plugins.record or None,
         }
+
+
+def run(
+    scenario: ScenarioLike = None,
+    overrides: Overrides | None = None,
+    *,
+    out: Folder | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    rule: Rule | None = None,
+    building_class: type[Building] | None = None,
+    plugins: PluginPaths = None,
+    counterfactual: bool = False,
+    compare: bool = False,
+    audit: bool = False,
+    data: Folder | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Run:
+    """Size the battery, simulate the days, settle each period and review it. Write a run folder.
+
+    - `scenario`: a file, a bundled name, a mapping or a `Scenario`. By default, the bundled `default`.
+    - `overrides`: values by dotted key, as `--set` gives them.
+    - `out`: the run folder. By default, a new one under `runs`.
+    - `resume`, `overwrite`: go on with the run in `out`, or replace it. With `resume` and no `scenario`, the
+      run goes on with its own, and `data` is the folder to which its files have moved.
+    - `rule`: a rule's name, or a function from a `SharingProblem` to the shares.
+    - `building_class`: a subclass of `Building`, for members that decide otherwise.
+    - `plugins`: Python files whose functions and classes the scenario may name.
+    - `counterfactual`: also find whether leavers ended up better off.
+    - `compare`: also split the planning cost by every rule, however many the buildings.
+    - `audit`: also audit the run, and put the verdict in its report.
+    - `workers`: how many cores to use. By default, all.
+    - `progress`: show progress on standard error.
+    """
+    if resume and out is None:
+        raise InputError("--resume needs the run's folder. Give it with --out.")
+    if resume and out is not None and scenario is None:
+        if not (Path(out) / SCENARIO).exists():
+            raise InputError(f"{out}: there is no run to resume here. Give the scenario too, to start it.")
+        scenario = stored_scenario(Path(out), data_folder(data))
+    elif data is not None:
+        raise InputError(
+            "--data finds the files of a stored run, so it goes with --resume and no scenario. "
+            "A scenario names its own files."
+        )
+    defaults = {}
+    if resume and out is not None and (manifest := Path(out) / MANIFEST).exists():
+        defaults = defaults_to_go_on(read_json(manifest), Path(out))
+    loaded, own_rule = load_with_rule(scenario, overrides, rule, defaults)
+    folder = new_run_folder(loaded) if out is None else Path(out)
+    given = read_plugins(plugins)
+    options = RunOptions(
+        resume, overwrite, counterfactual, compare, own_rule, building_class or Building, given
+    )
+    try:
+        with using_workers(workers), showing_progress(progress) as display:
+            run_scenario(loaded, folder, options, display)
+    except KeyboardInterrupt:
+        if progress and (folder / SCENARIO).exists():
+            flags = ["--out", str(folder), *(part for f in given.files for part in ("--plugin", f.path))]
+            flags += ["--data", str(data)] * (data is not None) + ["--audit"] * audit
+            print(f"Interrupted. Go on with: ces-sim run --resume {shlex.join(flags)}", file=sys.stderr)
+        raise
+    finished = Run(folder)
+    try:
+        if audit:
+            with using_workers(workers), showing_progress(progress) as display:
+                verdict = audit_run(finished, loaded.settlement.time_limit, display, data_folder(data))
+            keep_audit(folder, verdict)
+    finally:
+        report(finished)
+    return finished
 
 
 def new_run_folder(scenario: Scenario) -> Path:
@@ -121,13 +214,12 @@ def run_scenario(
         progress.stage("Writing")
         folder.write_tables()
         summary = _summary(model, options, partial(read_table, out), progress)
-        summary["warnings"] += folder.code_warnings(options.code) + [READ_OTHERWISE] * (
-            not rereading.is_alike
-        )
-        summary["outcomes"] |= dict.fromkeys(folder.redefined_outcomes)
-        if scenario.simulation.lived_audit:
-            add_lived_audit(summary, out, horizon, progress)
-        folder.finish(summary)
+        notes = summary.notes + folder.code_notes(options.code)
+        notes += [Note("run.read_otherwise")] * (not rereading.is_alike)
+        outcomes = summary.outcomes.model_copy(update=dict.fromkeys(folder.redefined_outcomes))
+        lived = audit_tables(out, horizon, progress) if scenario.simulation.lived_audit else None
+        notes += lived.notes if lived else []
+        folder.finish(summary.model_copy(update={"notes": notes, "outcomes": outcomes, "lived_audit": lived}))
 
 
 @contextmanager
@@ -152,31 +244,31 @@ def summary_of_run(
     model = _model(Setup(horizon, plan or plan_start(horizon, compare=False), detailed=False), options)
     model.run_model()
     tables = {name: model.record.tables.get(name, []) for name in SCHEMAS if name not in DETAILS}
-    return _summary(model, options, lambda name: as_frame(to_arrow(name, tables[name])), SILENT)
+    return _summary(model, options, lambda name: as_frame(to_arrow(name, tables[name])), SILENT).to_dict()
 
 
-def _summary(model: CommunityModel, options: RunOptions, table: Tables, progress: Progress) -> dict[str, Any]:
-    summary = summarise(model.setup.horizon, model.setup.plan, model.missing, table, model.remains)
-    summary["plugins"] = options.plugins.record
-    summary["stability"] |= _against_nobody_leaving(model.setup, options, summary, table, progress)
-    if model.setup.horizon.scenario.contract.design_until:
-        _add_contract(summary, model.setup, progress)
-    return summary
+def _summary(model: CommunityModel, options: RunOptions, table: Tables, progress: Progress) -> Summary:
+    setup, horizon = model.setup, model.setup.horizon
+    summary = summarise(horizon, setup.plan, model.missing, table, model.remains)
+    if not summary.stability.held_together:
+        twin = _model(replace(setup, state=None, breakaways=False, detailed=False), options)
+        stability = against_nobody_leaving(summary, table, twin, progress, leavers=options.counterfactual)
+    else:
+        stability = summary.stability.model_copy(update={"leavers": [] if options.counterfactual else None})
+    summary = summary.model_copy(update={"stability": stability, "plugins": options.plugins.record})
+    return _with_contract(summary, setup, progress) if horizon.scenario.contract.design_until else summary
 
 
-def _add_contract(summary: dict[str, Any], setup: Setup, progress: Progress) -> None:
+def _with_contract(summary: Summary, setup: Setup, progress: Progress) -> Summary:
     horizon, meters = setup.horizon, setup.horizon.datasets[0].meters
     try:
         design = design_contract(
             horizon.scenario, horizon.plugins, progress, meters=meters, plan=setup.plan, mark=horizon.mark
-        ).to_dict()
+        )
     except InputError as error:
-        summary["warnings"].append(f"The designed contract is missing. {error}")
-        return
-    summary["warnings"] += [
-        warning for warning in design.pop("warnings") if warning not in summary["warnings"]
-    ]
-    summary["designed_contract"] = design
+        return summary.model_copy(update={"notes": [*summary.notes, Note("run.no_contract", reason=error)]})
+    notes = summary.notes + [note for note in design.notes if note not in summary.notes]
+    return summary.model_copy(update={"notes": notes, "designed_contract": DesignedContract(**dict(design))})
 
 
 def _prepared(scenario: Scenario, meters: Meters | None, options: RunOptions) -> Horizon:
@@ -197,46 +289,3 @@ def _resumed(
         return _model(Setup(horizon, StartPlan(**saved["plan"]), saved["model"], progress.status), options)
     except (KeyError, TypeError) as error:
         raise damaged(out / CHECKPOINT, repr(error)) from None
-
-
-def _against_nobody_leaving(
-    setup: Setup, options: RunOptions, summary: dict[str, Any], table: Tables, progress: Progress
-) -> dict[str, Any]:
-    """What the splits cost, and what would have prevented them, from a twin run in which nobody leaves."""
-    if summary["stability"]["held_together"]:
-        return {"money_lost": 0.0, "leavers": [] if options.counterfactual else None}
-    alone = replace(setup, state=None, breakaways=False, detailed=False)
-    total_cost, shares, reviews = _twin_run(alone, options, progress)
-    beyond_shares = sum(
-        each["switching_costs"] + each["debt_on_scrap"] for each in summary["buildings"].values()
-    )
-    leavers = None
-    if options.counterfactual:
-        twin_shares = as_frame(to_arrow("shares", shares))
-        leavers = leavers_outcomes(table("events"), table("shares"), table("ledger"), twin_shares)
-    lost = summary["total_cost"] + beyond_shares - total_cost
-    return {"money_lost": lost, "leavers": leavers} | price_of_holding(as_frame(to_arrow("reviews", reviews)))
-
-
-def _twin_run(
-    setup: Setup, options: RunOptions, progress: Progress
-) -> tuple[float, list[Columns], list[Columns]]:
-    """Its total cost, its shares if the options ask for them, and its reviews."""
-    twin = _model(setup, options)
-    progress.stage("Simulating with nobody leaving", len(setup.horizon))
-    total_cost = 0.0
-    shares: list[Columns] = []
-    reviews: list[Columns] = []
-    while twin.running:
-        twin.step()
-        tables = twin.record.take()
-        total_cost += sum(
-            float((b["bill"] + b["wear"] + b["capital"] + b["battery_bill"]).sum()) for b in tables["bills"]
-        )
-        paid = [b for b in tables.get("ledger", []) if b["kind"][0] == "switching_cost" and b["building"][0]]
-        total_cost += sum(batch["cents"][0] for batch in paid) / 100
-        total_cost -= sum(b["amount"].sum() for b in tables.get("investments", []) if b["kind"][0] == "scrap")
-        shares += tables.get("shares", []) if options.counterfactual else []
-        reviews += tables.get("reviews", [])
-        progress.advance()
-    return total_cost, shares, reviews

@@ -1,6 +1,7 @@
 """A finished run, as Python sees it."""
 
 import datetime as dt
+import os
 from typing import TYPE_CHECKING
 
 from ces_sim.reports.figures.of_run import RunFigures
@@ -66,3 +67,8 @@ class Run(RunRecord):
         from ces_sim.reports.run.page import run_card
 
         return run_card(self)
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    """Open the folder of a finished run, written by this release or an earlier one."""
+    return Run(folder)

@@ -5,6 +5,7 @@ from copy import deepcopy
 from typing import Any
 
 from ces_sim.migration import FORMAT
+from ces_sim.notes import Note
 
 _ADDED: dict[str, Any] = {
     "missing": {},
@@ -30,9 +31,13 @@ _CENT = 0.01
 
 def todays_summary(stored: Mapping[str, Any]) -> dict[str, Any]:
     """What it holds is kept. A sweep's shortened summary has no lists of settlements, events or years."""
-    if stored["format_version"] == FORMAT:
+    if stored["format_version"] == FORMAT and "notes" in stored:
         return dict(stored)
-    summary = deepcopy({**_ADDED, **stored})
+    summary = with_notes(deepcopy({**_ADDED, **stored}))
+    if summary["lived_audit"]:
+        summary["lived_audit"] = todays_audit(summary["lived_audit"])
+    if stored["format_version"] == FORMAT:
+        return summary
     for part, added in _ADDED_BY_PART.items():
         if summary.get(part):
             summary[part] = added | summary[part]
@@ -46,8 +51,6 @@ def todays_summary(stored: Mapping[str, Any]) -> dict[str, Any]:
     gains = [each["dsat"] for each in summary.get("settlements", ()) if len(each["members"]) > 1]
     gains += [gain for gain in [summary["stability"]["largest_dsat"]] if gain is not None]
     summary["stability"]["verdict"] = _verdict(max(gains, default=None), summary["exact"])
-    if summary["lived_audit"]:
-        summary["lived_audit"] = todays_audit(summary["lived_audit"])
     if design := summary["designed_contract"]:
         for span in filter(None, (design["used"], design["later"], *design.get("periods", ()))):
             span["verdict"] = _verdict(span["dsat"], span["exact"])
@@ -57,14 +60,22 @@ def todays_summary(stored: Mapping[str, Any]) -> dict[str, Any]:
 def todays_audit(stored: Mapping[str, Any]) -> dict[str, Any]:
     """One that was not exact decides nothing, but for a lived audit's subgroup that really gained."""
     if "verdict" in stored:
-        return dict(stored)
+        return with_notes(stored)
 
     def judged(part: Mapping[str, Any]) -> dict[str, Any]:
         proved = stored["exact"] or (stored.get("lived") and (part["dsat"] or 0) >= _CENT)
         verdict = _verdict(part["dsat"], bool(proved))
         return {**part, "verdict": verdict} | ({"passes": verdict == "passes"} if "passes" in part else {})
 
-    return judged(stored) | ({"years": list(map(judged, stored["years"]))} if "years" in stored else {})
+    years = {"years": list(map(judged, stored["years"]))} if "years" in stored else {}
+    return with_notes(judged(stored) | years)
+
+
+def with_notes(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Warnings that were stored as text alone get the code `run.stored`."""
+    if "notes" in stored:
+        return dict(stored)
+    return {**stored, "notes": [Note("run.stored", text=text).to_dict() for text in stored["warnings"]]}
 
 
 def _verdict(dsat: float | None, proved: bool) -> str:

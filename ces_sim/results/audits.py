@@ -3,6 +3,8 @@
 import datetime as dt
 from typing import Annotated, Literal
 
+from pydantic import Field
+
 from ces_sim.results.allocation import Dsat
 from ces_sim.results.definitions import Figure, Result, ResultWithNotes, Verdict
 
@@ -72,7 +74,7 @@ class LivedAuditSummary(ResultWithNotes):
     end: dt.date | None = None
     days: int | None = None
     members: list[str] | None = None
-    years: list[LivedYear] = []
+    years: list[LivedYear] = Field(default_factory=list)
 
 
 AnyAudit = AuditSummary | LivedAuditSummary

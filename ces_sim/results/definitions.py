@@ -1,8 +1,10 @@
 """How a result and its figures are defined. The JSON, a sweep's columns and the manual all come from here."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
+import pandas as pd
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, computed_field
 
 from ces_sim.notes import Note
@@ -37,6 +39,11 @@ class Result(BaseModel):
         """By field name, in the order of definition."""
         fields = cls.model_fields.items()
         return {name: one for name, field in fields for one in field.metadata if isinstance(one, Figure)}
+
+    @classmethod
+    def compute(cls, name: str, terms: Mapping[str, Any]) -> Any:
+        """A figure by its formula. The terms may be numbers, or columns of them."""
+        return pd.eval(cls.figures()[name].formula, engine="python", resolvers=[dict(terms)])
 
 
 def _as_note(value: Any) -> Note:

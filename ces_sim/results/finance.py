@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ces_sim.game.rules import parts_of
+from ces_sim.notes import Note
+from ces_sim.results.model import Finance, Investment
 from ces_sim.settlement.ledger import CENT
+from ces_sim.settlement.life_cycle import Remains
 from ces_sim.timeseries.calendar import NEARLY_A_YEAR, years_after
 from ces_sim.timeseries.series import Floats
 
@@ -78,9 +81,14 @@ def battery_returns(shares: pd.DataFrame) -> pd.Series:
 
 
 def finance(
-    shares: pd.DataFrame, investments: pd.DataFrame, ledger: pd.DataFrame, names: list[str], rate: float
-) -> tuple[dict[str, Any] | None, list[str]]:
-    """Each building as an investor who pays cash for its part, in place of the repayments. And warnings.
+    shares: pd.DataFrame,
+    investments: pd.DataFrame,
+    ledger: pd.DataFrame,
+    names: list[str],
+    rate: float,
+    remains: Remains,
+) -> tuple[Finance | None, list[Note]]:
+    """Each building as an investor who pays cash for its part, in place of the repayments.
 
     A year's return is its saving before repayments, and is dated at the year's end. Purchases, transfers and
     fees have their own dates. What is still owed on working batteries at the end comes back as their residual
@@ -112,9 +120,9 @@ def finance(
     bought = by_day(cash, cash["day"], cash["amount"])
     paid = bought + by_day(fees, (fees["date"] - start).dt.days + 1, fees["cents"] / 100)
     residuals = 0.0 - by_day(left, left["day"], left["amount"])[-1]
-    warnings: list[str] = []
+    notes: list[Note] = []
 
-    def figures(who: str, columns: list[int]) -> dict[str, Any]:
+    def figures(who: str, columns: list[int]) -> Investment:
         its_earned, its_paid = earned[:, columns].sum(axis=1), paid[:, columns].sum(axis=1)
         returns = by_year(its_earned[:-1], np.arange(1.0, days + 1))
         residual_value = float(residuals[columns].sum())
@@ -129,26 +137,26 @@ def finance(
             roots = break_even_rates(flows[dated], years[dated])
             irr = rate_of_return(roots, npv, rate)
             if irr is None and roots:
-                warnings.append(
-                    f"No rate of return is given for {who}, since the net present value is 0 at several "
-                    f"rates: {', '.join(f'{root:.1%}' for root in roots)}. Go by the net present value."
-                )
+                rates = ", ".join(f"{root:.1%}" for root in roots)
+                notes.append(Note("run.several_rates", who=who, rates=rates))
             if (day := payback_day(its_earned, its_paid, int(purchases[0]))) is not None:
                 payback = float(np.interp(day, np.arange(days + 1), years))
-        return {
-            "npv": npv,
-            "irr": irr,
-            "payback_years": payback,
-            "cash_flows": (returns - by_year(its_paid, np.arange(days + 1.0))).tolist(),
-            "residual_value": residual_value,
-        }
+        return Investment(
+            npv=npv,
+            irr=irr,
+            payback_years=payback,
+            cash_flows=(returns - by_year(its_paid, np.arange(days + 1.0))).tolist(),
+            residual_value=residual_value,
+        )
 
-    return {
-        "discount_rate": rate,
-        "years": years[edges].tolist(),
-        "community": figures("the community", list(range(len(names)))),
-        "buildings": {name: figures(name, [column]) for column, name in enumerate(names)},
-    }, warnings
+    return Finance(
+        discount_rate=rate,
+        years=years[edges].tolist(),
+        community=figures("the community", list(range(len(names)))),
+        buildings={name: figures(name, [column]) for column, name in enumerate(names)},
+        years_left=remains.years_left,
+        yearly_fade=remains.yearly_fade,
+    ), notes
 
 
 def _earned_by_day(shares: pd.DataFrame, names: list[str]) -> Floats:

@@ -10,9 +10,11 @@ from typing import Any
 
 from ces_sim.errors import InputError
 from ces_sim.migration import FORMAT
+from ces_sim.notes import Note
 from ces_sim.results import journal
 from ces_sim.results.files import appending, replacing, write_json, writing
 from ces_sim.results.input_paths import relative_paths
+from ces_sim.results.model import Summary
 from ces_sim.results.provenance import (
     code_in_words,
     differences,
@@ -106,14 +108,12 @@ class RunFolder:
         """Those that have changed their meaning since the run began."""
         return list(read_json(self.path / MANIFEST).get("redefined", ()))
 
-    def code_warnings(self, code: Mapping[str, Any]) -> list[str]:
+    def code_notes(self, code: Mapping[str, Any]) -> list[Note]:
         """Where the run ends under other code than it began with."""
         manifest = read_json(self.path / MANIFEST)
         warnings = release_warnings(manifest["versions"], "run")
         if (first := manifest["code"].get("plugins")) != code["plugins"]:
-            warnings.append(
-                f"The run began with {code_in_words(first)}, which was changed after a controller failed."
-            )
+            warnings.append(Note("run.plugins_corrected", plugins=code_in_words(first)))
         return warnings
 
     @contextmanager
@@ -179,9 +179,9 @@ class RunFolder:
                 with replacing(self.path / f"{table}.parquet") as file:
                     journal.write_parquet(self.path / JOURNAL, self._length, table, file)
 
-    def finish(self, summary: Mapping[str, Any]) -> None:
+    def finish(self, summary: Summary) -> None:
         with writing(self.path, _ADVICE):
-            write_json(self.path / SUMMARY, summary)
+            write_json(self.path / SUMMARY, summary.to_dict())
             for name in (CHECKPOINT, JOURNAL):
                 (self.path / name).unlink(missing_ok=True)
 

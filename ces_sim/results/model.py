@@ -3,12 +3,14 @@
 import datetime as dt
 from typing import Annotated
 
+from pydantic import Field
+
 from ces_sim.results.allocation import RuleShares
 from ces_sim.results.audits import LivedAuditSummary
 from ces_sim.results.contract import DesignedContract
 from ces_sim.results.definitions import Figure, Result, ResultWithNotes, Verdict
 
-_COST = "share + exit_fees + switching_costs + account_payments + debt_on_scrap"
+_SAVING = "no_storage_cost - share - (exit_fees + switching_costs + account_payments) - debt_on_scrap"
 
 
 class BuildingTotals(Result):
@@ -30,7 +32,7 @@ class BuildingTotals(Result):
     """For stored energy that changed hands when members parted."""
     debt_on_scrap: Annotated[float, Figure("Owed on scrapped batteries", "money")]
     """Still owed at the end on batteries that are gone. No total cost holds it."""
-    saving: Annotated[float, Figure("Saving", "money", f"no_storage_cost - ({_COST})")]
+    saving: Annotated[float, Figure("Saving", "money", _SAVING)]
     """Against no battery and no sharing, after all that it paid or still owes."""
     sharing_only_cost: Annotated[float, Figure("Sharing alone", "money")]
     """Its bills with sharing between meters and no battery."""
@@ -56,7 +58,9 @@ class BuildingTotals(Result):
     @property
     def cost(self) -> float:
         """All that it paid or still owes."""
-        return self.no_storage_cost - self.saving
+        return (
+            self.share + self.debt_on_scrap + (self.exit_fees + self.switching_costs + self.account_payments)
+        )
 
     @property
     def saving_fraction(self) -> float | None:
@@ -196,7 +200,7 @@ class Stability(Result):
     leavers: list[Leavers] | None
     """With `run --counterfactual`: what each breakaway's members `paid` from then on, fees included, and
     what they would have, `had_nobody_left`."""
-    partitions: list[Partition] = []
+    partitions: list[Partition] = Field(default_factory=list)
     """Who was with whom, from each change on."""
 
 
@@ -314,9 +318,9 @@ class Summary(ResultWithNotes):
     """Whether every settlement's shares and DSAT are exact."""
     buildings: dict[str, BuildingTotals]
     plan: Plan
-    settlements: list[SettlementRow] = []
+    settlements: list[SettlementRow] = Field(default_factory=list)
     """Most columns of that table, with `shares`, `payments` and `dsat_bounds`."""
-    events: list[EventRow] = []
+    events: list[EventRow] = Field(default_factory=list)
     """The rows of that table."""
     dsat_check: DsatCheck
     stability: Stability

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ces_sim.results.model import Outcomes
 from ces_sim.settlement.ledger import CENT
 from ces_sim.timeseries.series import Floats
 
@@ -19,7 +20,7 @@ def gini(values: Floats) -> float | None:
 
 def outcomes(
     buildings: pd.DataFrame, days: pd.DataFrame, investments: pd.DataFrame, *, has_carbon: bool
-) -> dict[str, Any]:
+) -> Outcomes:
     totals = days.drop(columns="date").sum()
     grants = float(investments["grant"].sum())
     billed = buildings[buildings["no_storage_cost"] > 0]
@@ -31,7 +32,6 @@ def outcomes(
         "buildings_worse_off": int((buildings["saving"] <= -CENT).sum()),
         "grants": grants,
         "public_feed_in": float(totals["public_feed_in"]),
-        "public_cost": grants + float(totals["public_feed_in"]) + float(totals["rewards"]),
         "rewards": float(totals["rewards"]),
         "sharing_fees": float(totals["sharing_fees"]),
         "shared_kwh": float(totals["shared_kwh"]),
@@ -56,4 +56,4 @@ def outcomes(
         figures[f"{case}peak_kw"] = float(days[f"{case}peak_kw"].max())
         kg = days[f"{case}emissions_kg"]
         figures[f"{case}emissions_kg"] = float(kg.sum()) if has_carbon and kg.notna().all() else None
-    return figures
+    return Outcomes(**figures, public_cost=Outcomes.compute("public_cost", figures))

@@ -15,6 +15,7 @@ import tomli_w
 from pydantic import BaseModel
 
 from ces_sim.errors import InputError
+from ces_sim.notes import Note
 from ces_sim.scenario.data import Dialect, FileRecipe
 from ces_sim.scenario.loading import as_table, leaves, load_scenario
 from ces_sim.scenario.schema import Scenario
@@ -32,14 +33,9 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {package: _version(package) for package in _PACKAGES}
 
 
-def release_warnings(began_with: Mapping[str, str], what: str) -> list[str]:
+def release_warnings(began_with: Mapping[str, str], what: str) -> list[Note]:
     first, now = began_with.get("ces-sim"), _version("ces-sim")
-    if first == now:
-        return []
-    return [
-        f"The {what} began under ces-sim {first}, and went on under {now}. What it had finished keeps the "
-        "earlier figures, which may have been corrected since. Run it anew for one set of rules throughout."
-    ]
+    return [] if first == now else [Note("run.other_release", what=what, first=first, now=now)]
 
 
 @cache

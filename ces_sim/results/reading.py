@@ -5,12 +5,14 @@ import os
 import struct
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pydantic import ValidationError
 
 from ces_sim.errors import InputError
 from ces_sim.migration import FORMAT
@@ -20,6 +22,8 @@ from ces_sim.migration.scenarios import STORED_SCENARIO
 from ces_sim.migration.summaries import todays_audit, todays_summary
 from ces_sim.migration.tables import ADDED_COLUMNS, ADDED_TABLES, with_added_columns
 from ces_sim.results import journal
+from ces_sim.results.definitions import Result
+from ces_sim.results.model import Summary
 from ces_sim.results.tables import SCHEMAS
 from ces_sim.scenario.loading import load_with_defaults
 from ces_sim.scenario.schema import Scenario
@@ -28,6 +32,8 @@ MANIFEST, SCENARIO, SUMMARY = "run.json", STORED_SCENARIO, "summary.json"
 CHECKPOINT, JOURNAL = "checkpoint.json", "journal.bin"
 AUDIT, LIVED_AUDIT = "audit.json", "lived_audit.json"
 _SUMMARY_KEYS = ("total_cost", "buildings", "settlements", "events", "plan", "dsat_check", "stability")
+
+Stored = TypeVar("Stored", bound=Result)
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -98,6 +104,15 @@ def damaged(path: Path, cause: object) -> InputError:
     )
 
 
+def validated(kind: type[Stored], content: Mapping[str, Any], path: Path) -> Stored:
+    """What the file at `path` held, typed. One that was edited by hand may not fit."""
+    try:
+        return kind.model_validate(content)
+    except ValidationError as error:
+        place = ".".join(map(str, error.errors()[0]["loc"]))
+        raise damaged(path, f'"{place}" is missing or wrong') from None
+
+
 def read_table(
     folder: Path, table: str, columns: Sequence[str] | None = None, filters: Any = None
 ) -> pd.DataFrame:
@@ -147,6 +162,7 @@ class RunRecord:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
+        """The run folder."""
         if not (self.folder / SUMMARY).exists():
             if (self.folder / MANIFEST).exists():
                 read_json(self.folder / MANIFEST)
@@ -160,10 +176,22 @@ class RunRecord:
             cause = "this is not a run folder" if self.folder.exists() else "there is no such folder"
             raise InputError(f"{folder}: {cause}. Give the folder that ces-sim run wrote.")
         self.summary = read_summary(self.folder)
+        """The content of `summary.json`."""
         if missing := [key for key in _SUMMARY_KEYS if key not in self.summary]:
             raise damaged(self.folder / SUMMARY, f'it has no "{missing[0]}"')
         for table in SCHEMAS:
             stored_columns(self.folder, table)
+
+    @cached_property
+    def result(self) -> Summary:
+        """The summary as the program reads it, typed. It is not public."""
+        result = validated(Summary, self.summary, self.folder / SUMMARY)
+        grouped = [sorted(chain(*partition.communities)) for partition in result.stability.partitions]
+        if not (result.settlements and grouped):
+            raise damaged(self.folder / SUMMARY, '"settlements" is missing or wrong')
+        if any(names != sorted(result.buildings) for names in grouped):
+            raise damaged(self.folder / SUMMARY, '"buildings" is missing or wrong')
+        return result
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -249,4 +277,4 @@ class RunRecord:
     def partitions(self) -> pd.DataFrame:
         """Each building's community, by the first day of each period."""
         table = self.shares.pivot(index="start", columns="building", values="community")
-        return table[list(self.summary["buildings"])]
+        return table[list(self.result.buildings)]

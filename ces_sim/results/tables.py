@@ -1,4 +1,4 @@
-"""The run folder's tables. Tables and columns are only ever added, each with a line in `additions.py`."""
+"""The run folder's tables. Tables and columns are only ever added, each with a line in `migration.tables`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -8,7 +8,7 @@ import pytest
 import ces_sim
 from ces_sim.cli import app
 from ces_sim.cli.keeping import keep_verdict
-from ces_sim.results.verdicts import read_verdicts
+from ces_sim.results.stored_audits import read_audits
 from tests.cli.running import invoke
 from tests.reports.samples import site, words
 
@@ -41,7 +41,7 @@ def test_both_verdicts_are_kept_and_lead_the_report(folder):
     assert "has not been audited" in words(folder / "report.html")
     for name, flags in FILES.items():
         printed = json.loads(audit(folder, "--json", *flags).stdout)
-        kept = read_verdicts(ces_sim.load_run(folder))[name.removesuffix(".json")]
+        kept = read_audits(ces_sim.load_run(folder))[name.removesuffix(".json")].to_dict()
         assert kept == printed | {"format_version": 1}
     page = words(folder / "report.html")
     assert "audit" in page.partition("<h1>")[2].partition("</h1>")[0]
@@ -75,7 +75,7 @@ def test_the_verdict_on_other_charges_is_ignored(folder, tmp_path):
     audit(folder, "--lived")
     other = ces_sim.run(site(["A", "B"], days=1), out=tmp_path / "other", workers=1)
     shutil.copy(folder / "lived_audit.json", other.folder)
-    assert not read_verdicts(other)
+    assert not read_audits(other)
 
 
 def test_a_folder_of_the_first_release_takes_a_verdict(folder, tmp_path):

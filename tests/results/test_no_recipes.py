@@ -13,8 +13,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import ces_sim
-from ces_sim.commands.audit import BILLED_OTHERWISE
-from ces_sim.commands.rereading import READ_OTHERWISE
+from ces_sim.notes import Note
+
+BILLED_OTHERWISE, READ_OTHERWISE = Note("audit.billed_otherwise"), Note("run.read_otherwise")
 
 
 @pytest.fixture

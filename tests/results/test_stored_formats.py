@@ -16,8 +16,8 @@ import ces_sim
 from ces_sim.migration import FORMAT
 from ces_sim.migration import tables as additions
 from ces_sim.results.reading import SCENARIO, read_json, read_table
+from ces_sim.results.stored_audits import read_audits
 from ces_sim.results.tables import SCHEMAS
-from ces_sim.results.verdicts import read_verdicts
 from ces_sim.scenario.loading import leaves
 
 FORMATS = sorted(Path(__file__).parent.glob("format-*"))
@@ -60,7 +60,7 @@ def test_a_stored_audit_that_was_not_exact_decides_nothing(tmp_path):
     stored = json.loads(path.read_text())
     for exact, dsat, verdict in [(True, -1.0, "passes"), (True, 1.0, "fails"), (False, -1.0, "undecided")]:
         path.write_text(json.dumps(stored | {"exact": exact, "dsat": dsat}))
-        assert read_verdicts(run)["audit"]["verdict"] == verdict
+        assert read_audits(run)["audit"].verdict == verdict
 
 
 def test_an_interrupted_run_resumes_to_the_finished_one(stored):

@@ -11,7 +11,8 @@ from ces_sim.reports.phrases import amount, listed
 from ces_sim.reports.run.purchase import Purchase, purchase_of, purchase_sentence
 from ces_sim.reports.terminal import audit as audits
 from ces_sim.results.reading import RunRecord, read_table
-from ces_sim.results.verdicts import read_verdicts, run_verdict
+from ces_sim.results.stored_audits import read_audits
+from ces_sim.results.verdicts import run_verdict
 from ces_sim.settlement.ledger import CENT
 
 
@@ -26,7 +27,7 @@ class RunAnswer:
     def __init__(self, run: RunRecord) -> None:
         self.run = as_shown(run)
         self.summary = summary = self.run.summary
-        self.inputs, self.verdicts = Inputs.of_run(run.folder), read_verdicts(run)
+        self.inputs, self.verdicts = Inputs.of_run(run.folder), read_audits(run)
         self.saving: float = (
             summary["no_storage_cost"] - summary["total_cost"] - phrases.owed_on_scrap(summary)
         )
@@ -56,7 +57,7 @@ class RunAnswer:
         clauses = [self._standing]
         if not self.summary["stability"]["held_together"]:
             clauses.append("the group breaks up")
-        clauses += audits.verdict_clauses(self.verdicts)
+        clauses += audits.verdict_clauses(self.verdicts.values())
         text = ", and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
         return f"With perfect foresight, {text}" if self.has_foresight else text[0].upper() + text[1:]
 
@@ -183,7 +184,7 @@ class RunAnswer:
             if any(s["operating_gap"] <= -CENT for s in self.summary["settlements"]):
                 yield phrases.GAP_BELOW_ZERO
             lived = self.verdicts.get("lived_audit")
-            outcome = audits.verdict_clauses({"": lived})[0] if lived else 'use "ces-sim audit --lived"'
+            outcome = audits.verdict_clauses([lived])[0] if lived else 'use "ces-sim audit --lived"'
             yield f"Whether the split holds as the battery was really run is another question: {outcome}."
         if self.worse_off:
             yield "Staying does not show that joining paid: some members would have paid less alone."
@@ -202,7 +203,7 @@ class RunAnswer:
         summary = self.summary
         notes = self.assumed
         notes += summary["warnings"]
-        notes += [note for verdict in self.verdicts.values() for note in audits.warnings(verdict)]
+        notes += [note for verdict in self.verdicts.values() for note in audits.notes(verdict)]
         if (
             self.saving > 0
             and summary["finance"]

@@ -19,7 +19,6 @@ from ces_sim.reports.run import tables as run_tables
 from ces_sim.reports.run import tiles as meeting
 from ces_sim.reports.run.answer import RunAnswer
 from ces_sim.reports.run.dispatch_days import chosen_day, dispatch_days
-from ces_sim.reports.run.summary_shape import require_whole_summary
 from ces_sim.reports.table import titled
 from ces_sim.reports.terminal import audit as audits
 from ces_sim.reports.terminal import term_sheet
@@ -34,7 +33,6 @@ _MOST_IDLE_LINES = 10
 
 
 def write_run_report(run: RunRecord, day: dt.date | str | None = None) -> Path:
-    require_whole_summary(run)
     answer = RunAnswer(run)
     run = answer.run
     summary, date = run.summary, chosen_day(run, day)
@@ -71,6 +69,7 @@ def write_run_report(run: RunRecord, day: dt.date | str | None = None) -> Path:
         members=member_tables,
         audits=audits,
         term_sheet=term_sheet,
+        designed=run.result.designed_contract,
         tables=run_tables,
         figures=figures | operated,
         days=days,
@@ -85,7 +84,6 @@ def write_run_report(run: RunRecord, day: dt.date | str | None = None) -> Path:
 
 def run_card(run: RunRecord) -> str:
     """The answer and each building's costs, as a fragment of HTML with no script."""
-    require_whole_summary(run)
     answer = RunAnswer(run)
     sentences = [answer.who_gains, answer.audit, answer.battery, answer.savings, answer.stability]
     costs = {titled("What each building pays", run.summary["currency"]): member_tables.costs(answer)}

@@ -26,9 +26,9 @@ def tiles(answer: RunAnswer) -> Iterator[Tile]:
         life = f"against a life of {purchase.lifetime_years:g} years"
         title = f"Payback{', at best' * answer.is_ceiling}"
         yield title, purchase.whole.payback.removeprefix("about "), life, purchase.outlasts_the_battery
-    for audit in (each for each in answer.verdicts.values() if each["years"]):
-        verdict = audit["verdict"]
-        against = "against the same controller" if audit.get("lived") else "against hindsight"
+    for audit in (each for each in answer.verdicts.values() if each.years):
+        verdict = audit.verdict
+        against = "against the same controller" if audits.name(audit) != "audit" else "against hindsight"
         yield audits.name(audit).capitalize(), verdict.capitalize(), against, verdict == "fails"
 
 

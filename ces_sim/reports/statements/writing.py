@@ -12,7 +12,6 @@ from ces_sim.meters.estimates.notice import notice_among, percent
 from ces_sim.reports.phrases import baseline
 from ces_sim.reports.run import tiles as meeting
 from ces_sim.reports.run.answer import RunAnswer
-from ces_sim.reports.run.summary_shape import require_whole_summary
 from ces_sim.reports.statements.formats import FORMATS
 from ces_sim.reports.statements.periods import Statements, periods_of
 from ces_sim.results.files import replacing, writing
@@ -28,7 +27,6 @@ def write_statements(
     formats: Sequence[str],
     overwrite: bool,
 ) -> list[Path]:
-    require_whole_summary(run)
     answer = RunAnswer(run)
     summary, names = run.summary, list(run.summary["buildings"])
     require_known("building", buildings, names)

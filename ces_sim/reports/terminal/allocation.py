@@ -1,15 +1,11 @@
 """The result of `allocate`, in words and tables."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from ces_sim.reports import phrases
 from ces_sim.reports.ordering import in_reading_order
 from ces_sim.reports.phrases import amount, battery, counted, dsat_figure, listed
 from ces_sim.reports.table import Table, percent, titled
 from ces_sim.reports.terminal.console import money
-
-Result = Mapping[str, Any]
+from ces_sim.results.allocation import AllocationSummary
 
 _CASES = {
     "private": "A battery each",
@@ -23,53 +19,53 @@ _VERDICTS = {
 }
 
 
-def headline(result: Result) -> str:
-    if not result["energy_kwh"] + result["power_kw"] > 0:
-        return "No battery pays." if result["exact"] else "No battery was found that pays."
-    size = battery(result["energy_kwh"], result["power_kw"])
-    found = " found" * (result["verdict"] == "undecided")
-    return f"The best battery{found} has {size}.{phrases.passing_through(result)}"
+def headline(result: AllocationSummary) -> str:
+    if not result.energy_kwh + result.power_kw > 0:
+        return "No battery pays." if result.exact else "No battery was found that pays."
+    size = battery(result.energy_kwh, result.power_kw)
+    found = " found" * (result.verdict == "undecided")
+    return f"The best battery{found} has {size}.{phrases.passing_through(result.to_dict())}"
 
 
-def sentences(result: Result) -> list[str]:
-    currency, sharing_only = result["currency"], result["sharing_only_cost"]
+def sentences(result: AllocationSummary) -> list[str]:
+    currency, sharing_only = result.currency, result.sharing_only_cost
     told = [
-        f"Total cost: {amount(result['total_cost'], currency)} a day, "
-        f"of which {money(result['capital'])} is capital."
+        f"Total cost: {amount(result.total_cost, currency)} a day, "
+        f"of which {money(result.capital)} is capital."
     ]
-    if round(by_sharing := sum(result["no_storage_cost"].values()) - sharing_only, 2):
-        told.append(phrases.sharing_sentence(by_sharing, sharing_only - result["total_cost"], currency))
-    if (real := result["saving_on_all_days"]) is not None:
+    if round(by_sharing := sum(result.no_storage_cost.values()) - sharing_only, 2):
+        told.append(phrases.sharing_sentence(by_sharing, sharing_only - result.total_cost, currency))
+    if (real := result.saving_on_all_days) is not None:
         told.append(
             f"On the real bills of all the days the battery saves {amount(real, currency)} a day, "
-            f"where these figures make it {money(sharing_only - result['total_cost'])}."
+            f"where these figures make it {money(sharing_only - result.total_cost)}."
         )
-    if result["witness"]:
-        dsat = dsat_figure(result["dsat_bounds"], 4)
-        told.append(f"DSAT: {dsat} ({_VERDICTS[result['verdict']]}). Witness: {listed(result['witness'])}.")
-    solved = counted(result["coalitions_solved"], "coalition")
+    if result.witness:
+        dsat = dsat_figure(result.dsat_bounds, 4)
+        told.append(f"DSAT: {dsat} ({_VERDICTS[result.verdict]}). Witness: {listed(result.witness)}.")
+    solved = counted(result.coalitions_solved, "coalition")
     return [
         *told,
-        f"{'Exact' if result['exact'] else 'NOT EXACT'}, with {solved} solved. {result['note']}".strip(),
+        f"{'Exact' if result.exact else 'NOT EXACT'}, with {solved} solved. {result.note}".strip(),
     ]
 
 
-def tables(result: Result) -> dict[str, Table]:
+def tables(result: AllocationSummary) -> dict[str, Table]:
     """By title."""
-    currency, names = result["currency"], in_reading_order(result["shares"])
-    shown = {titled(f"Cost per day, with {result['rule']} shares", currency): _costs(result, names)}
-    if rules := result.get("rules"):
+    currency, names = result.currency, in_reading_order(result.shares)
+    shown = {titled(f"Cost per day, with {result.rule} shares", currency): _costs(result, names)}
+    if rules := result.rules:
         splits = list(rules.values())
-        rows = [[name, *(money(split["shares"][name]) for split in splits)] for name in names]
-        rows.append(["DSAT", *(dsat_figure(split["dsat_bounds"]) for split in splits)])
-        rows.append(["Verdict", *(split["verdict"] for split in splits)])
-        rows.append(["Exact", *("yes" if split["exact"] else "no" for split in splits)])
-        shown[titled("Shares by rule", currency)] = Table(["Building", *(s["rule"] for s in splits)], rows)
+        rows = [[name, *(money(split.shares[name]) for split in splits)] for name in names]
+        rows.append(["DSAT", *(dsat_figure(split.dsat_bounds) for split in splits)])
+        rows.append(["Verdict", *(split.verdict for split in splits)])
+        rows.append(["Exact", *("yes" if split.exact else "no" for split in splits)])
+        shown[titled("Shares by rule", currency)] = Table(["Building", *(s.rule for s in splits)], rows)
         shown["Value of storage: the fall in bills for each unit of capital"] = _value_of_storage(result)
     return shown
 
 
-def _costs(result: Result, names: list[str]) -> Table:
+def _costs(result: AllocationSummary, names: list[str]) -> Table:
     def row(name: str, none: float, own: float, share: float) -> list[str]:
         return [
             name,
@@ -77,11 +73,8 @@ def _costs(result: Result, names: list[str]) -> Table:
             percent(1 - share / none if none > 0 else None),
         ]
 
-    costs, errors = (
-        [result[key] for key in ("no_storage_cost", "own_battery_cost", "shares")],
-        result["standard_errors"],
-    )
-    shares = round(sum(costs[0].values()) - result["sharing_only_cost"], 2)
+    costs, errors = (result.no_storage_cost, result.own_battery_cost, result.shares), result.standard_errors
+    shares = round(sum(costs[0].values()) - result.sharing_only_cost, 2)
     baseline = "No sharing or battery" if shares else "No battery"
     return Table(
         ["Building", baseline, "Own battery", "Shared", "Saving", "%", *["Std. error"] * bool(errors)],
@@ -93,16 +86,16 @@ def _costs(result: Result, names: list[str]) -> Table:
     )
 
 
-def _value_of_storage(result: Result) -> Table:
+def _value_of_storage(result: AllocationSummary) -> Table:
     rows = [
         [
             _CASES[name],
-            money(case["total_cost"]),
-            percent(case["saving_fraction"]),
-            money(case["energy_kwh"], 1),
-            money(case["power_kw"], 1),
-            money(case["value_of_storage"]),
+            money(case.total_cost),
+            percent(case.saving_fraction),
+            money(case.energy_kwh, 1),
+            money(case.power_kw, 1),
+            money(case.value_of_storage),
         ]
-        for name, case in result["value_of_storage"].items()
+        for name, case in (result.value_of_storage or {}).items()
     ]
     return Table(["", "Cost per day", "Saving", "kWh", "kW", "Value"], rows)

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ces_sim.commands.check import Check
 from ces_sim.meters.estimates.notice import percent
 from ces_sim.meters.reading.notes import listed
 from ces_sim.reports.ordering import in_reading_order
 from ces_sim.reports.phrases import counted
 from ces_sim.reports.terminal.console import money, print_table, say
+from ces_sim.results.check import Check
 from ces_sim.scenario.blanks import BUY
 from ces_sim.scenario.commented import dotted_toml
 from ces_sim.timeseries.series import LEFT_OUT

@@ -9,6 +9,9 @@ from ces_sim.reports.table import Table, percent, titled
 from ces_sim.reports.terminal import allocation as allocations
 from ces_sim.reports.terminal import audit as audits
 from ces_sim.reports.terminal.console import money, print_table, say
+from ces_sim.results.allocation import AllocationSummary
+from ces_sim.results.audits import AnyAudit
+from ces_sim.results.game import GameSummary
 
 if TYPE_CHECKING:
     from ces_sim.results.reading import RunRecord
@@ -67,37 +70,38 @@ def print_run(run: "RunRecord") -> None:
     say(f"Report: {folder / 'report.html'}")
 
 
-def print_allocation(result: Mapping[str, Any]) -> None:
+def print_allocation(result: AllocationSummary) -> None:
     say(allocations.headline(result), "bold")
     for sentence in allocations.sentences(result):
         say(sentence)
     for title, table in allocations.tables(result).items():
         _print(title, table)
-    _print_warnings(result["warnings"])
+    _print_warnings(result.warnings)
 
 
-def print_audit(result: Mapping[str, Any]) -> None:
+def print_audit(result: AnyAudit) -> None:
     say(audits.sentence(result), "bold")
-    if result["years"]:
+    if result.years:
         _print(audits.title(result), audits.table(result))
-    _print_warnings(audits.warnings(result))
+    _print_warnings(audits.notes(result))
 
 
-def print_game(result: Mapping[str, Any]) -> None:
-    rules = list(result["dsat"])
+def print_game(result: GameSummary) -> None:
+    rules = list(result.dsat)
 
     def figure(value: float | None) -> str:
         return "-" if value is None else f"{value:z,.10g}"
 
     rows = [
-        [p, *(figure(result[r] and result[r][i]) for r in rules)] for i, p in enumerate(result["players"])
+        [p, *(figure(shares[i] if shares else None) for shares in result.shares.values())]
+        for i, p in enumerate(result.players)
     ]
-    rows.append(["DSAT", *(figure(result["dsat"][rule]) for rule in rules)])
-    rows.append(["Witness", *(listed(result["witness"][rule] or ["-"]) for rule in rules)])
-    print_table(f"Shares of the {result['kind']} game", ["Player", *rules], rows)
+    rows.append(["DSAT", *(figure(result.dsat[rule]) for rule in rules)])
+    rows.append(["Witness", *(listed(result.witness[rule] or ["-"]) for rule in rules)])
+    print_table(f"Shares of the {result.kind} game", ["Player", *rules], rows)
     say()
-    say("The core is empty." if result["core_is_empty"] else "The core is not empty.")
-    if result["nucleolus"] is None:
+    say("The core is empty." if result.core_is_empty else "The core is not empty.")
+    if result.nucleolus is None:
         say("No split leaves every player as well off as alone, so there is no nucleolus.")
 
 

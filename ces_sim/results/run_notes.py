@@ -1,0 +1,68 @@
+"""What a run's summary warns of, beyond its inputs."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+from ces_sim.horizon.dataset import Dataset
+from ces_sim.horizon.horizon import Horizon
+from ces_sim.notes import Note
+from ces_sim.optimisation.formulation.block import APPROXIMATE_SHARING, make_block
+from ces_sim.results.model import Summary
+from ces_sim.settlement.ledger import CENT
+from ces_sim.timeseries.calendar import NEARLY_A_YEAR
+
+# As a fraction of the saving in hindsight.
+_LARGE_GAP = 0.2
+
+
+def missing_notes(missing: Mapping[str, str]) -> list[Note]:
+    """One note, with each sentence once and in its last place, so that a common cause comes last."""
+    sentences = [sentence for reason in missing.values() for sentence in re.split(r"(?<=\.) ", reason)]
+    reasons = " ".join(reversed(dict.fromkeys(reversed(sentences))))
+    return [Note("run.missing", parts=list(missing), reasons=reasons)] if missing else []
+
+
+def gap_notes(summary: Summary, horizon: Horizon) -> list[Note]:
+    """Where a daily schedule loses much of what hindsight would save."""
+    gap, operation = summary.operating_gap, horizon.scenario.operation
+    possible = summary.no_storage_cost - summary.total_cost + gap
+    is_schedule = operation.controller_in_use == "schedule" and not operation.readings
+    if not is_schedule or horizon.scenario.is_ceiling or gap < max(CENT, _LARGE_GAP * possible):
+        return []
+    code = "run.large_gap_by_day" if operation.is_ideal else "run.large_gap_on_forecast"
+    price_error = f" {Note('run.gap_holds_price_error')}" if horizon.day(0).has_marginal_prices else ""
+    return [Note(code, gap=gap, possible=possible, price_error=price_error)]
+
+
+def sharing_warnings(datasets: Iterable[Dataset]) -> tuple[Note, ...]:
+    """Over all the data, since a plan rests also on days that the run does not live."""
+    days = (
+        dataset.day(span, {span.date.replace(day=1): 1.0})
+        for dataset in datasets
+        if dataset.sharing
+        for span in dataset.meters.days
+        if span.whole
+    )
+    return (APPROXIMATE_SHARING,) if any(make_block([day]).caps_sharing for day in days) else ()
+
+
+def game_notes(
+    summary: Summary, horizon: Horizon, settlements: pd.DataFrame, reviews: pd.DataFrame
+) -> list[Note]:
+    """What is not exact or not to be trusted in the settlements and the reviews."""
+    texts = list(dict.fromkeys(filter(None, [*settlements["note"], *sharing_warnings(horizon.datasets)])))
+    texts = [text for text in texts if not any(text != other and text in other for other in texts)]
+    notes = [Note("run.stored", text=text) for text in texts]
+    if bounded := int((settlements["dsat_low"] != settlements["dsat"]).sum()):
+        notes.append(Note("run.dsat_bounded", bounded=bounded, settlements=len(settlements)))
+    if unproved := summary.dsat_check.unproved:
+        notes.append(Note("run.reviews_unproved", reviews=unproved))
+    if (reviews["window_days"][reviews["outside_option"] == "rebuild"] < NEARLY_A_YEAR).any():
+        notes.append(Note("run.rebuild_under_a_year"))
+    if summary.stability.cycled:
+        notes.append(Note("run.cycled"))
+    if not summary.dsat_check.holds:
+        notes.append(Note("run.dsat_check_failed"))
+    return notes
