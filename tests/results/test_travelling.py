@@ -92,8 +92,8 @@ def test_a_closed_pipe_on_standard_error_loses_no_run(project):
     os.close(reading)
     # It writes to standard error first, as a warning or the progress of a long run would.
     script = (
-        "import sys; from ces_sim import cli; from ces_sim.commands import verbs; run = verbs.run\n"
-        "verbs.run = lambda *a, **k: print('Solving', file=sys.stderr, flush=True) or run(*a, **k)\n"
+        "import sys; from ces_sim import cli; import ces_sim; run = ces_sim.run\n"
+        "ces_sim.run = lambda *a, **k: print('Solving', file=sys.stderr, flush=True) or run(*a, **k)\n"
         "cli.main()"
     )
     command = [sys.executable, "-c", script, "run", project / "site.toml", "--out", project / "run", "--json"]
