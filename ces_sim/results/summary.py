@@ -87,9 +87,7 @@ def summarise(
 def _operation(summary: Summary, horizon: Horizon, capital: float) -> OperationFigures:
     """The saving beside hindsight's with the same batteries."""
     operation, gap = horizon.scenario.operation, summary.operating_gap
-    saving = summary.no_storage_cost - summary.total_cost
-    on_bills = saving - summary.outcomes.sharing_saving + capital + gap
-    saving -= sum(building.debt_on_scrap for building in summary.buildings.values())
+    on_bills = summary.no_storage_cost - summary.total_cost - summary.outcomes.sharing_saving + capital + gap
     has_battery = horizon.scenario.storage.energy_kwh != 0 or capital > 0
     size_is_planned = horizon.scenario.storage.energy_kwh is None
     return OperationFigures(
@@ -97,8 +95,8 @@ def _operation(summary: Summary, horizon: Horizon, capital: float) -> OperationF
         controller="readings" if operation.readings else operation.controller_in_use,
         is_ceiling=has_battery and all(dataset.scenario.is_ceiling for dataset in horizon.datasets),
         out_of_sample=horizon.is_out_of_sample if size_is_planned else None,
-        saving=saving,
-        hindsight_saving=saving + gap,
+        saving=summary.outcomes.saving,
+        hindsight_saving=summary.outcomes.saving + gap,
         part_kept=1 - gap / on_bills if has_battery and on_bills >= CENT else None,
     )
 
