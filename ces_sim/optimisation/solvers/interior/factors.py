@@ -11,9 +11,9 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from ces_sim.optimisation.formulation.template import Indices
+from ces_sim.optimisation.solvers.interior.jit import jit
 from ces_sim.optimisation.solvers.interior.simd import (
     LANES,
-    compiled,
     scale_four,
     subtract_four,
     subtract_tile,
@@ -71,7 +71,7 @@ def assign_slots(enters: Indices, by_entry: Indices) -> tuple[Indices, int]:
     return slots, -(-width // LANES) * LANES
 
 
-@compiled
+@jit
 def _lowest_free(enters: Indices, nodes: Indices, holders: Indices, slots: Indices) -> int:
     used = 0
     for node in nodes:
@@ -83,7 +83,7 @@ def _lowest_free(enters: Indices, nodes: Indices, holders: Indices, slots: Indic
     return used
 
 
-@compiled
+@jit
 def factor(front: Front, entries: Floats, factors: Factors) -> None:
     multipliers, ends, inverse_pivots, dense, column = factors
     width, one, four = uint64(front.width), uint64(1), uint64(LANES)
@@ -115,7 +115,7 @@ def factor(front: Front, entries: Floats, factors: Factors) -> None:
         ends[turn + one] = start + reach
 
 
-@compiled
+@jit
 def substitute(front: Front, factors: Factors, values: Floats) -> None:
     """Turn the right-hand side in `values` into the solution."""
     multipliers, ends, inverse_pivots, _, work = factors

@@ -1,37 +1,16 @@
-"""How the method's functions are compiled, and arithmetic on four numbers at once."""
+"""Vector instructions on four numbers at once, written in LLVM's IR for the compiled code to call."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
 LANES = 4
 _FOUR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = numba.uint64
-
-
-def compiled(function: Function) -> Function:
-    """Compile on first use, and keep the result on disk where that is possible.
-
-    The function lets go of the interpreter and may not allocate. It may reorder sums and assume finite
-    numbers, since its results are certified elsewhere.
-    """
-    options: dict[str, Any] = {
-        "nogil": True,
-        "fastmath": True,
-        "error_model": "numpy",
-        "no_cfunc_wrapper": True,
-        "_nrt": False,
-    }
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
 
 
 def _instruction(definition: Callable[..., Any]) -> Callable[..., Any]:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy import uint64
 
 from ces_sim.optimisation.solvers.interior.factors import Factors, Front, factor, substitute
+from ces_sim.optimisation.solvers.interior.jit import jit
 from ces_sim.optimisation.solvers.interior.layout import Layout, Places
-from ces_sim.optimisation.solvers.interior.simd import compiled
 from ces_sim.optimisation.solvers.interior.structure import QUOTIENT, SUBTRACT_PRODUCT
 from ces_sim.timeseries.series import Floats
 
@@ -55,7 +55,7 @@ class Work(NamedTuple):
         return cls(np.empty(layout.nodes), errors, weights, targets, pushes, np.empty(layout.entries), move)
 
 
-@compiled
+@jit
 def _add_runs(runs: Places, values: Floats, sign: float, to: int, source: Floats, target: Floats) -> None:
     """target += sign * matrix @ source, or with `to` at 1 the same for the matrix's transpose."""
     for run in range(len(values)):
@@ -64,7 +64,7 @@ def _add_runs(runs: Places, values: Floats, sign: float, to: int, source: Floats
             target[into + k] += value * source[start + k]
 
 
-@compiled
+@jit
 def _execute(program: Places, target: Floats, first: Floats, second: Floats) -> None:
     for line in range(len(program)):
         into, a, b = uint64(program[line, 1]), uint64(program[line, 2]), uint64(program[line, 3])
@@ -80,13 +80,13 @@ def _execute(program: Places, target: Floats, first: Floats, second: Floats) -> 
                 target[into + k] /= first[a + k]
 
 
-@compiled
+@jit
 def _copy(source: Floats, target: Floats) -> None:
     for k in range(len(source)):
         target[k] = source[k]
 
 
-@compiled
+@jit
 def _gather(buildings: int, shared: int, first_copy: int, values: Floats) -> None:
     """Move the buildings' terms into the shared nodes."""
     copy, total = uint64(first_copy), uint64(first_copy + buildings * shared)
@@ -99,7 +99,7 @@ def _gather(buildings: int, shared: int, first_copy: int, values: Floats) -> Non
         values[total + row] = value
 
 
-@compiled
+@jit
 def _scatter(buildings: int, shared: int, first_copy: int, values: Floats) -> None:
     """Give each building the shared nodes' values."""
     copy, total = uint64(first_copy), uint64(first_copy + buildings * shared)
@@ -110,7 +110,7 @@ def _scatter(buildings: int, shared: int, first_copy: int, values: Floats) -> No
             copy += uint64(1)
 
 
-@compiled
+@jit
 def _measure(layout: Layout, problem: Problem, point: Point, work: Work) -> tuple[float, float, float, float]:
     """Fill in the errors. Returns the sum of x * z, an estimate of the gap, and the worst infeasibilities."""
     x, y, z = point
@@ -140,7 +140,7 @@ def _measure(layout: Layout, problem: Problem, point: Point, work: Work) -> tupl
     return products, products + drift, worst_row, worst_column
 
 
-@compiled
+@jit
 def _direction(
     layout: Layout, front: Front, problem: Problem, point: Point, work: Work, factors: Factors
 ) -> tuple[float, float]:
@@ -183,7 +183,7 @@ def _direction(
     return 1.0 / primal, 1.0 / dual
 
 
-@compiled
+@jit
 def _factorise(
     layout: Layout,
     front: Front,
@@ -216,7 +216,7 @@ def _factorise(
     factor(front, entries, factors)
 
 
-@compiled
+@jit
 def iterate(
     layout: Layout,
     front: Front,
