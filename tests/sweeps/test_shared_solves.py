@@ -64,10 +64,15 @@ def test_repeated_days_are_solved_once_and_give_the_same_run(run, monkeypatch):
     assert plain.dispatch.equals(shared.dispatch)
 
 
-def test_the_answers_used_longest_ago_make_room(monkeypatch):
+def test_the_least_recently_used_results_make_room(monkeypatch):
     monkeypatch.setattr(solve_cache, "_MOST_BYTES", 20_000)
-    answers = solve_cache.SolveCache()
-    for key in "abc":
-        answers.get("a")
-        answers.put(key, np.zeros(1000))
-    assert [answers.get(key) is not None for key in "abc"] == [True, False, True]
+    solved = []
+
+    def ask(key, length=1000):
+        solve_cache.recalled(lambda: key, lambda: solved.append(key) or np.zeros(length))
+
+    with solve_cache.recalling(solve_cache.SolveCache()):
+        ask("too large", 10_000)
+        for key in "abacab":
+            ask(key)
+    assert solved == ["too large", "a", "b", "c", "b"]

@@ -10,7 +10,7 @@ from ces_sim.optimisation.formulation.template import Indices
 from ces_sim.optimisation.solvers import tie_breaking
 from ces_sim.optimisation.solvers.block_lp import BlockSolution
 from ces_sim.optimisation.solvers.compiled import Compiled
-from ces_sim.optimisation.solvers.threads import stop_if_abandoned
+from ces_sim.optimisation.solvers.threads import stop_if_cancelled
 from ces_sim.optimisation.solvers.warm_start import WarmStart
 from ces_sim.timeseries.series import Floats
 
@@ -22,7 +22,7 @@ def _run_in_slices(highs: Highs) -> None:
     highs.setOptionValue("simplex_iteration_limit", _PIVOTS_AT_ONCE)
     highs.run()
     while highs.getModelStatus() == Status.kIterationLimit:
-        stop_if_abandoned()
+        stop_if_cancelled()
         highs.run()
     highs.setOptionValue("simplex_iteration_limit", np.iinfo(np.int32).max)
 

@@ -1,17 +1,16 @@
-"""Spread independent solves over the cores.
+"""Run independent solves in parallel.
 
-Threads suffice, because HiGHS lets go of the interpreter while it solves. They share the cuts without
-copying, and cannot outlive the process.
+Threads suffice, because HiGHS releases the GIL while it solves. They share the cuts without copying, and
+cannot outlive the process.
 """
 
 import os
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
+from functools import lru_cache
 from typing import TypeVar
 
 from ces_sim.errors import InputError
@@ -20,18 +19,17 @@ from ces_sim.game.highs import new_highs
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# On Windows, Ctrl-C does not end a wait that has no time limit.
+_WAIT_SECONDS = 0.2
+
 _workers: ContextVar[int | None] = ContextVar("workers", default=None)
-_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+_cancelled: ContextVar[threading.Event | None] = ContextVar("cancelled", default=None)
 
 
-class _AbandonedError(Exception):
-    """The thread that asked for this work has stopped."""
-
-
-def stop_if_abandoned() -> None:
-    """For long solves to call now and then, since Ctrl-C reaches only the main thread."""
-    if (abandoned := _abandoned.get()) is not None and abandoned.is_set():
-        raise _AbandonedError
+def stop_if_cancelled() -> None:
+    """Long solves call this now and then, since Ctrl-C reaches only the main thread."""
+    if (cancelled := _cancelled.get()) is not None and cancelled.is_set():
+        raise CancelledError
 
 
 def available_cores() -> int:
@@ -51,53 +49,42 @@ def using_workers(count: int | None) -> Iterator[None]:
 
 
 def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """`function` of each item, in order. The calls must not depend on one another."""
-    others = min(_workers.get() or available_cores(), len(items)) - 1
-    if others < 1:
+    """`function` of each item, in order. The calls must not depend on one another.
+
+    If some fail, the first item's error is raised, on any number of workers.
+    """
+    workers = _workers.get() or available_cores()
+    if min(workers, len(items)) < 2:
         return [function(item) for item in items]
-    queue = deque(enumerate(items))
-    results: dict[int, Result] = {}
+    cancelled = threading.Event()
 
-    def drain() -> None:
-        with using_workers(1):
-            try:
-                while (task := _take(queue)) is not None:
-                    results[task[0]] = function(task[1])
-            finally:
-                queue.clear()
+    def call(item: Item) -> Result:
+        # A nested map runs in its own thread. If it waited for the pool, it could deadlock.
+        _workers.set(1)
+        _cancelled.set(cancelled)
+        return function(item)
 
-    def drain_beside() -> None:
-        _abandoned.set(abandoned)
-        drain()
-
-    abandoned = threading.Event()
-    futures = [_pool(os.getpid()).submit(copy_context().run, drain_beside) for _ in range(others)]
+    pool, futures = _pool(os.getpid(), threading.get_ident(), workers), []
     try:
-        drain()
-        started = [future for future in futures if not future.cancel()]
-        wait(started)
+        for item in items:
+            futures.append(pool.submit(copy_context().run, call, item))
+        for future in futures:
+            while not future.done():
+                wait(futures, _WAIT_SECONDS)
+            future.result()
     except BaseException:
-        abandoned.set()
+        cancelled.set()
         wait([future for future in futures if not future.cancel()])
         raise
-    for future in started:
-        future.result()
-    return [results[position] for position in range(len(items))]
+    return [future.result() for future in futures]
 
 
-def _take(queue: deque[Item]) -> Item | None:
-    try:
-        return queue.popleft()
-    except IndexError:
-        return None
+@lru_cache(maxsize=16)
+def _pool(process: int, caller: int, workers: int) -> ThreadPoolExecutor:
+    """A forked child inherits no threads, and no caller should queue behind another, so each has a pool."""
+    return ThreadPoolExecutor(workers, "ces-sim", initializer=_use_one_highs_thread)
 
 
-@cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool for each process, since a forked child inherits no threads."""
-    return ThreadPoolExecutor(max(available_cores(), 4), "ces-sim", initializer=_one_highs_thread)
-
-
-def _one_highs_thread() -> None:
+def _use_one_highs_thread() -> None:
     """HiGHS starts a pool of its own in each thread that first calls it, unless that call asks for none."""
     new_highs(threads=1).run()

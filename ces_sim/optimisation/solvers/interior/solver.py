@@ -20,7 +20,7 @@ from ces_sim.optimisation.solvers.interior.factors import Factors
 from ces_sim.optimisation.solvers.interior.layout import layout_for
 from ces_sim.optimisation.solvers.interior.steps import REACHED, UNFINISHED, Point, Problem, Work, iterate
 from ces_sim.optimisation.solvers.interior.structure import Structure, analyse
-from ces_sim.optimisation.solvers.threads import stop_if_abandoned
+from ces_sim.optimisation.solvers.threads import stop_if_cancelled
 from ces_sim.timeseries.series import Floats
 
 MOST_BOLD_ITERATIONS, MOST_ITERATIONS = 100, 400
@@ -121,7 +121,7 @@ class _Search:
         goal = np.array([gap * turnover / self._kw / self._money, rows, PRICE_ERROR]) / 2
         at_once = max(1, int(_WORK_AT_ONCE / (len(front.nodes) * front.width**2 + 100 * len(point.x))))
         while left > 0:
-            stop_if_abandoned()
+            stop_if_cancelled()
             end, made = iterate(
                 layout, front, self._problem, point, work, factors, goal, min(at_once, left), bold
             )
