@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ces_sim.allocation.cost_games import StorageGame
-from ces_sim.allocation.milp import MilpSeparator
 from ces_sim.allocation.usage import Usage, contract_charges, with_remainder
 from ces_sim.errors import InputError
 from ces_sim.game import rules
@@ -205,7 +204,9 @@ class Allocator:
         return split.dsat or self.dsat(split.shares, budget, by_dual_prices=split.rule == "dual-price")
 
     @cached_property
-    def _milp(self) -> MilpSeparator:
+    def _milp(self) -> Separator:
+        from ces_sim.allocation.milp import MilpSeparator  # It imports Pyomo.
+
         return MilpSeparator(self.game)
 
     def _table(self, budget: Budget) -> Floats:

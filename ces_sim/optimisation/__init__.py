@@ -1,5 +1,1 @@
-"""Private: the optimisation. Formulation, solver kernel, cuts, sizing, and a battery's games."""
-
-from ces_sim.optimisation.startup import import_pyomo_lightly
-
-import_pyomo_lightly()
+"""The battery's LP: its formulation, its solvers, its decomposition by blocks, and the dispatch."""

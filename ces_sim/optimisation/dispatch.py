@@ -8,10 +8,9 @@ from ces_sim.game.coalitions import everyone
 from ces_sim.optimisation.decomposition.cuts import CutBank, Kept
 from ces_sim.optimisation.formulation.block import Block
 from ces_sim.optimisation.formulation.flows import Flows
-from ces_sim.optimisation.formulation.template import Indices
+from ces_sim.optimisation.formulation.template import Indices, Steps
 from ces_sim.optimisation.solvers.block_lp import BlockLP
 from ces_sim.optimisation.solvers.compiled import Compiled
-from ces_sim.optimisation.solvers.directions import Steps, directions
 from ces_sim.optimisation.solvers.long_blocks import InteriorLP
 from ces_sim.optimisation.solvers.simplex import SimplexLP
 from ces_sim.optimisation.solvers.solve_cache import recalled
@@ -127,6 +126,8 @@ def _with_binaries(
     `members` is one building, or all of them.
     """
     free = Compiled(block)
+    from ces_sim.optimisation.solvers.directions import directions  # It imports Pyomo.
+
     kw_unit = free.kw_unit
     buy, sell = block.prices["buy"][members], block.prices["sell"][members]
     at_meter = sell > buy

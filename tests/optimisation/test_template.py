@@ -7,7 +7,7 @@ import pytest
 import ces_sim
 from ces_sim.optimisation.decomposition.cuts import CutBank
 from ces_sim.optimisation.dispatch import dispatch
-from ces_sim.optimisation.formulation import template
+from ces_sim.optimisation.formulation import template_compiler
 from tests.communities import planner
 
 SIZE, T = np.array([100.0, 20.0]), range(6)
@@ -21,18 +21,18 @@ def block():
 @pytest.fixture
 def add(monkeypatch):
     """Extend the formulation by `more(m, buildings, given, power)`."""
-    original = template.add_operation
+    original = template_compiler.add_operation
 
     def extend(more):
         def add_operation(m, shape, buildings, given, energy, power):
             original(m, shape, buildings, given, energy, power)
             more(m, buildings, given, power)
 
-        monkeypatch.setattr(template, "add_operation", add_operation)
-        template._compile.cache_clear()
+        monkeypatch.setattr(template_compiler, "add_operation", add_operation)
+        template_compiler.compile_template.cache_clear()
 
     yield extend
-    template._compile.cache_clear()
+    template_compiler.compile_template.cache_clear()
 
 
 def shared_row(row):
@@ -91,14 +91,14 @@ def test_a_term_that_cannot_be_carried_is_refused_by_name(block, add, more, caus
 
 
 def test_a_priced_quantity_with_a_constant_is_refused(block, add, monkeypatch):
-    original = template.priced_quantities
+    original = template_compiler.priced_quantities
 
     def with_constant(*arguments):
         quantities = original(*arguments)
         return quantities | {"sell": [kwh + 1 for kwh in quantities["sell"]]}
 
     add(lambda *_: None)
-    monkeypatch.setattr(template, "priced_quantities", with_constant)
+    monkeypatch.setattr(template_compiler, "priced_quantities", with_constant)
     with pytest.raises(ces_sim.SolverError, match="quantity sell"):
         CutBank(block).bills(3, SIZE)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ces_sim.notes import Note
 from ces_sim.optimisation.formulation.digests import digest_of
-from ces_sim.optimisation.formulation.equations import Boundary, Shape
+from ces_sim.optimisation.formulation.shape import Boundary, Shape
 from ces_sim.optimisation.formulation.sharing_data import Trading, trading
 from ces_sim.tariffs.billing.state import BLANK, BillingState
 from ces_sim.timeseries.day import Day

@@ -10,7 +10,7 @@ from ces_sim.game.highs import Highs, new_highs
 from ces_sim.optimisation.formulation.block import Block
 from ces_sim.optimisation.formulation.capital import CapitalCost
 from ces_sim.optimisation.formulation.equations import Component, add_operation, bill
-from ces_sim.optimisation.formulation.template import standard_form
+from ces_sim.optimisation.formulation.template_compiler import standard_form
 
 _MIP_OPTIONS: dict[str, float | str | bool] = {
     "presolve": "on",

@@ -2,23 +2,20 @@
 
 import numpy as np
 import pyomo.core as pyo
-from numpy.typing import NDArray
 from scipy import sparse
 
 from ces_sim.game.highs import Status, add_dense_rows, not_optimal
 from ces_sim.optimisation.formulation.equations import (
-    DRAWN_FROM_GRID,
     Component,
     add_operation,
     forbid_both_ways,
 )
 from ces_sim.optimisation.formulation.pyomo_model import LoadedModel, given_numbers, variable_bills
-from ces_sim.optimisation.formulation.template import PYOMO_LOCK, Indices
+from ces_sim.optimisation.formulation.shape import DRAWN_FROM_GRID
+from ces_sim.optimisation.formulation.template import PYOMO_LOCK, Indices, Steps
 from ces_sim.optimisation.solvers import tie_breaking
 from ces_sim.optimisation.solvers.compiled import Compiled, to_digits
 from ces_sim.timeseries.series import Floats
-
-Steps = NDArray[np.bool_]
 
 # A limit on nodes, not on time, so that the dispatch is the same on every machine.
 _MOST_NODES = 300

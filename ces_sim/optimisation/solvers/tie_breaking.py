@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ces_sim.game.highs import Highs
-from ces_sim.optimisation.formulation.equations import DRAWN_FROM_GRID
+from ces_sim.optimisation.formulation.shape import DRAWN_FROM_GRID
 from ces_sim.optimisation.formulation.template import Indices, Sparse, Template
 from ces_sim.optimisation.solvers.compiled import Compiled
 from ces_sim.timeseries.series import Floats
