@@ -1,30 +1,47 @@
-"""What Mesa's `DataCollector` takes from the model and its agents after each day."""
+"""What Mesa's `DataCollector` takes from the model and its buildings after each day."""
 
-from operator import attrgetter
+from types import SimpleNamespace
 from typing import Any
 
 import mesa
 
-
-def data_collector(*, of_agents: bool) -> Any:
-    """A coordinator is an agent too. It has a community, and no name, share or payment."""
-    model_reporters = {
-        "date": lambda model: model.setup.horizon.dates[model.today],
-        "communities": lambda model: len(model.coordinators),
-        "stored_kwh": lambda model: sum(b.meter["stored_kwh"][-1] for b in model.buildings),
-        "dsat": lambda model: model.record.headlines.dsat,
-        "saving": lambda model: model.record.headlines.saving,
-        "breakaways": lambda model: model.record.headlines.breakaways,
-    }
-    agent_reporters = {
-        "name": lambda agent: getattr(agent, "name", None),
-        "share": lambda agent: _of_last_statement(agent, "share"),
-        "payment": lambda agent: _of_last_statement(agent, "payment"),
-        "community": lambda agent: agent.community,
-    }
-    return mesa.DataCollector(model_reporters, agent_reporters if of_agents else None)
+_MODEL_REPORTERS = {
+    "seed": lambda model: model.setup.horizon.scenario.simulation.seed,
+    "date": lambda model: model.setup.horizon.dates[model.today],
+    "communities": lambda model: len(model.coordinators),
+    "stored_kwh": lambda model: sum(b.meter["stored_kwh"][-1] for b in model.buildings),
+    "dsat": lambda model: model.record.headlines.dsat,
+    "saving": lambda model: model.record.headlines.saving,
+    "breakaways": lambda model: model.record.headlines.breakaways,
+}
+_BUILDING_REPORTERS = {
+    "name": "name",
+    "share": lambda building: building.history[-1].share if building.history else None,
+    "payment": lambda building: building.history[-1].payment if building.history else None,
+    "community": "community",
+}
 
 
-def _of_last_statement(agent: Any, field: str) -> float | None:
-    history = getattr(agent, "history", None)
-    return float(attrgetter(field)(history[-1])) if history else None
+class BuildingCollector(mesa.DataCollector):  # type: ignore[misc]
+    """Keeps no rows for coordinators, which have no share or payment of their own."""
+
+    def __init__(self, *, agent_rows: bool) -> None:
+        super().__init__(_MODEL_REPORTERS, _BUILDING_REPORTERS if agent_rows else None)
+
+    def _record_agents(self, model: Any) -> Any:
+        # Mesa's `agenttype_reporters` would do this, but `batch_run` leaves them out before 3.4.
+        return super()._record_agents(SimpleNamespace(agents=model.buildings))
+
+
+def collect_day(model: Any) -> None:
+    """Collect under the number of the day just simulated, from 0.
+
+    Mesa numbers the model's rows from 0, but the agents' by `steps` or by `time`, depending on its version.
+    Both are already one ahead during a step.
+    """
+    clocks = {name: getattr(model, name) for name in ("steps", "time") if hasattr(model, name)}
+    for name in clocks:
+        setattr(model, name, model.today)
+    model.datacollector.collect(model)
+    for name, value in clocks.items():
+        setattr(model, name, value)

@@ -10,12 +10,11 @@ from mesa.discrete_space import Network
 
 from ces_sim.allocation.allocator import Rule
 from ces_sim.control.simulate_day import run_side_by_side
-from ces_sim.errors import InputError
 from ces_sim.game.budget import Budget
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.optimisation.solvers.solve_cache import SolveCache, recalling
 from ces_sim.scenario.horizon import Event, Size
-from ces_sim.scenario.loading import ScenarioLike, load_scenario
+from ces_sim.scenario.loading import ScenarioLike
 from ces_sim.scenario.plugins import PluginPaths, read_plugins
 from ces_sim.scenario.schema import Scenario
 from ces_sim.settlement.alternatives import Alternatives
@@ -25,7 +24,7 @@ from ces_sim.simulation.building import Building, hand_out_frictions
 from ces_sim.simulation.checkpoint import Parts, capture, restore
 from ces_sim.simulation.communities import Communities
 from ces_sim.simulation.coordinator import Coordinator
-from ces_sim.simulation.data_collector import data_collector
+from ces_sim.simulation.data_collector import BuildingCollector, collect_day
 from ces_sim.simulation.investment import Investments
 from ces_sim.simulation.neighbourhood import network_of
 from ces_sim.simulation.periods import period_from, stretch_from
@@ -34,6 +33,7 @@ from ces_sim.simulation.preparation import prepare, refuse_hopeless_run
 from ces_sim.simulation.prospects import Prospects
 from ces_sim.simulation.record import Record
 from ces_sim.simulation.regrouping import Regrouping
+from ces_sim.simulation.seeding import BatchRunSignature, seeded_scenario
 from ces_sim.simulation.user_code import UserCode
 
 
@@ -66,6 +66,8 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
     that `mesa.batch_run` can vary them.
     """
 
+    __signature__ = BatchRunSignature()
+
     def __init__(
         self,
         scenario: ScenarioLike | Setup = None,
@@ -76,13 +78,12 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         rng: Any = None,
         **overrides: Any,
     ) -> None:
-        # Where `seed` is a named parameter, `batch_run` writes its own `rng` over a varied seed, even None.
         seed = overrides.pop("seed", None)
         own = UserCode(rule, building_class)
         setup = (
             scenario
             if isinstance(scenario, Setup)
-            else _planned(load_scenario(scenario, overrides | _seed_from(rng, seed)), own, plugins)
+            else _planned(seeded_scenario(scenario, overrides, rng, seed), own, plugins)
         )
         horizon = setup.horizon
         super().__init__(rng=horizon.scenario.simulation.seed)
@@ -104,7 +105,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         self._planned_ownership = plans.ownership
         self._investments = Investments(horizon, plans, self.record)
         self._regrouping = Regrouping(horizon, self._communities, self._investments, self.record)
-        self.datacollector = data_collector(of_agents=setup.collects_agents)
+        self.datacollector = BuildingCollector(agent_rows=setup.collects_agents)
         if setup.state is None:
             self._take_terms(None)
             self._found_first_communities(setup.plan)
@@ -132,7 +133,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
                 self._review_and_regroup()
         if self.today + 1 == len(self._horizon):
             self._value_what_is_left()
-        self._collect()
+        collect_day(self)
         self.today += 1
         self.running = self.today < len(self._horizon)
         if not self.running:
@@ -254,12 +255,6 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         if on_scrap.any():
             self.record.investments("scrap", end, names, -on_scrap)
 
-    def _collect(self) -> None:
-        """Mesa numbers the model's rows from 0, and the agents' by `steps`. Here both get the day's."""
-        steps, self.steps = self.steps, self.today
-        self.datacollector.collect(self)
-        self.steps = steps
-
     def _record_terms(self, event: Event) -> None:
         day = self.today
         if event.set:
@@ -309,21 +304,6 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
     @property
     def _parts(self) -> Parts:
         return Parts(self._horizon, self.rng, self.random, self._communities, self._alternatives, self.record)
-
-
-def _seed_from(rng: Any, seed: Any) -> dict[str, int]:
-    """Mesa's two ways to seed a model, as an override. A generator gives up one draw."""
-    if rng is not None and seed is not None:
-        raise InputError("rng and seed mean the same. Give one.")
-    given = seed if rng is None else rng
-    if given is None:
-        return {}
-    if isinstance(given, int | np.integer):
-        return {"simulation.seed": int(given)}
-    try:
-        return {"simulation.seed": int(np.random.default_rng(given).integers(2**53))}
-    except (TypeError, ValueError):
-        raise InputError(f"{given!r} is not a seed. Give a whole number, or a NumPy generator.") from None
 
 
 def _planned(scenario: Scenario, own: UserCode, plugins: PluginPaths) -> Setup:

@@ -36,7 +36,7 @@ class Headlines:
     """The largest at the latest reviews."""
     reviewed_on: int = -1
     saving: float = 0.0
-    """Against having no battery, over the periods settled, and after switching costs."""
+    """The summary's `outcomes.saving`, over the periods settled. The debt on scrap comes on the last day."""
     breakaways: int = 0
 
 
@@ -212,6 +212,8 @@ class Record:
     def investments(
         self, kind: str, day: int, names: Sequence[str], amounts: Floats, grants: Floats | None = None
     ) -> None:
+        if kind == "scrap":
+            self.headlines.saving += float(amounts.sum())
         columns = {"building": names, "amount": amounts, "grant": 0 * amounts if grants is None else grants}
         self._add("investments", columns, day=day, kind=kind)
 

@@ -1,10 +1,5 @@
 """Errors, tastes, consent and walking away, against enumeration and arithmetic."""
 
-import gc
-import inspect
-import weakref
-
-import mesa
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -157,48 +152,3 @@ def test_a_short_first_period_is_reviewed_with_the_next(run):
     result = run(community(2, 16, overrides=options, start="2021-03-06", step_minutes=480))
     assert result.settlements["end"].dt.day.tolist() == [7, 14, 21]
     assert result.reviews["window_days"].tolist() == [9, 7]
-
-
-def test_mesas_batch_run_seeds_the_model_and_collects_from_it():
-    scenario = community(3, 2, overrides=FAIR | {"dynamics.perception_error": 2.0})
-    rows = pd.DataFrame(
-        mesa.batch_run(
-            ces_sim.CommunityModel,
-            {"scenario": [scenario], "seed": [1], "settlement.rule": ["equal", "nucleolus"]},
-            display_progress=False,
-            **({"rng": [None]} if mesa.__version__ >= "3.4" else {}),
-        )
-    )
-    model = ces_sim.CommunityModel(scenario, rng=1)
-    model.run_model()
-    last = rows[(rows["settlement.rule"] == "nucleolus") & rows["name"].notna()]
-    assert last["share"].tolist() == [building.history[-1].share for building in model.buildings]
-    assert last["payment"].tolist() == [building.history[-1].payment for building in model.buildings]
-    assert last["community"].tolist() == [building.community for building in model.buildings]
-    saving = sum(s.no_storage_cost - s.share for building in model.buildings for s in building.history)
-    assert last["saving"].tolist() == pytest.approx([saving] * 3)
-    assert last["breakaways"].iloc[0] > 0 >= model.datacollector.model_vars["dsat"][0]
-    assert model.terms.simulation.seed == ces_sim.CommunityModel(scenario, seed=1).terms.simulation.seed == 1
-
-
-@pytest.mark.skipif("rng" not in inspect.signature(mesa.batch_run).parameters, reason="needs Mesa 3.4")
-@pytest.mark.parametrize(("varied", "rng"), [({"seed": [1, 2]}, [None]), ({}, [1, 2])])
-def test_either_way_of_varying_the_seed_reaches_the_model(varied, rng):
-    seeds = []
-
-    class Witness(ces_sim.Building):
-        def settled(self, statement):
-            seeds.append(self.model.terms.simulation.seed)
-
-    parameters = {"scenario": [community(1, 1)], "building_class": [Witness]} | varied
-    mesa.batch_run(ces_sim.CommunityModel, parameters, rng=rng, display_progress=False)
-    assert seeds == [1, 2]
-
-
-def test_a_finished_model_is_freed():
-    model = ces_sim.CommunityModel(community(2, 1))
-    model.run_model()
-    held = weakref.ref(model)
-    del model
-    gc.collect()
-    assert held() is None

@@ -94,8 +94,10 @@ def test_the_check_fails_a_review_that_forgets_earlier_settlements(monkeypatch, 
 
 
 def test_the_check_fails_a_review_that_ignores_the_largest_group(monkeypatch):
-    able = review.Able
-    monkeypatch.setattr(review, "Able", lambda graph, names, max_group: able(graph, names, None))
+    able = review.FeasibleCoalitions
+    monkeypatch.setattr(
+        review, "FeasibleCoalitions", lambda graph, names, max_group: able(graph, names, None)
+    )
     assert checked({"dynamics.max_group": 1}) == (False, {"size"})
 
 
