@@ -67,6 +67,10 @@ nav:
       - reference/glossary.md
       - reference/scenario.md
       - reference/meter-files.md
+      - reference/tariffs.md
+      - reference/controllers.md
+      - reference/sharing.md
+      - reference/long-runs.md
       - scenarios/README.md
       - reference/outputs.md
       - reference/outcomes.md
