@@ -99,9 +99,9 @@ def _allocate(scenario: Scenario, rule: Rule, progress: Progress, *, compare: bo
     budget = Budget(started + (settlement.time_limit or np.inf), report=progress.status)
     split = split_plan(planner, Allocator(game, settlement), rule, budget)
     if scenario.storage.energy_kwh is not None:
-        notes.append(Note("planning.size_not_used"))
+        notes.append(Note("commands.size_not_used"))
     if not (planner.uses_all_days or costs.is_corrected):
-        notes.append(Note("planning.typical_days", typical=planner.day_count, days=len(planner.days)))
+        notes.append(Note("commands.typical_days", typical=planner.day_count, days=len(planner.days)))
     fields = {
         "currency": scenario.currency,
         "method": settlement.method,

@@ -15,6 +15,7 @@ from ces_sim.horizon.horizon import Horizon
 from ces_sim.horizon.undrawn import without_undrawn
 from ces_sim.meters.read import read_meters
 from ces_sim.meters.roster import meters_of, undrawn_of
+from ces_sim.notes import Note
 from ces_sim.optimisation.solvers.baseline import no_storage_bills
 from ces_sim.results.check import BILL_COLUMNS, Check
 from ces_sim.results.run_notes import sharing_warnings
@@ -153,7 +154,7 @@ def _summarise(
         to_fill_in.insert(0, BUY)
         sums[list(BILL_COLUMNS.values())] = bills[list(BILL_COLUMNS.values())] = np.nan
     partial = [f"{day.date}" for day in meters.days if not day.whole]
-    on_partial_days = f"Partial days count in these figures, but a run leaves them out: {', '.join(partial)}."
+    on_partial_days = Note("commands.partial_days", days=", ".join(partial))
     return Check(
         name=scenario.name,
         currency=scenario.currency,

@@ -138,8 +138,8 @@ def design_contract(
     fitted, tested = _stability(used, rows, contract), _stability(later, rows, contract) if later else None
     caveats = [caveat for game in games for caveat in game.settled.window.allocator.game.caveats]
     if not caveats and not all(span.exact for span in (fitted, tested) if span):
-        caveats.append(Note("planning.contract_cut_short"))
-    untested = [Note("planning.contract_not_tested", until=until)] if until and not later else []
+        caveats.append(Note("commands.contract_cut_short"))
+    untested = [Note("commands.contract_not_tested", until=until)] if until and not later else []
     return ContractSummary(
         currency=scenario.currency,
         until=until,

@@ -87,7 +87,7 @@ class PlannedCosts:
             split,
             shares=self.no_storage - savings,
             exact=False,
-            notes=(*split.notes, Note("planning.on_real_bills")),
+            notes=(*split.notes, Note("commands.on_real_bills")),
             standard_errors=None if split.standard_errors is None else factor * split.standard_errors,
             dsat=largest_gain(self.no_storage - savings, costs, planner.names),
         )

@@ -41,7 +41,7 @@ class Check:
     counts them, then energy_charges, demand_charges, fixed_charges and no_storage_cost."""
     sources: pd.DataFrame
     """Each series as it was read: building, role, origin, first, last, step_minutes, unit, filled_steps."""
-    assumptions: tuple[str, ...]
+    assumptions: tuple[Note, ...]
     """What was taken for granted about the inputs."""
     warnings: tuple[Note, ...]
     """Each is a text that also has a `code` and `values`."""

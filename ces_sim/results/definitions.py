@@ -47,8 +47,8 @@ class Result(BaseModel):
 
 
 def _as_note(value: Any) -> Note:
-    if isinstance(value, str):
-        return value if isinstance(value, Note) else Note("run.stored", text=value)
+    if isinstance(value, Note):
+        return value
     try:
         return Note.from_dict(value)
     except (KeyError, TypeError) as error:

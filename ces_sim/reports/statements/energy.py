@@ -1,5 +1,6 @@
 """Each member's kWh in each period, from one pass over the dispatch."""
 
+import datetime as dt
 from collections import defaultdict
 
 import numpy as np
@@ -18,13 +19,13 @@ METERED = {
 }
 
 
-def metered_kwh(run: RunRecord) -> dict[str, Floats]:
+def metered_kwh(run: RunRecord) -> dict[dt.date, Floats]:
     """By a period's first day: a row for each building, and a column for each of `METERED`."""
-    summary = run.summary
-    starts, start = {settlement["start"] for settlement in summary["settlements"]}, summary["start"]
-    totals: dict[str, Floats] = defaultdict(lambda: np.zeros((len(summary["buildings"]), len(METERED))))
+    summary = run.result
+    starts, start = {settlement.start for settlement in summary.settlements}, summary.start
+    totals: dict[dt.date, Floats] = defaultdict(lambda: np.zeros((len(summary.buildings), len(METERED))))
     for day in dispatch_days(run):
-        start = str(day.date) if str(day.date) in starts else start
+        start = day.date if day.date in starts else start
         kw = np.column_stack([day.meters[column].sum(axis=1) for column in METERED.values()])
-        totals[start] += kw * summary["step_minutes"] / 60
+        totals[start] += kw * summary.step_minutes / 60
     return totals

@@ -7,6 +7,7 @@ from typing import Any
 
 from ces_sim.reports.basis import without_folders
 from ces_sim.reports.statements.page import as_page
+from ces_sim.reports.statements.payment_lines import printed
 from ces_sim.reports.statements.periods import MONEY, Statements
 from ces_sim.reports.terminal.console import plain
 
@@ -64,8 +65,13 @@ def _rows(statements: Statements) -> list[list[Any]]:
             closest = next((group for group in period.subgroups if group.includes_reader == inside), None)
             fields[f"closest_{side}"] = closest and closest.who
             fields[f"margin_{side}"] = closest and closest.margin
-        why = without_folders([period.why, *period.cautions, *statements.estimates])
+        why = without_folders([*period.changes, period.why, *period.cautions, *statements.estimates])
         fields |= {"exact": period.exact, "why": " ".join(why)}
-        records.append(fields | {_LATER_MONEY: period.sharing_only_cost} | period.kwh)
+        fields |= {_LATER_MONEY: period.sharing_only_cost} | period.kwh
+        lines = printed(period.lines, period.payment)
+        fields["payment_lines"] = "; ".join(
+            f"{x.label}: {x.quantity} × {x.price} = {x.amount:,.2f}" for x in lines
+        )
+        records.append(fields)
     cells = ([plain(v) if isinstance(v, str) else v for v in fields.values()] for fields in records)
     return [list(records[0]), *cells]

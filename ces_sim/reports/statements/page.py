@@ -8,13 +8,15 @@ from itertools import groupby
 from ces_sim.reports import phrases
 from ces_sim.reports.phrases import amount, counted
 from ces_sim.reports.rendering import render
-from ces_sim.reports.statements.periods import Period, Statements, summed
+from ces_sim.reports.statements.payment_lines import printed
+from ces_sim.reports.statements.periods import StatementPeriod, Statements, summed
 from ces_sim.reports.table import Table
 from ces_sim.reports.terminal.console import money
 from ces_sim.timeseries.calendar import NEARLY_A_YEAR, whole_years
 
 # In days. A week that straddles two years counts in the first.
 _LONGEST_YEAR = 372
+_MOST_CHANGES = 3
 _ENERGY = {
     "load_kwh": "You used",
     "generation_kwh": "You generated",
@@ -33,9 +35,9 @@ _OUTSIDE_OPTIONS = {
 
 
 @dataclass(frozen=True)
-class Sheet:
+class StatementSheet:
     title: str
-    period: Period
+    period: StatementPeriod
     statements: Statements
     parts: Table | None = None
     """The years or periods that it adds up."""
@@ -58,10 +60,33 @@ class Sheet:
         return differs and period.outside_option != "walk-away"
 
     @property
+    def _payment_wording(self) -> tuple[str, str]:
+        """A sentence, and a label. A member who is alone pays no community."""
+        period = self.period
+        if not period.periods_shared:
+            return "You pay {} for your battery.", "Payment for your battery"
+        if period.periods_alone and period.payment >= 0:
+            return "You pay {}: to the community, and for your battery while on your own.", "Payments"
+        if period.periods_alone:
+            return "You receive {}, after paying for your battery while on your own.", "Payments"
+        if period.payment >= 0:
+            return "You pay the community {}.", "Payment to the community"
+        return "The community pays you {}.", "Payment from the community"
+
+    @property
+    def payment_lines(self) -> Table:
+        rows = [[*line[:3], money(line.amount)] for line in printed(self.period.lines, self.period.payment)]
+        total = [self._payment_wording[1], "", "", money(self.period.payment)]
+        return Table(["", "Quantity", "Price, or of", self.currency or "Amount"], rows, total=total)
+
+    @property
     def story(self) -> str:
         period, currency = self.period, self.currency
         kwh = {name: f"{_kwh(value)} kWh" for name, value in period.kwh.items()}
-        told = [f"You used {kwh['load_kwh']}."]
+        told = period.changes[:_MOST_CHANGES]
+        if more_changes := len(period.changes) - len(told):
+            told.append(f"Your community changed {counted(more_changes, 'more time')}.")
+        told.append(f"You used {kwh['load_kwh']}.")
         if period.kwh["taken_kwh"] or period.kwh["given_kwh"]:
             told.append(f"You took {kwh['taken_kwh']} from the community, and gave it {kwh['given_kwh']}.")
         if period.kwh["given_kwh"] > period.kwh["generation_kwh"]:
@@ -75,8 +100,7 @@ class Sheet:
         elif period.by_battery:
             told.append(f"The battery {_moved(period.by_battery, currency)}.")
         if period.payment:
-            who = "You pay the community" if period.payment > 0 else "The community pays you"
-            told.append(f"{who} {amount(abs(period.payment), currency)}.")
+            told.append(self._payment_wording[0].format(amount(abs(period.payment), currency)))
         receives = max(period.alone, period.in_all) < 0
         more = f"{amount(abs(period.gain), currency)} {'more' if (period.gain > 0) != receives else 'less'}"
         alone = f"{'received' if receives else 'paid'} {more if period.gain else 'the same'}"
@@ -101,7 +125,7 @@ class Sheet:
         period = self.period
         lines = {
             "Your utility bill": period.bill,
-            f"Payment {'to' if period.payment >= 0 else 'from'} the community": period.payment,
+            self._payment_wording[1]: period.payment,
         }
         fees = {
             "Exit fee paid" if period.exit_fees > 0 else "Exit fees received": period.exit_fees,
@@ -133,20 +157,20 @@ def as_page(statements: Statements) -> bytes:
     years = [list(year) for _, year in groupby(periods, lambda p: whole_years(statements.start, p.start))]
     sums = [summed(year) for year in years]
     sheets = [
-        Sheet(_title(whole), whole, statements, _overview(year, baseline))
+        StatementSheet(_title(whole), whole, statements, _overview(year, baseline))
         for whole, year in zip(sums, years, strict=True)
         if len(year) > 1
     ]
     if len(years) > 1:
         sheets.insert(
-            0, Sheet(_title(summed(periods)), summed(periods), statements, _overview(sums, baseline))
+            0, StatementSheet(_title(summed(periods)), summed(periods), statements, _overview(sums, baseline))
         )
-    sheets += [Sheet(_title(period), period, statements) for period in periods]
+    sheets += [StatementSheet(_title(period), period, statements) for period in periods]
     page = render("statement.html", **vars(statements), sheets=sheets, amount=amount, phrases=phrases)
     return page.encode(errors="replace")
 
 
-def _title(period: Period) -> str:
+def _title(period: StatementPeriod) -> str:
     start, days = period.start, (period.end - period.start).days + 1
     if start.day == 1 and days == monthrange(start.year, start.month)[1]:
         return f"{start:%B %Y}"
@@ -157,7 +181,7 @@ def _title(period: Period) -> str:
     return f"Your {days / 365.25:.3g} years"
 
 
-def _overview(periods: Sequence[Period], baseline: str) -> Table:
+def _overview(periods: Sequence[StatementPeriod], baseline: str) -> Table:
     columns = {"bill": "Utility bill", "payment": "Payment"}
     titles = {
         "exit_fees": "Exit fees",
@@ -167,7 +191,7 @@ def _overview(periods: Sequence[Period], baseline: str) -> Table:
     columns |= {key: title for key, title in titles.items() if any(getattr(p, key) for p in periods)}
     columns |= {"in_all": "In all", "no_storage_cost": baseline, "own_battery_cost": "Own battery"}
 
-    def row(name: str, period: Period) -> list[str]:
+    def row(name: str, period: StatementPeriod) -> list[str]:
         return [name, _kwh(period.kwh["load_kwh"]), *(money(getattr(period, key)) for key in columns)]
 
     return Table(

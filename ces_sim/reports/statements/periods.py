@@ -9,20 +9,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ces_sim.reports.statements.energy import METERED, metered_kwh
+from ces_sim.reports.statements.membership import membership_change
+from ces_sim.reports.statements.payment_lines import Line, contracts_by_date, lines_of, merged
 from ces_sim.reports.statements.reasons import Subgroup, closest_subgroup, why
-from ces_sim.reports.table import Table
+from ces_sim.results.model import SettlementRow, Summary
 from ces_sim.results.reading import RunRecord, read_table
 
 MONEY = """bill payment share exit_fees switching_costs saving no_storage_cost own_battery_cost outside_cost
     operating_gap account_payments sharing_only_cost""".split()  # noqa: SIM905
-_SETTLEMENT_COLUMNS = ["settlement", "members", "rule", "outside_option", "exact", "note", "since"]
-_SHARE_COLUMNS = """settlement start end bill payment no_storage_cost own_battery_cost outside_cost ownership
-    owned_kwh owned_kw operating_gap standard_error building
-    sharing_only_cost taken_kwh given_kwh drawn_kwh""".split()  # noqa: SIM905
 
 
 @dataclass(frozen=True)
-class Period:
+class StatementPeriod:
     """Money is in whole cents, so that the lines of a statement add up."""
 
     start: dt.date
@@ -47,7 +45,13 @@ class Period:
     rule: str
     outside_option: str
     exact: bool
-    has_company: bool
+    periods_shared: int
+    """How many of its periods the member spent with others."""
+    periods_alone: int
+    changes: list[str]
+    """Who left or came. For a member who is alone, that includes how it came to be."""
+    lines: list[Line]
+    """They add up to the payment, but for rounding."""
     why: str
     subgroups: list[Subgroup]
     cautions: list[str]
@@ -84,12 +88,10 @@ class Statements:
     name: str
     currency: str
     building: str
-    periods: Sequence[Period]
+    periods: Sequence[StatementPeriod]
     start: dt.date
     """The run's first day, from which its years count."""
     stake: float
-    terms: Table | None
-    """Of a contract."""
     cautions: list[str]
     estimates: list[str]
     """What it says of estimated readings, in every format. It tells nothing of another member."""
@@ -101,7 +103,7 @@ class Statements:
     """Whether it saves nothing, and no neighbour's energy can reach it."""
 
 
-def summed(periods: Sequence[Period]) -> Period:
+def summed(periods: Sequence[StatementPeriod]) -> StatementPeriod:
     """Consecutive periods as one. What the member owns is as in the last."""
     last = periods[-1]
     amounts: dict[str, Any] = {}
@@ -111,36 +113,56 @@ def summed(periods: Sequence[Period]) -> Period:
     cautions = [note for note in last.cautions if all(note in period.cautions for period in periods)]
     if any(note not in cautions for period in periods for note in period.cautions):
         cautions.append("Some periods have cautions of their own, on their sheets.")
-    rules = [period.rule for period in periods if period.has_company]
+    rules = [period.rule for period in periods if period.periods_shared]
     return replace(
         last,
         start=periods[0].start,
         exact=all(period.exact for period in periods),
         why=why(rules, amounts["operating_gap"], last.currency),
         cautions=cautions,
+        periods_shared=sum(period.periods_shared for period in periods),
+        periods_alone=sum(period.periods_alone for period in periods),
+        changes=list(dict.fromkeys(change for period in periods for change in period.changes)),
+        lines=merged(line for period in periods for line in period.lines),
         kwh={name: sum(period.kwh[name] for period in periods) for name in last.kwh},
         **amounts,
     )
 
 
-def periods_of(run: RunRecord, buildings: Sequence[str]) -> Iterator[tuple[str, list[Period]]]:
-    settlements = read_table(run.folder, "settlements", [*_SETTLEMENT_COLUMNS, "approximate_prices"])
-    by_number = {row.settlement: row for row in settlements.itertuples()}
+def periods_of(run: RunRecord, buildings: Sequence[str]) -> Iterator[tuple[str, list[StatementPeriod]]]:
+    """Each of the `buildings` with its periods."""
+    summary, shares = run.result, read_table(run.folder, "shares").assign(mid_market=math.nan)
+    settlements = {row.settlement: row for row in read_table(run.folder, "settlements").itertuples()}
+    summarised = {row.settlement: row for row in summary.settlements}
+    members = dict(iter(shares.groupby("settlement")))
+    has_contract = any(row.rule == "contract" for row in summary.settlements)
+    contracts = contracts_by_date(run.scenario, summary.start) if has_contract else {}
     closest = _closest_subgroups(run)
-    shares = read_table(run.folder, "shares", _SHARE_COLUMNS)
     ledger = read_table(run.folder, "ledger", ["date", "kind", "building", "cents"])
-    metered, names = metered_kwh(run), list(run.summary["buildings"])
+    metered, names = metered_kwh(run), list(summary.buildings)
     for name in buildings:
         own = list(shares[shares["building"] == name].itertuples())
         ends = [share.end for share in own]
         fees: list[Counter[str]] = [Counter() for _ in own]
         for entry in ledger[ledger["building"] == name].itertuples():
             fees[bisect_left(ends, entry.date)][entry.kind] += entry.cents
-        periods = []
+        periods: list[StatementPeriod] = []
+        before: SettlementRow | None = None
         for share, paid in zip(own, fees, strict=True):
-            kwh = _kwh(share, metered[f"{share.start:%Y-%m-%d}"][names.index(name)].tolist())
-            subgroups = closest.get((share.settlement, name), [])
-            periods.append(_period(share, by_number[share.settlement], subgroups, paid, kwh, run.summary))
+            settlement, now = settlements[share.settlement], summarised[share.settlement]
+            kwh = _kwh(share, metered[now.start][names.index(name)].tolist())
+            contract = (
+                contracts[max(d for d in contracts if d <= now.start)] if now.rule == "contract" else None
+            )
+            lines = lines_of(share, members[share.settlement], settlement, contract)
+            changes: list[str] = []
+            if before and before.members != now.members:
+                changes = [membership_change(name, before, now, summary.events)]
+            elif before and len(now.members) == 1:
+                changes = periods[-1].changes
+            period = _period(share, settlement, closest.get((share.settlement, name), []), paid, kwh, summary)
+            periods.append(replace(period, lines=lines, changes=changes))
+            before = now
         yield name, periods
 
 
@@ -170,9 +192,9 @@ def _period(
     subgroups: list[Subgroup],
     cents: Counter[str],
     kwh: dict[str, float],
-    summary: Any,
-) -> Period:
-    currency = summary["currency"]
+    summary: Summary,
+) -> StatementPeriod:
+    currency = summary.currency
     bill, none = _cents(share.bill), _cents(share.no_storage_cost)
     total = _cents(bill + share.payment)
     exit_fees, switching_costs = cents["exit_fee"] / 100, cents["switching_cost"] / 100
@@ -195,9 +217,7 @@ def _period(
         )
     own = None if math.isnan(share.own_battery_cost) else _cents(share.own_battery_cost)
     if own is None:
-        cautions.append(
-            summary["missing"].get("own_battery_cost", "The cost with your own battery is missing.")
-        )
+        cautions.append(summary.missing.get("own_battery_cost", "The cost with your own battery is missing."))
     has_company = len(settlement.members) > 1
     reasons = why([settlement.rule] * has_company, _cents(share.operating_gap), currency)
     if has_company and settlement.since != share.start:
@@ -205,7 +225,7 @@ def _period(
             " The demand charge is monthly, so shares are worked out for all the days from "
             f"{settlement.since:%Y-%m-%d}. This statement charges what the earlier ones have not."
         )
-    return Period(
+    return StatementPeriod(
         start=share.start.date(),
         end=share.end.date(),
         currency=currency,
@@ -226,7 +246,10 @@ def _period(
         rule=settlement.rule,
         outside_option=settlement.outside_option,
         exact=bool(settlement.exact),
-        has_company=has_company,
+        periods_shared=int(has_company),
+        periods_alone=int(not has_company),
+        changes=[],
+        lines=[],
         why=reasons,
         subgroups=subgroups,
         cautions=cautions,

@@ -24,6 +24,8 @@ _RULES = {
     "contract": "The rule is the contract: you pay your utility bill, the agreed prices for your kWh and "
     "your subscription, and by ownership your part of what remains.",
 }
+# They start from the real bills, so the operating gap changes no payment.
+_RULES_WITHOUT_GAP = {"contract", "ownership"}
 
 
 @dataclass(frozen=True)
@@ -49,16 +51,15 @@ def why(rules: Sequence[str], operating_gap: float, currency: str) -> str:
         for rule in dict.fromkeys(rules)
     ]
     if not sentences:
-        return "You shared with nobody in this time, so you pay only your own costs."
+        return "You were on your own in this time, so you pay only your bill and any battery of yours."
     sentences.insert(0, "A rule sets your share of all the bills and the battery's cost.")
     sentences.append("Your payment is your share, less the utility bill that you pay yourself.")
-    if operating_gap:
+    if operating_gap and not set(rules) <= _RULES_WITHOUT_GAP:
         sentences.append(
             f"Your share includes {amount(operating_gap, currency)} of the operating gap: what running the "
             "battery really cost, above the best that hindsight allows."
         )
-    if operating_gap < 0:
-        sentences.append(GAP_BELOW_ZERO)
+        sentences += [GAP_BELOW_ZERO] * (operating_gap < 0)
     return " ".join(sentences)
 
 

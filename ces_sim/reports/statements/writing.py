@@ -1,20 +1,18 @@
 """Write a file for each member and format."""
 
-import datetime as dt
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from ces_sim.errors import InputError
-from ces_sim.meters.estimates.notice import notice_among, percent
+from ces_sim.meters.estimates.notice import RESTS_ON_ESTIMATES, percent
 from ces_sim.reports.phrases import baseline
-from ces_sim.reports.run import tiles as meeting
 from ces_sim.reports.run.answer import RunAnswer
 from ces_sim.reports.statements.formats import FORMATS
 from ces_sim.reports.statements.periods import Statements, periods_of
 from ces_sim.results.files import replacing, writing
+from ces_sim.results.model import Summary
 from ces_sim.results.reading import RunRecord, damaged
 from ces_sim.scenario.base import nearest, require_known
 
@@ -28,12 +26,12 @@ def write_statements(
     overwrite: bool,
 ) -> list[Path]:
     answer = RunAnswer(run)
-    summary, names = run.summary, list(run.summary["buildings"])
+    summary, names = run.result, list(run.result.buildings)
     require_known("building", buildings, names)
     if unknown := [kind for kind in formats if kind not in FORMATS]:
         raise InputError(*(f'format: there is no "{kind}". {nearest(kind, FORMATS)}' for kind in unknown))
     if period is not None:
-        _require_period(period, summary["start"], summary["end"])
+        _require_period(period, str(summary.start), str(summary.end))
     if blocking := next((path for path in (out, *out.parents) if path.is_file()), None):
         raise InputError(f"{blocking}: this is a file. Give --out a folder.")
     paths = {
@@ -50,17 +48,16 @@ def write_statements(
         if not kept:
             raise damaged(run.folder / "shares.parquet", f'it lacks rows of "{name}"')
         statements = Statements(
-            summary["name"],
-            summary["currency"],
+            summary.name,
+            summary.currency,
             name,
             kept,
-            start=dt.date.fromisoformat(summary["start"]),
+            start=summary.start,
             stake=answer.purchase.stakes[name].paid if answer.purchase else 0.0,
-            terms=meeting.contract(answer, name),
             # The second sentence of each tells the author which key to set.
             cautions=[note.partition(". ")[0].removesuffix(".") + "." for note in answer.assumed],
             estimates=_estimates(summary, name),
-            baseline=baseline(summary),
+            baseline=baseline(run.summary),
             is_lived=answer.has_gap or not answer.inputs.has_foresight,
             is_left_out=name in answer.left_out,
         )
@@ -73,9 +70,9 @@ def write_statements(
     return written
 
 
-def _estimates(summary: Mapping[str, Any], name: str) -> list[str]:
-    notes = notice_among(summary["warnings"])
-    if notes and (own := summary["buildings"][name].get("estimated_fraction")):
+def _estimates(summary: Summary, name: str) -> list[str]:
+    notes: list[str] = [RESTS_ON_ESTIMATES] * summary.is_estimated
+    if own := summary.buildings[name].estimated_fraction:
         notes.append(f"Your own readings are estimated for {percent(own)} of the time that the data covers.")
     return notes
 

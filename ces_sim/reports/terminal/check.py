@@ -10,7 +10,6 @@ from ces_sim.reports.terminal.console import money, print_table, say
 from ces_sim.results.check import Check
 from ces_sim.scenario.blanks import BUY
 from ces_sim.scenario.commented import dotted_toml
-from ces_sim.timeseries.series import LEFT_OUT
 
 _MOST_BILLS = 120
 _CHARGES = ("energy_charges", "demand_charges", "fixed_charges", "no_storage_cost")
@@ -51,8 +50,7 @@ def print_check(result: Check, *, all_bills: bool = False) -> None:
                 ["(all)", *_charges(result.buildings.sum())],
             ],
         )
-    shown = {f"{LEFT_OUT}{recipe.left_out[0]}" for recipe in result.recipes if recipe.left_out}
-    assumptions = [text for text in result.assumptions if not any(part in text for part in shown)]
+    assumptions = [note for note in result.assumptions if note.code != "reading.left_out"]
     for title, sentences in (("Assumptions", assumptions), ("Warnings", result.warnings)):
         if sentences:
             say()
@@ -89,7 +87,7 @@ def _print_recipes(result: Check) -> None:
         if meters:
             lines.append(f"a column for each of {counted(len(meters), 'building')}: {listed([*meters], 3)}")
         if recipe.left_out:
-            lines.append(LEFT_OUT + "; ".join(recipe.left_out))
+            lines.append("left out: " + "; ".join(recipe.left_out))
         alike.setdefault("\n".join(f"  {line}" for line in lines), []).append(recipe.origin)
     if alike:
         say()

@@ -1,0 +1,156 @@
+"""A member's payment as lines of quantity times price, under any rule."""
+
+import datetime as dt
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
+
+from ces_sim.reports.terminal.console import money
+from ces_sim.scenario.contract import Contract
+from ces_sim.scenario.loading import load_scenario
+from ces_sim.scenario.schema import Scenario
+from ces_sim.settlement.ledger import CENT, to_cents
+from ces_sim.timeseries.calendar import years_after
+
+# These split the battery's cost, and leave each member its own bill. Other rules split the saving.
+_RULES_ON_COST = ("ownership", "proportional")
+_MOST_DECIMALS = 12
+
+
+@dataclass(frozen=True)
+class Line:
+    """Money that the member pays, or receives if negative. It is not rounded."""
+
+    label: str
+    amount: float
+    unit: Literal["kWh", "days", "%"]
+    basis: float
+    """So many kWh or days. For `%`, the amount of which the member has a part."""
+    price: float | None = None
+    """Where one was agreed. Otherwise the line shows the mean."""
+
+
+class PrintedLine(NamedTuple):
+    label: str
+    quantity: str
+    price: str
+    amount: float
+
+
+def lines_of(member: Any, members: pd.DataFrame, settlement: Any, contract: Contract | None) -> list[Line]:
+    """`member` is its row of `members`, the settlement's shares. `contract` holds where that is the rule."""
+    due, battery_cost = member.share - member.bill, settlement.total_cost - settlement.bills
+    if len(members) == 1:
+        return [Line("The cost of your battery", due, "%", due)]
+    if contract:
+        return _by_contract(
+            member, members, contract, battery_cost, (settlement.end - settlement.start).days + 1
+        )
+    if settlement.rule in _RULES_ON_COST:
+        return [Line("Your part of the battery's cost, by the rule", due, "%", battery_cost)]
+    fall, gap = member.no_storage_cost - member.bill, settlement.operating_gap
+    saving = members["no_storage_cost"].sum() - settlement.total_cost + gap
+    return [
+        Line(
+            f"The {'fall' if fall >= 0 else 'rise'} in your utility bill, passed on to the community",
+            fall,
+            "%",
+            fall,
+        ),
+        Line(
+            f"Your part, by the rule, of the community's saving{' in hindsight' * bool(gap)} after all costs",
+            due - fall - member.operating_gap,
+            "%",
+            -saving,
+        ),
+        Line("Your part of the operating gap", member.operating_gap, "%", gap),
+    ]
+
+
+def _by_contract(
+    member: Any, members: pd.DataFrame, contract: Contract, battery_cost: float, days: int
+) -> list[Line]:
+    def priced(row: Any) -> list[Line]:
+        def at(price: float, label: str, unit: Literal["kWh", "days"], quantity: float) -> Line:
+            return Line(label, price * quantity, unit, quantity, price)
+
+        if isinstance(price := contract.shared_price, str):
+            label = "Energy taken less energy given, at the mean of your buy and sell prices"
+            shared = [Line(label, row.mid_market, "kWh", row.taken_kwh - row.given_kwh)]
+        else:
+            shared = [
+                at(price, "Energy taken from the others", "kWh", row.taken_kwh),
+                at(-price, "Energy given to the others", "kWh", row.given_kwh),
+            ]
+        return [
+            *shared,
+            at(contract.drawn_price, "Energy drawn from the battery", "kWh", row.drawn_kwh),
+            at(contract.subscription.get(row.building, 0.0), "Subscription", "days", days),
+        ]
+
+    lines = [line for line in priced(member) if not math.isnan(line.amount)]
+    remainder = battery_cost - sum(line.amount for row in members.itertuples() for line in priced(row))
+    if math.isnan(remainder):  # An older run did not store the worth of shared energy.
+        rest = member.share - member.bill - sum(line.amount for line in lines)
+        return [*lines, Line("Shared energy, and your part of what the prices leave", rest, "%", rest)]
+    label = "Your part, by ownership, of what the prices leave of the battery's cost"
+    return [*lines, Line(label, member.ownership * remainder, "%", remainder)]
+
+
+def contracts_by_date(scenario: Scenario, start: dt.date) -> dict[dt.date, Contract]:
+    """The contract from the run's `start`, and from the day of each event that sets a key."""
+    dated = [(e.date or years_after(start, (e.year or 1) - 1), e.set) for e in scenario.events if e.set]
+    contracts = {start: scenario.contract}
+    for date, changes in sorted(dated, key=lambda event: event[0]):
+        scenario = load_scenario(scenario, changes)
+        contracts[date] = scenario.contract
+    return contracts
+
+
+def merged(lines: Iterable[Line]) -> list[Line]:
+    """The lines of several periods, with those of one label and price added up."""
+    sums: dict[tuple[str, float | None], Line] = {}
+    for line in lines:
+        if earlier := sums.get((line.label, line.price)):
+            line = replace(line, amount=earlier.amount + line.amount, basis=earlier.basis + line.basis)
+        sums[line.label, line.price] = line
+    return list(sums.values())
+
+
+def printed(lines: Sequence[Line], payment: float) -> list[PrintedLine]:
+    """Each quantity times its price gives the amount to the cent, and the amounts give the payment."""
+    rows = [_printed(line) for line in lines if to_cents(line.amount)]
+    if odd := to_cents(payment) - sum(to_cents(row.amount) for row in rows):
+        rows.append(PrintedLine("Rounding to whole cents", f"{odd:,}", money(CENT), odd / 100))
+    return rows
+
+
+def _printed(line: Line) -> PrintedLine:
+    amount = to_cents(line.amount) / 100
+    if line.price is not None:
+        price = line.price
+        quantity = _shortest(line.basis, 0, lambda shown: shown * price, amount)
+        return PrintedLine(line.label, f"{quantity} {line.unit}", _shortest(price, 2), amount)
+    if line.unit == "%":
+        whole = to_cents(line.basis) / 100 or amount
+        part = _shortest(100 * amount / whole, 0, lambda shown: shown / 100 * whole, amount)
+        return PrintedLine(line.label, f"{part}%", money(whole), amount)
+    if not (kwh := round(line.basis, 1)):
+        return PrintedLine(line.label, "100%", money(amount), amount)
+    mean = _shortest(amount / kwh, 2, lambda shown: shown * kwh, amount)
+    return PrintedLine(line.label, f"{kwh:,} {line.unit}", mean, amount)
+
+
+def _shortest(
+    value: float, decimals: int, product: Callable[[float], float] | None = None, amount: float = 0.0
+) -> str:
+    """With as few decimals as give the value, or make its `product` round to `amount`."""
+    while decimals < _MOST_DECIMALS:
+        shown = round(value, decimals)
+        if abs(product(shown) - amount) < 0.499 * CENT if product else shown == value:
+            break
+        decimals += 1
+    return money(value, decimals)
