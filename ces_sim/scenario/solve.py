@@ -12,11 +12,13 @@ from ces_sim.scenario.base import Number, Section
 from ces_sim.scenario.loading import parse_value, validate
 
 _EXAMPLE = "as in --solve policy.grant=0..0.8 --for npv=0"
-# Of the ends' size. A narrower range has too few floats to search.
+# Relative to the ends. A narrower range has too few floats to search.
 _NARROWEST = 1e-9
 
 
 class Solve(Section):
+    """Search `key` from `low` to `high` for the value at which `outcome` equals `target`."""
+
     key: str
     """The scenario key."""
     low: Number
@@ -33,7 +35,7 @@ class Solve(Section):
 
 
 def solve_of(ranges: Mapping[str, Sequence[float]] | None, target: Mapping[str, Any] | None) -> Solve | None:
-    """From `{key: (low, high)}` and `{outcome: value}`."""
+    """Check the arguments `{key: (low, high)}` and `{outcome: value}`. None if neither is given."""
     if not ranges and not target:
         return None
     if not ranges or not target:
@@ -49,7 +51,7 @@ def solve_of(ranges: Mapping[str, Sequence[float]] | None, target: Mapping[str, 
 
 
 def parse_range(texts: Sequence[str]) -> dict[str, tuple[float, float]]:
-    """From one `section.key=low..high`, or none."""
+    """Parse the `--solve section.key=low..high` of a command line, if it has one."""
     ranges = {}
     for text in _at_most_one("--solve", texts):
         key, _, span = text.partition("=")
@@ -64,7 +66,7 @@ def parse_range(texts: Sequence[str]) -> dict[str, tuple[float, float]]:
 
 
 def parse_target(texts: Sequence[str]) -> dict[str, Any]:
-    """From one `outcome=value`, or none."""
+    """Parse the `--for outcome=value` of a command line, if it has one."""
     target = {}
     for text in _at_most_one("--for", texts):
         outcome, _, given = text.partition("=")

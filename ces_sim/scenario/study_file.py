@@ -1,4 +1,4 @@
-"""A study: a scenario, and what a sweep varies in it."""
+"""The schema and loading of a study: a scenario, and what a sweep varies in it."""
 
 import os
 import re
@@ -31,7 +31,7 @@ from ces_sim.scenario.solve import Solve
 
 Seed = Annotated[int, Field(ge=0, lt=2**53, strict=True)]
 
-_OWN_KEYS = ("scenario", "variants", "vary", "sample", "seeds", "baseline", "set", "solve")
+_STUDY_KEYS = ("scenario", "variants", "vary", "sample", "seeds", "baseline", "set", "solve")
 # An apostrophe within a word, as in a building's name, opens no string.
 _TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|(?<!\w)'[^']*'|.""", re.DOTALL)
 
@@ -94,21 +94,21 @@ class Study(Section):
 
 @dataclass(frozen=True, eq=False)
 class StudySource:
-    """A study, and where its paths start from."""
+    """A study, with the folder that its paths start from and the name that errors give it."""
 
     study: Study
     folder: Path | None = None
     origin: str = "study"
     defaults: Overrides = field(default_factory=dict)
-    """Those of the sweep that it resumes."""
+    """When a sweep is resumed, the defaults of the release that began it."""
 
     def changed(self, **keys: Any) -> "StudySource":
         return replace(self, study=self.study.model_copy(update=keys))
 
-    def scenario_with(self, changes: Iterable[tuple[str, Any]], typed: Iterable[str]) -> Scenario:
+    def scenario_with(self, changes: Iterable[tuple[str, Any]], given_keys: Iterable[str]) -> Scenario:
         """The scenario after `changes`, in their order.
 
-        A path in the study file starts from its folder. The `typed` keys were given beside the file, and
+        A path in the study file starts from its folder. The `given_keys` came from the command, and
         their paths start from the scenario's folder, as in any other command.
         """
         source = self.study.scenario
@@ -122,13 +122,13 @@ class StudySource:
         if self.folder is None:
             return scenario
         paths = {key for key, value in nodes(as_table(scenario)) if isinstance(value, Path)}
-        kept = set(typed) if source else set()
-        anchored = {
-            key: value if key in kept else _anchored(value, dotted(key), paths, self.folder)
+        kept = set(given_keys) if source else set()
+        resolved = {
+            key: value if key in kept else _resolve_paths(value, dotted(key), paths, self.folder)
             for key, value in overrides.items()
         }
-        same = all(anchored[key] is value for key, value in overrides.items())
-        return scenario if same else load_with_defaults(source, anchored, self.defaults)
+        same = all(resolved[key] is value for key, value in overrides.items())
+        return scenario if same else load_with_defaults(source, resolved, self.defaults)
 
 
 def bundled_studies() -> dict[str, Path]:
@@ -141,12 +141,12 @@ def load_study(source: ScenarioLike) -> StudySource:
     if source is None or isinstance(source, Scenario):
         return StudySource(Study(scenario=source))
     if isinstance(source, Mapping):
-        return StudySource(_checked(source, "study") if _is_study(source) else Study(scenario=source))
-    path = _find(source)
+        return StudySource(_validated(source, "study") if _is_study(source) else Study(scenario=source))
+    path = _find_file(source)
     table = read_toml(path)
     if not _is_study(table):
         return StudySource(Study(scenario=path), origin=str(path))
-    study = _checked({"name": path.stem} | table, str(path))
+    study = _validated({"name": path.stem} | table, str(path))
     if isinstance(study.scenario, str):
         beside = path.parent / Path(study.scenario).expanduser()
         bundled = bundled_scenarios().get(study.scenario)
@@ -159,7 +159,7 @@ def load_study(source: ScenarioLike) -> StudySource:
     return StudySource(study, path.parent.resolve(), str(path))
 
 
-def _find(source: str | os.PathLike[str]) -> Path:
+def _find_file(source: str | os.PathLike[str]) -> Path:
     path, studies = Path(source), bundled_studies()
     if str(path) in studies and not path.is_file():
         return studies[str(path)]
@@ -172,24 +172,24 @@ def _find(source: str | os.PathLike[str]) -> Path:
 
 
 def _is_study(table: Mapping[str, Any]) -> bool:
-    return "scenario" in table or ("data" not in table and any(key in table for key in _OWN_KEYS))
+    return "scenario" in table or ("data" not in table and any(key in table for key in _STUDY_KEYS))
 
 
-def _checked(table: Mapping[str, Any], origin: str) -> Study:
+def _validated(table: Mapping[str, Any], origin: str) -> Study:
     refuse_newer_format(table, origin)
     sample = table.get("sample")
     if isinstance(sample, Mapping) and isinstance(sample.get("ranges"), Mapping):
-        table = {**table, "sample": {**sample, "ranges": dict(_ranges(sample["ranges"]))}}
+        table = {**table, "sample": {**sample, "ranges": dict(_flat_ranges(sample["ranges"]))}}
     study = validate(Study, table, Path(), origin)
     if not isinstance(study.scenario, str | os.PathLike | Mapping | Scenario):
         raise InputError(f'{origin}, scenario: should be a path or a name, as in scenario = "site.toml".')
     return study
 
 
-def _ranges(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flat_ranges(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
         if isinstance(value, Mapping) and value and all(isinstance(v, Mapping) for v in value.values()):
-            yield from _ranges(value, f"{prefix}{key}.")
+            yield from _flat_ranges(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
 
@@ -221,13 +221,16 @@ def nodes(table: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield from nodes(item, f"{prefix}{key}.")
 
 
-def _anchored(value: Any, key: str, paths: set[str], folder: Path) -> Any:
+def _resolve_paths(value: Any, key: str, paths: set[str], folder: Path) -> Any:
+    """`value`, which stands at `key`, with whatever stands at a key in `paths` taken from `folder`."""
     if isinstance(value, DataFrame) or not any(f"{path}.".startswith(f"{key}.") for path in paths):
         return value
     if isinstance(value, Mapping):
-        return {name: _anchored(item, f"{key}.{dotted(name)}", paths, folder) for name, item in value.items()}
+        return {
+            name: _resolve_paths(item, f"{key}.{dotted(name)}", paths, folder) for name, item in value.items()
+        }
     if isinstance(value, list):
-        return [_anchored(item, f"{key}.{i}", paths, folder) for i, item in enumerate(value, 1)]
+        return [_resolve_paths(item, f"{key}.{i}", paths, folder) for i, item in enumerate(value, 1)]
     return folder / Path(value).expanduser() if key in paths else value
 
 

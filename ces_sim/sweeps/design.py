@@ -1,4 +1,4 @@
-"""The runs that a study asks for: each named variant, at each point of the grid, sample and seed."""
+"""List the runs that a study asks for: each named variant, at each point of the grid, sample and seed."""
 
 import math
 import zlib
@@ -26,7 +26,7 @@ Grid = dict[str, list[Any]]
 
 
 @dataclass(frozen=True)
-class Trial:
+class RunSpec:
     """One run to make."""
 
     variant: str
@@ -34,10 +34,10 @@ class Trial:
     """The variant that this one is compared with."""
     sample: int | None
     values: dict[str, Any]
-    """Of every varied key."""
+    """The value of every varied key."""
     scenario: Scenario
-    changes: tuple[tuple[str, Any], ...] = ()
-    """What made that scenario of the study's."""
+    changes: tuple[tuple[str, Any], ...]
+    """The overrides that turn the study's scenario into this one, in order."""
 
     @property
     def seed(self) -> int:
@@ -46,14 +46,16 @@ class Trial:
 
 @dataclass(frozen=True)
 class Design:
+    """A sweep's runs, and the keys in which they differ."""
+
     name: str
     varied: tuple[str, ...]
     baseline: str
-    trials: tuple[Trial, ...]
+    runs: tuple[RunSpec, ...]
 
 
-class Refusals:
-    """Gather the problems of many runs, and state each once."""
+class VariantProblems:
+    """Collects the input problems of many variants, to state each once."""
 
     def __init__(self) -> None:
         self._variants: dict[str, dict[str, None]] = {}
@@ -63,6 +65,8 @@ class Refusals:
             self._variants.setdefault(problem, {})[variant] = None
 
     def raise_any(self, variant_count: int) -> None:
+        """A problem names a variant, unless all `variant_count` have it."""
+
         def placed(problem: str, variants: Sequence[str]) -> str:
             if len(variants) == variant_count:
                 return problem
@@ -83,69 +87,61 @@ def design_of(
     study = source.study
     named = {name: flattened(keys) for name, keys in study.variants.items()}
     grid = {
-        key: _listed(f"vary, {key}", values) for key, values in (flattened(study.vary) | dict(vary)).items()
+        key: _checked_list(f"vary, {key}", values)
+        for key, values in (flattened(study.vary) | dict(vary)).items()
     }
     ranges = study.sample.ranges if study.sample else {}
     changed = list(dict.fromkeys(key for keys in named.values() for key in keys))
     varied = (*changed, *grid, *ranges)
     seeds: Sequence[Any] = range(study.seeds) if isinstance(study.seeds, int) else study.seeds or ()
-    seeds = grid.pop(_SEED, []) or (seeds and _listed("seeds", seeds))
+    seeds = grid.pop(_SEED, []) or (seeds and _checked_list("seeds", seeds))
     _require_one_role_each(overrides, changed, [*grid, *([_SEED] if seeds else [])], list(ranges))
-    _require_sensible_size(source, len(named), grid, len(seeds))
+    _require_size_in_bounds(source, len(named), grid, len(seeds))
     base_name, base_point = _baseline(baseline or study.baseline, list(named), grid)
 
     common = [*flattened(study.set).items(), *overrides.items()]
-    samples = list(enumerate(_draws(study.sample), 1)) if study.sample else []
+    samples: Iterable[tuple[int | None, dict[str, Any]]]
+    samples = enumerate(_latin_hypercube(study.sample), 1) if study.sample else [(None, {})]
     points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
     variants = list(product(named or [""], points))
-    trials, refusals = [], Refusals()
-    for (name, point), (sample, drawn), seed in product(variants, samples or [(0, {})], seeds or [None]):
+    runs, problems = [], VariantProblems()
+    for (name, point), (sample, drawn), seed in product(variants, samples, seeds or [None]):
         own = named.get(name, {}) | point | drawn | ({} if seed is None else {_SEED: seed})
         changes = (*common, *own.items())
         try:
             scenario = source.scenario_with(changes, [*overrides, *vary])
         except InputError as error:
-            refusals.add(_label(name, point), error.problems)
+            problems.add(_label(name, point), error.problems)
             continue
-        values = _values(varied, own, scenario)
-        trials.append(
-            Trial(
-                _label(name, point),
-                _label(base_name or name, point | base_point),
-                sample or None,
-                values,
-                scenario,
-                changes,
-            )
-        )
-    refusals.raise_any(len(variants))
-    return Design(study.name or trials[0].scenario.name, varied, _label(base_name, base_point), tuple(trials))
+        values = _varied_values(varied, own, scenario)
+        compared_with = _label(base_name or name, point | base_point)
+        runs.append(RunSpec(_label(name, point), compared_with, sample, values, scenario, changes))
+    problems.raise_any(len(variants))
+    return Design(study.name or runs[0].scenario.name, varied, _label(base_name, base_point), tuple(runs))
 
 
 def _label(name: str, point: Mapping[str, Any]) -> str:
-    return (
-        ", ".join(filter(None, [name, *(f"{key}={as_text(value)}" for key, value in point.items())]))
-        or "base"
-    )
+    settings = (f"{key}={as_text(value)}" for key, value in point.items())
+    return ", ".join(filter(None, [name, *settings])) or "base"
 
 
-def _values(varied: Sequence[str], own: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
-    """A key that only other variants change has the scenario's value."""
-    standing = {} if own.keys() >= set(varied) else dict(nodes(as_table(scenario, defaults=True)))
-    return {key: _plain(own[key] if key in own else standing.get(dotted(key))) for key in varied}
+def _varied_values(varied: Sequence[str], own: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
+    """A key that only other variants change keeps the scenario's value."""
+    unvaried = {} if own.keys() >= set(varied) else dict(nodes(as_table(scenario, defaults=True)))
+    return {key: _for_table(own[key] if key in own else unvaried.get(dotted(key))) for key in varied}
 
 
-def _plain(value: Any) -> Any:
+def _for_table(value: Any) -> Any:
     if isinstance(value, DataFrame):
         return "DataFrame"
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _for_table(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value] or None
+        return [_for_table(item) for item in value] or None
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _listed(place: str, given: Any) -> list[Any]:
+def _checked_list(place: str, given: Any) -> list[Any]:
     if isinstance(given, str | bytes | Mapping | set | frozenset) or not isinstance(given, Iterable):
         raise InputError(f"{place}: should be a list of values, such as [0.02, 0.05].")
     values = [v.item() if isinstance(v, np.generic) else v for v in islice(given, MOST_RUNS + 1)]
@@ -164,7 +160,7 @@ def _listed(place: str, given: Any) -> list[Any]:
 def _require_one_role_each(
     overrides: Overrides, changed: list[str], grid: list[str], sampled: list[str]
 ) -> None:
-    """A value that a later one would replace in every run is a mistake."""
+    """Refuse a key whose value the grid or the sample would replace in every run."""
     if _SEED in changed or _SEED in sampled:
         raise InputError(
             f"{_SEED}: runs are compared seed by seed, so all take the same. List them in seeds."
@@ -185,7 +181,7 @@ def _require_one_role_each(
         raise InputError(*problems)
 
 
-def _require_sensible_size(source: StudySource, named: int, grid: Grid, seeds: int) -> None:
+def _require_size_in_bounds(source: StudySource, named: int, grid: Grid, seeds: int) -> None:
     sample = source.study.sample
     if not (named or grid or seeds or sample):
         raise InputError("There is nothing to vary. Add --vary section.key=a,b,c, or give a study file.")
@@ -207,7 +203,7 @@ def _too_many(cause: str) -> InputError:
 
 
 def _baseline(text: str | None, names: list[str], grid: Grid) -> tuple[str, dict[str, Any]]:
-    """The named variant and the grid's values that the baseline fixes. The rest follows each variant."""
+    """The named variant and the grid values that the baseline fixes. In the rest it matches each variant."""
     if text is None:
         return (names[0], {}) if names else ("", {key: values[0] for key, values in grid.items()})
     name, point = "", {}
@@ -226,18 +222,18 @@ def _baseline(text: str | None, names: list[str], grid: Grid) -> tuple[str, dict
     return name, point
 
 
-def _draws(sample: Sample) -> list[dict[str, Any]]:
-    """A Latin hypercube. Each key has a generator of its own, so that a new key leaves the others' draws."""
+def _latin_hypercube(sample: Sample) -> list[dict[str, Any]]:
+    """Each key has a generator of its own, so that adding a key leaves the others' draws as they were."""
     columns = []
-    for key, span in sample.ranges.items():
+    for key, bounds in sample.ranges.items():
         generator = np.random.default_rng([sample.seed, zlib.crc32(key.encode())])
         fractions = (generator.permutation(sample.count) + generator.random(sample.count)) / sample.count
-        columns.append([_at(span, fraction) for fraction in fractions.tolist()])
+        columns.append([_quantile(bounds, fraction) for fraction in fractions.tolist()])
     return [dict(zip(sample.ranges, values, strict=True)) for values in zip(*columns, strict=True)]
 
 
-def _at(span: Range, fraction: float) -> float:
-    low, high = span.low, span.high + span.whole
-    value = low * (high / low) ** fraction if span.scale == "log" else low + (high - low) * fraction
-    value = min(value, span.high)
-    return math.floor(value) if span.whole else value
+def _quantile(bounds: Range, fraction: float) -> float:
+    low, high = bounds.low, bounds.high + bounds.whole
+    value = low * (high / low) ** fraction if bounds.scale == "log" else low + (high - low) * fraction
+    value = min(value, bounds.high)
+    return math.floor(value) if bounds.whole else value

@@ -1,11 +1,13 @@
-"""Read each set of data once, check every run against it, and find the runs that can share a plan."""
+"""Check every run against its meter data, which is read once, and find the runs that can share solves."""
 
 import hashlib
 import pickle
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
+
+from cachetools import FIFOCache
 
 from ces_sim.errors import InputError
 from ces_sim.horizon.horizon import Horizon
@@ -13,137 +15,131 @@ from ces_sim.meters.roster import Roster, roster_inputs
 from ces_sim.optimisation.solvers.baseline import limit_problems
 from ces_sim.progress import Progress
 from ces_sim.results.provenance import fingerprint
+from ces_sim.results.sweep.folder import Entry
 from ces_sim.scenario.data import DataFrame
 from ces_sim.scenario.loading import as_table, leaves
-from ces_sim.scenario.plugins import NO_PLUGINS, Plugins
+from ces_sim.scenario.plugins import Plugins
 from ces_sim.scenario.schema import Scenario
 from ces_sim.simulation.plans import first_partition
 from ces_sim.simulation.preparation import examine, refuse_hopeless_run
 from ces_sim.simulation.user_code import UserCode
-from ces_sim.sweeps.design import Refusals, Trial
-from ces_sim.sweeps.parcel import Packer, Parcel
+from ces_sim.sweeps.design import RunSpec, VariantProblems
+from ces_sim.sweeps.payload import Payload, pack_path, packed_table
 from ces_sim.timeseries.series import Meters
 
-# What `plan_start` does not read. Any other key, a new one too, makes a plan of its own.
-# Of the events and `dynamics.start` it reads the first day's events and the first partition, added below.
-# So is the operation, where that is not ideal.
+# The keys that `plan_start` does not read. Runs that differ in any other, a new one too, share no plan.
+# `plan_inputs` adds what it does read of the events, `dynamics.start` and the operation.
 PLAN_IGNORES = (
     "name", "currency", "events", "dynamics", "network", "operation", "ageing", "simulation",
     "contract.design_until", "settlement.gap",
     "settlement.period", "settlement.rule", "settlement.outside_option", "policy.public_feed_in",
 )  # fmt: skip
-# What has no bearing on how given batteries are run and billed. Any other key, a new one too, has.
-DAYS_IGNORE = (
+# The keys that have no bearing on how a given battery is dispatched and billed. Any other is taken to have.
+_DISPATCH_IGNORES = (
     "currency", "dynamics", "network", "contract", "settlement.rule", "settlement.outside_option",
     "settlement.gap", "settlement.method", "settlement.time_limit", "settlement.shapley_samples",
     "simulation.lived_audit",
 )  # fmt: skip
-# The meters of this many draws are kept. Those of a sweep over thousands would not all fit.
-_DRAWS_KEPT = 8
+# The meters of thousands of drawn communities would not all fit in memory.
+_CACHED_DRAWS = 8
 
 
-@dataclass(frozen=True)
-class _Start:
-    plan_inputs: str
-    readings: str
-    days_are_random: bool
-
-
-class _Readings:
-    """One [data] section, and the meters of its latest draws."""
+class _MeterSource:
+    """The files of one [data] section, from which each run takes its buildings."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._roster = Roster(scenario.data)
-        self._drawn: dict[str, tuple[Meters, bytes]] = {}
-        self._first = scenario
+        self._scenario, self._roster = scenario, Roster(scenario.data)
+        self._draws: FIFOCache[str, tuple[Meters, bytes]] = FIFOCache(_CACHED_DRAWS)
 
     @cached_property
-    def inputs(self) -> dict[str, Any]:
-        return {key: mark for key, mark in fingerprint(self._first).items() if key.startswith("data.")}
+    def fingerprint(self) -> dict[str, Any]:
+        return {key: value for key, value in fingerprint(self._scenario).items() if key.startswith("data.")}
 
     def meters(self, scenario: Scenario) -> tuple[Meters, bytes]:
-        """Those of the run, and the same pickled."""
+        """The run's meters, and the same pickled."""
         key = roster_inputs(scenario)
-        if key not in self._drawn:
-            if len(self._drawn) >= _DRAWS_KEPT:
-                del self._drawn[next(iter(self._drawn))]
+        if key not in self._draws:
             meters = self._roster.meters_of(scenario)
-            self._drawn[key] = meters, pickle.dumps(meters)
-        return self._drawn[key]
+            self._draws[key] = meters, pickle.dumps(meters)
+        return self._draws[key]
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
-    trial: Trial
-    inputs: dict[str, Any]
-    """The scenario's fingerprint, as the client's files were when they were read."""
+class Job(Entry):
+    """A checked run, ready to send. Its `inputs` are the fingerprint of the client's files."""
+
     plan_key: str
     """Equal for runs that start from the same plan."""
-    _empty_parcel: Parcel
-    _readings: _Readings
+    _without_meters: Payload
+    _source: _MeterSource
 
     @property
-    def parcel(self) -> Parcel:
-        return replace(self._empty_parcel, meters=self._readings.meters(self.trial.scenario)[1])
+    def parcel(self) -> Payload:
+        return replace(self._without_meters, meters=self._source.meters(self.scenario)[1])
 
 
-def prepare_jobs(trials: Sequence[Trial], progress: Progress, plugins: Plugins = NO_PLUGINS) -> list[Job]:
-    """A job for each trial, or an `InputError` with what is wrong with any."""
-    readings: dict[str, _Readings] = {}
-    horizon_checks: dict[tuple[str, int | None, str, int | None], _Start | InputError] = {}
-    packer, refusals, jobs = Packer(plugins.files), Refusals(), {}
-    progress.stage("Checking", len(trials))
-    # Seed by seed, so that each draw is made once.
-    for number, trial in sorted(enumerate(trials), key=lambda pair: pair[1].seed):
-        scenario, data_key = trial.scenario, _data_key(trial.scenario)
-        if data_key not in readings:
-            readings[data_key] = _Readings(scenario)
-        read = readings[data_key]
+@dataclass(frozen=True)
+class _Dependencies:
+    """What a run's plan and dispatch depend on, which shows only once its data is read."""
+
+    plan_inputs: str
+    meters_digest: str
+    dispatch_is_random: bool
+
+
+def prepare_jobs(runs: Sequence[RunSpec], progress: Progress, plugins: Plugins) -> list[Job]:
+    """A job for each run, or an `InputError` with the problems of all."""
+    sources: dict[str, _MeterSource] = {}
+    checks: dict[tuple[str, int | None, str, int | None], _Dependencies | InputError] = {}
+    pack, problems, jobs = cache(pack_path), VariantProblems(), {}
+
+    def job_of(run: RunSpec) -> Job:
+        scenario, data_key = run.scenario, _data_key(run.scenario)
+        if data_key not in sources:
+            sources[data_key] = _MeterSource(scenario)
+        source = sources[data_key]
+        # The seed matters to the check only through the buildings drawn and the forecast's noise.
+        noise = run.seed if _may_be_noisy(scenario) else None
+        case = (run.variant, run.sample, roster_inputs(scenario), noise)
+        if case not in checks:
+            checks[case] = _check(scenario, source.meters(scenario)[0], plugins)
+        if isinstance(found := checks[case], InputError):
+            raise InputError(*found.problems)
+        inputs = source.fingerprint | fingerprint(scenario.model_copy(update={"data": None}))
+        plan_key = _digest(data_key + found.plan_inputs)
+        payload = Payload(packed_table(scenario, pack), b"", plugins.files, _dispatch_key(inputs, found))
+        return Job(
+            run.variant, run.baseline, run.sample, run.values, scenario, inputs, plan_key, payload, source
+        )
+
+    progress.stage("Checking", len(runs))
+    # Seed by seed, so that each community is drawn once.
+    for number, run in sorted(enumerate(runs), key=lambda pair: pair[1].seed):
         try:
-            # A seed changes what can be refused, or the plan, only by who takes part and by the noise.
-            noise = trial.seed if _may_be_noisy(scenario) else None
-            case = (trial.variant, trial.sample, roster_inputs(scenario), noise)
-            if case not in horizon_checks:
-                horizon_checks[case] = _examined(scenario, read.meters(scenario)[0], plugins)
-            start = horizon_checks[case]
-            if isinstance(start, InputError):
-                raise InputError(*start.problems)
-            inputs = read.inputs | fingerprint(scenario.model_copy(update={"data": None}))
-            parcel = replace(packer.pack(scenario, b""), mark=_days_mark(inputs, start))
-            jobs[number] = Job(trial, inputs, _digest(data_key + start.plan_inputs), parcel, read)
+            jobs[number] = job_of(run)
         except InputError as error:
-            refusals.add(trial.variant, error.problems)
+            problems.add(run.variant, error.problems)
         progress.advance()
-    refusals.raise_any(len({trial.variant for trial in trials}))
-    return [jobs[number] for number in range(len(trials))]
+    problems.raise_any(len({run.variant for run in runs}))
+    return [jobs[number] for number in range(len(runs))]
 
 
-def _may_be_noisy(scenario: Scenario) -> bool:
-    by_events = (event.set.get("operation.forecast") for event in scenario.events)
-    return "noisy" in (scenario.operation.forecast, *by_events)
+def plan_inputs(horizon: Horizon) -> str:
+    """All that `plan_start` reads, as text."""
+    table = as_table(horizon.scenario, defaults=True)
+    read = _without(("data", *PLAN_IGNORES), leaves(table))
+    if not (operation := horizon.scenario.operation).is_ideal or operation.readings:
+        seed = horizon.scenario.simulation.seed if operation.forecast == "noisy" else None
+        read.append(("operation", (table["operation"], seed)))
+    meters = horizon.datasets[0].meters.digest
+    return repr((read, as_table(horizon.events.get(0, [])), first_partition(horizon), meters))
 
 
-def _days_mark(inputs: dict[str, Any], start: _Start) -> str:
-    skipped = tuple(f"{key}." for key in (*DAYS_IGNORE, *["simulation.seed"] * (not start.days_are_random)))
-    return _digest(
-        repr((start.readings, [(k, v) for k, v in inputs.items() if not f"{k}.".startswith(skipped)]))
-    )
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-def _data_key(scenario: Scenario) -> str:
-    table = as_table(scenario.data, defaults=True)
-    return repr([(key, id(value) if isinstance(value, DataFrame) else value) for key, value in leaves(table)])
-
-
-def _examined(scenario: Scenario, meters: Meters, plugins: Plugins) -> _Start | InputError:
-    """What the plan and the days depend on, or why the run cannot start."""
+def _check(scenario: Scenario, meters: Meters, plugins: Plugins) -> _Dependencies | InputError:
+    """The error is returned, so that it is cached for the variant's other seeds."""
     horizon, problems = examine(scenario, meters, plugins)
     if horizon is not None and problems:
-        # A limit that cannot be kept is a finding about the variant, which fails alone.
+        # An infeasible limit is a finding about the variant, which fails alone when it is run.
         infeasible = limit_problems(map(horizon.day, range(len(horizon))))
         problems = [problem for problem in problems if problem not in infeasible]
     if horizon is None or problems:
@@ -154,16 +150,29 @@ def _examined(scenario: Scenario, meters: Meters, plugins: Plugins) -> _Start | 
         return error
     is_noisy = any(dataset.scenario.operation.forecast == "noisy" for dataset in horizon.datasets)
     is_random = is_noisy or scenario.simulation.extend == "resample"
-    return _Start(plan_inputs(horizon), meters.digest, is_random)
+    return _Dependencies(plan_inputs(horizon), meters.digest, is_random)
 
 
-def plan_inputs(horizon: Horizon) -> str:
-    """All that `plan_start` reads."""
-    skipped = tuple(f"{key}." for key in ("data", *PLAN_IGNORES))
-    table = as_table(horizon.scenario, defaults=True)
-    read = [(key, value) for key, value in leaves(table) if not f"{key}.".startswith(skipped)]
-    if not (operation := horizon.scenario.operation).is_ideal or operation.readings:
-        seed = horizon.scenario.simulation.seed if operation.forecast == "noisy" else None
-        read.append(("operation", (table["operation"], seed)))
-    readings = horizon.datasets[0].meters.digest
-    return repr((read, as_table(horizon.events.get(0, [])), first_partition(horizon), readings))
+def _may_be_noisy(scenario: Scenario) -> bool:
+    by_events = (event.set.get("operation.forecast") for event in scenario.events)
+    return "noisy" in (scenario.operation.forecast, *by_events)
+
+
+def _dispatch_key(inputs: dict[str, Any], found: _Dependencies) -> str:
+    ignored = _DISPATCH_IGNORES if found.dispatch_is_random else (*_DISPATCH_IGNORES, "simulation.seed")
+    return _digest(repr((found.meters_digest, _without(ignored, inputs.items()))))
+
+
+def _data_key(scenario: Scenario) -> str:
+    table = as_table(scenario.data, defaults=True)
+    return repr([(key, id(value) if isinstance(value, DataFrame) else value) for key, value in leaves(table)])
+
+
+def _without(ignored: Iterable[str], items: Iterable[tuple[str, Any]]) -> list[tuple[str, Any]]:
+    """The items whose dotted keys are neither ignored nor within an ignored table."""
+    prefixes = tuple(f"{key}." for key in ignored)
+    return [(key, value) for key, value in items if not f"{key}.".startswith(prefixes)]
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()

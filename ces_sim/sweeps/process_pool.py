@@ -25,12 +25,14 @@ _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 
 
 class ProcessPool:
-    """An `Executor` of `count` processes, which start at once and end with `stack`."""
+    """An `Executor` of `count` processes, or one a core, but no more than `runs`. They end with `stack`."""
 
-    def __init__(self, count: int, stack: ExitStack) -> None:
+    def __init__(self, count: int | None, runs: int, stack: ExitStack) -> None:
+        from ces_sim.optimisation.solvers.threads import available_cores
+
         self._workers: dict[str, _Worker] = {}
         with self.explaining_trouble():
-            for number in range(count):
+            for number in range(min(count or available_cores(), runs)):
                 scratch = tempfile.TemporaryDirectory(prefix="ces-sim-sweep-", ignore_cleanup_errors=True)
                 self._workers[str(number)] = worker = _Worker(stack.enter_context(scratch))
                 stack.callback(worker.stop)

@@ -1,4 +1,4 @@
-"""A finished sweep, as Python sees it."""
+"""`ces_sim.Sweep`: a sweep folder's tables, runs and figures."""
 
 from typing import TYPE_CHECKING
 
@@ -15,14 +15,20 @@ if TYPE_CHECKING:
 
 
 class Sweep(SweepRecord):
-    """A finished sweep: its `summary`, and its tables as DataFrames.
+    """A finished sweep. `sweep` returns one, and `Sweep(folder)` opens one that was written earlier.
 
-    Those are `results`, `buildings`, `differences`, `building_differences`, `survival`, `half_survival`
-    and `break_even`. `Sweep(folder)` opens one that was written earlier.
+    `summary` has the fields of `sweep.json`. The tables are DataFrames, with money in its `currency`:
+
+    - `results`: a row for each run, with its varied keys, outcomes and `status`.
+    - `buildings`: a row for each run and building.
+    - `differences`, `building_differences`: each variant against its baseline, with confidence intervals.
+    - `survival`: the fraction of runs with no breakaway yet, day by day.
+    - `half_survival`: the value of each varied key at which half of the runs hold together.
+    - `break_even`: for a sweep that solves for a key, each variant's answer.
     """
 
     def run(self, number: int) -> Run:
-        """The whole run with this number in `results`."""
+        """Open the `Run` with this number in the column `run` of `results`. It must have kept its folder."""
         rows = self.results[self.results["run"] == number]
         if rows.empty:
             raise InputError(
@@ -39,15 +45,18 @@ class Sweep(SweepRecord):
         return Run(folder)
 
     def plot_outcome(self, outcome: str = "saving", key: str | None = None) -> "Figure":
-        """An outcome of `results` by "variant" or by a varied key. By default, the report's first."""
+        """Plot the column `outcome` of `results` against `key`: "variant" or a varied key.
+
+        The default key is that of the report's first figure.
+        """
         return to_plotly(sweeps.outcome(self, outcome, key))
 
     def plot_cost_changes(self) -> "Figure":
-        """What each building pays under each variant, against the baseline."""
+        """Plot the change in each building's cost under each variant, against the baseline."""
         return to_plotly(cost_changes.by_member(self))
 
     def plot_survival(self, key: str | None = None) -> "Figure":
-        """The part of the runs with no breakaway yet, day by day, by "variant" or by a varied key."""
+        """Plot the fraction of runs with no breakaway yet, day by day, by "variant" or a varied `key`."""
         return to_plotly(sweeps.survival(self, key))
 
     def _repr_html_(self) -> str:

@@ -1,4 +1,4 @@
-"""What a worker does. A scheduler imports this module too, so the heavy imports come late."""
+"""What workers are asked to do. A Dask scheduler imports this module too, so heavy imports come late."""
 
 import json
 import tempfile
@@ -13,9 +13,10 @@ from typing import Any
 
 from ces_sim.errors import CesSimError
 from ces_sim.scenario.plugins import Plugins
-from ces_sim.sweeps.parcel import Parcel, Unpacked
+from ces_sim.sweeps.payload import Payload, Unpacked
 
 Plan = dict[str, Any]
+"""The fields of a `StartPlan`."""
 RunFiles = dict[str, bytes]
 
 # Pyomo's models are not safe to build in several threads, so a worker that has several takes turns.
@@ -30,21 +31,21 @@ def own_version() -> str:
         return "unknown"
 
 
-def make_plan(parcel: Parcel, version: str, tables_only: bool = False) -> Plan | None:
-    """The plan that several runs start from. If there is none, each finds out why for itself."""
+def make_plan(payload: Payload, version: str, tables_only: bool = False) -> Plan | None:
+    """The plan that several runs start from. If it fails, each run plans again and reports why."""
     from ces_sim.horizon.horizon import Horizon
     from ces_sim.simulation.plans import plan_start
 
-    with _opened(parcel, version) as (unpacked, _), suppress(Exception):
-        horizon = Horizon(unpacked.scenario, unpacked.meters, Plugins(parcel.plugins))
+    with _workspace(payload, version) as (unpacked, _), suppress(Exception):
+        horizon = Horizon(unpacked.scenario, unpacked.meters, Plugins(payload.plugins))
         return asdict(plan_start(horizon, compare=False if tables_only else None))
     return None
 
 
-def make_run(parcel: Parcel, version: str, plan: Plan | None, tables_only: bool = False) -> RunFiles | str:
-    """The run folder's files by name, or why the run failed. Only the worker's own trouble is raised.
+def make_run(payload: Payload, version: str, plan: Plan | None, tables_only: bool = False) -> RunFiles | str:
+    """The run folder's files by name, or why the run failed. Only a fault of the worker is raised.
 
-    With `tables_only` the one file is a short summary.
+    `version` is the client's. With `tables_only` the one file is a short summary.
     """
     from ces_sim.commands.run import RunOptions, run_scenario, summary_of_run
     from ces_sim.optimisation.solvers.solve_cache import recalling
@@ -52,62 +53,55 @@ def make_run(parcel: Parcel, version: str, plan: Plan | None, tables_only: bool 
     from ces_sim.results.sweep.summaries import shortened
     from ces_sim.simulation.plans import StartPlan
 
-    with _opened(parcel, version) as (unpacked, out), recalling(_answers()):
+    with _workspace(payload, version) as (unpacked, out), recalling(_answers()):
         try:
             start = None if plan is None else StartPlan(**plan)
-            options = RunOptions(plugins=Plugins(parcel.plugins), mark=parcel.mark)
+            options = RunOptions(plugins=Plugins(payload.plugins), mark=payload.dispatch_key)
             if tables_only:
                 summary = shortened(summary_of_run(unpacked.scenario, options, unpacked.meters, start))
-                return {SUMMARY: json.dumps(summary | _notes(summary, unpacked), allow_nan=False).encode()}
+                return {SUMMARY: json.dumps(unpacked.with_client_paths(summary), allow_nan=False).encode()}
             run_scenario(unpacked.scenario, out, options, meters=unpacked.meters, plan=start)
         except Exception as error:
             cause = str(error) if isinstance(error, CesSimError) else repr(error)
-            return unpacked.in_clients_terms(" ".join(cause.splitlines())).replace(
-                str(out), "a worker's folder"
-            )
-        _name_clients_paths(out, unpacked)
+            line = " ".join(cause.splitlines()).replace(str(out), "a worker's folder")
+            return str(unpacked.with_client_paths(line))
+        _name_client_paths(out, unpacked)
         return {path.name: path.read_bytes() for path in out.iterdir()}
 
 
 @cache
 def _answers() -> Any:
-    """What this worker has solved for earlier runs."""
+    """This process's cache of solves, which its runs share."""
     from ces_sim.optimisation.solvers.solve_cache import SolveCache
 
     return SolveCache()
 
 
 @contextmanager
-def _opened(parcel: Parcel, version: str) -> Iterator[tuple[Unpacked, Path]]:
+def _workspace(payload: Payload, version: str) -> Iterator[tuple[Unpacked, Path]]:
+    """The unpacked payload and a path for the run folder, both temporary."""
     from ces_sim.optimisation.solvers.threads import using_workers
 
     if own_version() != version:
         raise RuntimeError(f"a worker has ces-sim {own_version()}, and the client has {version}")
     with _one_at_a_time, using_workers(1), tempfile.TemporaryDirectory(prefix="ces-sim-") as scratch:
-        yield parcel.unpack(Path(scratch)), Path(scratch, "run")
+        yield payload.unpack(Path(scratch)), Path(scratch, "run")
 
 
-def _notes(summary: dict[str, Any], unpacked: Unpacked) -> dict[str, list[str]]:
-    return {key: list(map(unpacked.in_clients_terms, summary[key])) for key in ("assumptions", "warnings")}
-
-
-def _name_clients_paths(out: Path, unpacked: Unpacked) -> None:
-    """Assumptions, warnings and events name the files that they are about."""
+def _name_client_paths(out: Path, unpacked: Unpacked) -> None:
+    """Rewrite a run folder's notes and events, which name the files that they are about."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     from ces_sim.results.files import write_json
     from ces_sim.results.reading import SUMMARY
 
-    summary = json.loads((out / SUMMARY).read_bytes())
-    summary |= _notes(summary, unpacked)
-    details = [event["detail"] for event in summary["events"]]
-    renamed = [unpacked.in_clients_terms(detail) for detail in details]
-    if renamed != details:
-        for event, detail in zip(summary["events"], renamed, strict=True):
-            event["detail"] = detail
+    original = json.loads((out / SUMMARY).read_bytes())
+    summary = unpacked.with_client_paths(original)
+    write_json(out / SUMMARY, summary)
+    if summary["events"] != original["events"]:
         path = out / "events.parquet"
         events = pq.read_table(pa.BufferReader(path.read_bytes()))
-        events = events.set_column(events.schema.get_field_index("detail"), "detail", pa.array(renamed))
+        details = pa.array([event["detail"] for event in summary["events"]])
+        events = events.set_column(events.schema.get_field_index("detail"), "detail", details)
         pq.write_table(events, path, compression="zstd")
-    write_json(out / SUMMARY, summary)

@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from contextlib import nullcontext
 from unittest import mock
 
-from ces_sim.sweeps import sweeping
+from ces_sim.sweeps import command
 
 
 class InProcess:
@@ -25,4 +25,4 @@ class InProcess:
 
 
 def sweeping_in_process():
-    return mock.patch.object(sweeping, "ProcessPool", return_value=InProcess())
+    return mock.patch.object(command, "ProcessPool", return_value=InProcess())

@@ -69,15 +69,15 @@ def test_each_variant_of_a_study_has_its_own_answer_or_says_that_it_has_none(sol
 @pytest.mark.slow
 @pytest.mark.parametrize("tables_only", [True, False])
 def test_an_interrupted_search_resumes_to_the_same_tables(solve, monkeypatch, tmp_path, tables_only):
-    whole, further = solve(**GRANT, out=tmp_path / "whole", tables_only=tables_only), BreakEven.further
+    whole, next_runs = solve(**GRANT, out=tmp_path / "whole", tables_only=tables_only), BreakEven.next_runs
 
-    def interrupting(self, finished):
-        if len(finished) > 5:
+    def interrupting(self):
+        if len(self._figures) > 5:
             raise KeyboardInterrupt
-        return further(self, finished)
+        return next_runs(self)
 
     with monkeypatch.context() as patch:
-        patch.setattr(BreakEven, "further", interrupting)
+        patch.setattr(BreakEven, "next_runs", interrupting)
         with pytest.raises(KeyboardInterrupt):
             solve(**GRANT, tables_only=tables_only)
     with pytest.raises(InputError, match="unfinished"):

@@ -46,17 +46,17 @@ def test_a_grid_runs_every_combination_with_the_last_key_fastest(site):
     made = design(
         site, {"tariff.buy": 0.2}, {"policy.grant": np.array([0, 0.5]), "planning.days": range(1, 4)}
     )
-    scenarios = [trial.scenario for trial in made.trials]
+    scenarios = [run.scenario for run in made.runs]
     assert [(s.policy.grant, s.planning.days) for s in scenarios] == list(
         itertools.product([0, 0.5], [1, 2, 3])
     )
     assert {s.tariff.buy for s in scenarios} == {0.2}
-    assert {trial.baseline for trial in made.trials} == {"policy.grant=0.0, planning.days=1"}
+    assert {run.baseline for run in made.runs} == {"policy.grant=0.0, planning.days=1"}
 
 
 def test_a_baseline_fixes_only_what_it_names(site):
     grid = {"policy.grant": [0.3, 0], "tariff.sell": [0.01, 0.02]}
-    baselines = {t.variant: t.baseline for t in design(site, vary=grid, baseline="policy.grant=0.0").trials}
+    baselines = {t.variant: t.baseline for t in design(site, vary=grid, baseline="policy.grant=0.0").runs}
     assert baselines["policy.grant=0.3, tariff.sell=0.02"] == "policy.grant=0, tariff.sell=0.02"
 
 
@@ -70,18 +70,18 @@ def test_named_variants_cross_with_the_grid_and_the_seeds(site):
     made = design(study(site, text), {"storage.power_cost": 5})
     assert made.name == "study"
     assert made.varied == ("policy.grant", "tariff.sell")
-    assert [(t.values["policy.grant"], t.values["tariff.sell"], t.seed) for t in made.trials] == list(
+    assert [(t.values["policy.grant"], t.values["tariff.sell"], t.seed) for t in made.runs] == list(
         itertools.product([0.3, 0], [0.01, 0.03], [4, 7])
     )
-    assert made.trials[2].baseline == "today, tariff.sell=0.03"
-    assert {(t.scenario.storage.energy_cost, t.scenario.storage.power_cost) for t in made.trials} == {(99, 5)}
+    assert made.runs[2].baseline == "today, tariff.sell=0.03"
+    assert {(t.scenario.storage.energy_cost, t.scenario.storage.power_cost) for t in made.runs} == {(99, 5)}
 
 
 def test_a_quoted_key_replaces_a_table_and_a_bare_one_changes_it(site):
     text = """set.limits.export_kw = { Mill = 1, Shop = 2 }
         variants.bare = { limits.export_kw.Mill = 5 }
         variants.quoted = { "limits.export_kw" = { Mill = 5 } }"""
-    limits = [trial.scenario.limits.export_kw for trial in design(study(site, text)).trials]
+    limits = [run.scenario.limits.export_kw for run in design(study(site, text)).runs]
     assert limits == [{"Mill": 5, "Shop": 2}, {"Mill": 5}]
 
 
@@ -89,7 +89,7 @@ def test_paths_start_from_the_file_that_holds_them(site):
     text = """variants.now = { tariff.buy.file = "mine.csv" }
         variants.later = { events = [{ year = 1, set = { "tariff.buy" = { file = "next.csv" } } }] }"""
     path = study(site, text)
-    now, later = (t.scenario for t in design(path, {"policy.carbon_intensity": "co2.csv"}).trials)
+    now, later = (t.scenario for t in design(path, {"policy.carbon_intensity": "co2.csv"}).runs)
     assert now.tariff.buy.file == path.parent / "mine.csv"
     assert later.events[0].set["tariff.buy"]["file"] == path.parent / "next.csv"
     assert now.data.load == site.parent / "load.csv"
@@ -99,8 +99,8 @@ def test_paths_start_from_the_file_that_holds_them(site):
 def test_a_study_file_may_hold_its_scenario(tmp_path):
     path = tmp_path / "all.toml"
     path.write_text('seeds = 2\n[scenario]\ndata.load = "load.csv"\ntariff.buy = 0.2')
-    trials = design(path).trials
-    assert [(t.seed, t.scenario.data.load) for t in trials] == [(n, tmp_path / "load.csv") for n in (0, 1)]
+    runs = design(path).runs
+    assert [(t.seed, t.scenario.data.load) for t in runs] == [(n, tmp_path / "load.csv") for n in (0, 1)]
 
 
 def test_samples_fill_every_stratum_and_are_common_to_the_variants(site):
@@ -110,14 +110,14 @@ def test_samples_fill_every_stratum_and_are_common_to_the_variants(site):
         ranges.storage.energy_cost = { low = 100, high = 180 }
         ranges."storage.power_cost" = { low = 1, high = 256, scale = "log" }
         ranges.dynamics.memory = { low = 1, high = 4, whole = true }"""
-    trials = design(study(site, text)).trials
-    first = [trial.scenario for trial in trials[:8]]
+    runs = design(study(site, text)).runs
+    first = [run.scenario for run in runs[:8]]
     assert sorted(s.storage.energy_cost // 10 for s in first) == list(range(10, 18))
     assert sorted(int(np.log2(s.storage.power_cost)) for s in first) == list(range(8))
     assert sorted(s.dynamics.memory for s in first) == [1, 1, 2, 2, 3, 3, 4, 4]
-    assert [s.storage for s in first] == [trial.scenario.storage for trial in trials[8:]]
-    fewer = design(study(site, text.rpartition("\n")[0])).trials
-    assert [t.scenario.storage for t in fewer] == [t.scenario.storage for t in trials]
+    assert [s.storage for s in first] == [run.scenario.storage for run in runs[8:]]
+    fewer = design(study(site, text.rpartition("\n")[0])).runs
+    assert [t.scenario.storage for t in fewer] == [t.scenario.storage for t in runs]
 
 
 @pytest.mark.parametrize(
@@ -162,8 +162,8 @@ def test_a_setting_that_the_grid_would_undo_is_refused(site):
 def test_the_bundled_studies_load_by_name():
     assert set(bundled_studies()) > {"feed-in-cut", "grant", "network-fee", "survival"}
     for name in bundled_studies():
-        trials = design(name, vary={"simulation.seed": [0]}).trials
-        assert {trial.baseline for trial in trials} <= {trial.variant for trial in trials}
+        runs = design(name, vary={"simulation.seed": [0]}).runs
+        assert {run.baseline for run in runs} <= {run.variant for run in runs}
 
 
 def test_the_manuals_studies_are_sound(tmp_path):
@@ -172,5 +172,5 @@ def test_the_manuals_studies_are_sound(tmp_path):
     sizes = []
     for text in re.findall(r"```toml\n(.*?)```", manual, re.DOTALL):
         (tmp_path / "study.toml").write_text(text)
-        sizes.append(len(design(tmp_path / "study.toml").trials))
+        sizes.append(len(design(tmp_path / "study.toml").runs))
     assert sizes == [9, 40]

@@ -45,8 +45,8 @@ def horizon(site, overrides):
 
 
 def jobs(site, vary, overrides=None, plugins=None):
-    trials = design_of(load_study(site), overrides or {}, vary, None).trials
-    return prepare_jobs(trials, SILENT, read_plugins(plugins))
+    runs = design_of(load_study(site), overrides or {}, vary, None).runs
+    return prepare_jobs(runs, SILENT, read_plugins(plugins))
 
 
 def test_what_a_shared_plan_ignores_does_not_change_the_plan(site):

@@ -38,7 +38,7 @@ def bare_pool(at_start_up):
         "sys.modules['ces_sim.commands.run'] = sys.modules['ces_sim.sweeps.tasks'] = sys\n"
     )
     with ExitStack() as stack:
-        pool = ProcessPool(1, stack)
+        pool = ProcessPool(1, 1, stack)
 
         def call(*called):
             return pool.result(pool.submit("0", *called))

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ces_sim.sweeps.crossing import MOST_TRIED, Crossing, Search
+from ces_sim.sweeps.root_search import MAX_EVALUATIONS, RootSearch, SearchResult
 
 # Each with the status at its crossing, which is at 0.
 SHAPES = {
@@ -23,7 +23,7 @@ SHAPES = {
 
 def solved(search, function):
     known = {x: function(x) for x in search.scan}
-    while not isinstance(step := search.step(known), Crossing):
+    while not isinstance(step := search.step(known), SearchResult):
         assert search.low < step < search.high
         known[step] = function(step)
     return step, known
@@ -38,21 +38,21 @@ def solved(search, function):
 )
 def test_the_crossing_is_found_to_a_thousandth_of_the_range(shape, place, low, width, scale):
     (function, status), root = SHAPES[shape], low + place * width
-    found, known = solved(Search(low, low + width), lambda x: scale * function((x - root) / width))
+    found, known = solved(RootSearch(low, low + width), lambda x: scale * function((x - root) / width))
     assert found.value == pytest.approx(root, abs=1.001e-3 * width)
     assert (found.status, found.crosses_again) == (status, False)
-    assert len(known) <= MOST_TRIED
+    assert len(known) <= MAX_EVALUATIONS
 
 
 def test_a_slope_takes_few_values_and_is_interpolated():
-    found, known = solved(Search(0.0, 2.0), lambda x: x * x - 2)
+    found, known = solved(RootSearch(0.0, 2.0), lambda x: x * x - 2)
     assert found.value == pytest.approx(math.sqrt(2), abs=1e-6)
     assert len(known) <= 9
 
 
 def test_whole_numbers_stay_whole():
-    found, known = solved(Search(1, 30, whole=True), lambda x: x - 17.2)
-    assert (found.value, found.between) == (18, (17, 18))
+    found, known = solved(RootSearch(1, 30, whole=True), lambda x: x - 17.2)
+    assert (found.value, found.bracket) == (18, (17, 18))
     assert {type(x) for x in known} == {int}
 
 
@@ -60,17 +60,17 @@ def test_whole_numbers_stay_whole():
     ("level", "status"), [(1, "above"), (-1, "below"), (1e-9, "equal"), (None, "unknown")]
 )
 def test_no_crossing_is_made_up(level, status):
-    assert solved(Search(0.0, 1.0), lambda x: level)[0] == Crossing(status)
+    assert solved(RootSearch(0.0, 1.0), lambda x: level)[0] == SearchResult(status)
 
 
 def test_a_second_crossing_is_told_of_though_the_ends_are_on_one_side():
-    found, _ = solved(Search(0.0, 1.0), lambda x: (x - 0.3) * (x - 0.8))
+    found, _ = solved(RootSearch(0.0, 1.0), lambda x: (x - 0.3) * (x - 0.8))
     assert found.value == pytest.approx(0.3, abs=1e-5)
     assert found.crosses_again
 
 
 def test_values_with_no_outcome_are_passed_over_but_never_guessed():
-    assert solved(Search(0.0, 1.0), lambda x: None if x < 0.1 else x - 0.6)[0].value == pytest.approx(0.6)
-    found, _ = solved(Search(0.0, 1.0), lambda x: None if 0.55 < x < 0.7 else x - 0.6)
-    assert found == Crossing("unknown", between=(0.5, 0.75))
-    assert solved(Search(0.0, 1.0), lambda x: None if x < 0.1 else x)[0].status == "unknown"
+    assert solved(RootSearch(0.0, 1.0), lambda x: None if x < 0.1 else x - 0.6)[0].value == pytest.approx(0.6)
+    found, _ = solved(RootSearch(0.0, 1.0), lambda x: None if 0.55 < x < 0.7 else x - 0.6)
+    assert found == SearchResult("unknown", bracket=(0.5, 0.75))
+    assert solved(RootSearch(0.0, 1.0), lambda x: None if x < 0.1 else x)[0].status == "unknown"
