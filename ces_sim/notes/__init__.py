@@ -9,7 +9,7 @@ from typing import Any, Self
 
 
 class Note(str):
-    """A sentence that keeps its code and values: `Note("reading.counter_stalls", hours=15)`.
+    """A sentence that keeps its code and values: `Note("run.reviews_unproved", reviews=3)`.
 
     Logic reads `code` and `values`, and never the words.
     """

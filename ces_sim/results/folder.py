@@ -1,12 +1,13 @@
 """Write a run folder. `summary.json` comes last, so that an interrupted run never looks finished."""
 
 import os
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
+
+from filelock import FileLock
 
 from ces_sim.errors import InputError
 from ces_sim.migration import FORMAT
@@ -123,8 +124,12 @@ class RunFolder:
             self.path.mkdir(parents=True, exist_ok=True)
         with ExitStack() as held:
             try:
-                (_lock_a_file if sys.platform == "win32" else _lock_the_folder)(self.path, held)
-            except (BlockingIOError, TimeoutError):
+                # filelock may empty the file, so it must be this folder's own.
+                if (lock := self.path / ".lock").is_symlink():
+                    lock.unlink()
+                appending(lock).close()
+                held.enter_context(FileLock(lock, timeout=0))
+            except TimeoutError:
                 raise InputError(
                     f"{self.path}: another run is writing here. Wait, or give --out another folder."
                 ) from None
@@ -184,20 +189,3 @@ class RunFolder:
             write_json(self.path / SUMMARY, summary.to_dict())
             for name in (CHECKPOINT, JOURNAL):
                 (self.path / name).unlink(missing_ok=True)
-
-
-def _lock_the_folder(folder: Path, held: ExitStack) -> None:
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    held.callback(os.close, handle)
-    fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-
-def _lock_a_file(folder: Path, held: ExitStack) -> None:
-    """Windows cannot lock a folder."""
-    from filelock import FileLock
-
-    # filelock may empty the file, so it must be this folder's own.
-    appending(folder / ".lock").close()
-    held.enter_context(FileLock(folder / ".lock", timeout=0))

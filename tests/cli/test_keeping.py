@@ -8,6 +8,7 @@ import pytest
 import ces_sim
 from ces_sim.cli import app
 from ces_sim.cli.keeping import keep_verdict
+from ces_sim.notes import Note
 from ces_sim.results.stored_audits import read_audits
 from tests.cli.running import invoke
 from tests.reports.samples import site, words
@@ -42,7 +43,7 @@ def test_both_verdicts_are_kept_and_lead_the_report(folder):
     for name, flags in FILES.items():
         printed = json.loads(audit(folder, "--json", *flags).stdout)
         kept = read_audits(ces_sim.load_run(folder))[name.removesuffix(".json")].to_dict()
-        assert kept == printed | {"format_version": 1}
+        assert kept == printed
     page = words(folder / "report.html")
     assert "audit" in page.partition("<h1>")[2].partition("</h1>")[0]
     assert "<h3>The audit" in page and "<h3>The lived audit" in page and "not been audited" not in page
@@ -55,9 +56,9 @@ def test_both_verdicts_are_kept_and_lead_the_report(folder):
 def test_python_a_time_limit_and_other_plugins_keep_nothing(folder):
     before = contents(folder)
     ces_sim.audit(folder, workers=1)
-    verdict = ces_sim.audit(folder, lived=True, workers=1).to_dict()
+    verdict = ces_sim.audit(folder, lived=True, workers=1).result
     assert "not kept" in audit(folder, "--time-limit", "60").stdout
-    verdict["warnings"] = ["The run was made with mine.py, and the audit was not."]
+    verdict = verdict.model_copy(update={"notes": [Note("audit.other_plugins", plugins="mine.py")]})
     assert "not kept" in keep_verdict(folder, verdict, None)
     assert contents(folder) == before
 
@@ -81,5 +82,5 @@ def test_the_verdict_on_other_charges_is_ignored(folder, tmp_path):
 def test_a_folder_of_the_first_release_takes_a_verdict(folder, tmp_path):
     old = shutil.copytree(Path(__file__).parents[1] / "results/format-1/finished", tmp_path / "old")
     ces_sim.report(old)
-    assert "now leads" in keep_verdict(old, ces_sim.audit(folder, workers=1).to_dict(), None)
+    assert "now leads" in keep_verdict(old, ces_sim.audit(folder, workers=1).result, None)
     assert "<h3>The audit" in words(old / "report.html")

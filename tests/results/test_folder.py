@@ -145,10 +145,11 @@ def test_nothing_is_overwritten_unasked(tmp_path):
         ces_sim.run(scenario, out=tmp_path / "other", overwrite=True)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="folders are not locked on Windows")
 def test_two_runs_cannot_write_one_folder(tmp_path):
     with RunFolder(tmp_path).held(), pytest.raises(ces_sim.InputError, match="another run is writing"):
         ces_sim.run(community(2), out=tmp_path)
+    with RunFolder(tmp_path).held():
+        assert not (tmp_path / "run.json").exists()
 
 
 @pytest.mark.parametrize(

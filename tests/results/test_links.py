@@ -4,8 +4,6 @@ import os
 import shutil
 import stat
 import sys
-from contextlib import suppress
-from types import SimpleNamespace
 
 import pytest
 
@@ -173,11 +171,10 @@ def test_the_folder_that_the_user_names_may_be_a_link(stored, received, tmp_path
 
 
 @either_link
-def test_the_lock_file_of_windows_is_no_way_out(tmp_path, elsewhere, monkeypatch, link):
-    monkeypatch.setattr(run_folder, "sys", SimpleNamespace(platform="win32"))
+def test_the_lock_file_is_no_way_out(tmp_path, elsewhere, link):
     (tmp_path / ".lock").write_text("mine")
     move_and_link(tmp_path / ".lock", elsewhere, link)
-    with suppress(InputError), run_folder.RunFolder(tmp_path).held():
+    with run_folder.RunFolder(tmp_path).held():
         assert not (tmp_path / ".lock").samefile(elsewhere / "0")
     assert (elsewhere / "0").read_text() == "mine"
 

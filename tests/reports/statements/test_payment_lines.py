@@ -51,7 +51,7 @@ def drawn_terms(seed):
 def test_lines_of_quantity_times_price_add_up_to_the_payment(seed, tmp_path):
     run = ces_sim.run(site(NAMES, days=3), drawn_terms(seed), out=tmp_path, workers=1)
     for name, page in zip(NAMES, ces_sim.statements(run, formats="html"), strict=True):
-        own = run.shares.query("building == @name")
+        own = run.shares[run.shares["building"] == name]
         paid = [own["payment"].sum(), *own["payment"]]
         tables = list(payment_tables(page))
         assert [payment for _, payment in tables if payment] == pytest.approx(
