@@ -1,1 +1,1 @@
-"""Private: running batteries through real days. Forecasts, controllers, living a day, and ageing."""
+"""Private: battery operation. Forecasts, controllers, the physics of a day, closed-loop sizing and ageing."""

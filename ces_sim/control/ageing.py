@@ -1,4 +1,4 @@
-"""How much a day's charging and discharging wears a battery."""
+"""Cycle ageing: count a day's charge cycles by the rainflow method."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,22 +6,25 @@ import rainflow
 
 from ces_sim.scenario.schema import Scenario
 
-Levels = tuple[float, ...]
+StatesOfCharge = tuple[float, ...]
 """States of charge, as fractions of the capacity."""
 
 
-def cycles_in_day(residue: Levels, levels: Levels, terms: Scenario) -> tuple[float, Levels]:
-    """The day's wear in full cycles (Miner's rule), and the residue: the turning points of unclosed cycles.
+def cycles_in_day(
+    residue: StatesOfCharge, levels: StatesOfCharge, terms: Scenario
+) -> tuple[float, StatesOfCharge]:
+    """The day's wear in equivalent full cycles (Miner's rule), and the new rainflow residue.
 
-    `levels` are the opening one and then each step's. With the residue of the day before, the days add up to
-    one count of the battery's whole history, wherever midnights and settlements fall.
+    `levels` are the opening state of charge and then each step's. The residue holds the turning points of
+    unclosed cycles. Passing it from day to day gives the same count as one pass over the battery's whole
+    history.
     """
 
     def wear(series: Sequence[float]) -> float:
         return float(sum(count * depth**terms.ageing.depth_exponent for depth, count in count_cycles(series)))
 
     if terms.day_boundary == "cyclic":
-        # The day is a loop. From its top round to its top, every cycle closes.
+        # A cyclic day is a loop. Counted from its maximum round to its maximum, every cycle closes.
         loop = levels[1:]
         top = loop.index(max(loop))
         return wear(loop[top:] + loop[: top + 1]), ()
@@ -30,8 +33,8 @@ def cycles_in_day(residue: Levels, levels: Levels, terms: Scenario) -> tuple[flo
     return wear(series) - wear(residue), _residue(series)
 
 
-def _residue(series: Levels) -> Levels:
-    """The last half cycles, as far back as their ranges grow. No later level can change the earlier ones."""
+def _residue(series: StatesOfCharge) -> StatesOfCharge:
+    """The trailing half cycles, as far back as their ranges grow. Later data cannot change earlier ones."""
     points, depth = [series[-1]], 0.0
     for span, _, count, first, _ in reversed(list(rainflow.extract_cycles([*series, series[-1]]))):
         if count == 1 or span <= depth:

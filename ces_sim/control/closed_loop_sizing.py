@@ -1,4 +1,8 @@
-"""The size to buy: hindsight's, rehearsed on the planning days for the controller and for the real bills."""
+"""Closed-loop sizing: correct the LP's best battery size by simulating the planning days.
+
+The LP assumes perfect foresight and linear prices. So its size is scaled first for the scenario's controller,
+and then, unless it surely pays, for the real tariff.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import groupby
@@ -9,9 +13,9 @@ from numpy.typing import NDArray
 from ces_sim.allocation.cost_games import tolerance_for
 from ces_sim.allocation.planning import Planner, Sized
 from ces_sim.control.batteries import Batteries
+from ces_sim.control.day_source import PlanningDays
 from ces_sim.control.real_bills import ROUNDING, RealBills
 from ces_sim.control.simulate_day import Operator
-from ces_sim.control.timeline import Rehearsal
 from ces_sim.errors import UnboundedSizeError
 from ces_sim.game.coalitions import everyone
 from ces_sim.optimisation.decomposition.cuts import CutBank
@@ -31,13 +35,13 @@ from ces_sim.scenario.plugins import Plugins
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 
-# Up to this many planning days are all rehearsed. Of more, some spells are, spread evenly.
+# Up to this many planning days are all simulated. Beyond that, evenly spread samples are.
 _ALL_DAYS_UP_TO = 45
-_SPELLS, _SPELL_DAYS, _MONTHS = 8, 5, 3
-# What kWh and kW are multiplied by, in the order tried. A move is repeated while it pays.
+_SAMPLES, _SAMPLE_DAYS, _MONTHS = 8, 5, 3
+# The pattern search's factors on kWh and kW, in order. A move is repeated while it lowers the cost.
 _MOVES = np.array([(0.75, 0.75), (0.87, 0.87), (1.0, 0.8), (1 / 0.87, 1.0), (0.9, 1.0)])
 _MOST_REPEATS = 6
-# What a saving on bills can lose: a month of it by starting empty, and this part by a sample's error.
+# Bounds on the error of a saving: a month of it lost by starting empty, and this fraction by sampling.
 _MONTH, _SAMPLING_ERROR = 31, 0.1
 
 
@@ -51,8 +55,8 @@ def own_sizes(planner: Planner, plugins: Plugins) -> Floats:
     return _sizes_to_buy(planner, planner.own, plugins, private=True)
 
 
-def is_refuted(planner: Planner) -> bool:
-    """Whether the planning game is approximate, and its best battery really saves under half of its claim."""
+def overstates_saving(planner: Planner) -> bool:
+    """Whether the planning game is approximate, and real bills give under half of its best saving."""
     game, size = planner.game, planner.best_size[None, :]
     if not (game.is_approximate and size.any()) or planner.is_nearly_exact(size):
         return False
@@ -62,20 +66,20 @@ def is_refuted(planner: Planner) -> bool:
 
 
 def _sizes_to_buy(planner: Planner, sized: Sized, plugins: Plugins, *, private: bool) -> Floats:
-    """With foresight, no battery loses money on the planning days' real bills."""
+    """The LP's sizes after both corrections. With foresight, none loses money on the planning days."""
     # A best size lies on a kink of the cost, where the solver's last digits would choose among the duals.
     best = to_digits(sized.sizes, 8)
     sizes = size_for_controller(planner.days, best, planner.price, plugins, private=private).copy()
-    if sizes.any() and (doubted := sizes.any(axis=1) & ~_surely_pay(planner, sized, private=private)).any():
-        members = np.flatnonzero(doubted).tolist() if private else range(len(planner.names))
-        sizes[doubted] = RealBills.of_plan(planner, plugins).cheapest(
-            members, sizes[doubted], private=private, if_losing=planner.is_nearly_exact(sized.sizes)
+    if sizes.any() and (uncertain := sizes.any(axis=1) & ~_surely_pay(planner, sized, private=private)).any():
+        members = np.flatnonzero(uncertain).tolist() if private else range(len(planner.names))
+        sizes[uncertain] = RealBills.of_plan(planner, plugins).cheapest(
+            members, sizes[uncertain], private=private, if_losing=planner.is_nearly_exact(sized.sizes)
         )
     return sizes
 
 
 def _surely_pay(planner: Planner, sized: Sized, *, private: bool) -> NDArray[np.bool_]:
-    """By battery: whether hindsight's saving leaves no need for a rehearsal."""
+    """By battery: whether the LP's saving exceeds its possible error, so that no simulation is needed."""
     days, terms, never = planner.days, planner.scenario, np.zeros(len(sized.sizes), bool)
     if not planner.is_nearly_exact(sized.sizes):
         return never
@@ -94,46 +98,46 @@ def _surely_pay(planner: Planner, sized: Sized, *, private: bool) -> NDArray[np.
     ):
         return never
     on_bills = sized.savings + list(map(planner.price.of, sized.sizes))
-    doubt = on_bills * (is_linked * _MONTH / len(days) + is_sampled * _SAMPLING_ERROR)
-    doubt += planner.price_error.of(sized.sizes) if planner.is_approximate else 0.0
-    return np.asarray(sized.savings >= doubt)
+    error_bound = on_bills * (is_linked * _MONTH / len(days) + is_sampled * _SAMPLING_ERROR)
+    error_bound += planner.price_error.of(sized.sizes) if planner.is_approximate else 0.0
+    return np.asarray(sized.savings >= error_bound)
 
 
 def size_for_controller(
     days: Sequence[Day], hindsight_sizes: Floats, price: CapitalCost, plugins: Plugins, *, private: bool
 ) -> Floats:
-    """The kWh and kW by battery: the one that all share, or with `private` each building's own.
+    """The best kWh and kW under the scenario's controller, by battery.
 
-    On a sample of the days, hindsight's best size differs too. So what carries over from the sample to
-    `hindsight_sizes` is the ratio of the controller's best size to hindsight's.
+    A sample of the days has another best size in hindsight than all of them have. So the sample gives only
+    the ratio of the controller's best size to hindsight's, which is applied to `hindsight_sizes`.
     """
     terms = days[0].scenario
     if terms.operation.is_ideal or not terms.planning.for_controller or not hindsight_sizes.any():
         return hindsight_sizes
-    spells, members = _spells(days), range(len(days[0].names))
-    count = sum(map(len, spells))
+    samples, members = _samples(days), range(len(days[0].names))
+    count = sum(map(len, samples))
     reference = hindsight_sizes
     if count < len(days):
-        reference = _best_in_hindsight(days, spells, hindsight_sizes, price, private=private)
+        reference = _best_in_hindsight(days, samples, hindsight_sizes, price, private=private)
 
     def costs(factors: Floats) -> Floats:
         """Per day, by battery."""
         sizes = reference * factors
-        owned = sizes if private else np.tile(sizes / len(members), (len(members), 1))
-        batteries = Batteries(owned, private)
+        batteries = Batteries.of_sizes(sizes, len(members), private=private)
 
-        def bills(spell: range) -> Floats:
-            timeline, numbers = Rehearsal(days, spell, plugins), range(len(spell))
-            operator = Operator(timeline, members, batteries, numbers, Position.fresh(len(members)))
-            return batteries.pooled(np.sum([operator.live(n).bills.total for n in numbers], axis=0))
+        def bills(sample: range) -> Floats:
+            source, start = PlanningDays(days, sample, plugins), Position.fresh(len(members))
+            return batteries.pooled(
+                Operator(source, members, batteries, range(len(sample)), start).total_bills()
+            )
 
-        return np.asarray(np.sum(parallel_map(bills, spells), axis=0) / count + list(map(price.of, sizes)))
+        return np.asarray(np.sum(parallel_map(bills, samples), axis=0) / count + list(map(price.of, sizes)))
 
     return hindsight_sizes * _cheapest_factors(costs, len(reference))
 
 
 def _cheapest_factors(costs: Callable[[Floats], Floats], batteries: int) -> Floats:
-    """A pattern search for all the batteries at once, between nothing and hindsight's size."""
+    """A pattern search over factors from 0 to 1 on kWh and kW, for all the batteries at once."""
     best = np.ones((batteries, 2))
     least = costs(best)
     rounding = ROUNDING * np.abs(least)
@@ -143,35 +147,35 @@ def _cheapest_factors(costs: Callable[[Floats], Floats], batteries: int) -> Floa
             if (tried == best).all() or not (better := (cost := costs(tried)) < least - rounding).any():
                 break
             best[better], least[better] = tried[better], cost[better]
-            # A rehearsal of all the batteries is not worth it for a few.
+            # Simulating all the batteries again is not worth it for a few.
             if better.mean() < 1 / 3:
                 break
     return np.asarray(best * (least < costs(0 * best) - rounding)[:, None])
 
 
-def _spells(days: Sequence[Day]) -> list[range]:
-    """Where bills depend on the month, they are whole months."""
+def _samples(days: Sequence[Day]) -> list[range]:
+    """The runs of consecutive days to simulate. Where bills depend on the month, they are whole months."""
     if len(days) <= _ALL_DAYS_UP_TO:
         return [range(len(days))]
     if has_monthly_peak(days) or days[0].has_marginal_prices:
         months = [list(group) for _, group in groupby(range(len(days)), key=lambda n: days[n].month)]
         chosen = sorted({(2 * k + 1) * len(months) // (2 * _MONTHS) for k in range(_MONTHS)})
         return [range(months[k][0], months[k][-1] + 1) for k in chosen]
-    ends = [(2 * k + 1) * len(days) // (2 * _SPELLS) + _SPELL_DAYS // 2 + 1 for k in range(_SPELLS)]
-    return [range(end - _SPELL_DAYS, end) for end in ends]
+    ends = [(2 * k + 1) * len(days) // (2 * _SAMPLES) + _SAMPLE_DAYS // 2 + 1 for k in range(_SAMPLES)]
+    return [range(end - _SAMPLE_DAYS, end) for end in ends]
 
 
 def _best_in_hindsight(
-    days: Sequence[Day], spells: list[range], sizes: Floats, price: CapitalCost, *, private: bool
+    days: Sequence[Day], samples: list[range], sizes: Floats, price: CapitalCost, *, private: bool
 ) -> Floats:
-    """On the spells alone, each starting empty as a rehearsal does. Where that is nothing, `sizes`."""
-    weight, lived = 1 / sum(map(len, spells)), [days[spell.start : spell.stop] for spell in spells]
+    """The LP's best sizes on the samples, each starting empty. `sizes` stands in for a size of 0."""
+    weight, sampled = 1 / sum(map(len, samples)), [days[sample.start : sample.stop] for sample in samples]
     if days[0].scenario.day_boundary == "carry":
         blocks = [
-            make_block(each, boundary="opening", weights=[weight] * len(each)).convex() for each in lived
+            make_block(each, boundary="opening", weights=[weight] * len(each)).convex() for each in sampled
         ]
     else:
-        blocks = [hindsight_block(group, weight=weight) for each in lived for group in linked_days(each)]
+        blocks = [hindsight_block(group, weight=weight) for each in sampled for group in linked_days(each)]
     banks, members, best = list(map(CutBank, blocks)), np.arange(len(days[0].names)), sizes.copy()
     for batch in in_batches(np.flatnonzero(sizes.any(axis=1))):
         groups = batch[:, None] if private else members[None, :]

@@ -1,4 +1,4 @@
-"""The public seam for a controller of one's own."""
+"""The public interface for a user's own controller."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -12,43 +12,68 @@ from ces_sim.timeseries.series import Floats
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """All that is known at one step. Arrays are by member, and then by step where they have two axes."""
+    """What a `Controller` knows at one step. Arrays have a row for each member, in the order of `names`."""
 
     time: dt.datetime
     """The step's start on the local clock."""
     step_hours: float
+    """The length of a step, in hours."""
     names: tuple[str, ...]
+    """The members who use this battery."""
     load_kw: Floats
+    """Each member's load in this step, in kW."""
     generation_kw: Floats
+    """Each member's generation in this step, in kW."""
     past_load_kw: Floats
-    """Up to four weeks, ending with the step before this one. It may have no steps."""
+    """Loads by member and step, in kW: up to four weeks before today, and today up to the last step.
+
+    It may have no columns.
+    """
     past_generation_kw: Floats
+    """Generation in kW, for the same steps as `past_load_kw`."""
     buy: Floats
-    """Per kWh, with any carbon price: from this step to midnight, and from 13:00 for tomorrow too."""
+    """Import prices per kWh, with any carbon price, by member and step.
+
+    They run from this step to midnight, and from 13:00 on they cover tomorrow too.
+    """
     sell: Floats
+    """Export prices per kWh, for the same steps as `buy`."""
     paid_peak_kw: Floats
-    """Importing more than this now raises a demand charge. Infinite where none applies."""
+    """The import, in kW, above which a member's demand charge rises now. Infinite where none applies."""
     energy_kwh: float
-    """The battery's usable capacity."""
+    """The battery's usable capacity, in kWh."""
     power_kw: float
+    """The battery's limit on total charge, and on total discharge, in kW."""
     storage: Storage
-    """The scenario's section, with the efficiencies."""
+    """The scenario's `[storage]` section, which has `charge_efficiency` and `discharge_efficiency`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Setpoints:
-    """kW at the meter, at least 0: a number for each member, or one for all. A member's two are netted."""
+    """What a `Controller` asks of the battery for one step.
+
+    Each field is a number for each member, or one number that applies to every member. Numbers must be finite
+    and at least 0. A member's charge and discharge are netted.
+    """
 
     charge_kw: ArrayLike = 0.0
+    """The power to store, in kW at the meter."""
     discharge_kw: ArrayLike = 0.0
+    """The power to draw, in kW at the meter."""
 
 
 class Controller(Protocol):
-    """Runs one battery. A new one is made, with no arguments, for each battery and settlement period.
+    """A class of your own that runs one battery, step by step.
 
-    It must answer the same readings in the same way. What it asks for is cut back to what the battery, the
-    accounts and the grid limits allow.
+    Define it in a plugin, and name it in `operation.controller`. It needs only the method `act`. An instance
+    is made, with no arguments, for each battery and settlement period. It must give the same setpoints for
+    the same readings, since days are simulated again on a resume and in audits.
     """
 
     def act(self, now: Readings, accounts_kwh: Floats) -> Setpoints:
-        """Each member's charge and discharge for this step. Later readings are not to be had."""
+        """Return the setpoints for the step that `now` describes.
+
+        `accounts_kwh` is what each member has stored at the step's start. It may be negative under
+        `storage.energy_sharing`. Setpoints are cut back to what the battery, the accounts and the grid limits
+        allow. An exception, or an answer that is not valid `Setpoints`, stops the run.
+        """

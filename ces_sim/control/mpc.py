@@ -1,4 +1,4 @@
-"""One day's plans: the formulation's LP, solved again from its last basis as the day unfolds."""
+"""Model predictive control: the dispatch LP, solved again from its last basis as the day unfolds."""
 
 import zlib
 from collections.abc import Sequence
@@ -15,30 +15,32 @@ from ces_sim.optimisation.solvers.shadow_prices import account_rows
 from ces_sim.optimisation.solvers.tie_breaking import net_import
 from ces_sim.timeseries.series import Floats
 
-# In highest prices: what a kWh left at the end costs where the day must end empty.
+# The penalty on a kWh left where the day must end empty, as a multiple of the highest price.
 _LEFTOVER_PRICE = 100.0
-# Members often tie for capacity. Left to the pivots, a rounding error would move money between them.
+# The size of the cost perturbation that breaks ties for capacity. Left to the simplex method's pivots, a
+# rounding error would move money between members.
 _TIE_BREAK = 1e-5
-# Per kW, in highest prices of a kWh. It must outweigh the plan's leaning towards later purchases.
+# The token price of a kW of peak, as a multiple of the highest price per kWh. It must outweigh the tilt
+# towards later purchases (`reactive._TILT`).
 _PEAK_PRICE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    """What a plan says of its present step, by member."""
+class StepPlan:
+    """The first step of a plan. Arrays are by member."""
 
     flow_kw: Floats
     """Charge less discharge."""
     meter_kw: Floats
     """Import less export."""
-    worth: Floats
-    """Of one more kWh in the account."""
+    shadow_price: Floats
+    """The value of one more kWh in the account."""
     peak_kw: Floats
     """The highest power that the plan pays for in this step. Infinite where no demand charge applies."""
 
 
 class RecedingHorizon:
-    """A day's plans cover the same steps. Those that have passed are shut, so the LP keeps its shape."""
+    """The LP of one day's plans. Steps that have passed are fixed at 0, so that it keeps its shape."""
 
     def __init__(
         self, groups: Indices, sizes: Floats, reserves: Sequence[Reserve], *, ends_empty: bool
@@ -52,11 +54,11 @@ class RecedingHorizon:
         self._prices: dict[str, Floats]
         self._upper: Floats
 
-    def plan(self, block: Block, now: int, accounts: Floats) -> Plan:
-        """The cheapest way from step `now` on. The block's data for earlier steps is not used."""
+    def plan(self, block: Block, now: int, accounts: Floats) -> StepPlan:
+        """Solve from step `now` on, starting from `accounts`. The block's earlier steps are ignored."""
         open_steps = np.arange(block.shape.steps) >= now
-        shut = ("load", "generation", "curtailable", "charge_limit", "discharge_limit")
-        given = {name: np.where(open_steps, block.given[name], 0.0) for name in shut}
+        zeroed = ("load", "generation", "curtailable", "charge_limit", "discharge_limit")
+        given = {name: np.where(open_steps, block.given[name], 0.0) for name in zeroed}
         block = replace(block, given=block.given | given | {"opening": 0 * block.given["opening"]}).convex()
         compiled, members = Compiled(block), self._members
         template = compiled.template
@@ -74,10 +76,10 @@ class RecedingHorizon:
         windows = [w for w, steps in enumerate(block.shape.windows) if now in steps]
         peaks = (block.given["peak_so_far"][members] + values["peak_rise"])[:, windows]
         charged = block.prices["demand_charge"][members][:, windows] > 0
-        return Plan(
+        return StepPlan(
             flow_kw=(values["charge"] - values["discharge"])[:, now],
             meter_kw=(values["imported"] - values["exported"])[:, now],
-            worth=-signs[now] * duals,
+            shadow_price=-signs[now] * duals,
             peak_kw=np.where(charged, peaks, np.inf).min(axis=1, initial=np.inf),
         )
 
@@ -87,7 +89,7 @@ class RecedingHorizon:
             self._loaded = None
 
     def _solve(self, compiled: Compiled, upper: Floats, row_lower: Floats, row_upper: Floats) -> Compiled:
-        """Returns the block that the solver was loaded with, whose units it keeps."""
+        """Update the solver's costs and bounds, and solve. Returns the block whose units it works in."""
         if self._loaded is None or self._loaded.template is not compiled.template:
             self._load(compiled)
         assert self._loaded is not None
@@ -140,7 +142,7 @@ class RecedingHorizon:
         self._peak_rows = first + np.arange(shape.steps, dtype=np.int32)
 
     def _add_reserve(self, compiled: Compiled, reserve: Reserve) -> None:
-        """Each row says that what is stored, plus a shortfall at its price, reaches the reserve."""
+        """Add the soft constraints `stored + shortfall >= reserve`, with a price on each shortfall."""
         template, highs = compiled.template, self._highs
         stored = len(template.lower) * np.arange(len(self._members))[:, None] + template.variables["stored"]
         is_pooled = len(reserve.kwh) == 1
@@ -157,11 +159,11 @@ class RecedingHorizon:
     def _costs(self, compiled: Compiled) -> Floats:
         costs = compiled.costs(private=self._groups.shape[1] == 1).linear[self._members]
         stored = compiled.template.variables["stored"]
-        marks = np.array(
+        hashes = np.array(
             [zlib.crc32(compiled.block.names[member].encode()) % 9973 for member in self._members]
         )
-        nudges = 1e3 * np.sqrt(np.pi * np.outer(1 + marks, np.arange(1, len(stored) + 1))) % 1
-        costs[:, stored] += _TIE_BREAK * compiled.price_unit * nudges
+        perturbation = 1e3 * np.sqrt(np.pi * np.outer(1 + hashes, np.arange(1, len(stored) + 1))) % 1
+        costs[:, stored] += _TIE_BREAK * compiled.price_unit * perturbation
         if self._ends_empty:
             # A price and not a bound, since a grid limit may leave no way to empty the battery.
             highest = max(compiled.price_unit / compiled.block.shape.step_hours, np.abs(costs).max())

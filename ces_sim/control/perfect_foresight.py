@@ -1,73 +1,69 @@
-"""The controller that knows every reading in advance, and so finds the least that the days can cost."""
+"""The controller that knows every reading in advance, and so gives a lower bound on the cost."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
 import numpy as np
 
-from ces_sim.control.batteries import Batteries
-from ces_sim.control.forecast import days_ahead, plans_with, with_spread_peaks
-from ces_sim.control.physics import follow
+from ces_sim.control.day_controller import DayController, DayDispatch
+from ces_sim.control.forecast import days_ahead, have_same_equations, with_spread_peaks
+from ces_sim.control.physics import apply_setpoints
 from ces_sim.control.schedule import cheapest_dispatch
-from ces_sim.control.timeline import Timeline
-from ces_sim.optimisation.decomposition.cuts import CutBank
 from ces_sim.optimisation.formulation.block import Position, has_monthly_peak
 from ces_sim.optimisation.formulation.flows import Flows
 from ces_sim.optimisation.formulation.shared_bills import bill_day
 from ces_sim.timeseries.day import Day
 
-# Under `carry`, a plan looks at least so far past the days that keep to it.
+# Under `carry`, a plan looks at least so many days past those for which it is used.
 _DAYS_BEYOND, _WEEK = 3, 7
-# A larger plan, in buildings times steps, takes too long with binaries.
+# A plan with more buildings times steps than this takes too long as a MILP.
 _MOST_WITH_BINARIES = 900
 
 
-class PerfectForesight:
-    """A `DayController` for days that accounts or a monthly peak link. It plans to the month's end at once.
+@dataclass(eq=False)
+class PerfectForesight(DayController):
+    """Plans to the month's end at once, for days that the accounts or a monthly peak couple.
 
-    Day by day, no single day would find it worth raising a monthly peak, nor store for a need days ahead.
+    Planned by itself, no day would find it worth raising a monthly peak, or storing for a need days ahead.
     """
 
-    def __init__(self, timeline: Timeline, members: Sequence[int], batteries: Batteries, days: range) -> None:
-        self._timeline, self._members, self._batteries, self._days = timeline, members, batteries, days
-        self._planned: dict[int, Flows] = {}
+    _planned: dict[int, Flows] = field(default_factory=dict)
 
-    def links(self, numbers: range) -> bool:
-        return True
-
-    def run_day(self, number: int, position: Position) -> tuple[Flows, CutBank | None]:
+    def run_day(self, number: int, position: Position) -> DayDispatch:
         if number not in self._planned:
             self._planned = dict(enumerate(self._plan(number, position), number))
         return self._planned.pop(number), None
 
     def _plan(self, number: int, position: Position) -> list[Flows]:
-        """The flows of the days from `number` that keep to one plan."""
+        """The flows of each day, from `number` on, for which one plan is used."""
         days, kept = self._days_planned(number)
         is_small = sum(day.load.size for day in days) <= _MOST_WITH_BINARIES
-        flows, _ = cheapest_dispatch(days, self._batteries, position, binaries=is_small)
+        flows, _ = cheapest_dispatch(days, self.batteries, position, binaries=is_small)
         planned = _by_day(flows, days[:kept])
         if not (is_small or flows.proved):
             planned = self._day_by_day(number, days[:kept], planned, position)
         if days[0].scenario.day_boundary == "empty" and position.accounts.any():
             # An event has left energy that the plan knows nothing of.
-            return [follow(planned[0].charge - planned[0].discharge, self._batteries, days[0], position)]
+            return [
+                apply_setpoints(planned[0].charge - planned[0].discharge, self.batteries, days[0], position)
+            ]
         return planned
 
     def _days_planned(self, number: int) -> tuple[list[Day], int]:
-        """The days that the plan covers, and how many of them keep to it."""
-        timeline, dates = self._timeline, self._timeline.dates
-        first = timeline.day(number)
+        """The days that the plan covers, and for how many of them it is used."""
+        source, dates = self.source, self.source.dates
+        first = source.day(number)
         month = list(takewhile(lambda n: dates[n].month == dates[number].month, range(number, len(dates))))
-        kept = min(len(month), self._days.stop - number)
+        kept = min(len(month), self.days.stop - number)
         carries = first.scenario.day_boundary == "carry"
         count = kept + _DAYS_BEYOND * carries
-        if count < len(month) and has_monthly_peak(map(timeline.day, month)):
+        if count < len(month) and has_monthly_peak(map(source.day, month)):
             count = len(month)
         # Whole weeks, by the hours and not by the clock: plans of one length share one compiled template.
         count += -count % _WEEK if carries and count > _WEEK else 0
-        later = map(timeline.day, range(number, min(number + count + carries, len(dates))))
-        days = [day.of(self._members) for day in takewhile(lambda day: plans_with(first, day), later)]
+        later = map(source.day, range(number, min(number + count + carries, len(dates))))
+        days = [day.of(self.members) for day in takewhile(lambda day: have_same_equations(first, day), later)]
         if carries and count > len(month):
             days = _first_steps(days, round(24 * count / first.step_hours))
         return days[: len(month)] + with_spread_peaks(days[len(month) :], dates[-1]), kept
@@ -75,7 +71,7 @@ class PerfectForesight:
     def _day_by_day(
         self, number: int, days: list[Day], relaxed: list[Flows], position: Position
     ) -> list[Flows]:
-        """Where the month's LP would run a meter or the battery both ways, each day is solved with binaries.
+        """Solve each day as a MILP, where the month's LP would run a meter or the battery both ways.
 
         The peaks that the LP chose count as paid for already.
         """
@@ -84,8 +80,8 @@ class PerfectForesight:
             _, _, closing = bill_day(day, flows, closing, shared=False)
         planned, accounts = [], position.accounts
         for offset, day in enumerate(days):
-            ahead = [each.of(self._members) for each in days_ahead(self._timeline, number + offset)]
-            flows, _ = cheapest_dispatch(ahead, self._batteries, replace(closing, accounts=accounts))
+            ahead = [each.of(self.members) for each in days_ahead(self.source, number + offset)]
+            flows, _ = cheapest_dispatch(ahead, self.batteries, replace(closing, accounts=accounts))
             planned.append(replace(flows.until(day.steps), proved=False))
             accounts = flows.stored[:, day.steps - 1]
         return planned

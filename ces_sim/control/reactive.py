@@ -1,4 +1,4 @@
-"""The controller that plans again every hour, and follows the meters in between."""
+"""The reactive controller: model predictive control every hour, and tracking of the meters in between."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,97 +6,95 @@ from dataclasses import replace
 import numpy as np
 
 from ces_sim.control.batteries import Batteries, fraction_within
+from ces_sim.control.day_controller import DayController, DayDispatch
+from ces_sim.control.day_source import DaySource
 from ces_sim.control.forecast import (
     PRICES_PUBLISHED,
     Forecast,
-    Past,
+    PastReadings,
     days_ahead,
-    days_known,
+    days_behind_forecast,
     with_spread_peaks,
     within_connection,
 )
-from ces_sim.control.mpc import Plan, RecedingHorizon
-from ces_sim.control.physics import RunningDay
-from ces_sim.control.reserves import SPARE_WORTH, reserve_for, reserve_for_later
-from ces_sim.control.time_of_day import minutes_of, steps_per_plan_step
-from ces_sim.control.timeline import Timeline
+from ces_sim.control.mpc import RecedingHorizon, StepPlan
+from ces_sim.control.physics import Plant
+from ces_sim.control.reserves import SPARE_VALUE, peak_reserve, terminal_reserve
+from ces_sim.control.time_of_day import minutes_of, plan_stride
 from ces_sim.control.twins import Twins
-from ces_sim.optimisation.decomposition.cuts import CutBank
 from ces_sim.optimisation.formulation.block import Block, Position, has_monthly_peak, make_block
-from ces_sim.optimisation.formulation.flows import Flows
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 
 _MOST_HOURS = 72
 # Under a monthly peak, plans expect more net load than the mean, by so many standard deviations.
-_CAUTION = 0.8
-# Of buy less sell: how much less a price counts for each day ahead, and how near two worths are to be equal.
-_TILT, _TIE = 0.002, 0.01
+_SAFETY_MARGIN = 0.8
+# Later trades win ties: for each day ahead, prices improve by this fraction of the buy less the sell price.
+_TILT = 0.002
+# The tolerance on shadow prices, as a fraction of the buy price less the sell price.
+_TIE = 0.01
 
 
-class Reactive:
-    """A `DayController`. At each step it knows that step's readings, and no later one."""
+class Reactive(DayController):
+    """Knows each step's readings when it acts, and no later ones."""
 
-    def __init__(
-        self, timeline: Timeline, members: Sequence[int], names: Sequence[str], batteries: Batteries
-    ) -> None:
-        self._timeline, self._members, self._batteries = timeline, members, batteries
-        self._past = Past(timeline, members)
+    def __init__(self, source: DaySource, members: Sequence[int], batteries: Batteries, days: range) -> None:
+        super().__init__(source, members, batteries, days)
+        self._past = PastReadings(source, members)
         # Which of several duals a solver finds depends on the order of its columns, so names set that order.
-        rows = np.argsort(names)
+        rows = np.argsort(source.day(days.start).of(members).names)
         groups = rows[:, None] if batteries.private else rows[None, :]
         sizes = batteries.sizes[rows] if batteries.private else batteries.sizes
         self._groups, self._sizes = groups[sizes.any(axis=1)], sizes[sizes.any(axis=1)]
 
-    def links(self, numbers: range) -> bool:
-        return True
-
-    def run_day(self, number: int, position: Position) -> tuple[Flows, CutBank | None]:
-        ahead = days_ahead(self._timeline, number, _MOST_HOURS)
-        day, count = ahead[0].of(self._members), steps_per_plan_step(ahead)
-        outlook = Forecast(self._timeline, number, self._members, self._past, ahead, count)
-        ours, past = [each.of(self._members) for each in ahead], self._past.before(number)
+    def run_day(self, number: int, position: Position) -> DayDispatch:
+        ahead = days_ahead(self.source, number, _MOST_HOURS)
+        day, stride = ahead[0].of(self.members), plan_stride(ahead)
+        forecast = Forecast(self.source, number, self.members, self._past, ahead, stride)
+        ours, past = [each.of(self.members) for each in ahead], self._past.before(number)
         ends_empty = day.scenario.day_boundary == "empty"
-        reserves = [reserve_for(ours, past, self._batteries, position, count)]
-        # Energy is worth nothing once the run is over, but a first guess may miss a need before then.
-        if not ends_empty and (outlook.is_blank or number + len(ahead) < len(self._timeline.dates)):
-            reserves.append(reserve_for_later(ours, past, self._batteries, count))
+        reserves = [peak_reserve(ours, past, self.batteries, position, stride)]
+        # Energy has no value after the run's end, but a cold-start forecast may miss a need before then.
+        if not ends_empty and (forecast.has_no_history or number + len(ahead) < len(self.source.dates)):
+            reserves.append(terminal_reserve(ours, past, self.batteries, stride))
         planner = RecedingHorizon(
             self._groups, self._sizes, list(filter(None, reserves)), ends_empty=ends_empty
         )
-        twins = Twins.at_midnight(ours, days_known(ours, past), self._batteries, position)
-        running = RunningDay(self._batteries, day, position, twins)
+        twins = Twins.at_midnight(ours, days_behind_forecast(ours, past), self.batteries, position)
+        plant = Plant(self.batteries, day, position, twins)
         readings = np.vstack([day.load, day.generation])
-        frames = [self._frame(outlook.days(minute), position) for minute in (0, PRICES_PUBLISHED)]
-        rows, wanted = self._groups.ravel(), np.zeros(len(self._members))
-        follower = _Follower(day.of(rows.tolist()), self._sizes[:, 1], private=self._batteries.private)
-        caution = _CAUTION * has_monthly_peak(ahead)
+        priced_blocks = [
+            self._priced_block(forecast.days(minute), position) for minute in (0, PRICES_PUBLISHED)
+        ]
+        rows, setpoints = self._groups.ravel(), np.zeros(len(self.members))
+        tracker = _Tracker(day.of(rows.tolist()), self._sizes[:, 1], private=self.batteries.private)
+        safety_margin = _SAFETY_MARGIN * has_monthly_peak(ahead)
         for step, minute in enumerate(minutes_of(day).tolist()):
-            if step % count == 0:
-                mean, spread = outlook.expect(readings[:, : step + 1])
-                frame = frames[minute >= PRICES_PUBLISHED]
-            # Where meters share, a kWh's worth depends on all of them, so a new plan follows each step.
-            if shares := frame.unshared is not None:
+            if step % stride == 0:
+                mean, spread = forecast.expect(readings[:, : step + 1])
+                priced = priced_blocks[minute >= PRICES_PUBLISHED]
+            # Where meters share energy, a kWh's value depends on all of them, so every step is planned.
+            if is_sharing := priced.unshared is not None:
                 mean[:, 0] = readings[:, step]
-            if step % count == 0 or shares:
-                block = _filled(frame, day, mean, spread, caution, running, count)
-                plan = planner.plan(block, step // count, running.accounts)
-            wanted[rows] = plan.flow_kw if count == 1 or shares else follower.wanted(plan, step)
-            running.take(wanted)
+            if step % stride == 0 or is_sharing:
+                block = _with_forecast(priced, day, mean, spread, safety_margin, plant, stride)
+                plan = planner.plan(block, step // stride, plant.accounts)
+            setpoints[rows] = plan.flow_kw if stride == 1 or is_sharing else tracker.setpoints(plan, step)
+            plant.apply(setpoints)
         planner.release()
-        return running.flows(), None
+        return plant.flows(), None
 
-    def _frame(self, days: list[Day], position: Position) -> Block:
-        """The plans' block, with its prices but no readings."""
-        days = with_spread_peaks(days, self._timeline.dates[-1])
+    def _priced_block(self, days: list[Day], position: Position) -> Block:
+        """The LP's data for the day's plans, with prices but no load or generation yet."""
+        days = with_spread_peaks(days, self.source.dates[-1])
         block = make_block(days, position, boundary="opening")
         buy, sell = block.prices["buy"], block.prices["sell"]
         shift = _TILT * np.maximum(buy - sell, 0) * np.arange(block.shape.steps) * block.shape.step_hours / 24
         tilted = {"buy": buy - shift, "sell": sell + shift}
         terms = days[0].scenario
         if terms.day_boundary == "empty" and not terms.operation.has_foresight:
-            # What is left to sell in the last step was there in case the load had been higher.
-            tilted["sell"][:, -1] += SPARE_WORTH * np.maximum(buy.min(axis=1) - sell[:, -1], 0)
+            # Energy still stored in the last step was a hedge against a higher load, which has a value.
+            tilted["sell"][:, -1] += SPARE_VALUE * np.maximum(buy.min(axis=1) - sell[:, -1], 0)
         return replace(
             block,
             prices=block.prices | tilted,
@@ -104,42 +102,45 @@ class Reactive:
         )
 
 
-def _filled(
-    frame: Block, day: Day, mean: Floats, spread: Floats, caution: float, running: RunningDay, count: int
+def _with_forecast(
+    priced: Block, day: Day, mean: Floats, spread: Floats, safety_margin: float, plant: Plant, stride: int
 ) -> Block:
-    """The frame with the forecast, and with the peaks that today has set."""
-    now, members = running.step // count, len(day.names)
+    """The `priced` block with the forecast filled in, and with the peaks that today has set."""
+    now, members = plant.step // stride, len(day.names)
     both = np.hypot(spread[:members], spread[members:])
-    load, generation = np.zeros((2, members, frame.shape.steps))
-    margin = caution * spread**2 / np.maximum(np.vstack([both, both]), 1e-12)
+    load, generation = np.zeros((2, members, priced.shape.steps))
+    margin = safety_margin * spread**2 / np.maximum(np.vstack([both, both]), 1e-12)
     load[:, now:], generation[:, now:] = within_connection(
         day,
         np.maximum(mean[:members] + margin[:members], 0),
         np.maximum(mean[members:] - margin[members:], 0),
     )
-    peaks = frame.given["peak_so_far"]
-    if frame.shape.one_meter:
+    peaks = priced.given["peak_so_far"]
+    if priced.shape.one_meter:
         peaks = np.tile(peaks.mean(axis=0), (members, 1))
     given = {
         "load": load,
         "generation": generation,
         "curtailable": generation * day.scenario.tariff.curtailment,
-        "peak_so_far": _raised(peaks, frame.shape.windows, running.metered_kw, count),
+        "peak_so_far": _updated_peaks(peaks, priced.shape.windows, plant.metered_kw, stride),
     }
     if day.billing:
-        # A net-metered building plans to export only what it generates, which in the frame is nothing.
-        limit, own = frame.given["exported_limit"], np.minimum(generation, day.limits["export_kw"][:, None])
+        # A net-metered building may export only what it generates, and `priced` has no generation.
+        limit, own = priced.given["exported_limit"], np.minimum(generation, day.limits["export_kw"][:, None])
         given["exported_limit"] = np.where(limit > 0, limit, own)
-    if windows := frame.shape.battery_windows:
-        given["battery_peak_so_far"] = _raised(
-            frame.given["battery_peak_so_far"], windows, running.battery_kw, count
+    if windows := priced.shape.battery_windows:
+        given["battery_peak_so_far"] = _updated_peaks(
+            priced.given["battery_peak_so_far"], windows, plant.battery_kw, stride
         )
-    return replace(frame, given=frame.given | given)
+    return replace(priced, given=priced.given | given)
 
 
-def _raised(peaks: Floats, windows: Sequence[Sequence[int]], metered: Floats, count: int) -> Floats:
-    """The peaks, with what has been `metered` today. `count` of its steps are one of the windows'."""
-    peaks, plan_steps = peaks.copy(), np.arange(metered.shape[1]) // count
+def _updated_peaks(peaks: Floats, windows: Sequence[Sequence[int]], metered: Floats, stride: int) -> Floats:
+    """The peaks by member and demand window, raised to what has been `metered` today.
+
+    The windows are in plan steps.
+    """
+    peaks, plan_steps = peaks.copy(), np.arange(metered.shape[1]) // stride
     for window, steps in enumerate(windows):
         peaks[:, window] = np.maximum(
             peaks[:, window], metered[:, np.isin(plan_steps, steps)].max(axis=1, initial=0)
@@ -147,29 +148,26 @@ def _raised(peaks: Floats, windows: Sequence[Sequence[int]], metered: Floats, co
     return peaks
 
 
-class _Follower:
-    """Between two plans: takes up a change at the meter wherever the worth of a kWh says that it pays."""
+class _Tracker:
+    """Between plans, the battery absorbs a change in net load where the shadow price says that pays."""
 
     def __init__(self, day: Day, power_kw: Floats, *, private: bool) -> None:
         self._day, self._net, self._power, self._private = day, day.load - day.generation, power_kw, private
         storage, fee = day.scenario.storage, day.scenario.policy.network_fee
-        self._storage, self._wear = (
-            storage,
-            storage.wear_cost + (0 if private or len(day.names) == 1 else fee),
-        )
+        self._storage = storage
+        self._wear = storage.wear_cost + (0 if private or len(day.names) == 1 else fee)
         self._buy = day.import_price
         self._sell = np.maximum(day.sell, 0) if day.scenario.tariff.curtailment else day.sell
 
-    def wanted(self, plan: Plan, step: int) -> Floats:
+    def setpoints(self, plan: StepPlan, step: int) -> Floats:
         """Each member's charge less discharge, in kW."""
         net, buy, sell = self._net[:, step], self._buy[:, step], self._sell[:, step]
         tie = _TIE * np.abs(buy - sell)
         imports, exports = plan.meter_kw > 1e-6, plan.meter_kw < -1e-6
-        stores = plan.worth * self._storage.charge_efficiency > sell + np.where(exports, tie, -tie)
-        covers = plan.worth / self._storage.discharge_efficiency + self._wear < buy - np.where(
-            imports, tie, -tie
-        )
-        # Only a plan that means to buy for the battery, or to sell from it, may turn the meter round.
+        stores = plan.shadow_price * self._storage.charge_efficiency > sell + np.where(exports, tie, -tie)
+        discharge_cost = plan.shadow_price / self._storage.discharge_efficiency + self._wear
+        covers = discharge_cost < buy - np.where(imports, tie, -tie)
+        # The meter may reverse only if the plan itself buys for the battery, or sells from it.
         most = np.where(imports, plan.peak_kw - net, np.maximum(-net, 0))
         least = np.where(exports, -np.inf, np.minimum(-net, 0))
         flow = np.clip(plan.flow_kw, least, np.maximum(most, least))

@@ -1,4 +1,4 @@
-"""Batteries tried on real bills: the days are lived with foresight, and the tariff itself bills them."""
+"""The cost of a battery size under the real tariff: dispatch the days with foresight, and bill them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ces_sim.allocation.planning import Planner
 from ces_sim.control.batteries import Batteries
+from ces_sim.control.day_source import PlanningDays
 from ces_sim.control.simulate_day import Operator
-from ces_sim.control.timeline import Rehearsal
 from ces_sim.game.coalitions import players_in, total
 from ces_sim.game.excess import NO_EXCESS, Excess
 from ces_sim.optimisation.formulation.block import Position
@@ -22,10 +22,10 @@ from ces_sim.tariffs.billing.marginal_prices import billing_of
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 
-# A size that pays is kept if this part of it saves no more.
+# A size that pays is kept if this fraction of it saves no more.
 _SLIGHTLY_SMALLER = 0.85
 _MOST_HALVINGS, _FEW_HALVINGS, _BISECTIONS = 10, 2, 4
-# Of the bills: savings this close are equal.
+# Savings that differ by less than this fraction of the bills are equal.
 ROUNDING = 1e-9
 
 
@@ -43,7 +43,7 @@ class RealBills:
         plugins: Plugins = NO_PLUGINS,
     ) -> None:
         self._price, self._opening = price, opening or Position.fresh(len(days[0].names))
-        self._stretches: list[range] = []
+        self._same_terms: list[range] = []
         self._known: dict[tuple[object, ...], Floats] = {}
         foreseen: list[Day] = []
         for _, under_same_terms in groupby(days, key=lambda day: id(day.scenario)):
@@ -51,9 +51,9 @@ class RealBills:
             terms = alike[0].scenario
             if not terms.operation.has_foresight or terms.operation.readings:
                 terms = terms.model_copy(update={"operation": Operation()})
-            self._stretches.append(range(len(foreseen), len(foreseen) + len(alike)))
+            self._same_terms.append(range(len(foreseen), len(foreseen) + len(alike)))
             foreseen += [replace(day, scenario=terms) for day in alike]
-        self._timeline = Rehearsal(foreseen, range(len(foreseen)), plugins)
+        self._source = PlanningDays(foreseen, range(len(foreseen)), plugins)
 
     @classmethod
     def of_plan(cls, planner: Planner, plugins: Plugins = NO_PLUGINS) -> "RealBills":
@@ -70,15 +70,13 @@ class RealBills:
         private = private or len(members) == 1
         key = (tuple(members), sizes.tobytes(), private)
         if key not in self._known:
-            batteries = Batteries(
-                sizes if private else np.tile(sizes / len(members), (len(members), 1)), private
-            )
+            batteries = Batteries.of_sizes(sizes, len(members), private=private)
             position, bills = self._opening.of(members), np.zeros(len(members))
-            for days in self._stretches:
-                operator = Operator(self._timeline, members, batteries, days, position)
-                bills += np.sum([operator.live(number).bills.total for number in days], axis=0)
+            for days in self._same_terms:
+                operator = Operator(self._source, members, batteries, days, position)
+                bills += operator.total_bills()
                 position = operator.position
-            per_day = batteries.pooled(bills) / len(self._timeline.dates)
+            per_day = batteries.pooled(bills) / len(self._source.dates)
             self._known[key] = per_day + list(map(self._price.of, sizes))
         return self._known[key]
 
@@ -89,10 +87,11 @@ class RealBills:
     def cheapest(
         self, members: Sequence[int], sizes: Floats, *, private: bool, if_losing: bool = False
     ) -> Floats:
-        """The cheapest of `sizes`, smaller ones and none.
+        """The cheapest of `sizes`, scaled-down sizes and no battery.
 
-        Sizes are halved until one pays and the next saves less. The best is then bisected on both sides.
-        `if_losing` is for the sizes of a sound game: one that pays is kept, and one that loses only halved.
+        Sizes are halved until one pays and the next saves less. The best is then bisected on both sides. Set
+        `if_losing` where the LP is nearly exact: a size that pays is then kept, and one that loses is only
+        halved.
         """
         without = self.costs(members, 0 * sizes, private=private)
         best, least = np.zeros(len(sizes)), without.copy()
@@ -121,7 +120,7 @@ class RealBills:
 
 
 def largest_gain(shares: Floats, costs: Mapping[int, float], names: Sequence[str]) -> Excess:
-    """Of the subgroups whose `costs` were found. A tie goes to the smallest, and then by name."""
+    """The largest excess among the subgroups in `costs`. A tie goes to the smallest, and then by name."""
     if not costs:
         return NO_EXCESS
     gains = {c: total(shares, c) - cost for c, cost in costs.items()}

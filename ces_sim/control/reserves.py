@@ -1,4 +1,4 @@
-"""The energy that a plan holds back: against a monthly peak, and for the hours after its own."""
+"""Soft lower bounds on the stored energy in a plan: against a monthly peak, and at the plan's end."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,21 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from ces_sim.control.batteries import Batteries
-from ces_sim.control.time_of_day import means_of, minutes_of
+from ces_sim.control.time_of_day import block_means, minutes_of
 from ces_sim.game.rules import parts_of
 from ces_sim.optimisation.formulation.block import Position
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 
-# Of the monthly rate per kW: what a plan counts for each kWh that a reserve lacks for an hour.
+# The penalty on a kWh of shortfall for an hour, as a fraction of the monthly rate per kW.
 _SHORTFALL_PRICE = 2.5e-4
-# The part of the room under a peak that is counted on for charging again.
+# The fraction of the headroom under a peak that is counted on for recharging.
 _RECHARGE = 0.5
-# Past loads are taken this much higher. The peak to hold is one that so many of their days allow.
-_STRESS, _DAYS_HELD = 1.05, 0.9
-_HALVINGS = 12
-SPARE_WORTH = 0.1
-"""Of a kWh that no forecast needs: so far from its sale towards the cheapest import that it might replace."""
+# Past loads are scaled up by this factor. The target peak is this quantile of the past days' holdable peaks.
+_STRESS, _PEAK_QUANTILE = 1.05, 0.9
+_BISECTIONS = 12
+SPARE_VALUE = 0.1
+"""The value of a kWh that no forecast needs, from 0 (its sale) to 1 (the cheapest import it could replace).
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +31,16 @@ class Reserve:
     kwh: Floats
     """To be held at the end of each step."""
     price: Floats
-    """Of each kWh short of that."""
+    """The penalty on each kWh of shortfall."""
 
 
-def reserve_for(
-    ahead: Sequence[Day], past: Sequence[Day], batteries: Batteries, position: Position, count: int
+def peak_reserve(
+    ahead: Sequence[Day], past: Sequence[Day], batteries: Batteries, position: Position, stride: int
 ) -> Reserve | None:
-    """What it would take to hold each peak through the worst of the `past` days, were that to come again.
+    """The energy needed to hold each monthly peak, should the worst of the `past` days come again.
 
-    The peak to hold is the month's so far, or the lowest that the battery could have held on those days.
+    The target is the month's peak so far, or, if higher, the lowest that the battery could have held on those
+    days.
     """
     today, storage = ahead[0], ahead[0].scenario.storage
     one_meter = today.sharing is not None and today.sharing.regime == "one-meter"
@@ -54,7 +56,7 @@ def reserve_for(
     if not batteries.private:
         sizes = sizes * parts_of(np.maximum(net.max(axis=(1, 2)), 0))[:, None]
     usable = storage.depth_of_discharge * sizes[:, 0]
-    holdable = np.quantile(_holdable_peaks(net, hours, out * usable, sizes[:, 1]), _DAYS_HELD, axis=1)
+    holdable = np.quantile(_holdable_peaks(net, hours, out * usable, sizes[:, 1]), _PEAK_QUANTILE, axis=1)
     needs, rates = [], []
     for day in ahead:
         peak, rate = np.full((len(net), day.steps), np.inf), np.zeros(len(net))
@@ -76,17 +78,17 @@ def reserve_for(
     # By meter, past day and step: the most that is drawn from there to any later step.
     drawn = np.concatenate(needs, axis=2).cumsum(axis=2)
     kwh = np.maximum.accumulate(drawn[:, :, ::-1], axis=2)[:, :, ::-1] - drawn
-    price = _SHORTFALL_PRICE * hours * count * means_of(np.hstack(rates), count)
+    price = _SHORTFALL_PRICE * hours * stride * block_means(np.hstack(rates), stride)
     if storage.energy_sharing and not batteries.private:
         kwh, price = kwh.sum(axis=0, keepdims=True), price.mean(axis=0, keepdims=True)
-    return Reserve(kwh.max(axis=1)[:, count - 1 :: count], price)
+    return Reserve(kwh.max(axis=1)[:, stride - 1 :: stride], price)
 
 
-def reserve_for_later(ahead: Sequence[Day], past: Sequence[Day], batteries: Batteries, count: int) -> Reserve:
-    """A usual day's deficit at the plan's end, at a price that beats selling a surplus but buys nothing.
+def terminal_reserve(ahead: Sequence[Day], past: Sequence[Day], batteries: Batteries, stride: int) -> Reserve:
+    """A terminal value for stored energy, up to a mean day's deficit.
 
-    With no such limit, a member that always has a surplus would crowd the others out. Until a day has been
-    seen, the limit is what each owns.
+    Its price beats selling a surplus, but justifies no purchase. With no limit, a member that always has a
+    surplus would crowd the others out. Until a day has been seen, the limit is the kWh that each owns.
     """
     today, storage = ahead[0], ahead[0].scenario.storage
     kwh = batteries.owned[:, 0]
@@ -95,10 +97,10 @@ def reserve_for_later(ahead: Sequence[Day], past: Sequence[Day], batteries: Batt
         kwh = today.step_hours * deficits / storage.discharge_efficiency
     sold = np.maximum(today.sell.mean(axis=1), 0) / storage.charge_efficiency
     used = (today.import_price.min(axis=1) - storage.wear_cost) * storage.discharge_efficiency
-    kwh, price = kwh * (used > sold), sold + SPARE_WORTH * (used - sold)
+    kwh, price = kwh * (used > sold), sold + SPARE_VALUE * (used - sold)
     if storage.energy_sharing and not batteries.private:
         kwh, price = kwh.sum(keepdims=True), np.maximum(price.min(keepdims=True), 0)
-    steps = sum(day.steps for day in ahead) // count
+    steps = sum(day.steps for day in ahead) // stride
     is_last = np.arange(steps) == steps - 1
     return Reserve(np.outer(kwh, is_last), np.outer(price, is_last))
 
@@ -107,7 +109,7 @@ def _holdable_peaks(net_kw: Floats, hours: float, energy_kwh: Floats, power_kw: 
     """By meter and day: the lowest import to which a full battery could have held it."""
     high = np.maximum(net_kw.max(axis=2), 0)
     low = np.maximum(high - power_kw[:, None], 0)
-    for _ in range(_HALVINGS):
+    for _ in range(_BISECTIONS):
         level = (low + high) / 2
         holds = hours * np.maximum(net_kw - level[:, :, None], 0).sum(axis=2) <= energy_kwh[:, None]
         low, high = np.where(holds, low, level), np.where(holds, level, high)

@@ -1,4 +1,4 @@
-"""Live the days as metered: a controller sets the flows, and the tariff bills them."""
+"""Simulate days on their real readings: a controller sets the flows, and the tariff bills them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,10 +7,11 @@ import numpy as np
 
 from ces_sim.control.batteries import Batteries
 from ces_sim.control.controllers import controller_for
-from ces_sim.control.dispatch_cache import RunDay, remembered
-from ces_sim.control.forecast import Past, forecast_errors
+from ces_sim.control.day_controller import DayDispatch
+from ces_sim.control.day_source import DaySource, UnsharedDays
+from ces_sim.control.dispatch_cache import RunDay, cached
+from ces_sim.control.forecast import PastReadings, forecast_errors
 from ces_sim.control.perfect_foresight import PerfectForesight
-from ces_sim.control.timeline import Timeline, Unshared
 from ces_sim.control.user_controller import UserController
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.optimisation.decomposition.cuts import CutBank
@@ -34,7 +35,7 @@ _METER_COLUMNS = {
 
 
 @dataclass(frozen=True, eq=False)
-class LivedDay:
+class SimulatedDay:
     """What some buildings did on one day, and what they were billed for it."""
 
     day: Day
@@ -64,37 +65,37 @@ class LivedDay:
 
 
 class Operator:
-    """Some members' batteries through consecutive days, over which sizes and terms stand still."""
+    """Simulates some members' batteries through consecutive days that have the same sizes and terms."""
 
     def __init__(
         self,
-        timeline: Timeline,
+        source: DaySource,
         members: Sequence[int],
         batteries: Batteries,
         days: range,
         position: Position,
     ) -> None:
-        mark = timeline.mark if isinstance(timeline, Horizon) else ""
-        timeline = Unshared(timeline) if batteries.private else timeline
-        self._timeline, self._members, self._batteries, self._days = timeline, members, batteries, days
-        self._terms = timeline.terms(days.start)
-        self._controller = controller_for(timeline, members, batteries, days)
+        mark = source.mark if isinstance(source, Horizon) else ""
+        source = UnsharedDays(source) if batteries.private else source
+        self._source, self._members, self._batteries, self._days = source, members, batteries, days
+        self._terms = source.terms(days.start)
+        self._controller = controller_for(source, members, batteries, days)
         self._run_day: RunDay = self._controller.run_day
-        # A user's controller may depend on anything, and the ideal one on the day that it planned on.
+        # A user's controller may depend on anything, and perfect foresight on the day that it planned on.
         if mark and not isinstance(self._controller, UserController | PerfectForesight):
-            self._run_day = remembered(self._run_day, (mark, tuple(members), days, digest_of(batteries)))
-        self.opening = replace(position, accounts=batteries.fitted(position.accounts, self._terms))
+            self._run_day = cached(self._run_day, (mark, tuple(members), days, digest_of(batteries)))
+        self.opening = replace(position, accounts=batteries.clipped(position.accounts, self._terms))
         self.position = self.opening
-        """What the days lived so far leave to the next."""
-        self._days_run: dict[int, tuple[Flows, CutBank | None]] = {}
+        """The accounts and billing state after the days simulated so far."""
+        self._dispatched: dict[int, DayDispatch] = {}
         self._banks: list[CutBank | None] = []
         self._errors: list[Floats] = []
 
-    def live(self, number: int) -> LivedDay:
+    def simulate(self, number: int) -> SimulatedDay:
         """Operate and bill the next day."""
-        self.run_ahead(number)
-        flows, bank = self._days_run.pop(number)
-        day = self._timeline.day(number).of(self._members)
+        self.dispatch_ahead(number)
+        flows, bank = self._dispatched.pop(number)
+        day = self._source.day(number).of(self._members)
         shared = len(self._members) > 1 and not self._batteries.private
         if day.has_battery_meter:
             charge, discharge, stored = map(
@@ -105,43 +106,51 @@ class Operator:
         accounts = self._batteries.overnight(self.position.accounts, flows.stored[:, -1], self._terms)
         self.position = replace(position, accounts=accounts)
         self._banks.append(bank)
-        return LivedDay(day, flows, bills, exchange)
+        return SimulatedDay(day, flows, bills, exchange)
+
+    live = simulate
+
+    def total_bills(self) -> Floats:
+        """Simulate all the days, and add up each member's bills."""
+        return np.asarray(np.sum([self.simulate(number).bills.total for number in self._days], axis=0))
 
     @property
     def hindsight_banks(self) -> list[CutBank]:
-        """Each day's block with its solve, if every day so far was run just as hindsight would run it."""
+        """Each day's solved LP, if every day so far was dispatched just as it would be in hindsight."""
         banks = [bank for bank in self._banks if bank is not None]
         return banks if len(banks) == len(self._banks) else []
 
     def forecast_errors(self) -> Floats | None:
-        """By member and step of the days so far, in kW of net load. None where no forecast can have erred."""
+        """The errors in kW of net load, by member and step so far. None if no forecast can be wrong."""
         operation = self._terms.operation
         if operation.has_foresight or operation.readings or not operation.plans_ahead:
             return None
-        past = Past(self._timeline, self._members)
+        past = PastReadings(self._source, self._members)
         for number in self._days[len(self._errors) : len(self._banks)]:
-            self._errors.append(forecast_errors(self._timeline, number, self._members, past))
+            self._errors.append(forecast_errors(self._source, number, self._members, past))
         return np.hstack(self._errors)
 
-    def run_ahead(self, number: int) -> None:
-        """Find the next day's flows, for `live`. Days that leave nothing to the next are run side by side."""
-        if number not in self._days_run:
-            numbers = self._unlinked_from(number)
+    def dispatch_ahead(self, number: int) -> None:
+        """Find day `number`'s flows for `simulate`, and in parallel those of independent later days."""
+        if number not in self._dispatched:
+            numbers = self._independent_days(number)
             days = parallel_map(lambda each: self._run_day(each, self.position), numbers)
-            self._days_run = dict(zip(numbers, days, strict=True))
+            self._dispatched = dict(zip(numbers, days, strict=True))
 
-    def leaves_cores_idle(self, number: int) -> bool:
-        """Whether it has just this day to run, and may do so in a thread. A user's controller never does."""
-        if number in self._days_run or isinstance(self._controller, UserController):
+    def can_run_in_thread(self, number: int) -> bool:
+        """Whether it has just this one day to dispatch, and not with a user's controller."""
+        if number in self._dispatched or isinstance(self._controller, UserController):
             return False
-        return bool(self._batteries.sizes.any()) and len(self._unlinked_from(number)) == 1
+        return bool(self._batteries.sizes.any()) and len(self._independent_days(number)) == 1
 
-    def _unlinked_from(self, number: int) -> range:
+    def _independent_days(self, number: int) -> range:
         numbers = range(number, min(number + _DAYS_AT_ONCE, self._days.stop))
         has_leftover = self._terms.day_boundary == "empty" and self.position.accounts.any()
-        return numbers[:1] if has_leftover or self._controller.links(numbers) else numbers
+        return numbers[:1] if has_leftover or self._controller.couples_days(numbers) else numbers
 
 
-def run_side_by_side(operators: Sequence[Operator], number: int) -> None:
-    """Where each day waits for the one before, different batteries can still share the cores."""
-    parallel_map(lambda each: each.run_ahead(number), [o for o in operators if o.leaves_cores_idle(number)])
+def dispatch_in_parallel(operators: Sequence[Operator], number: int) -> None:
+    """Where each day depends on the one before, different batteries can still share the cores."""
+    parallel_map(
+        lambda each: each.dispatch_ahead(number), [o for o in operators if o.can_run_in_thread(number)]
+    )

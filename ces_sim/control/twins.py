@@ -1,4 +1,4 @@
-"""Members that a controller cannot tell apart, and so must treat alike."""
+"""Find twins: members that a controller cannot tell apart, and so must treat alike."""
 
 from collections.abc import Iterable, Sequence
 from itertools import chain
@@ -11,14 +11,15 @@ from ces_sim.optimisation.formulation.template import Indices
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 
-# Stakes and accounts come from solves, whose rounding must not part twins.
+# A relative tolerance, since stakes and accounts carry the rounding of solves.
 _RELATIVE = 1e-6
 
 
 class Twins:
-    """Sets of members that have been alike in all that is known. A later reading may part them.
+    """Sets of members whose data have been equal so far. A later reading may split a set.
 
-    A solver breaks a tie between twins by chance. Costs are convex, so the mean of its setpoints is as good.
+    A solver breaks a tie between twins arbitrarily. Costs are convex, so the mean of their setpoints is as
+    good.
     """
 
     def __init__(self, members: int) -> None:
@@ -28,7 +29,7 @@ class Twins:
     def at_midnight(
         cls, ahead: Sequence[Day], known: Iterable[Day], batteries: Batteries, position: Position
     ) -> "Twins":
-        """By the terms of the days `ahead`, the readings of the days `known`, and where each stands."""
+        """Those equal in the prices of the days `ahead`, the readings of the days `known`, and state."""
         today, (energy, power) = ahead[0], batteries.owned.sum(axis=0)
         twins, key = cls(len(today.names)), today.scenario.sharing.key
         facts = chain(
@@ -42,10 +43,10 @@ class Twins:
             (readings for day in known for readings in (day.load, day.generation)),
         )
         while twins.sets and (fact := next(facts, None)) is not None:
-            twins.part_by(fact)
+            twins.split_by(fact)
         return twins
 
-    def part_by(self, values: Floats) -> None:
+    def split_by(self, values: Floats) -> None:
         """Keep together only those whose `values`, which are by member, agree."""
         rows, sets = values.reshape(len(values), -1), []
         for members in self.sets:
@@ -55,7 +56,7 @@ class Twins:
             sets += [each for each in np.split(members, np.flatnonzero(~agree) + 1) if len(each) > 1]
         self.sets = sets
 
-    def evened(self, values: Floats) -> Floats:
+    def averaged(self, values: Floats) -> Floats:
         """`values` by member, with each set's mean for its members."""
         values = values.copy()
         for members in self.sets:

@@ -1,24 +1,19 @@
 """Run a user's `Controller`: hand it only what is known, and check what it returns."""
 
-import datetime as dt
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any, get_args
 
 import numpy as np
 
-from ces_sim.control.batteries import Batteries
 from ces_sim.control.controller_protocol import Controller, Readings, Setpoints
+from ces_sim.control.day_controller import DayController, DayDispatch
 from ces_sim.control.forecast import PRICES_PUBLISHED
-from ces_sim.control.learned_forecast import DAYS_REMEMBERED
-from ces_sim.control.physics import RunningDay
+from ces_sim.control.learned_forecast import HISTORY_DAYS
+from ces_sim.control.physics import Plant
 from ces_sim.control.time_of_day import minutes_of
-from ces_sim.control.timeline import Timeline
 from ces_sim.control.twins import Twins
 from ces_sim.errors import CesSimError, ControllerError, InputError
-from ces_sim.optimisation.decomposition.cuts import CutBank
 from ces_sim.optimisation.formulation.block import Position
-from ces_sim.optimisation.formulation.flows import Flows
 from ces_sim.scenario.plugins import Found, Plugins
 from ces_sim.scenario.schema import Scenario
 from ces_sim.scenario.storage import ControllerName
@@ -37,39 +32,31 @@ def controller_named(terms: Scenario, plugins: Plugins) -> Found | None:
     return found
 
 
-class UserController:
-    """A `DayController` that asks one of the user's objects for each battery, at every step."""
+@dataclass(eq=False)
+class UserController(DayController):
+    """Asks an instance of the user's class for each battery's setpoints, at every step."""
 
-    def __init__(
-        self, found: Found, timeline: Timeline, members: Sequence[int], batteries: Batteries
-    ) -> None:
-        self._found, self._timeline, self._members, self._batteries = found, timeline, members, batteries
-        rows = np.arange(len(members))
-        self._rows = rows[:, None] if batteries.private else rows[None, :]
-        self._controllers: dict[int, Controller] = {}
+    _found: Found
+    _controllers: dict[int, Controller] = field(default_factory=dict)
 
-    def links(self, numbers: range) -> bool:
-        return True
-
-    def run_day(self, number: int, position: Position) -> tuple[Flows, CutBank | None]:
-        timeline, members = self._timeline, self._members
-        past = [
-            day.of(members) for n in range(number - DAYS_REMEMBERED, number) if (day := timeline.metered(n))
-        ]
-        ahead = [timeline.day(n).of(members) for n in range(number, min(number + 2, len(timeline.dates)))]
+    def run_day(self, number: int, position: Position) -> DayDispatch:
+        source, members = self.source, self.members
+        past = [day.of(members) for n in range(number - HISTORY_DAYS, number) if (day := source.metered(n))]
+        ahead = [source.day(n).of(members) for n in range(number, min(number + 2, len(source.dates)))]
         day, storage = ahead[0], ahead[0].scenario.storage
         load, generation = (np.hstack([getattr(d, n) for d in (*past, day)]) for n in ("load", "generation"))
         buy, sell = (np.hstack([getattr(d, n) for d in ahead]) for n in ("import_price", "sell"))
-        twins = Twins.at_midnight(ahead, past, self._batteries, position)
+        twins = Twins.at_midnight(ahead, past, self.batteries, position)
         # It may have been written to serve the members by their stakes.
-        twins.part_by(self._batteries.owned)
-        running = RunningDay(self._batteries, day, position, twins)
+        twins.split_by(self.batteries.owned)
+        plant = Plant(self.batteries, day, position, twins)
         for step, minute in enumerate(minutes_of(day)):
             present, time = load.shape[1] - day.steps + step, day.times[step].item()
             known = slice(step, None if minute >= PRICES_PUBLISHED else day.steps)
-            paid, wanted = _paid_peaks(day, position, running.metered_kw), np.zeros(len(members))
-            for battery in np.flatnonzero(self._batteries.sizes.any(axis=1)).tolist():
-                rows, (energy, power) = self._rows[battery], self._batteries.sizes[battery].tolist()
+            paid, setpoints = _paid_peaks(day, position, plant.metered_kw), np.zeros(len(members))
+            for battery in np.flatnonzero(self.batteries.sizes.any(axis=1)).tolist():
+                rows = [battery] if self.batteries.private else list(range(len(members)))
+                energy, power = self.batteries.sizes[battery].tolist()
                 # Picking rows copies them, so no array is a view of later readings.
                 now = Readings(
                     time=time,
@@ -86,13 +73,13 @@ class UserController:
                     power_kw=power,
                     storage=storage,
                 )
-                wanted[rows] = self._ask(battery, now, running.accounts[rows])
-            running.take(wanted)
-        return running.flows(), None
+                setpoints[rows] = self._ask(battery, now, plant.accounts[rows])
+            plant.apply(setpoints)
+        return plant.flows(), None
 
     def _ask(self, battery: int, now: Readings, accounts: Floats) -> Floats:
         found = self._found
-        with self._dated(now.time):
+        try:
             with found.file.blamed(f"the controller {found.name}"):
                 if battery not in self._controllers:
                     self._controllers[battery] = found.value()
@@ -106,14 +93,9 @@ class UserController:
                 _checked(getattr(answer, name), len(accounts), f"{place} {name} =")
                 for name in ("charge_kw", "discharge_kw")
             )
-        return charge - discharge
-
-    @contextmanager
-    def _dated(self, time: dt.datetime) -> Iterator[None]:
-        try:
-            yield
         except CesSimError as error:
-            raise ControllerError(f"On {time:%Y-%m-%d} at {time:%H:%M}, {error}") from error
+            raise ControllerError(f"On {now.time:%Y-%m-%d} at {now.time:%H:%M}, {error}") from error
+        return charge - discharge
 
 
 def _checked(answer: Any, members: int, place: str) -> Floats:
@@ -131,7 +113,7 @@ def _checked(answer: Any, members: int, place: str) -> Floats:
 
 
 def _paid_peaks(day: Day, position: Position, metered: Floats) -> Floats:
-    """At the step after those `metered`."""
+    """`Readings.paid_peak_kw` for the step after those `metered`."""
     step, paid = metered.shape[1], np.full(len(day.names), np.inf)
     for charge in day.demand:
         if charge.active[step]:

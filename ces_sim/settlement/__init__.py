@@ -1,1 +1,1 @@
-"""Private: the money. Stakes, a period's books, its game in hindsight, the gap, settlement and cents."""
+"""Private: the money. Ownership, a period's books, its game in hindsight, and the payments that settle it."""

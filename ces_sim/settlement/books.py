@@ -1,4 +1,4 @@
-"""The books of some buildings while their days are lived: what has been spent so far."""
+"""A community's books: what each member has spent on the days simulated since they were opened."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from ces_sim.control.ageing import cycles_in_day
 from ces_sim.control.batteries import Batteries
-from ces_sim.control.simulate_day import LivedDay, Operator
+from ces_sim.control.simulate_day import Operator, SimulatedDay
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.optimisation.formulation.block import Position
 from ces_sim.settlement.stakes import Holding, sizes_of, stands_alone
@@ -33,7 +33,7 @@ class Totals:
     given_kwh: Floats
     drawn_kwh: Floats
     mid_market: Floats
-    """The worth of the kWh taken less those given, at the mean of the buy and sell prices."""
+    """The value of the kWh taken less those given, at the mean of the buy and sell prices."""
     unproved_days: int = 0
 
     @classmethod
@@ -58,19 +58,22 @@ class Totals:
 
 @dataclass(frozen=True, eq=False)
 class BookedDay:
-    """A day that some buildings lived, and its capital by member."""
+    """A simulated day of some buildings, with each one's capital cost for it."""
 
     members: tuple[int, ...]
-    lived: LivedDay
+    simulated: SimulatedDay
     capital: Floats
 
     @property
     def cost(self) -> Floats:
-        return self.lived.bills.total + self.capital
+        return self.simulated.bills.total + self.capital
 
 
 class Books:
-    """Arrays are by member. The members share one battery, or with `private` each runs its own."""
+    """Simulates some buildings day by day, and adds up their costs. Arrays are by member.
+
+    The members share one battery, or with `private` each runs its own.
+    """
 
     def __init__(
         self,
@@ -85,47 +88,49 @@ class Books:
         self._horizon, self._members, self._private = horizon, tuple(members), private
         self._owners_holdings = holdings
         self.holdings = [holding.copy() for holding in holdings]
-        """As the days so far have worn them. The batteries are run at their opening `sizes` throughout."""
+        """Copies that age day by day. The batteries are run at their opening `sizes` throughout."""
         self._terms = horizon.terms(days.start)
         self.sizes = sizes_of(holdings)
         self._alone = private or (stands_alone(holdings) and self._terms.storage.connection == "own-meter")
         self.operator = Operator(horizon, members, Batteries(self.sizes, self._alone), days, position)
         self.days = range(days.start, days.start)
-        """Those lived so far."""
+        """The days simulated so far."""
         self.totals = Totals.zero(len(members))
-        self.began_with = position
+        self.opening_position = position
         self.flows: list[dict[str, Floats]] = []
-        """Each day's, where the operating gap is to be traced to its causes."""
-        self._traces = self._terms.settlement.gap == "cause" and len(members) > 1 and not private
-        self._mornings: dict[int, OpeningState] = {}
+        """Each day's flows, kept only where the operating gap is to be traced to its causes."""
+        self._keeps_flows = self._terms.settlement.gap == "cause" and len(members) > 1 and not private
+        self._opening_states: dict[int, OpeningState] = {}
 
-    def live(self, number: int) -> BookedDay:
+    def simulate(self, number: int) -> BookedDay:
         """Operate the next day, and enter its bills and capital."""
-        self._mornings[number] = OpeningState(
+        self._opening_states[number] = OpeningState(
             self.operator.position, self.totals.capital, self.totals.no_storage_cost
         )
         opening = self.operator.position.accounts
-        lived = self.operator.live(number)
+        simulated = self.operator.simulate(number)
         if self._terms.ageing.enabled:
-            self._age(number, np.column_stack([opening, lived.flows.stored]))
+            self._age(number, np.column_stack([opening, simulated.flows.stored]))
         capital = np.array([holding.capital(number) for holding in self.holdings], dtype=float)
         self.days = range(self.days.start, number + 1)
-        if self._traces:
-            self.flows.append(lived.flows.arrays | (vars(lived.exchange) if lived.day.sharing else {}))
+        if self._keeps_flows:
+            self.flows.append(
+                simulated.flows.arrays | (vars(simulated.exchange) if simulated.day.sharing else {})
+            )
         self.totals = self.totals.plus(
-            utility_bills=lived.bills.utility,
-            wear=lived.bills.wear,
+            utility_bills=simulated.bills.utility,
+            wear=simulated.bills.wear,
             capital=capital,
             repayments=np.array([holding.repayment(number) for holding in self.holdings]),
-            battery_bill=lived.bills.battery_bill,
-            unproved_days=not lived.flows.proved,
-            mid_market=lived.mid_market,
-            **lived.kwh,
+            battery_bill=simulated.bills.battery_bill,
+            unproved_days=not simulated.flows.proved,
+            mid_market=simulated.mid_market,
+            **simulated.kwh,
         )
-        return BookedDay(self._members, lived, capital)
+        return BookedDay(self._members, simulated, capital)
 
     def compare(self, no_storage_cost: Floats, own_battery_cost: Floats) -> None:
-        """Enter what the day would have cost otherwise. These arrays are by building, of all buildings."""
+        """Enter the day's cost in the reference cases. These arrays cover all the run's buildings."""
         rows = list(self._members)
         self.totals = self.totals.plus(
             no_storage_cost=no_storage_cost[rows], own_battery_cost=own_battery_cost[rows]
@@ -143,12 +148,12 @@ class Books:
             totals.no_storage_cost,
             totals.cost,
             operator.hindsight_banks if with_solves else [],
-            self._mornings,
+            self._opening_states,
             self._alone,
         )
 
     def age_batteries(self) -> None:
-        """Enter the wear of the days lived in the owners' holdings. No day may follow."""
+        """Enter the ageing of the days so far in the owners' own holdings. No day may follow."""
         for holding, worn in zip(self._owners_holdings, self.holdings, strict=True):
             holding.stakes = worn.stakes
 

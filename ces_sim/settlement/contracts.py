@@ -1,4 +1,4 @@
-"""The contract that would have been most stable over some settlements, and how a contract fares in them."""
+"""Design the contract that would have been most stable over some past settlements."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,8 +14,8 @@ from ces_sim.scenario.contract import MID_MARKET, Contract
 from ces_sim.settlement.settle import Settled, usage_of
 from ces_sim.timeseries.series import Floats
 
-# Of equally stable contracts, the one that leans on its prices and not on its subscriptions is taken.
-_PRICE_DISLIKE = 1e-3
+# The tie-break among equally stable contracts: a price counts this much, and a subscription 1.
+_PRICE_PENALTY = 1e-3
 _DECIMALS = 10
 
 
@@ -43,7 +43,7 @@ class ContractGame:
 
 
 def most_stable_contract(games: Sequence[ContractGame], *, mid_market: bool) -> Contract:
-    """The contract with the least worst DSAT, with a shared price that is constant or is mid-market."""
+    """The contract that minimises the largest DSAT. Its shared price is constant, or `mid_market`."""
     names = list(dict.fromkeys(name for game in games for name in game.settled.window.names))
 
     def contract_of(terms: Floats) -> Contract:
@@ -62,7 +62,7 @@ def most_stable_contract(games: Sequence[ContractGame], *, mid_market: bool) -> 
 
     is_subscription = np.append([0.0, 0.0], np.ones(len(names)))
     terms = most_stable_terms(
-        list(map(linear, games)), is_subscription, np.maximum(is_subscription, _PRICE_DISLIKE)
+        list(map(linear, games)), is_subscription, np.maximum(is_subscription, _PRICE_PENALTY)
     ).round(_DECIMALS)
     largest = 2 + np.abs(terms[2:]).argmax()
     terms[largest] = round(terms[largest] - terms[2:].sum(), _DECIMALS)

@@ -1,19 +1,22 @@
-"""What one day of all the communities comes to, for the grid, the utility and the public."""
+"""One day's totals over all the communities, for the `days` table."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ces_sim.control.simulate_day import LivedDay
+from ces_sim.control.simulate_day import SimulatedDay
 from ces_sim.timeseries.series import Floats
 
 
-def grid_totals(parts: Sequence[LivedDay]) -> dict[str, float]:
-    """A battery's own meter counts like any other. A kWh exported spares the grid what one imported costs."""
-    day = parts[0].day
-    imported, exported, _ = np.sum([_at_meters(part) for part in parts], axis=0)
-    curtailed = np.sum([part.flows.curtailed.sum(axis=0) for part in parts], axis=0)
-    bills = [each for part in parts for each in (part.bills, part.bills.battery) if each]
+def grid_totals(communities: Sequence[SimulatedDay]) -> dict[str, float]:
+    """What the grid, the utility and the public see.
+
+    A battery's own meter counts like any other. An exported kWh avoids the emissions of an imported one.
+    """
+    day = communities[0].day
+    imported, exported, _ = np.sum([_at_meters(community) for community in communities], axis=0)
+    curtailed = np.sum([community.flows.curtailed.sum(axis=0) for community in communities], axis=0)
+    bills = [each for community in communities for each in (community.bills, community.bills.battery) if each]
     utility, feed_in, carbon, rewards = (
         sum(np.sum(getattr(each, name)) for each in bills)
         for name in ("utility", "feed_in", "carbon", "reward")
@@ -31,31 +34,31 @@ def grid_totals(parts: Sequence[LivedDay]) -> dict[str, float]:
     }
 
 
-def sharing_totals(parts: Sequence[LivedDay]) -> dict[str, float]:
+def sharing_totals(communities: Sequence[SimulatedDay]) -> dict[str, float]:
     """What was shared, and where the generation went that was not used at once."""
-    hours = parts[0].day.step_hours
-    totals = np.sum([_generation_kw(part) for part in parts], axis=0) * hours
+    hours = communities[0].day.step_hours
+    totals = np.sum([_generation_kw(community) for community in communities], axis=0) * hours
     names = ("generation_exported_kwh", "generation_stored_kwh", "charged_kwh", "storage_exported_kwh")
-    bills = [each for part in parts for each in (part.bills, part.bills.battery) if each]
+    bills = [each for community in communities for each in (community.bills, community.bills.battery) if each]
     return dict(zip(names, totals.tolist(), strict=True)) | {
-        "shared_kwh": sum(float(_at_meters(part)[2].sum()) for part in parts) * hours,
+        "shared_kwh": sum(float(_at_meters(community)[2].sum()) for community in communities) * hours,
         "sharing_fees": sum(float(np.sum(each.sharing_fees)) for each in bills),
         "rewards": sum(float(np.sum(each.reward)) for each in bills),
     }
 
 
-def _at_meters(part: LivedDay) -> Floats:
+def _at_meters(community: SimulatedDay) -> Floats:
     """The kW imported, exported and taken, by step."""
-    flows, exchange = part.flows, part.exchange
-    kw = np.array([*part.day.as_metered(flows.imported, flows.exported), exchange.taken])
-    if part.day.has_battery_meter:
+    flows, exchange = community.flows, community.exchange
+    kw = np.array([*community.day.as_metered(flows.imported, flows.exported), exchange.taken])
+    if community.day.has_battery_meter:
         kw += [flows.charge, flows.discharge, exchange.battery_taken]
     return np.asarray(kw.sum(axis=1))
 
 
-def _generation_kw(part: LivedDay) -> list[float]:
-    """Summed over the steps: generation sent to the grid and stored, all charge, and discharge sent there."""
-    day, flows, exchange = part.day, part.flows, part.exchange
+def _generation_kw(community: SimulatedDay) -> list[float]:
+    """Sums over the steps: generation exported, generation stored, all charge, and discharge exported."""
+    day, flows, exchange = community.day, community.flows, community.exchange
     needs = day.load - day.generation + flows.curtailed
     surplus, deficit = np.maximum(-needs, 0), np.maximum(needs, 0)
     direct = np.minimum(flows.exported, surplus)

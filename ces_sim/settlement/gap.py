@@ -1,4 +1,4 @@
-"""The operating gap: what the days really cost above the best in hindsight, and who bears it."""
+"""The operating gap, which is the real cost less the least in hindsight, and its split among the members."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from ces_sim.settlement.books import Books
 from ces_sim.settlement.window import Window
 from ces_sim.timeseries.series import Floats
 
-# Below this many of the game's tolerances, a gap is the rounding between two solves of the same LP.
+# Below this multiple of the game's tolerance, a gap is only the rounding between two solves of one LP.
 _NO_GAP = 100
 
 
@@ -24,49 +24,48 @@ class Gap:
     """By member. They add up to the gap with its rounding, so that the shares add up to the real cost."""
 
 
-def operating_gap(window: Window, tally: Books) -> Gap:
-    """The gap of the tally's days, whose game is `window`. It goes by cause, or else by ownership."""
-    totals = tally.totals
+def operating_gap(window: Window, books: Books) -> Gap:
+    """The gap of the days in `books`, whose game is `window`. It is split by cause, or by ownership."""
+    totals = books.totals
     real_cost = float(totals.utility_bills.sum()) + totals.battery_cost
     amount, rounding = real_cost - window.total_cost, _NO_GAP * window.allocator.game.tolerance
     fractions, traced = window.ownership, np.zeros(len(window.names))
-    if amount > rounding and tally.flows:
-        regret = regrets(window, tally)
+    if amount > rounding and books.flows:
+        regret = regrets(window, books)
         if (causes := np.where(regret > rounding, regret, 0.0)).any():
-            fractions, traced = causes / causes.sum(), _traced_to_errors(window, tally, amount)
+            fractions, traced = causes / causes.sum(), _traced_to_errors(window, books, amount)
     return Gap(amount if abs(amount) > rounding else 0.0, traced + (amount - traced.sum()) * fractions)
 
 
-def regrets(window: Window, tally: Books) -> Floats:
-    """By member: its real bill, plus the rent on what it used, less its least cost at those rents.
+def regrets(window: Window, books: Books) -> Floats:
+    """Each member's Lagrangian regret: its real cost less its least cost, both at the group's dual prices.
 
-    The rents are the whole group's in hindsight. What it shared, and what its account gained, count at their
-    worth there.
+    The duals are those of the whole group's LP in hindsight. They price the member's use of the battery, the
+    energy that it shared, and the change in its account.
     """
-    real, regret = _real_flows(tally), tally.totals.cost - tally.totals.capital
+    real, regret = _real_flows(books), books.totals.cost - books.totals.capital
     for bank, size, steps in _blocks(window):
         first = steps.start
         used = {name: values[:, steps] for name, values in real.items()}
         if window.terms.day_boundary == "carry":
-            used["brought"] = (real["stored"][:, first - 1] if first else tally.operator.opening.accounts)[
-                :, None
-            ]
-        regret = regret + _rent(bank, size, used) - bank.group_cut(size)[:-2]
+            opening = real["stored"][:, first - 1] if first else books.operator.opening.accounts
+            used["opening_kwh"] = opening[:, None]
+        regret = regret + _dual_cost(bank, size, used) - bank.group_cut(size)[:-2]
     return regret
 
 
-def _traced_to_errors(window: Window, tally: Books, amount: float) -> Floats:
-    """By member: what its forecast's errors cost the group, where meters share.
+def _traced_to_errors(window: Window, books: Books, amount: float) -> Floats:
+    """By member: what its forecast errors cost the group, where meters share energy.
 
     There one member's error spoils the others' use of the battery, so a regret no longer shows a cause.
-    Errors offset each other, so each counts as far as it went with their sum.
+    Errors offset each other, so each is weighted by its inner product with their sum.
     """
     sharing = [(bank.block, steps) for bank, _, steps in _blocks(window) if bank.block.shape.shares]
-    errors = tally.operator.forecast_errors() if sharing and tally.sizes.any() else None
+    errors = books.operator.forecast_errors() if sharing and books.sizes.any() else None
     if errors is None:
         return np.zeros(len(window.names))
     weights = np.maximum(errors @ errors.sum(axis=0), 0)
-    real = _real_flows(tally)
+    real = _real_flows(books)
     for block, steps in sharing:
         amount -= _lost_by_key(block, {name: values[:, steps] for name, values in real.items()})
     # A gap has other causes too, which a slight error must not be made to pay for.
@@ -96,7 +95,7 @@ def _lost_by_key(block: Block, used: dict[str, Floats]) -> float:
 
 
 def _at_full_price(block: Block, errors: Floats) -> Floats:
-    """By member: every kWh of its errors at the highest price, and its largest at each demand charge."""
+    """A bound on the cost of each member's errors, at the highest price and at each demand rate."""
     sizes, prices = np.abs(errors), block.prices
     highest = max(np.abs(prices[name]).max() for name in ("buy", "sell"))
     cost = block.shape.step_hours * highest * sizes.sum(axis=1)
@@ -106,33 +105,36 @@ def _at_full_price(block: Block, errors: Floats) -> Floats:
 
 
 def _blocks(window: Window) -> Iterator[tuple[CutBank, Floats, slice]]:
-    """Each block's bank, the battery's size in it, and its steps among the window's."""
+    """Each block's cuts, the battery's size in it, and its steps among the window's."""
     first = 0
     for bank, held in zip(window.installed.banks, window.installed.holdings, strict=True):
         yield bank, held.sum(axis=0), slice(first, first + bank.block.shape.steps)
         first += bank.block.shape.steps
 
 
-def _real_flows(tally: Books) -> dict[str, Floats]:
-    return {name: np.hstack([day[name] for day in tally.flows]) for name in tally.flows[0]}
+def _real_flows(books: Books) -> dict[str, Floats]:
+    return {name: np.hstack([day[name] for day in books.flows]) for name in books.flows[0]}
 
 
-def _rent(bank: CutBank, size: Floats, used: dict[str, Floats]) -> Floats:
-    """By member. `used` holds the real values of the formulation's variables."""
+def _dual_cost(bank: CutBank, size: Floats, used: dict[str, Floats]) -> Floats:
+    """What each member's use of the shared rows costs at their duals.
+
+    `used` holds the real values of the LP's variables.
+    """
     if market := bank.market(size):
         return market.rent(used["taken"] - used["given"])
     prices = bank.group_prices(size)
     assert prices is not None
     template = bank.compiled.template
     by_column = template.use_transposed @ prices.shared
-    rent, used = _unmatched_cost(bank.block, used), _as_variables(bank.block, used)
+    cost, used = _unmatched_cost(bank.block, used), _as_variables(bank.block, used)
     for name, columns in template.variables.items():
         if name in used and (columns < len(by_column)).all():
-            rent += used[name] @ by_column[columns]
-    if prices.opening is not None and "brought" in used:
+            cost += used[name] @ by_column[columns]
+    if prices.opening is not None and "opening_kwh" in used:
         # The duals need not be unique, and a solver may give twins different ones.
-        rent += bank.compiled.evened(prices.opening) * (used["brought"][:, 0] - used["stored"][:, -1])
-    return rent
+        cost += bank.compiled.evened(prices.opening) * (used["opening_kwh"][:, 0] - used["stored"][:, -1])
+    return cost
 
 
 def _unmatched_cost(block: Block, used: dict[str, Floats]) -> Floats:

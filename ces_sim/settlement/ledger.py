@@ -1,4 +1,4 @@
-"""Money in whole cents."""
+"""Round payments to whole cents, so that they add up and no rounding error accumulates."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import numpy as np
 from ces_sim.timeseries.series import Floats
 
 CENT = 0.01
-# Of a cent. Amounts that agree to so many digits are equal, whatever a solver left in the later ones.
+# Amounts that agree to so many decimals of a cent are equal, whatever a solver left in later ones.
 _DIGITS = 4
 
 
@@ -20,7 +20,8 @@ def split_cents(
 ) -> list[int]:
     """Each amount rounded up or down to whole cents, so that they add up to `total_cents`.
 
-    The odd cents go to the largest remainders, with the cents that each is `behind` added, and then by name.
+    This is the largest remainder method. The cents that each is `behind` count towards its remainder, and
+    ties go by name.
     """
     exact = np.round(amounts * 100, _DIGITS)
     cents = np.floor(exact).astype(np.int64)
@@ -37,10 +38,11 @@ def pay_in_cents(
     unpaid: Sequence[dict[str, float]],
     total_cents: int | None = None,
 ) -> list[int]:
-    """What each pays for `amounts`, with what rounding left `unpaid` before, which is brought up to date.
+    """The cents that each pays for `amounts`, with earlier rounding carried over in `unpaid`.
 
-    `unpaid` is each one's money by kind of payment. As it is carried on, a member's payments of a kind stay
-    within a cent of their exact sum. One that is ahead in another kind is the last to get an odd cent.
+    `unpaid` is each member's remainder by kind of payment, and is updated. So a member's payments of one kind
+    stay within a cent of their exact sum. One that has overpaid in another kind is the last to get an odd
+    cent.
     """
     before = np.array([own.get(kind, 0.0) for own in unpaid])
     due, behind = amounts + before, 100 * (np.array([sum(own.values()) for own in unpaid]) - before)

@@ -24,12 +24,12 @@ from ces_sim.horizon.horizon import Horizon
 from ces_sim.optimisation.formulation.capital import DAYS_PER_YEAR, list_price
 from ces_sim.scenario.horizon import Size
 from ces_sim.scenario.schema import Scenario
-from ces_sim.settlement.stakes import Holding, Purchase, Stake, buy, ownership_of, sizes_of
+from ces_sim.settlement.stakes import Holding, Purchase, Stake, buy, ownership_on, sizes_of
 from ces_sim.timeseries.series import Floats
 
 Resize = Size | Literal["best"] | None
-Plan = Callable[[], tuple[Floats, Floats]]
-"""Finds the best kWh and kW for the owners, and each one's part of it."""
+SizePlanner = Callable[[], tuple[Floats, Floats]]
+"""Finds the best kWh and kW for the owners, and each one's fraction of it."""
 
 # Sizes that differ by less are one size. Buying the difference would cost a whole installation.
 _SAME_SIZE = 1e-9
@@ -50,19 +50,19 @@ class LifeCycle:
     horizon: Horizon
     holdings: Sequence[Holding]
     day: int
-    plan: Plan
+    plan: SizePlanner
     size_is_given: bool = False
     outside: bool = False
 
     @property
     def may_change(self) -> bool:
         """Whether there is something to decide, even with no event that resizes."""
-        return self._has_spent or self._thinks_again
+        return self._has_spent or self._replans
 
     @property
     def changes(self) -> bool:
         """Whether something would then be scrapped or bought."""
-        return self._has_spent or (self._thinks_again and bool(self.plan()[0].any()))
+        return self._has_spent or (self._replans and bool(self.plan()[0].any()))
 
     def advance(self, resize: Resize = None) -> Change:
         """Take the morning's steps, and enter them in the holdings."""
@@ -81,7 +81,10 @@ class LifeCycle:
         return Change("purchase" if purchase else None, purchase)
 
     def _decide(self, resize: Resize, spent: Floats, held: Floats) -> tuple[Floats, Floats]:
-        """The kWh and kW to have, and each owner's part of what is bought. `spent` is by owner, when new."""
+        """The kWh and kW to have, and each owner's fraction of any purchase.
+
+        `spent` is the size, when new, of what each owner has just scrapped.
+        """
         terms = self.horizon.terms(self.day)
         if self.outside:
             return np.zeros(2), self._owners
@@ -101,7 +104,7 @@ class LifeCycle:
                 if not self.size_is_given:
                     raise
                 return like_for_like
-        return self.plan() if self._thinks_again else (held, self._owners)
+        return self.plan() if self._replans else (held, self._owners)
 
     def _at_least_the_best(self, held: Floats) -> tuple[Floats, Floats]:
         """Scrapping ends no repayment, so capacity beyond the best size is kept for what it earns."""
@@ -109,7 +112,7 @@ class LifeCycle:
         return np.maximum(best, held), ownership
 
     def _new_owners(self, spent: Floats) -> Floats:
-        """Of a battery whose size an event gives, where none is left."""
+        """Who owns a battery whose size an event gives, where nothing is left of the old one."""
         if spent.any() and self.size_is_given:
             return parts_of(spent.sum(axis=1))
         try:
@@ -130,8 +133,7 @@ class LifeCycle:
 
     @property
     def _owners(self) -> Floats:
-        capital = np.array([holding.capital(self.day) for holding in self.holdings])
-        return ownership_of(capital, sizes_of(self.holdings))
+        return ownership_on(self.holdings, self.day)
 
     @property
     def _has_spent(self) -> bool:
@@ -143,7 +145,8 @@ class LifeCycle:
         return self.horizon.terms(self.day).ageing.replace or not self.horizon.terms(self.day).ageing.enabled
 
     @property
-    def _thinks_again(self) -> bool:
+    def _replans(self) -> bool:
+        """Whether owners with no battery should plan one, since prices, terms or members have changed."""
         if self.outside or self.size_is_given or not self.day:
             return False
         stakes = [stake for holding in self.holdings for stake in holding.stakes]
@@ -157,11 +160,11 @@ class Remains:
     """The batteries at the end of a run."""
 
     years_left: float
-    """Of those that work, at their pace of ageing so far: the mean by kWh."""
+    """The remaining life of those that work, at their pace of ageing so far, as a mean weighted by kWh."""
     yearly_fade: float
     """The fraction of their present kWh that they lose in a year, at that pace."""
     own_debts_on_scrap: Floats
-    """By building, had each had a battery of its own."""
+    """What each building would still owe for scrapped batteries, had it had its own."""
 
 
 def debts_on_scrap(holdings: Sequence[Holding], day: int, terms: Scenario) -> Floats:

@@ -23,14 +23,16 @@ _MOST_FOR_ALL_MARGINS, _STEPS_FOR_MARGINS = 16, 3000
 
 @dataclass(frozen=True, eq=False)
 class Charges:
-    """The money of some days. Arrays are by member."""
+    """What the members are charged for some days. Arrays are by member."""
 
     days: range
     totals: Totals
     shares: Floats
-    """With the operating gap."""
+    """Each one's part of the cost, with its part of the operating gap."""
     gap: float
+    """The operating gap."""
     gaps: Floats
+    """Each one's part of it."""
     outside_costs: Floats
     """What each would have paid by itself, under the outside option."""
     payments_cents: list[int]
@@ -55,14 +57,14 @@ class Settled:
 
     window: Window
     so_far: Charges
-    """For all the days of the game."""
+    """For all the days of the game, which under monthly bills may have been settled in part before."""
     charges: Charges
     """What this settlement adds to the game's earlier ones."""
     split: Split
     dsat: Excess
     dsat_with_gap: Excess
     coalitions_solved: int
-    """To find the shares and their DSAT."""
+    """How many coalitions were solved to find the shares and their DSAT."""
     budget: Callable[[], Budget]
 
     def closest(self) -> dict[tuple[int, bool], int]:
@@ -78,25 +80,26 @@ class Settled:
 
 def settle(
     window: Window,
-    tally: Books,
+    books: Books,
     earlier: Charges | None,
     rule: Rule,
     budget: Callable[[], Budget],
     unpaid: Sequence[dict[str, float]],
 ) -> Settled:
-    """Split the cost of the tally's days, whose game is `window`, and charge what `earlier` has not.
+    """Split the cost of the days in `books`, whose game is `window`, and charge what `earlier` has not.
 
-    `unpaid` is what rounding to cents has left each member to pay, and is brought up to date.
+    `unpaid` holds each member's rounding remainders, and is updated.
     """
-    allocator, totals = window.allocator, tally.totals
-    gap = operating_gap(window, tally)
+    allocator, totals = window.allocator, books.totals
+    gap = operating_gap(window, books)
 
     def problem() -> SharingProblem:
-        # So that the rules that start from the bills end at the real ones, once the gap is added back.
+        # Less the gap, so that a rule which starts from the bills ends at the real ones once it is added
+        # back.
         return window.problem(totals.utility_bills + totals.wear - gap.parts, usage_of(totals, window.days))
 
     search = budget()
-    split = allocator.split(rule, problem, search, seed=(window.terms.simulation.seed, 3, window.days.start))
+    split = window.split(rule, search, problem)
     dsat = allocator.dsat_of(split, search)
     window.charge(split.shares, dsat)
     shares = split.shares + gap.parts
@@ -117,9 +120,8 @@ def settle(
     due += (charges.totals.battery_cost - due.sum()) / len(due)
     cents = pay_in_cents("settlement", due, window.names, unpaid)
     so_far = replace(so_far, payments_cents=np.add(so_far.payments_cents, cents).tolist())
-    return Settled(
-        window, so_far, replace(charges, payments_cents=cents), split, dsat, with_gap, solved, budget
-    )
+    charges = replace(charges, payments_cents=cents)
+    return Settled(window, so_far, charges, split, dsat, with_gap, solved, budget)
 
 
 def usage_of(totals: Totals, days: range) -> Usage:

@@ -1,4 +1,7 @@
-"""The accounts of buildings that part: no kWh is made or lost, and what changes hands is paid for."""
+"""Divide the stored energy when a community splits.
+
+No kWh is made or lost, and what changes hands is paid.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,12 +11,12 @@ from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 
 
-def accounts_on_parting(accounts: Floats, room_kwh: Floats, leaving: NDArray[np.bool_]) -> Floats:
-    """No account stays overdrawn, and what one side's battery cannot hold goes to the other's.
+def accounts_after_split(accounts: Floats, room_kwh: Floats, leaving: NDArray[np.bool_]) -> Floats:
+    """The new accounts: none is overdrawn, and what one side's battery cannot hold goes to the other.
 
-    Arrays are by member. `room_kwh` is the usable capacity that each owns after the parting.
+    Arrays are by member. `room_kwh` is the usable capacity that each owns after the split.
     """
-    parted = Batteries(room_kwh).shared_out(accounts.sum(keepdims=True), accounts)
+    parted = Batteries(room_kwh).pro_rata(accounts.sum(keepdims=True), accounts)
     for side in (leaving, ~leaving):
         held = parted[side].sum(keepdims=True)
         spare = room_kwh[~side].sum() - parted[~side].sum()
@@ -25,6 +28,6 @@ def accounts_on_parting(accounts: Floats, room_kwh: Floats, leaving: NDArray[np.
 
 
 def stored_kwh_price(day: Day) -> float:
-    """What a kWh in the battery delivers, at the middle of the day's mean buy and sell prices."""
+    """The price of a stored kWh: what it delivers, midway between the day's mean buy and sell prices."""
     middle = float(day.import_price.mean() + day.sell.mean()) / 2
     return middle * day.scenario.storage.discharge_efficiency

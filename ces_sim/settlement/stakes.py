@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ces_sim.control.ageing import Levels
+from ces_sim.control.ageing import StatesOfCharge
 from ces_sim.game.rules import parts_of
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.optimisation.formulation.capital import DAYS_PER_YEAR, annuity, list_price
@@ -14,7 +14,7 @@ from ces_sim.scenario.schema import Scenario
 from ces_sim.timeseries.calendar import days_in_years, year_length
 from ces_sim.timeseries.series import Floats
 
-# What rounding leaves in a sum of days.
+# The rounding error allowed in a sum of days.
 _ROUNDING = 1e-9
 
 
@@ -29,16 +29,16 @@ class Stake:
     interest_rate: float
     bought: int
     due: float
-    """When the repayments stop. They run for years of 365 days, and the last day's may be a part."""
+    """The day on which repayments stop. They run for years of 365 days, so the last day may be a fraction."""
     ends: int
-    """Without ageing: the first day after its life, which goes by the calendar."""
+    """Without ageing: the first day after its life, in calendar years."""
     bought_alone: bool = False
     """Whether one building bought it, and so put it behind its own meter."""
     life_used: float = 0.0
     faded: float = 0.0
     """The fraction of its kWh that it has lost."""
-    residue: Levels = ()
-    """Of its rainflow count."""
+    residue: StatesOfCharge = ()
+    """The unclosed cycles of its rainflow count."""
 
     @property
     def works(self) -> bool:
@@ -100,8 +100,10 @@ class Holding:
                 return
         self.stakes.append(stake)
 
-    def age(self, day: int, horizon: Horizon, cycles: Callable[[Levels], tuple[float, Levels]]) -> None:
-        """Enter a day's wear by cycles and by time. `cycles` counts the day on from a residue."""
+    def age(
+        self, day: int, horizon: Horizon, cycles: Callable[[StatesOfCharge], tuple[float, StatesOfCharge]]
+    ) -> None:
+        """Enter a day's cycle and calendar ageing. `cycles` continues a rainflow count from its residue."""
         ageing = horizon.terms(day).ageing
         for position, stake in enumerate(self.stakes):
             if stake.works:
@@ -121,7 +123,7 @@ class Holding:
             if stake.is_spent(day, terms):
                 spent += (stake.energy_kwh, stake.power_kw)
                 stake = stake.scrapped()
-            # What is not to be replaced is remembered, so that no later purchase replaces it after all.
+            # A worn-out stake is kept under `replace = false`, so that no later purchase replaces it.
             if stake.works or day < stake.due or (stake.is_worn_out and not terms.ageing.replace):
                 kept.append(stake)
         self.stakes = kept
@@ -142,7 +144,7 @@ class Holding:
 
 @dataclass(frozen=True, eq=False)
 class Purchase:
-    """What each owner and the public put into that owner's part."""
+    """By owner: what it paid for its part, and the grant that it received."""
 
     paid: Floats
     granted: Floats
@@ -157,13 +159,11 @@ def buy(
     terms = horizon.terms(day)
     storage, grant = terms.storage, terms.policy.grant
     price = list_price(terms, horizon.battery_price_factor(day)).of(size)
+    yearly_repayment = price * (1 - grant) * annuity(storage.interest_rate, storage.lifetime_years)
     whole = Stake(
         energy_kwh=float(size[0]),
         power_kw=float(size[1]),
-        repayment=price
-        * (1 - grant)
-        * annuity(storage.interest_rate, storage.lifetime_years)
-        / DAYS_PER_YEAR,
+        repayment=yearly_repayment / DAYS_PER_YEAR,
         upkeep=price * storage.upkeep_rate / DAYS_PER_YEAR,
         interest_rate=storage.interest_rate,
         bought=day,
@@ -195,10 +195,14 @@ def hand_over(
 
 
 def stands_alone(holdings: Sequence[Holding]) -> bool:
-    """Whether they are of one building, whose battery is behind its own meter wherever others' would be."""
+    """Whether this is a single building, all of whose working battery it bought for its own meter."""
     return len(holdings) == 1 and all(stake.bought_alone for stake in holdings[0].stakes if stake.works)
 
 
 def ownership_of(capital: Floats, sizes: Floats) -> Floats:
     """Each member's fraction: of the capital, or of the capacity once that costs nothing."""
     return parts_of(capital if capital.any() else sizes[:, 0])
+
+
+def ownership_on(holdings: Sequence[Holding], day: int) -> Floats:
+    return ownership_of(np.array([holding.capital(day) for holding in holdings]), sizes_of(holdings))

@@ -1,12 +1,12 @@
 """Settled periods, and the game that one or more of them define in hindsight."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from ces_sim.allocation.allocator import Allocator, SharingProblem
+from ces_sim.allocation.allocator import Allocator, Rule, SharingProblem, Split
 from ces_sim.allocation.cost_games import RebuildGame, TakeShareGame, least_throughput_bills
 from ces_sim.allocation.usage import Usage, hindsight_usage
 from ces_sim.allocation.walk_away import WalkAwayGame
@@ -21,10 +21,12 @@ from ces_sim.optimisation.solvers.solve_cache import recalled
 from ces_sim.settlement.stakes import ownership_of
 from ces_sim.timeseries.series import Floats
 
+_SHAPLEY_STREAM = 3
+
 
 @dataclass(frozen=True, eq=False)
 class OpeningState:
-    """How things stood when a day of a period began."""
+    """The state, and the period's totals so far, at the start of one of its days."""
 
     position: Position
     capital: Floats
@@ -48,10 +50,10 @@ class SettledPeriod:
     charged: Floats
     """The shares, without the operating gap."""
     _banks: list[CutBank] = field(default_factory=list, repr=False)
-    mornings: Mapping[int, OpeningState] = field(default_factory=dict, repr=False)
-    """By day. No checkpoint holds them, so they serve only on the evening of the settlement."""
+    opening_states: Mapping[int, OpeningState] = field(default_factory=dict, repr=False)
+    """By day. No checkpoint holds them, so they can be used only on the day of the settlement."""
     alone: bool = False
-    """Whether it is of one building that has put its battery behind its meter, against `connection`."""
+    """Whether this is one building with its battery behind its meter, despite `storage.connection`."""
 
     def banks(self, horizon: Horizon) -> list[CutBank]:
         if not self._banks:
@@ -70,15 +72,15 @@ class SettledPeriod:
         return replace(self, _banks=[])
 
     def since(self, day: int) -> "SettledPeriod":
-        """Its days from `day` on, as a game from the peaks by then. Nothing is charged yet."""
-        morning = self.mornings[day]
+        """Its days from `day` on, as a game that starts from that day's peaks. Nothing is charged yet."""
+        opening = self.opening_states[day]
         return SettledPeriod(
             self.members,
             range(day, self.days.stop),
             self.sizes,
-            morning.position,
-            self.capital - morning.capital,
-            self.no_storage_cost - morning.no_storage_cost,
+            opening.position,
+            self.capital - opening.capital,
+            self.no_storage_cost - opening.no_storage_cost,
             np.zeros(len(self.members)),
             alone=self.alone,
         )
@@ -111,7 +113,7 @@ class SettledPeriod:
 
 
 class Window:
-    """The game of a community's consecutive periods, under the terms of the last."""
+    """The cost game, in hindsight, of a community's consecutive periods, under the terms of the last."""
 
     def __init__(self, horizon: Horizon, periods: Sequence[SettledPeriod]) -> None:
         self._horizon, self.periods = horizon, periods
@@ -119,7 +121,7 @@ class Window:
         self.names = tuple(horizon.names[member] for member in periods[0].members)
         self.terms = horizon.terms(self.days[-1])
         self.dsat: Excess | None = None
-        """Of `charged`, once known."""
+        """The DSAT of `charged`, once known."""
 
     @property
     def charged(self) -> Floats:
@@ -132,6 +134,7 @@ class Window:
 
     @cached_property
     def installed(self) -> TakeShareGame:
+        """The game in which each subgroup runs its part of the battery that was really installed."""
         blocks = [(bank, period.sizes) for period in self.periods for bank in period.banks(self._horizon)]
         banks, holdings = zip(*blocks, strict=True)
         return TakeShareGame(banks, np.array(holdings), self._total("capital"))
@@ -143,17 +146,16 @@ class Window:
 
     @cached_property
     def allocator(self) -> Allocator:
-        if self.terms.settlement.outside_option == "take-share" or len(self.names) == 1:
-            return Allocator(self.installed, self.terms.settlement)
-        if self.terms.settlement.outside_option == "walk-away":
+        """Applies rules to the game of the scenario's outside option."""
+        settlement = self.terms.settlement
+        if settlement.outside_option == "take-share" or len(self.names) == 1:
+            return Allocator(self.installed, settlement)
+        if settlement.outside_option == "walk-away":
             # Subgroups have no battery, so there is nothing for a MILP or a table to find.
-            return Allocator(
-                WalkAwayGame(self.installed), self.terms.settlement.model_copy(update={"method": "cuts"})
-            )
-        price = daily_capital(self.terms, self._horizon.battery_price_factor(self.days[-1])).times(
-            len(self.days)
-        )
-        return Allocator(RebuildGame(self.installed.banks, price, self.installed), self.terms.settlement)
+            return Allocator(WalkAwayGame(self.installed), settlement.model_copy(update={"method": "cuts"}))
+        per_day = daily_capital(self.terms, self._horizon.battery_price_factor(self.days[-1]))
+        game = RebuildGame(self.installed.banks, per_day.times(len(self.days)), self.installed)
+        return Allocator(game, settlement)
 
     @property
     def ownership(self) -> Floats:
@@ -161,7 +163,7 @@ class Window:
 
     @property
     def mean_saving(self) -> float:
-        """Of a member, against having no battery."""
+        """The members' mean saving against having no battery."""
         return float((self._total("no_storage_cost") - self.charged).mean())
 
     def problem(self, bills: Floats | None = None, usage: Usage | None = None) -> SharingProblem:
@@ -179,6 +181,11 @@ class Window:
             lambda: usage or hindsight_usage(banks, sizes, len(self.days), self.terms.storage.wear_cost),
             self.terms.contract,
         )
+
+    def split(self, rule: Rule, budget: Budget, problem: Callable[[], SharingProblem] | None = None) -> Split:
+        """Apply the rule. A sampled Shapley value is seeded by the run and the window's first day."""
+        seed = (self.terms.simulation.seed, _SHAPLEY_STREAM, self.days.start)
+        return self.allocator.split(rule, problem or self.problem, budget, seed)
 
     def dsat_of_charges(self, budget: Budget) -> Excess:
         if self.dsat is None:

@@ -1,1 +1,1 @@
-"""Private: the Mesa model. Buildings, coordinators, reviews, and changes of who is with whom."""
+"""Private: the Mesa model. Buildings, coordinators, reviews, and changes of membership."""

@@ -27,47 +27,58 @@ from ces_sim.tariffs.billing.state import BLANK
 from ces_sim.timeseries.series import Floats
 
 HISTORY_LENGTH = 60
-_PAYMENTS_FEARED = 12
+_PAYMENTS_FOR_RISK = 12
 FRICTIONS = {"switching_cost": 0.0, "exit_fee": 0.0, "patience": 1}
 """The keys of [dynamics] that each building holds for itself, with their defaults."""
 
 
 @dataclass(frozen=True)
 class Statement:
-    """What one building is told at a settlement. Money is for the period."""
+    """What one building is told at a settlement. Money is for the period, in the scenario's currency."""
 
     start: dt.date
+    """The period's first day."""
     end: dt.date
+    """The period's last day."""
     share: float
+    """Its part of the community's cost under the rule, with its part of the operating gap."""
     bill: float
     """What it paid its utility."""
     payment: float
-    """What it pays its coordinator, in whole cents. Negative if it receives."""
+    """Its `share` less its `bill`, in whole cents, which it pays to the coordinator.
+
+    Negative if it receives.
+    """
     no_storage_cost: float
+    """What it would have paid with no battery and no sharing."""
     outside_cost: float
     """What it would have paid by itself, under the scenario's outside option."""
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """What one member sees at a review."""
+    """What one member sees at a review. It is passed to `Building.taste` and `Building.misjudgement`."""
 
     date: dt.date
+    """The day of the review."""
     days: int
-    """The length of the review's window."""
+    """The number of days that the review looks back on, which is its window."""
     mean_saving: float
-    """Of its community's members over the window, against having no battery."""
+    """The mean saving of its community's members over the window, against having no battery."""
     neighbours_left: float
-    """The fraction of its neighbours that have left its community, and not come back."""
+    """The fraction of its neighbours, from 0 to 1, that have left its community and not come back."""
     dynamics: Dynamics
-    """The scenario's section, as in force."""
+    """The scenario's `[dynamics]` section, with the events so far applied."""
     seed: tuple[int, ...]
-    """For `numpy.random.default_rng`. It depends only on the run's seed, the day and the member's name."""
+    """A seed for `numpy.random.default_rng`.
+
+    It depends only on the run's seed, the day and the member's name.
+    """
 
 
 @dataclass(frozen=True)
 class Stance:
-    """What one member brings to a review."""
+    """One member's terms for leaving, as it states them at a review."""
 
     hurdle: float
     """What it must gain over the review's window before it leaves, tastes aside."""
@@ -80,70 +91,108 @@ class Stance:
 
 
 class Building(CellAgent):  # type: ignore[misc]
-    """One member, with its own meter, bill, account in the battery, and reasons to stay or go.
+    """One member: a Mesa agent with a meter, a bill, an account in the battery, and reasons to stay or go.
 
-    Subclass it to change how members decide: override `hurdle`, `taste`, `misjudgement`, `consents` or
-    `buys_in`, or `settled` to adapt `switching_cost`, `exit_fee` and `patience`. Keep any further state in
-    `notes`, as JSON values, and it survives a resume. Those are public, as are `name`, `community`,
-    `history`, `meter`, `bill` and `account_kwh`.
+    After each settlement its community holds a review. A subgroup leaves if its gain from going by itself,
+    plus its members' `misjudgement`, exceeds the sum of their `hurdle` less their `taste`. Money is in the
+    scenario's currency.
+
+    To change how members decide, subclass it and override `hurdle`, `taste`, `misjudgement`, `consents`,
+    `buys_in` or `settled`. Pass the class as `building_class`, or name it in `dynamics.building`. The model
+    makes each instance as `cls(model, name)`. Keep any state of your own in `notes`.
+
+    Those methods are public, as are `name`, `community`, `switching_cost`, `exit_fee`, `patience`, `history`,
+    `notes`, `meter`, `bill` and `account_kwh`.
     """
 
     def __init__(self, model: Any, name: str) -> None:
         super().__init__(model)
         self.name = name
+        """Its name in the scenario's data."""
         self.community = 0
-        """The number of the community that it belongs to."""
+        """The number of its community, from 1."""
         self.switching_cost = 0.0
+        """What it loses by changing community. It starts as `dynamics.switching_cost`."""
         self.exit_fee = 0.0
+        """What it pays those who stay if it breaks away. It starts as `dynamics.exit_fee`."""
         self.patience = 1
+        """The reviews in a row at which a gain must clear its hurdle. It starts as `dynamics.patience`."""
         self.history: deque[Statement] = deque(maxlen=HISTORY_LENGTH)
+        """Its last 60 statements, oldest first."""
         self.notes: dict[str, Any] = {}
+        """For your own state. It must hold JSON values, and it survives a resume."""
         self.meter: dict[str, Floats] = {}
-        """The last day's steps, under the names of the dispatch table's columns."""
+        """The last day's values, as arrays by step.
+
+        The keys are columns of the `dispatch` table, such as `load_kw`, `import_kw` and `stored_kwh`.
+        """
         self.bill = 0.0
-        """The utility bill since the last settlement."""
+        """Its utility bill since the last settlement."""
         self.unpaid: dict[str, float] = {}
         """By kind of payment: what rounding to whole cents has left it to pay, or with a minus to receive."""
         self.account_kwh = 0.0
+        """The kWh that it has stored in the battery. Negative if it has borrowed from the others."""
         self.peaks_kw: dict[str, float] = {}
         """Its highest power so far this month, under each monthly demand charge."""
-        self.standing = BLANK
-        """What its earlier days leave to its bill, under tiers, minimums, a ratchet or net metering."""
+        self.billing_state = BLANK
+        """What earlier days carry into its bill, under tiers, minimums, a ratchet or net metering."""
         self.holding = Holding()
         """Its part of the battery, and what it owes for that."""
 
     def hurdle(self) -> float:
-        """What it must gain over a review's window before it leaves. A subgroup adds up its members'."""
+        """The money that it must gain over a review's window before it leaves.
+
+        By default, its `switching_cost` plus its `exit_fee`.
+        """
         return self.switching_cost + self.exit_fee
 
     def taste(self, outlook: Outlook) -> float:
-        """How far its hurdle falls at this review: for erratic payments, and for neighbours who left."""
-        fear = 0.0
+        """The money by which its hurdle falls at this review.
+
+        By default, `dynamics.risk_aversion` times the standard deviation of its last 12 payments per day,
+        scaled to the window, plus `dynamics.imitation` times `outlook.neighbours_left`.
+        """
+        risk_premium = 0.0
         if outlook.dynamics.risk_aversion and self.history:
-            per_day = [s.payment / ((s.end - s.start).days + 1) for s in self.history][-_PAYMENTS_FEARED:]
-            fear = outlook.dynamics.risk_aversion * float(np.std(per_day)) * outlook.days
-        return fear + outlook.dynamics.imitation * outlook.neighbours_left
+            per_day = [s.payment / ((s.end - s.start).days + 1) for s in self.history][-_PAYMENTS_FOR_RISK:]
+            risk_premium = outlook.dynamics.risk_aversion * float(np.std(per_day)) * outlook.days
+        return risk_premium + outlook.dynamics.imitation * outlook.neighbours_left
 
     def misjudgement(self, outlook: Outlook) -> float:
-        """How much too high it puts its gain from leaving at this review. Negative for too low."""
+        """The money by which it overestimates its gain from leaving. Negative for an underestimate.
+
+        By default, a normal draw whose standard deviation is `dynamics.perception_error` times the size of
+        `outlook.mean_saving`.
+        """
         spread = outlook.dynamics.perception_error * abs(outlook.mean_saving)
         return spread * float(np.random.default_rng(outlook.seed).standard_normal()) if spread else 0.0
 
     def consents(self, margin: float) -> bool:
-        """Under `consent = "each"`: whether it goes along, given the gain that it sees over its hurdle."""
+        """Whether it joins a breakaway, under `dynamics.consent = "each"`.
+
+        `margin` is the gain that it sees for itself in the new community, less its hurdle after tastes. By
+        default it consents if that is at least a cent.
+        """
         return margin >= CENT
 
     def buys_in(self, energy_kwh: float, power_kw: float, debt: float) -> bool:
-        """As a newcomer: whether it takes this stake of a member who moves away, with the debt on it."""
+        """Whether, as a newcomer, it takes over the stake of a member who moves away. By default it does.
+
+        `energy_kwh` and `power_kw` are the stake's size, and `debt` is what is still owed on it.
+        """
         return True
 
     def settled(self, statement: Statement) -> None:
-        """Called at each settlement, before the review. `history` already ends with `statement`."""
+        """Override this to learn from a settlement. By default it does nothing.
+
+        It is called before the review, and may change `switching_cost`, `exit_fee`, `patience` and `notes`.
+        `history` already ends with `statement`.
+        """
 
     def meter_day(
         self, meter: dict[str, Floats], bill: float, account_kwh: float, peaks_kw: dict[str, float]
     ) -> None:
-        """Take in a day's readings and utility bill, and what the day leaves to the next."""
+        """Take in a day's readings and utility bill, and the closing account and peaks."""
         # Copies, since other runs of a sweep may be given the same day.
         self.meter = {name: values.copy() for name, values in meter.items()}
         self.account_kwh, self.peaks_kw = account_kwh, peaks_kw
@@ -170,13 +219,13 @@ class Building(CellAgent):  # type: ignore[misc]
 
 
 def transfer_cents(buildings: Sequence[Building], amounts: Floats) -> list[int]:
-    """What the buildings pay for `amounts` that pass between members, and add up to whole cents."""
+    """The cents that the buildings pay for `amounts` that pass between members."""
     names, unpaid = [b.name for b in buildings], [b.unpaid for b in buildings]
     return pay_in_cents("transfer", amounts, names, unpaid, to_cents(amounts.sum()))
 
 
-def hand_out_frictions(buildings: Sequence[Building], dynamics: Dynamics, before: Dynamics | None) -> None:
-    """Give the buildings the scenario's values that are new, and leave alone any that they have adapted."""
+def assign_frictions(buildings: Sequence[Building], dynamics: Dynamics, before: Dynamics | None) -> None:
+    """Give the buildings each scenario value that has changed, and leave the rest as they adapted them."""
     names = [building.name for building in buildings]
     for key, default in FRICTIONS.items():
         value = getattr(dynamics, key)

@@ -1,7 +1,7 @@
-"""The model's state between two periods, as plain data. It is part of the run folder's format.
+"""Save and restore the model's state between two periods, as JSON data. It is part of a run folder's format.
 
-In the middle of a month whose books stay open, it holds only how they began and what has been charged.
-The days since are lived again, which gives the same flows, so no controller's state is ever stored.
+Where a month's books are still open, a checkpoint holds only their opening state and what has been charged.
+The days since are simulated again, which gives the same flows, so no controller's state is ever stored.
 """
 
 import datetime as dt
@@ -17,8 +17,8 @@ from ces_sim.errors import InputError
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.migration.checkpoints import LAYOUT, upgraded
 from ces_sim.optimisation.formulation.block import Position
-from ces_sim.settlement.alternatives import Alternative, Alternatives
 from ces_sim.settlement.books import Books
+from ces_sim.settlement.reference_cases import ReferenceCases, StandaloneCase
 from ces_sim.settlement.settle import Charges
 from ces_sim.settlement.stakes import Stake
 from ces_sim.settlement.window import SettledPeriod
@@ -34,30 +34,30 @@ _CHARGES_ARRAYS = ("shares", "gaps", "outside_costs")
 
 
 @dataclass(frozen=True)
-class Parts:
+class ModelState:
     """Everything in a model that one period leaves to the next."""
 
     horizon: Horizon
     rng: np.random.Generator
     random: Random
     communities: Communities
-    alternatives: Alternatives
+    references: ReferenceCases
     record: Record
 
 
-def capture(parts: Parts, today: int, stretch: range) -> dict[str, Any]:
-    version, python_state, gauss = parts.random.getstate()
+def capture(model: ModelState, today: int, game_days: range) -> dict[str, Any]:
+    version, python_state, gauss = model.random.getstate()
     return {
         "layout": LAYOUT,
         "today": today,
-        "stretch": [stretch.start, stretch.stop],
-        "settlements": parts.record.settlements,
-        "communities_founded": parts.communities.founded,
-        "moves_made": parts.communities.moves_made,
-        "headlines": asdict(parts.record.headlines),
-        "rng": parts.rng.bit_generator.state,
+        "stretch": [game_days.start, game_days.stop],
+        "settlements": model.record.settlements,
+        "communities_founded": model.communities.founded,
+        "moves_made": model.communities.moves_made,
+        "headlines": asdict(model.record.headlines),
+        "rng": model.rng.bit_generator.state,
         "random": [version, list(python_state), gauss],
-        "buildings": [_building(building) for building in parts.communities.buildings],
+        "buildings": [_building(building) for building in model.communities.buildings],
         "communities": [
             {
                 "community": c.community,
@@ -69,94 +69,98 @@ def capture(parts: Parts, today: int, stretch: range) -> dict[str, Any]:
                 "departed": sorted(c.departed),
                 "books": _books(c),
             }
-            for c in parts.communities
+            for c in model.communities
         ],
-        "no_storage": _alternative(parts.alternatives.no_storage),
-        "sharing_only": _position(parts.alternatives.sharing_only.position),
-        "own_batteries": _alternative(parts.alternatives.own_batteries),
-        "own_batteries_missing": parts.alternatives.own_batteries_missing,
+        "no_storage": _case(model.references.no_storage),
+        "sharing_only": _position(model.references.sharing_only.position),
+        "own_batteries": _case(model.references.own_batteries),
+        "own_batteries_missing": model.references.own_batteries_missing,
     }
 
 
-def restore(parts: Parts, state: Mapping[str, Any]) -> tuple[int, range]:
-    """Put a captured state into the parts of a new model. Return the next day, and the last stretch."""
-    state = upgraded(state, parts.horizon)
-    parts.record.settlements = state["settlements"]
-    parts.communities.founded = state["communities_founded"]
-    parts.communities.moves_made = state["moves_made"]
-    parts.record.headlines = Headlines(**state["headlines"])
-    parts.rng.bit_generator.state = state["rng"]
+def restore(model: ModelState, state: Mapping[str, Any]) -> tuple[int, range]:
+    """Put a captured state into a new model. Returns the next day, and the days of the latest game."""
+    state = upgraded(state, model.horizon)
+    model.record.settlements = state["settlements"]
+    model.communities.founded = state["communities_founded"]
+    model.communities.moves_made = state["moves_made"]
+    model.record.headlines = Headlines(**state["headlines"])
+    model.rng.bit_generator.state = state["rng"]
     version, python_state, gauss = state["random"]
-    parts.random.setstate((version, tuple(python_state), gauss))
-    for building, saved in zip(parts.communities.buildings, state["buildings"], strict=True):
+    model.random.setstate((version, tuple(python_state), gauss))
+    for building, saved in zip(model.communities.buildings, state["buildings"], strict=True):
         _restore_building(building, saved)
     for saved in state["communities"]:
-        found = parts.communities.found(saved["members"], outside=saved["outside"], number=saved["community"])
+        found = model.communities.found(saved["members"], outside=saved["outside"], number=saved["community"])
         found.memory.periods = [_restored_period(period, found.members) for period in saved["history"]]
         found.memory.errors, found.departed = saved["errors"], set(saved["departed"])
         found.memory.subsidies = [(day, amounts) for day, amounts in saved["subsidies"]]
-    _restore_alternative(parts.alternatives.no_storage, state["no_storage"])
-    _restore_alternative(parts.alternatives.own_batteries, state["own_batteries"])
-    parts.alternatives.sharing_only.position = _restored_position(state["sharing_only"])
-    parts.alternatives.own_batteries_missing = state["own_batteries_missing"]
-    today, stretch = state["today"], range(*state["stretch"])
-    if today in stretch:
-        books = zip(parts.communities, (saved["books"] for saved in state["communities"]), strict=True)
-        _live_again(parts, {coordinator: saved for coordinator, saved in books if saved}, today, stretch)
-    return today, stretch
+    _restore_case(model.references.no_storage, state["no_storage"])
+    _restore_case(model.references.own_batteries, state["own_batteries"])
+    model.references.sharing_only.position = _restored_position(state["sharing_only"])
+    model.references.own_batteries_missing = state["own_batteries_missing"]
+    today, game_days = state["today"], range(*state["stretch"])
+    if today in game_days:
+        books = zip(model.communities, (saved["books"] for saved in state["communities"]), strict=True)
+        _replay_open_days(
+            model, {coordinator: saved for coordinator, saved in books if saved}, today, game_days
+        )
+    return today, game_days
 
 
 def _books(coordinator: Coordinator) -> dict[str, Any] | None:
-    tally, charged = coordinator.tally, coordinator.charged
-    if tally is None or charged is None:
+    books, charged = coordinator.books, coordinator.charged
+    if books is None or charged is None:
         return None
     return {
-        "start": tally.days.start,
-        "opening": _position(tally.began_with),
+        "start": books.days.start,
+        "opening": _position(books.opening_position),
         "gap": charged.gap,
         "payments_cents": charged.payments_cents,
         **{name: getattr(charged, name).tolist() for name in _CHARGES_ARRAYS},
     }
 
 
-def _live_again(parts: Parts, books: Mapping[Coordinator, Any], today: int, stretch: range) -> None:
-    """Open the books as they began, and bring them up to `today`."""
-    tallies = {
+def _replay_open_days(
+    model: ModelState, saved_books: Mapping[Coordinator, Any], today: int, game_days: range
+) -> None:
+    """Reopen the books as they began, and simulate their days up to `today`."""
+    reopened = {
         c: Books(
-            parts.horizon,
+            model.horizon,
             c.members,
             c.holdings,
-            range(saved["start"], stretch.stop),
+            range(saved["start"], game_days.stop),
             _restored_position(saved["opening"]),
         )
-        for c, saved in books.items()
+        for c, saved in saved_books.items()
     }
-    for day in range(stretch.start, today):
-        parts.alternatives.open_day(day, stretch)
-        compared = parts.communities.for_comparison(parts.alternatives.live(day))
-        for tally in tallies.values():
-            if day >= tally.days.start:
-                tally.live(day)
-                tally.compare(compared.no_storage.cost, compared.own_battery_cost)
-    for coordinator, tally in tallies.items():
-        saved = books[coordinator]
+    for day in range(game_days.start, today):
+        model.references.open_day(day, game_days)
+        reference = model.communities.for_comparison(model.references.simulate(day))
+        for books in reopened.values():
+            if day >= books.days.start:
+                books.simulate(day)
+                books.compare(reference.no_storage.cost, reference.own_battery_cost)
+    for coordinator, books in reopened.items():
+        saved = saved_books[coordinator]
         arrays = {name: np.array(saved[name], dtype=float) for name in _CHARGES_ARRAYS}
-        coordinator.tally = tally
+        coordinator.books = books
         coordinator.charged = Charges(
-            tally.days, tally.totals, gap=saved["gap"], payments_cents=saved["payments_cents"], **arrays
+            books.days, books.totals, gap=saved["gap"], payments_cents=saved["payments_cents"], **arrays
         )
 
 
 def _building(building: Building) -> dict[str, Any]:
     return {name: _as_json(building, name) for name in _BUILDING_VALUES} | {
         "stakes": [asdict(stake) for stake in building.holding.stakes],
-        "standing": building.standing.to_json(),
+        "standing": building.billing_state.to_json(),
         "history": [[str(s.start), str(s.end), *list(vars(s).values())[2:]] for s in building.history],
     }
 
 
 def _as_json(building: Building, name: str) -> Any:
-    """A subclass may have put anything there. NumPy's numbers count as Python's."""
+    """One attribute as JSON data. A subclass may have put anything there, such as NumPy's numbers."""
 
     def plain(value: Any) -> Any:
         if not isinstance(value, np.generic):
@@ -176,7 +180,7 @@ def _restore_building(building: Building, saved: Mapping[str, Any]) -> None:
     for name in _BUILDING_VALUES:
         setattr(building, name, saved[name])
     building.holding.stakes = list(map(_restored_stake, saved["stakes"]))
-    building.standing = BillingState.from_json(saved["standing"])
+    building.billing_state = BillingState.from_json(saved["standing"])
     building.history.extend(
         Statement(dt.date.fromisoformat(start), dt.date.fromisoformat(end), *money)
         for start, end, *money in saved["history"]
@@ -199,14 +203,14 @@ def _restored_period(saved: Mapping[str, Any], members: tuple[int, ...]) -> Sett
     return SettledPeriod(members, range(*saved["days"]), opening=opening, alone=alone, **arrays)
 
 
-def _alternative(alternative: Alternative) -> dict[str, Any]:
-    stakes = [[asdict(stake) for stake in holding.stakes] for holding in alternative.holdings]
-    return {"position": _position(alternative.position), "stakes": stakes}
+def _case(case: StandaloneCase) -> dict[str, Any]:
+    stakes = [[asdict(stake) for stake in holding.stakes] for holding in case.holdings]
+    return {"position": _position(case.position), "stakes": stakes}
 
 
-def _restore_alternative(alternative: Alternative, saved: Mapping[str, Any]) -> None:
-    alternative.position = _restored_position(saved["position"])
-    for holding, stakes in zip(alternative.holdings, saved["stakes"], strict=True):
+def _restore_case(case: StandaloneCase, saved: Mapping[str, Any]) -> None:
+    case.position = _restored_position(saved["position"])
+    for holding, stakes in zip(case.holdings, saved["stakes"], strict=True):
         holding.stakes = list(map(_restored_stake, stakes))
 
 

@@ -1,4 +1,4 @@
-"""Who is with whom: the list of communities."""
+"""The partition of the buildings into communities."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ import mesa
 import numpy as np
 
 from ces_sim.horizon.horizon import Horizon
-from ces_sim.settlement.alternatives import ComparedDay
+from ces_sim.settlement.reference_cases import ReferenceDay
 from ces_sim.simulation.building import Building
 from ces_sim.simulation.coordinator import Coordinator
 
@@ -19,7 +19,7 @@ class Communities:
         self._model, self._horizon, self.buildings = model, horizon, buildings
         self._by_number: dict[int, Coordinator] = {}
         self.founded = 0
-        """How many there have been. No number is used twice."""
+        """How many communities there have been. No number is used twice."""
         self.moves_made = 0
         """How many of the horizon's moves have come due."""
 
@@ -29,7 +29,7 @@ class Communities:
     def found(
         self, members: Sequence[int], *, outside: bool = False, number: int | None = None
     ) -> Coordinator:
-        """A new community, or with `number` one from a checkpoint."""
+        """Create a community. Only one from a checkpoint has a `number` already."""
         if number is None:
             number = self.founded = self.founded + 1
         coordinator = Coordinator(
@@ -58,20 +58,20 @@ class Communities:
         host.regroup([newcomer, *(member for member in host.members if member != mover)])
         outside.regroup([mover])
 
-    def for_comparison(self, compared: ComparedDay) -> ComparedDay:
-        """One that has yet to move in, or has moved away, would have had no battery of its own either."""
+    def for_comparison(self, reference: ReferenceDay) -> ReferenceDay:
+        """The day with no own battery for those that have yet to move in, or have moved away."""
         if not self._horizon.moves:
-            return compared
+            return reference
         moving = {name for move in self._horizon.moves for name in (move.mover, move.newcomer)}
         away = [b.name in moving and self.of(row).outside for row, b in enumerate(self.buildings)]
         return replace(
-            compared, own_battery_cost=np.where(away, compared.no_storage.cost, compared.own_battery_cost)
+            reference, own_battery_cost=np.where(away, reference.no_storage.cost, reference.own_battery_cost)
         )
 
     def of(self, member: int) -> Coordinator:
         return self._by_number[self.buildings[member].community]
 
     def largest(self) -> Coordinator | None:
-        """Of those that no event keeps outside. Of equals, the one with the first name."""
+        """The largest community that no event keeps outside. A tie goes to the first member's name."""
         inside = [coordinator for coordinator in self if not coordinator.outside]
         return min(inside, key=lambda each: (-len(each.members), min(each.names)), default=None)

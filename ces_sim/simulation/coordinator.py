@@ -13,33 +13,32 @@ from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import players_in
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.optimisation.formulation.block import Position
-from ces_sim.settlement.alternatives import ComparedDay
 from ces_sim.settlement.books import BookedDay, Books
+from ces_sim.settlement.reference_cases import ReferenceDay
 from ces_sim.settlement.settle import Charges, Settled, settle
-from ces_sim.settlement.stakes import Holding, ownership_of, sizes_of
+from ces_sim.settlement.stakes import Holding, sizes_of
 from ces_sim.settlement.window import Window
 from ces_sim.simulation.building import Building, Outlook, Stance, Statement
-from ces_sim.simulation.inspection import Inspection
-from ces_sim.simulation.memory import Memory
-from ces_sim.simulation.neighbourhood import part_of_neighbours
-from ces_sim.simulation.network import Graph
-from ces_sim.simulation.prospects import Prospects
+from ces_sim.simulation.hypothetical_shares import HypotheticalShares
+from ces_sim.simulation.memory import ReviewMemory
+from ces_sim.simulation.network import Graph, fraction_of_neighbours
 from ces_sim.simulation.retention import RetentionPrice, retention_price
 from ces_sim.simulation.review import Review, hold_review
+from ces_sim.simulation.review_check import ReviewCheck
 from ces_sim.timeseries.series import Floats
 
 _ERROR_STREAM = 4
 
 
 @dataclass(frozen=True)
-class Reviewed:
+class ReviewRecord:
     """A review as it goes into the record."""
 
     window: Window
     outcome: Review
     price: RetentionPrice
     fault: str = ""
-    """What an inspection found wrong with the outcome."""
+    """What the `ReviewCheck` found wrong with the outcome."""
 
 
 class Coordinator(mesa.Agent):  # type: ignore[misc]
@@ -58,14 +57,14 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
         *,
         outside: bool = False,
     ) -> None:
-        """A building that an event keeps `outside` lives by itself with no battery, and never merges."""
+        """A building that an event keeps `outside` is by itself with no battery, and never merges."""
         super().__init__(model)
         self._horizon, self._all_buildings = horizon, all_buildings
         self.community, self.outside = community, outside
-        self.tally: Books | None = None
-        """The books, while they are open."""
+        self.books: Books | None = None
+        """None between the closing of one set of books and the opening of the next."""
         self.charged: Charges | None = None
-        """What settlements have charged for the tally's days."""
+        """What settlements have charged so far for the days of the open books."""
         self.departed: set[int] = set()
         """Those who left it, and have not come back."""
         self.regroup(members)
@@ -76,7 +75,7 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
         self.members = tuple(sorted(members))
         self.departed -= set(members)
         self.buildings = [self._all_buildings[member] for member in self.members]
-        self.memory = Memory(self._horizon)
+        self.memory = ReviewMemory(self._horizon)
         for building in self.buildings:
             building.community = self.community
 
@@ -88,38 +87,31 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
     def holdings(self) -> list[Holding]:
         return [building.holding for building in self.buildings]
 
-    def sizes(self, day: int) -> Floats:
+    def sizes(self, day: int | None = None) -> Floats:
         """The kWh and kW that each member owns."""
         return sizes_of(self.holdings)
 
-    def ownership(self, day: int) -> Floats:
-        capital = np.array([holding.capital(day) for holding in self.holdings])
-        return ownership_of(capital, self.sizes(day))
-
     def open_books(self, days: range) -> None:
-        """Start a tally of `days`, from the members' accounts and peaks so far."""
+        """Open books for `days`, from the members' accounts and peaks so far."""
         buildings = self.buildings
         charges = dict.fromkeys(name for building in buildings for name in building.peaks_kw)
         position = Position(
             np.array([building.account_kwh for building in buildings]),
             f"{self._horizon.dates[days.start - 1]:%Y-%m}" if days.start else "",
             {name: np.array([b.peaks_kw.get(name, 0.0) for b in buildings]) for name in charges},
-            tuple(building.standing for building in buildings),
+            tuple(building.billing_state for building in buildings),
         )
-        self.tally = Books(self._horizon, self.members, self.holdings, days, position)
+        self.books = Books(self._horizon, self.members, self.holdings, days, position)
 
-    def operate(self, day: int, compared: ComparedDay) -> BookedDay:
+    def operate(self, day: int, reference: ReferenceDay) -> BookedDay:
         """Run the battery through the day, and let each building meter it."""
-        assert self.tally is not None
-        booked = self.tally.live(day)
-        self.tally.compare(compared.no_storage.cost, compared.own_battery_cost)
-        meters, bills, position = (
-            booked.lived.meters,
-            booked.lived.bills.utility,
-            self.tally.operator.position,
-        )
+        assert self.books is not None
+        booked = self.books.simulate(day)
+        self.books.compare(reference.no_storage.cost, reference.own_battery_cost)
+        meters, bills = booked.simulated.meters, booked.simulated.bills.utility
+        position = self.books.operator.position
         for row, building in enumerate(self.buildings):
-            building.standing = position.standing(row)
+            building.billing_state = position.standing(row)
             building.meter_day(
                 {name: values[row] for name, values in meters.items()},
                 float(bills[row]),
@@ -129,21 +121,21 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
         return booked
 
     def settle(self, rule: Rule, budget: Callable[[], Budget]) -> Settled:
-        """Split the cost of the tally's days, and tell each building what that adds to its charges."""
-        assert self.tally is not None
+        """Split the cost of the books' days, and send each building a statement of what is new."""
+        assert self.books is not None
         # A game starts with no cuts from an earlier settlement, which a resumed run would not have.
-        window = self.memory.add(self.tally.period(with_solves=self.charged is None))
-        settled = settle(window, self.tally, self.charged, rule, budget, [b.unpaid for b in self.buildings])
+        window = self.memory.add(self.books.period(with_solves=self.charged is None))
+        settled = settle(window, self.books, self.charged, rule, budget, [b.unpaid for b in self.buildings])
         self.charged = settled.so_far
         for row, building in enumerate(self.buildings):
             building.receive_statement(self._statement(settled.charges, row))
         return settled
 
     def close_books(self) -> None:
-        """End the tally, if one is open, and let the battery age by it."""
-        if self.tally is not None:
-            self.tally.age_batteries()
-            self.tally = self.charged = None
+        """Close the books, if they are open, and enter their days' ageing."""
+        if self.books is not None:
+            self.books.age_batteries()
+            self.books = self.charged = None
 
     @property
     def holds_review(self) -> bool:
@@ -160,7 +152,7 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
                     date=self._horizon.dates[day],
                     days=len(window.days),
                     mean_saving=mean_saving,
-                    neighbours_left=part_of_neighbours(graph, building.name, departed),
+                    neighbours_left=fraction_of_neighbours(graph, building.name, departed),
                     dynamics=terms.dynamics,
                     seed=(terms.simulation.seed, _ERROR_STREAM, day, zlib.crc32(building.name.encode())),
                 )
@@ -168,19 +160,21 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
             for building in self.buildings
         ]
 
-    def review(self, stances: Sequence[Stance], graph: Graph, prospects: Prospects) -> Reviewed:
+    def review(
+        self, stances: Sequence[Stance], graph: Graph, hypothetical: HypotheticalShares
+    ) -> ReviewRecord:
         """Look back for a subgroup that believes it would have paid enough less by itself to leave."""
-        dynamics, budget = self.memory.window(ago=0, settlements=1).terms.dynamics, prospects.budget
+        dynamics, budget = self.memory.window(ago=0, settlements=1).terms.dynamics, hypothetical.budget
         windows = self.memory.windows(max(stance.patience for stance in stances), dynamics.memory)
         self.memory.errors.append([stance.error for stance in stances])
         if not dynamics.enabled:
             outcome = Review(windows[0].dsat_of_charges(budget()), reason="disabled")
-            return Reviewed(windows[0], outcome, self._price(windows[0], stances, budget))
+            return ReviewRecord(windows[0], outcome, self._price(windows[0], stances, budget))
 
         @cache
         def each_consents(group: int) -> bool:
             rows = players_in(group)
-            gains = windows[0].charged[rows] - prospects.of_leavers(windows[0], group)
+            gains = windows[0].charged[rows] - hypothetical.of_leavers(windows[0], group)
             return all(
                 self.buildings[row].consents(
                     gain + stances[row].error + stances[row].taste - stances[row].hurdle
@@ -191,20 +185,23 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
         consent = each_consents if dynamics.consent == "each" else None
         errors = self.memory.errors[::-1]
         outcome = hold_review(windows, stances, errors[1:], consent, graph, budget)
-        inspection = Inspection(windows, errors, self.buildings, stances, consent, graph)
-        fault = inspection.fault(outcome.best if outcome.leaves else 0, proved=outcome.proved)
-        return Reviewed(windows[0], outcome, self._price(windows[0], stances, budget), fault)
+        check = ReviewCheck(windows, errors, self.buildings, stances, consent, graph)
+        fault = check.fault(outcome.best if outcome.leaves else 0, proved=outcome.proved)
+        return ReviewRecord(windows[0], outcome, self._price(windows[0], stances, budget), fault)
 
     def _price(
         self, window: Window, stances: Sequence[Stance], budget: Callable[[], Budget]
     ) -> RetentionPrice:
-        """What would have held everyone at this review. A hurdle counts only where it is below the fee."""
-        urges = [
+        """The fee or subsidy that would have kept everyone.
+
+        A hurdle counts only where it is below the fee.
+        """
+        biases = [
             stance.error + stance.taste + max(building.exit_fee - stance.hurdle, 0.0)
             for building, stance in zip(self.buildings, stances, strict=True)
         ]
         earlier = [amounts for day, amounts in self.memory.subsidies if day in window.days]
-        price = retention_price(window, np.array(urges), np.sum(earlier, axis=0), budget)
+        price = retention_price(window, np.array(biases), np.sum(earlier, axis=0), budget)
         if price.subsidies is not None and price.subsidies.any():
             self.memory.subsidies.append((window.days[-1], price.subsidies.tolist()))
         return price

@@ -7,7 +7,7 @@ import numpy as np
 
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.settlement.life_cycle import LifeCycle, Resize
-from ces_sim.settlement.stakes import Holding, Purchase, buy, hand_over
+from ces_sim.settlement.stakes import Holding, Purchase, buy, hand_over, ownership_on
 from ces_sim.simulation.building import Building
 from ces_sim.simulation.coordinator import Coordinator
 from ces_sim.simulation.plans import LaterPlans
@@ -29,7 +29,7 @@ class Investments:
         self.install(owners, *self._plans.shared(owners.members, day), day)
 
     def advance(self, community: Coordinator, day: int, resize: Resize) -> None:
-        """Take the battery through the morning of its life cycle. The community's books are closed."""
+        """Take the battery through this morning's `LifeCycle`. The community's books must be closed."""
         change = self._life_cycle(community, community.holdings, day).advance(resize)
         self._enter(change.purchase, community, day)
         if change.kind:
@@ -37,12 +37,12 @@ class Investments:
 
     def changes_on(self, community: Coordinator, day: int) -> bool:
         """On the evening before `day`: whether its morning will scrap or buy something."""
-        assert community.tally is not None
-        return self._life_cycle(community, community.tally.holdings, day).changes
+        assert community.books is not None
+        return self._life_cycle(community, community.books.holdings, day).changes
 
     def sell_out(self, sellers: Sequence[Building], buyers: Coordinator, day: int) -> None:
         """The buyers take over the sellers' stakes, in proportion to their own, for the debt on them."""
-        self._transfer(sellers, buyers.buildings, buyers.ownership(day), 1.0, day)
+        self._transfer(sellers, buyers.buildings, ownership_on(buyers.holdings, day), 1.0, day)
 
     def buy_in(self, sellers: Sequence[Building], buyers: Sequence[Building], sold: float, day: int) -> None:
         """The buyers take equal parts of the fraction `sold` of each seller's stake, for the debt on it."""

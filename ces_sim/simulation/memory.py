@@ -6,8 +6,8 @@ from ces_sim.settlement.window import SettledPeriod, Window
 from ces_sim.simulation.periods import short_first_period
 
 
-class Memory:
-    """The periods settled since the members last changed, and the windows on them that have been solved.
+class ReviewMemory:
+    """The periods settled since the members last changed, and the solved games of windows on them.
 
     A first period that the run's start cuts short counts as a part of the next.
     """
@@ -32,9 +32,9 @@ class Memory:
         return bool(self._reviewed)
 
     def recent(self, ago: int, settlements: int) -> list[SettledPeriod]:
-        """The periods of so many settlements, of which the last is `ago` before the latest.
+        """The periods of so many `settlements`, ending `ago` settlements before the latest.
 
-        Of those that settled one month so far, the last stands for the others.
+        Where a month is settled in parts, each covers the month so far, so only the last is returned.
         """
         reviewed = self._reviewed
         periods = self._with_short(reviewed[: len(reviewed) - ago][-settlements:])
@@ -49,6 +49,7 @@ class Memory:
         return [self.window(ago, settlements) for ago in range(min(reviews, len(self._reviewed)))]
 
     def forget(self, dynamics: Dynamics, patience: int) -> None:
+        """Drop what the next review cannot need, given the members' largest `patience`."""
         if not self.can_review:
             # A resumed run would not have the short period's solves either.
             self.periods, self._windows = [period.unsolved() for period in self.periods], {}

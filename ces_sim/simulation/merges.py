@@ -17,11 +17,11 @@ from ces_sim.settlement.window import SettledPeriod, Window
 
 
 @dataclass(frozen=True)
-class Side:
+class MergeCandidate:
     """A community that may merge."""
 
     periods: Sequence[SettledPeriod]
-    """Those that it remembers."""
+    """The settled periods in its memory."""
     switching_cost: float
 
 
@@ -43,16 +43,16 @@ def _best_first(pairs: Sequence[_Pair], tolerance: float) -> Iterator[_Pair]:
 
 def find_merges(
     horizon: Horizon,
-    sides: Sequence[Side],
+    sides: Sequence[MergeCandidate],
     pairs: Sequence[tuple[int, int]],
     rule: Rule,
     budget: Callable[[], Budget],
 ) -> Iterator[tuple[int, int, float]]:
-    """Pairs that merge, with their joint gain. The largest gain over cost goes first. Each merges once."""
+    """The pairs that merge, with their joint gain. The best margin goes first, and each merges once."""
 
     @cache
     def latest_since(side: int, day: int) -> SettledPeriod:
-        """A side whose month so far began earlier counts with its own least cost from `day`'s peaks."""
+        """A side's latest period from `day` on. If that cuts it, it is charged its least cost."""
         latest = sides[side].periods[-1]
         if latest.days.start == day:
             return latest
@@ -62,7 +62,7 @@ def find_merges(
         return rest
 
     def together(first: int, second: int) -> Window:
-        """The latest days that both have settled as they are now."""
+        """The game of the latest days that both have settled with their present members."""
         both = list(zip(sides[first].periods[::-1], sides[second].periods[::-1], strict=False))
         alike = list(takewhile(lambda pair: pair[0].days == pair[1].days, both))
         if not alike:
@@ -71,20 +71,19 @@ def find_merges(
         return Window(horizon, [a.joined(b) for a, b in alike][::-1])
 
     # The joint gain takes one solve, and most pairs end there. The rule is applied only to the rest.
-    hopeful, tolerance = [], 0.0
+    promising, tolerance = [], 0.0
     for first, second in pairs:
         window = together(first, second)
         gain = float(window.charged.sum()) - window.total_cost
         margin = gain - sides[first].switching_cost - sides[second].switching_cost
         if margin >= 2 * CENT:
-            hopeful.append(_Pair(sorted(window.names), first, second, gain, margin))
+            promising.append(_Pair(sorted(window.names), first, second, gain, margin))
             tolerance = max(tolerance, TIE * window.installed.tolerance)
     merged: set[int] = set()
-    for _, first, second, gain, _ in _best_first(hopeful, tolerance):
+    for _, first, second, gain, _ in _best_first(promising, tolerance):
         if merged.isdisjoint((first, second)):
             window = together(first, second)
-            seed = (window.terms.simulation.seed, 3, window.days.start)
-            gains = window.charged - window.allocator.split(rule, window.problem, budget(), seed).shares
+            gains = window.charged - window.split(rule, budget()).shares
             members = window.periods[0].members
             if all(
                 gains[np.isin(members, side.periods[0].members)].sum() - side.switching_cost >= CENT

@@ -9,7 +9,7 @@ import numpy as np
 from mesa.discrete_space import Network
 
 from ces_sim.allocation.allocator import Rule
-from ces_sim.control.simulate_day import run_side_by_side
+from ces_sim.control.simulate_day import dispatch_in_parallel
 from ces_sim.game.budget import Budget
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.optimisation.solvers.solve_cache import SolveCache, recalling
@@ -17,20 +17,20 @@ from ces_sim.scenario.horizon import Event, Size
 from ces_sim.scenario.loading import ScenarioLike
 from ces_sim.scenario.plugins import PluginPaths, read_plugins
 from ces_sim.scenario.schema import Scenario
-from ces_sim.settlement.alternatives import Alternatives
 from ces_sim.settlement.life_cycle import Remains, debts_on_scrap, remains_of
+from ces_sim.settlement.reference_cases import ReferenceCases
 from ces_sim.settlement.settle import Settled
-from ces_sim.simulation.building import Building, hand_out_frictions
-from ces_sim.simulation.checkpoint import Parts, capture, restore
+from ces_sim.simulation.building import Building, assign_frictions
+from ces_sim.simulation.checkpoint import ModelState, capture, restore
 from ces_sim.simulation.communities import Communities
 from ces_sim.simulation.coordinator import Coordinator
 from ces_sim.simulation.data_collector import BuildingCollector, collect_day
+from ces_sim.simulation.hypothetical_shares import HypotheticalShares
 from ces_sim.simulation.investment import Investments
-from ces_sim.simulation.neighbourhood import network_of
+from ces_sim.simulation.network import network_of
 from ces_sim.simulation.periods import period_from, stretch_from
 from ces_sim.simulation.plans import OWN_BATTERIES, LaterPlans, StartPlan, first_partition, plan_start
 from ces_sim.simulation.preparation import prepare, refuse_hopeless_run
-from ces_sim.simulation.prospects import Prospects
 from ces_sim.simulation.record import Record
 from ces_sim.simulation.regrouping import Regrouping
 from ces_sim.simulation.seeding import BatchRunSignature, seeded_scenario
@@ -39,7 +39,7 @@ from ces_sim.simulation.user_code import UserCode
 
 @dataclass(frozen=True)
 class Setup:
-    """A scenario that has been read and planned already."""
+    """A scenario that has been read and planned already, and how to run it."""
 
     horizon: Horizon
     plan: StartPlan
@@ -53,17 +53,25 @@ class Setup:
     detailed: bool = True
     """False where only the run's summary is wanted."""
     watch: Callable[[Settled], None] = lambda settled: None
-    """Is shown each settlement."""
+    """Called with each settlement."""
 
 
 class CommunityModel(mesa.Model):  # type: ignore[misc]
-    """Buildings on a network, and a coordinator for each of their communities.
+    """The Mesa model: buildings on a network, and a coordinator for each community. One step is one day.
 
-    Public: `step`, `run_model`, `running`, `today`, `terms`, `buildings`, `communities`, `graph` and
+    Making it reads the data and sizes the battery, and bad input raises `InputError`. It gives the same
+    results as `ces_sim.run`, and writes nothing to disk.
+
+    - `scenario`: a file, a bundled name, a mapping or a `Scenario`. None is the bundled default.
+    - `rule`: a rule's name or a function, in place of `settlement.rule`.
+    - `building_class`: a subclass of `Building`, in place of `dynamics.building`.
+    - `plugins`: Python files whose functions and classes the scenario may name.
+    - `rng` or `seed`: a whole number or a NumPy generator, in place of `simulation.seed`. With neither, the
+      scenario's seed is used, and iteration `i` of `mesa.batch_run` adds `i` to it.
+    - Other keywords are dotted scenario keys, so that `mesa.batch_run` can vary them.
+
+    Public are `step`, `run_model`, `running`, `today`, `terms`, `buildings`, `communities`, `graph` and
     `datacollector`. The other attributes serve the rest of ces-sim, and may change.
-
-    `rng` or `seed` takes the place of `simulation.seed`, and further keywords are dotted scenario keys, so
-    that `mesa.batch_run` can vary them.
     """
 
     __signature__ = BatchRunSignature()
@@ -88,38 +96,48 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         horizon = setup.horizon
         super().__init__(rng=horizon.scenario.simulation.seed)
         self.setup, self._horizon, self._own = setup, horizon, own
-        self._answers = SolveCache() if horizon.repeats_itself else None
+        self._solve_cache = SolveCache() if horizon.repeats_itself else None
         self.today = 0
         """The number of the next day to simulate, from 0."""
-        self._period = self._stretch = range(0)
+        self._period = self._game_days = range(0)
         self.record = Record(horizon, detailed=setup.detailed)
         plans = LaterPlans(horizon)
         own_sizes = setup.plan.own_batteries if setup.breakaways else None
-        self._alternatives = Alternatives(
+        self._references = ReferenceCases(
             horizon, None if own_sizes is None else np.array(own_sizes), plans.own
         )
-        self._alternatives.own_batteries_missing = setup.plan.missing.get(OWN_BATTERIES)
+        self._references.own_batteries_missing = setup.plan.missing.get(OWN_BATTERIES)
         with horizon.plugins.blamed("making a building"):
             self.buildings = [own.kind_of_building(horizon)(self, name) for name in horizon.names]
+            """Every `Building`, in the scenario's order."""
         self._communities = Communities(self, horizon, self.buildings)
         self._planned_ownership = plans.ownership
         self._investments = Investments(horizon, plans, self.record)
         self._regrouping = Regrouping(horizon, self._communities, self._investments, self.record)
         self.datacollector = BuildingCollector(agent_rows=setup.collects_agents)
+        """Mesa's `DataCollector`, with rows for each day. A row's `Step` is the day's number, from 0.
+
+        - For the model: the `seed`, the `date`, the number of `communities`, the `stored_kwh` at the day's
+          end, the largest `dsat` at the latest reviews, and the `saving` and `breakaways` so far. After the
+          last day, `saving` is the summary's `outcomes.saving`.
+        - For each building: its `name` and `community`, and the `share` and `payment` of its last statement,
+          which are None before the first settlement. Coordinators have no rows.
+        """
         if setup.state is None:
-            self._take_terms(None)
+            self._apply_terms(None)
             self._found_first_communities(setup.plan)
         else:
-            self.today, self._stretch = restore(self._parts, setup.state)
+            self.today, self._game_days = restore(self._state, setup.state)
             self.steps = self.today
-            self._lay_network(horizon.terms(self.today - 1))
+            self._build_network(horizon.terms(self.today - 1))
         self.running = self.today < len(horizon)
+        """Whether any day is left to simulate."""
 
     def step(self) -> None:
-        """Simulate one day."""
+        """Simulate one day. After the last day it does nothing."""
         if not self.running:
             return
-        with recalling(self._answers), self._horizon.plugins.blamed("a building"):
+        with recalling(self._solve_cache), self._horizon.plugins.blamed("a building"):
             if self.between_periods:
                 self._change_terms()
                 self._change_members()
@@ -130,15 +148,13 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
             if self.today == self._period[-1]:
                 self._settle()
                 self._close_period()
-                self._review_and_regroup()
+                self._review_and_break_away()
+                self._merge()
+                self.coordinators.do("forget", self.today)
         if self.today + 1 == len(self._horizon):
             self._value_what_is_left()
         collect_day(self)
-        self.today += 1
-        self.running = self.today < len(self._horizon)
-        if not self.running:
-            # Mesa 3.3 numbers agents in a table that would keep every model of a sweep alive.
-            getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        self._next_day()
 
     @property
     def terms(self) -> Scenario:
@@ -151,7 +167,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
 
     @property
     def communities(self) -> list[list[str]]:
-        """Who is with whom."""
+        """The names of each community's members, oldest community first."""
         return [coordinator.names for coordinator in self._communities]
 
     @property
@@ -162,98 +178,108 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
     @property
     def missing(self) -> dict[str, str]:
         """The comparisons that could not be made so far, each with the reason."""
-        reason = self._alternatives.own_batteries_missing
+        reason = self._references.own_batteries_missing
         return self.setup.plan.missing | ({OWN_BATTERIES: reason} if reason else {})
 
     @property
     def remains(self) -> Remains:
         """Once the run has ended: what is left of its batteries."""
         holdings = [building.holding for building in self.buildings]
-        return remains_of(holdings, self._alternatives.own_batteries.holdings, self._horizon)
+        return remains_of(holdings, self._references.own_batteries.holdings, self._horizon)
 
     def checkpoint(self) -> dict[str, Any]:
         """The state between two periods, for `Setup.state`."""
-        return capture(self._parts, self.today, self._stretch)
+        return capture(self._state, self.today, self._game_days)
 
     def _change_terms(self) -> None:
         events = self._horizon.events.get(self.today, [])
         if events and self.today:
-            self._take_terms(self._horizon.terms(self.today - 1))
+            self._apply_terms(self._horizon.terms(self.today - 1))
             self._regrouping.convert_accounts(self.today)
         for event in events:
             self._record_terms(event)
 
     def _change_members(self) -> None:
         """Moves came due during the last period, so they go before today's events."""
-        self._regrouping.turn_over(self.today)
-        self._regrouping.meet(self._horizon.events.get(self.today, []), self.today)
+        self._regrouping.apply_moves(self.today)
+        self._regrouping.apply_events(self._horizon.events.get(self.today, []), self.today)
 
     def _change_batteries(self) -> None:
         resize, largest = self._horizon.resize(self.today), self._communities.largest()
         for coordinator in self._communities:
-            if coordinator.tally is None:
+            if coordinator.books is None:
                 self._investments.advance(coordinator, self.today, resize if coordinator is largest else None)
 
     def _open_period(self) -> None:
-        """Books stay open through a stretch, but for those of a community whose members change."""
+        """Books stay open for all of a game's days, unless the community's members change."""
         self._period = period_from(self._horizon, self.today)
-        if self.today not in self._stretch:
-            self._stretch = stretch_from(self._horizon, self.today)
+        if self.today not in self._game_days:
+            self._game_days = stretch_from(self._horizon, self.today)
         for coordinator in self._communities:
-            if coordinator.tally is None:
-                coordinator.open_books(range(self.today, self._stretch.stop))
+            if coordinator.books is None:
+                coordinator.open_books(range(self.today, self._game_days.stop))
 
     def _operate(self) -> None:
-        self._alternatives.open_day(self.today, self._stretch)
-        operators = [c.tally.operator for c in self._communities if c.tally]
-        run_side_by_side(operators + self._alternatives.operators, self.today)
-        compared = self._communities.for_comparison(self._alternatives.live(self.today))
-        days = {c.community: c.operate(self.today, compared) for c in self._communities}
+        self._references.open_day(self.today, self._game_days)
+        operators = [c.books.operator for c in self._communities if c.books]
+        dispatch_in_parallel(operators + self._references.operators, self.today)
+        reference = self._communities.for_comparison(self._references.simulate(self.today))
+        days = {c.community: c.operate(self.today, reference) for c in self._communities}
         communities = [coordinator.members for coordinator in self._communities]
-        sharing_only = self._alternatives.sharing_only.live(self.today, communities, compared.no_storage.cost)
-        self.record.day(days, compared, sharing_only)
+        sharing_only = self._references.sharing_only.simulate(
+            self.today, communities, reference.no_storage.cost
+        )
+        self.record.day(days, reference, sharing_only)
 
     def _settle_early_if_a_battery_changes(self) -> None:
-        """As on the eve of an event, since sizes stand still in a stretch."""
+        """End the period today if a battery changes tomorrow, since a game has fixed sizes."""
         tomorrow = self.today + 1
-        if tomorrow in self._stretch and any(
+        if tomorrow in self._game_days and any(
             self._investments.changes_on(coordinator, tomorrow) for coordinator in self._communities
         ):
             self._period = range(self._period.start, tomorrow)
-            self._stretch = range(self._stretch.start, tomorrow)
+            self._game_days = range(self._game_days.start, tomorrow)
 
     def _settle(self) -> None:
         for coordinator in self._communities:
             settled = coordinator.settle(self._rule, self._budget)
             self.record.settlement(coordinator, settled)
             self.setup.watch(settled)
-            self._regrouping.weigh_admissions(coordinator, settled.window, self._prospects)
+            self._regrouping.record_admissions(coordinator, settled.window, self._hypothetical)
 
     def _close_period(self) -> None:
-        if self.today == self._stretch[-1]:
+        if self.today == self._game_days[-1]:
             self.coordinators.do("close_books")
-            self._alternatives.close_books()
+            self._references.close_books()
 
-    def _review_and_regroup(self) -> None:
+    def _review_and_break_away(self) -> None:
         """All take their stances before anyone moves. Each community loses one subgroup at most."""
         stances = {c: c.gather_stances(self.graph, self.today) for c in self._communities if c.holds_review}
-        reviews = {c: c.review(taken, self.graph, self._prospects) for c, taken in stances.items()}
+        reviews = {c: c.review(taken, self.graph, self._hypothetical) for c, taken in stances.items()}
         for coordinator, reviewed in reviews.items():
             self.record.review(coordinator.community, reviewed)
             if reviewed.outcome.leaves and self.setup.breakaways:
                 self._regrouping.break_away(coordinator, reviewed.outcome, self.today)
+
+    def _merge(self) -> None:
         if self.terms.dynamics.enabled and self.terms.dynamics.merges:
             self._regrouping.merge_willing(self.graph, self._rule, self._budget, self.today)
-        self.coordinators.do("forget", self.today)
 
     def _value_what_is_left(self) -> None:
-        """What is still owed: on working batteries it is their value, and on scrap it is a loss."""
+        """Record the debts left: the value of a working battery, or a loss on a scrapped one."""
         end, names = len(self._horizon), self._horizon.names
         holdings = [building.holding for building in self.buildings]
         on_scrap = debts_on_scrap(holdings, end, self.terms)
         self.record.investments("residual", end, names, on_scrap - [each.balance(end) for each in holdings])
         if on_scrap.any():
             self.record.investments("scrap", end, names, -on_scrap)
+
+    def _next_day(self) -> None:
+        self.today += 1
+        self.running = self.today < len(self._horizon)
+        if not self.running:
+            # Mesa 3.3 numbers agents in a table that would keep every model of a sweep alive.
+            getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
     def _record_terms(self, event: Event) -> None:
         day = self.today
@@ -263,13 +289,14 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         if solar := event.add_solar:
             self.record.event(day, "solar", None, members=[solar.building], detail=f"{solar.peak_kw:g} kW")
 
-    def _take_terms(self, before: Scenario | None) -> None:
+    def _apply_terms(self, before: Scenario | None) -> None:
         if before is None or self.terms.network != before.network:
-            self._lay_network(self.terms)
-        hand_out_frictions(self.buildings, self.terms.dynamics, before.dynamics if before else None)
+            self._build_network(self.terms)
+        assign_frictions(self.buildings, self.terms.dynamics, before.dynamics if before else None)
 
-    def _lay_network(self, terms: Scenario) -> None:
+    def _build_network(self, terms: Scenario) -> None:
         self.graph = network_of(self._horizon, terms)
+        """The buildings' network, as a `networkx.Graph` whose nodes are their names."""
         self.grid = Network(self.graph, random=self.random)
         for building in self.buildings:
             building.cell = self.grid[building.name]
@@ -295,15 +322,17 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         return self._own.rule_on(self._horizon, self.today)
 
     @property
-    def _prospects(self) -> Prospects:
-        return Prospects(self._horizon, self._rule, self._budget, self._planned_ownership)
+    def _hypothetical(self) -> HypotheticalShares:
+        return HypotheticalShares(self._horizon, self._rule, self._budget, self._planned_ownership)
 
     def _budget(self) -> Budget:
         return Budget.of_seconds(self.terms.settlement.time_limit, self.setup.report)
 
     @property
-    def _parts(self) -> Parts:
-        return Parts(self._horizon, self.rng, self.random, self._communities, self._alternatives, self.record)
+    def _state(self) -> ModelState:
+        return ModelState(
+            self._horizon, self.rng, self.random, self._communities, self._references, self.record
+        )
 
 
 def _planned(scenario: Scenario, own: UserCode, plugins: PluginPaths) -> Setup:

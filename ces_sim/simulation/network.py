@@ -4,7 +4,7 @@ import csv
 import math
 import shlex
 from collections.abc import Iterable, Sequence
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 from typing import Any, TypeAlias
 from xml.etree.ElementTree import ParseError
@@ -12,14 +12,47 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 
 from ces_sim.errors import InputError
+from ces_sim.horizon.horizon import Horizon
 from ces_sim.meters.reading.words import name_key
 from ces_sim.scenario.base import require_known
 from ces_sim.scenario.coalitions import Network
 from ces_sim.scenario.loading import read_text
+from ces_sim.scenario.schema import Scenario
 
 Graph: TypeAlias = Any
 _LAID_OUT = ("complete", "ring", "path", "star", "grid", "empty")
 _HEADINGS = ({"source", "target"}, {"from", "to"})
+
+
+def network_of(horizon: Horizon, terms: Scenario) -> Graph:
+    """A run's network, in which a newcomer has the links of the member whose place it takes.
+
+    Each node's `place` is the name of the first building that stood there.
+    """
+    places = {name: name for name in horizon.names}
+    for move in horizon.moves:
+        if move.newcomer:
+            places[move.newcomer] = places[move.mover]
+    occupants: dict[str, list[str]] = {}
+    for name, place in places.items():
+        occupants.setdefault(place, []).append(name)
+    absent = [*horizon.undrawn, *(name for name in places if name not in occupants)]
+    graph = build_network(terms.network, tuple(occupants), terms.simulation.seed, absent)
+    if len(occupants) < len(places):
+        links = [pair for a, b in graph.edges for pair in product(occupants[a], occupants[b])]
+        graph = nx.Graph()
+        graph.add_nodes_from(places)
+        graph.add_edges_from(links)
+    nx.set_node_attributes(graph, places, "place")
+    return graph
+
+
+def fraction_of_neighbours(graph: Graph, name: str, chosen: set[str]) -> float:
+    """The fraction of the places next to a building that belong to one of those `chosen`."""
+    if not chosen:
+        return 0.0
+    places = {neighbour: graph.nodes[neighbour]["place"] for neighbour in graph[name]}
+    return len({places[n] for n in chosen if n in places}) / max(len(set(places.values())), 1)
 
 
 def build_network(network: Network, names: Sequence[str], seed: int, absent: Sequence[str] = ()) -> Graph:

@@ -11,9 +11,9 @@ def period_from(horizon: Horizon, first: int) -> range:
 
 
 def stretch_from(horizon: Horizon, first: int) -> range:
-    """The days over which batteries and terms stand still, and which an unchanged community has as one game.
+    """The days that an unchanged community has as one game, with fixed batteries and terms.
 
-    That is the period. But a monthly peak or tier makes one game of a month's days or weeks.
+    That is the settlement period. But a monthly peak or tier makes one game of a month's days or weeks.
     """
     return _until_close(horizon, first, {_game_period(horizon, first)})
 

@@ -3,14 +3,14 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ces_sim.allocation.comparison import compare_rules
 from ces_sim.allocation.planning import Planner, checked_planner
-from ces_sim.control.closed_loop_sizing import is_refuted, own_sizes, shared_size
+from ces_sim.control.closed_loop_sizing import overstates_saving, own_sizes, shared_size
 from ces_sim.errors import InputError, UnboundedSizeError
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import everyone
@@ -22,13 +22,11 @@ from ces_sim.timeseries.series import Floats
 # Up to this many buildings, every run also shows the planning game under each rule.
 _RULES_COMPARED_UP_TO = 5
 
-# What a run with a given battery can do without, by its place in the summary.
-OWN_BATTERIES, _BEST_SIZE, _RULES, _OWNERSHIP = (
-    "own_battery_cost",
-    "planned_size",
-    "comparison",
-    "planned_ownership",
-)
+# What a run with a given battery can do without: the keys of the summary's `missing`.
+OWN_BATTERIES = "own_battery_cost"
+_BEST_SIZE = "planned_size"
+_RULES = "comparison"
+_OWNERSHIP = "planned_ownership"
 _WITHOUT = {
     OWN_BATTERIES: "The comparison with a battery each is missing.",
     _BEST_SIZE: "The best size on the planning days is missing.",
@@ -94,24 +92,24 @@ def plan_start(
     compare: bool | None = None,
     own_batteries: bool = True,
 ) -> StartPlan:
-    """`compare` also splits the planning game under every rule. By default, only a small group's.
+    """Size the first batteries, and say who owns them.
 
+    `compare` also splits the planning game under every rule, which by default only a small group gets.
     Without `own_batteries`, those are sized only if a building starts by itself.
     """
     storage, names = horizon.scenario.storage, horizon.names
     partition, _ = first_partition(horizon)
     inside = sorted(member for members in partition for member in members)
-    planners = {tuple(range(len(names))): planner_for(horizon, range(len(names)), 0)}
+    planners = cache(lambda members: planner_for(horizon, members, 0))
 
     def planner(members: Sequence[int]) -> Planner:
-        if tuple(members) not in planners:
-            planners[tuple(members)] = planner_for(horizon, members, 0)
-        return planners[tuple(members)]
+        return planners(tuple(members))
 
+    all_buildings = planner(range(len(names)))
     missing: dict[str, str] = {}
 
     def if_bounded(part: str, plan: Callable[[], Planned]) -> Planned | None:
-        """Only a battery that is to be sized needs a best size to exist."""
+        """Plan a `part`. With a battery of given size, an unbounded best size only leaves it missing."""
         try:
             return plan()
         except UnboundedSizeError as error:
@@ -125,8 +123,8 @@ def plan_start(
         parts = if_bounded(_OWNERSHIP, lambda: planner(members).ownership(budget))
         return parts_of(np.ones(len(members))) if parts is None else parts
 
-    def if_credible(part: str, members: list[int], plan: Callable[[Planner], Planned]) -> Planned | None:
-        if if_bounded(part, lambda: is_refuted(planner(members))):
+    def if_accurate(part: str, members: list[int], plan: Callable[[Planner], Planned]) -> Planned | None:
+        if if_bounded(part, lambda: overstates_saving(planner(members))):
             missing[part] = f"{_WITHOUT[part]} At marginal prices it would be far from the real bills."
             return None
         return if_bounded(part, lambda: plan(planner(members)))
@@ -134,7 +132,7 @@ def plan_start(
     own = None
     if own_batteries or any(len(members) == 1 for members in partition):
         report("sizing each building's own battery")
-        own = if_bounded(OWN_BATTERIES, partial(own_sizes, planner(range(len(names))), horizon.plugins))
+        own = if_bounded(OWN_BATTERIES, partial(own_sizes, all_buildings, horizon.plugins))
     installed = np.zeros((len(names), 2))
     if storage.energy_kwh or storage.power_kw:
         installed[inside] = np.outer(ownership(inside), [storage.energy_kwh, storage.power_kw or 0.0])
@@ -148,12 +146,12 @@ def plan_start(
             size, parts = own[members[0]], ownership(members)
         else:
             size, parts = shared_size(planner(members), horizon.plugins), ownership(members)
-        best = if_credible(_BEST_SIZE, members, _best)
+        best = if_accurate(_BEST_SIZE, members, _best)
         communities.append(_community(planner(members), size, parts, best))
     comparison = None
     if len(inside) > 1 and (len(inside) <= _RULES_COMPARED_UP_TO if compare is None else compare):
         report("comparing the rules")
-        comparison = if_credible(_RULES, inside, lambda each: compare_rules(each, Budget).to_dict())
+        comparison = if_accurate(_RULES, inside, lambda each: compare_rules(each, Budget).to_dict())
     each_own = None if own is None else own.tolist()
     # Through JSON, so that a resumed run starts from exactly the same values.
     return StartPlan(*json.loads(json.dumps([communities, each_own, comparison, missing])))

@@ -12,8 +12,7 @@ from ces_sim.optimisation.solvers.baseline import limit_problems
 from ces_sim.scenario.base import require_known
 from ces_sim.scenario.plugins import NO_PLUGINS, Plugins
 from ces_sim.scenario.schema import Scenario
-from ces_sim.simulation.neighbourhood import network_of
-from ces_sim.simulation.network import build_network
+from ces_sim.simulation.network import build_network, network_of
 from ces_sim.simulation.periods import period_from
 from ces_sim.simulation.plans import first_partition
 from ces_sim.simulation.user_code import UserCode
@@ -31,6 +30,7 @@ def prepare(scenario: Scenario, meters: Meters | None = None, plugins: Plugins =
 def examine(
     scenario: Scenario, meters: Meters, plugins: Plugins = NO_PLUGINS
 ) -> tuple[Horizon | None, list[str]]:
+    """The run's days, if they can be laid out, and every problem found."""
     problems: list[str] = []
 
     def attempt(check: Callable[[], object]) -> None:

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from ces_sim.allocation.comparison import dsat_fields
-from ces_sim.control.simulate_day import LivedDay
+from ces_sim.control.simulate_day import SimulatedDay
 from ces_sim.game.coalitions import players_in, total
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.optimisation.formulation.flows import UNPROVED_DISPATCH
-from ces_sim.settlement.alternatives import ComparedDay
 from ces_sim.settlement.books import BookedDay
 from ces_sim.settlement.day_totals import grid_totals, sharing_totals
 from ces_sim.settlement.ledger import CENT
+from ces_sim.settlement.reference_cases import ReferenceDay
 from ces_sim.settlement.settle import Settled, notable_coalitions
 from ces_sim.settlement.window import Window
-from ces_sim.simulation.coordinator import Coordinator, Reviewed
+from ces_sim.simulation.coordinator import Coordinator, ReviewRecord
 from ces_sim.timeseries.series import Floats
 
 Columns = dict[str, Any]
@@ -30,13 +30,13 @@ DETAILS = ("dispatch", "coalitions", "cuts")
 
 @dataclass
 class Headlines:
-    """The run so far."""
+    """The figures that the data collector takes. Their names are stored in checkpoints."""
 
     dsat: float | None = None
-    """The largest at the latest reviews."""
+    """The largest DSAT among the latest day's reviews."""
     reviewed_on: int = -1
     saving: float = 0.0
-    """The summary's `outcomes.saving`, over the periods settled. The debt on scrap comes on the last day."""
+    """The summary's `outcomes.saving` over the periods settled. The last day deducts any debt on scrap."""
     breakaways: int = 0
 
 
@@ -56,31 +56,32 @@ class Record:
         tables, self.tables = self.tables, {}
         return tables
 
-    def day(self, by_community: Mapping[int, BookedDay], compared: ComparedDay, sharing_only: Floats) -> None:
-        """Each community's day, and one row for all the buildings, with the batteries and without."""
+    def day(
+        self, by_community: Mapping[int, BookedDay], reference: ReferenceDay, sharing_only: Floats
+    ) -> None:
+        """Record each community's day, and one row of totals with the batteries and without."""
         for community, booked in by_community.items():
             if self._detailed:
-                self._dispatch(community, booked.lived)
-            self._bills(community, booked, compared, sharing_only)
-        without = compared.no_storage.lived
-        day, lived = without.day, [booked.lived for booked in by_community.values()]
+                self._dispatch(community, booked.simulated)
+            self._bills(community, booked, reference, sharing_only)
+        without = reference.no_storage.simulated
+        day, simulated = without.day, [booked.simulated for booked in by_community.values()]
         self._row(
             "days",
             date=day.date,
             load_kwh=day.load.sum() * day.step_hours,
             generation_kwh=day.all_generation.sum() * day.step_hours,
-            **grid_totals(lived),
-            **sharing_totals(lived),
-            sharing_saving=(compared.no_storage.cost - sharing_only).sum(),
+            **grid_totals(simulated),
+            **sharing_totals(simulated),
+            sharing_saving=(reference.no_storage.cost - sharing_only).sum(),
             **{f"no_storage_{name}": value for name, value in grid_totals([without]).items()},
         )
 
     def settlement(self, community: Coordinator, settled: Settled) -> None:
         self.settlements += 1
         window, days, cents = settled.window, settled.charges.days, settled.charges.payments_cents
-        self.headlines.saving += float(
-            (settled.charges.totals.no_storage_cost - settled.charges.shares).sum()
-        )
+        savings = settled.charges.totals.no_storage_cost - settled.charges.shares
+        self.headlines.saving += float(savings.sum())
         end = self._date(days[-1])
         key = {
             "settlement": self.settlements,
@@ -122,15 +123,13 @@ class Record:
                 closest_without=closest_for(coalition, inside=False),
             )
 
-    def review(self, community: int, reviewed: Reviewed) -> None:
+    def review(self, community: int, reviewed: ReviewRecord) -> None:
         window, outcome = reviewed.window, reviewed.outcome
         dsat = dsat_fields(outcome.dsat, window.names)
         headlines, day = self.headlines, window.days[-1]
         that_day = [headlines.dsat] if headlines.reviewed_on == day else []
-        headlines.dsat, headlines.reviewed_on = (
-            max([_rounded(dsat["dsat"]), *that_day], key=lambda d: d or 0.0),
-            day,
-        )
+        headlines.dsat = max([_rounded(dsat["dsat"]), *that_day], key=lambda d: d or 0.0)
+        headlines.reviewed_on = day
         self._row(
             "reviews",
             date=self._date(window.days[-1]),
@@ -171,7 +170,7 @@ class Record:
         cause: str = "",
     ) -> None:
         self.headlines.breakaways += kind == "breakaway"
-        size = community.sizes(day).sum(axis=0) if community else (None, None)
+        size = community.sizes().sum(axis=0) if community else (None, None)
         self._row(
             "events",
             date=self._date(day),
@@ -217,20 +216,22 @@ class Record:
         columns = {"building": names, "amount": amounts, "grant": 0 * amounts if grants is None else grants}
         self._add("investments", columns, day=day, kind=kind)
 
-    def _dispatch(self, community: int, lived: LivedDay) -> None:
-        day = lived.day
-        steps = {name: values.ravel() for name, values in lived.meters.items()}
+    def _dispatch(self, community: int, simulated: SimulatedDay) -> None:
+        day = simulated.day
+        steps = {name: values.ravel() for name, values in simulated.meters.items()}
         places = {
             "time": np.tile(day.times, len(day.names)),
             "building": np.repeat(np.array(day.names, object), day.steps),
         }
         self._add("dispatch", steps | places, community=community)
         if day.scenario.sharing.regime != "none":
-            shared = {f"{name}_kw": kw.ravel() for name, kw in vars(lived.exchange).items()}
+            shared = {f"{name}_kw": kw.ravel() for name, kw in vars(simulated.exchange).items()}
             self._add("sharing", shared | places, community=community)
 
-    def _bills(self, community: int, booked: BookedDay, compared: ComparedDay, sharing_only: Floats) -> None:
-        day, bills, rows = booked.lived.day, booked.lived.bills, list(booked.members)
+    def _bills(
+        self, community: int, booked: BookedDay, reference: ReferenceDay, sharing_only: Floats
+    ) -> None:
+        day, bills, rows = booked.simulated.day, booked.simulated.bills, list(booked.members)
         money: Columns = {
             "building": day.names,
             "energy_charge": bills.energy,
@@ -242,20 +243,20 @@ class Record:
             "bill": bills.utility,
             "wear": bills.wear,
             "capital": booked.capital,
-            "no_storage_cost": compared.no_storage.cost[rows],
-            "own_battery_cost": compared.own_battery_cost[rows],
+            "no_storage_cost": reference.no_storage.cost[rows],
+            "own_battery_cost": reference.own_battery_cost[rows],
             "sharing_only_cost": sharing_only[rows],
             "sharing_fees": np.broadcast_to(bills.sharing_fees, len(rows)),
             "reward": np.broadcast_to(bills.reward, len(rows)),
             "battery_bill": bills.battery_bill,
-            **booked.lived.kwh,
+            **booked.simulated.kwh,
         }
         for column, sums in self._unsettled.items():
             sums[rows] += money[column]
         self._add("bills", money, date=day.date, community=community)
 
     def _cuts(self, window: Window, days: range) -> None:
-        """Those that the audit can use: of single days, and for all the buildings."""
+        """Record the cuts that the audit can reuse: those of single days, for all the buildings."""
         banks = window.installed.banks
         if len(window.names) == len(self._horizon.names) > 1 and len(banks) == len(window.days):
             for number, bank in zip(window.days, banks, strict=True):
@@ -331,5 +332,5 @@ def _shares(settled: Settled) -> Columns:
 
 
 def _rounded(amount: float | None) -> float | None:
-    """A review's figures rest on whichever cuts were at hand, which shows in the last digits."""
+    """To six decimals. A review's last digits depend on which cuts were at hand."""
     return None if amount is None or np.isnan(amount) else round(amount, 6) + 0.0

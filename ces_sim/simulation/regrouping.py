@@ -1,4 +1,4 @@
-"""Changes of who is with whom, and the money that they move: breakaways, merges, joining and leaving."""
+"""Changes of membership, and the money that they move: breakaways, merges, joining and leaving."""
 
 from collections.abc import Callable, Sequence
 from itertools import combinations, takewhile
@@ -12,15 +12,15 @@ from ces_sim.game.coalitions import players_in
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.scenario.horizon import Event
 from ces_sim.settlement.ledger import to_cents
-from ces_sim.settlement.split_accounts import accounts_on_parting, stored_kwh_price
+from ces_sim.settlement.split_accounts import accounts_after_split, stored_kwh_price
 from ces_sim.settlement.window import Window
 from ces_sim.simulation.building import Building, transfer_cents
 from ces_sim.simulation.communities import Communities
 from ces_sim.simulation.coordinator import Coordinator
+from ces_sim.simulation.hypothetical_shares import HypotheticalShares
 from ces_sim.simulation.investment import Investments
-from ces_sim.simulation.merges import Side, find_merges
+from ces_sim.simulation.merges import MergeCandidate, find_merges
 from ces_sim.simulation.network import Graph
-from ces_sim.simulation.prospects import Prospects
 from ces_sim.simulation.record import Record
 from ces_sim.simulation.review import Review
 from ces_sim.timeseries.series import Floats
@@ -49,7 +49,7 @@ class Regrouping:
         option = self._horizon.terms(day).settlement.outside_option
         if option != "take-share":
             self._investments.sell_out(new.buildings, old, day + 1)
-        self._part_accounts(new.buildings, old.buildings, day, day)
+        self._split_accounts(new.buildings, old.buildings, day, day)
         if option == "rebuild" and day + 1 < len(self._horizon):
             self._investments.install_best(new, day + 1)
         self._record.event(
@@ -61,7 +61,8 @@ class Regrouping:
         candidates = [c for c in self._communities if c.memory.can_review and not c.outside]
         memory = self._horizon.terms(day).dynamics.memory
         sides = [
-            Side(c.memory.recent(0, memory), sum(b.switching_cost for b in c.buildings)) for c in candidates
+            MergeCandidate(c.memory.recent(0, memory), sum(b.switching_cost for b in c.buildings))
+            for c in candidates
         ]
         pairs = [
             (first, second)
@@ -80,11 +81,11 @@ class Regrouping:
         before, after = self._horizon.terms(day - 1), self._horizon.terms(day)
         for community in self._communities:
             accounts = np.array([building.account_kwh for building in community.buildings])
-            converted = Batteries(community.sizes(day - 1)).converted(accounts, before, after)
+            converted = Batteries(community.sizes()).converted(accounts, before, after)
             if (converted != accounts).any():
                 self._move_accounts(community.buildings, converted, day - 1, day)
 
-    def meet(self, events: Sequence[Event], day: int) -> None:
+    def apply_events(self, events: Sequence[Event], day: int) -> None:
         """In each event, those who leave go before those who join. With no join between, they go together."""
         leavers: list[int] = []
         for event in events:
@@ -111,7 +112,7 @@ class Regrouping:
                     old.outside = True
             if stayers:
                 self._investments.sell_out(leavers, old, day)
-            self._part_accounts(leavers, stayers, day - 1, day)
+            self._split_accounts(leavers, stayers, day - 1, day)
             for leaver in sorted(leavers, key=lambda building: building.name):
                 self._record.event(day, kind, self._communities.of(self._number(leaver)), other=old)
 
@@ -129,8 +130,8 @@ class Regrouping:
                 self._communities.absorb(host, own)
                 self._admitted.setdefault(member, 0.0)
 
-    def turn_over(self, day: int) -> None:
-        """Those whose day has come move away. Unless a newcomer buys the stake, the others take it over."""
+    def apply_moves(self, day: int) -> None:
+        """Members whose day has come move away. A newcomer buys the stake, or the others take it over."""
         communities, names = self._communities, self._horizon.names
         for move in takewhile(lambda move: move.day <= day, self._horizon.moves[communities.moves_made :]):
             communities.moves_made += 1
@@ -149,16 +150,18 @@ class Regrouping:
             communities.swap(member, newcomer)
             self._admitted.pop(member, None)
             self._buy_in([mover], [newcomer], 1.0, day)
-            self._part_accounts([mover], host.buildings, day - 1, day)
+            self._split_accounts([mover], host.buildings, day - 1, day)
             self._record.event(day, "move", communities.of(member), other=host)
             self._record.event(day, "buy-in", host, members=[names[newcomer]], detail=mover.name)
 
-    def weigh_admissions(self, community: Coordinator, window: Window, prospects: Prospects) -> None:
+    def record_admissions(
+        self, community: Coordinator, window: Window, hypothetical: HypotheticalShares
+    ) -> None:
         """At a newcomer's first settlement, record what each member would have been charged without it."""
         if bought := {m: self._admitted.pop(m) for m in community.members if m in self._admitted}:
             newcomers = [self._horizon.names[member] for member in bought]
             self._record.admission(
-                community.community, window, newcomers, prospects.without_admitting(window, bought)
+                community.community, window, newcomers, hypothetical.without_admitting(window, bought)
             )
 
     def _buy_in(self, sellers: Sequence[Building], members: Sequence[int], sold: float, day: int) -> None:
@@ -168,7 +171,7 @@ class Regrouping:
         for member, buyer, own in zip(members, buyers, before, strict=True):
             self._admitted[member] = float(1 - own / buyer.holding.size().sum()) if own else 1.0
 
-    def _part_accounts(
+    def _split_accounts(
         self, leavers: Sequence[Building], stayers: Sequence[Building], last_day: int, day: int
     ) -> None:
         """Divide the stored energy as it stood after `last_day`, and enter on `day` what is paid for it."""
@@ -178,7 +181,7 @@ class Regrouping:
             return
         usable = self._horizon.terms(last_day).storage.depth_of_discharge
         room = usable * np.array([building.holding.size()[0] for building in buildings])
-        parted = accounts_on_parting(accounts, room, np.arange(len(buildings)) < len(leavers))
+        parted = accounts_after_split(accounts, room, np.arange(len(buildings)) < len(leavers))
         self._move_accounts(buildings, parted, last_day, day)
 
     def _move_accounts(

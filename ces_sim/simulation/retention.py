@@ -15,11 +15,11 @@ from ces_sim.timeseries.series import Floats
 
 @dataclass(frozen=True, eq=False)
 class RetentionPrice:
-    """Either would do. Each is None where the search could not finish."""
+    """An exit fee, or subsidies: either would keep everyone. Each is None if its search ran out."""
 
     exit_fee: float | None = None
     subsidies: Floats | None = None
-    """By member, on top of those that earlier reviews asked for on the window's days."""
+    """By member, on top of those that earlier reviews called for on the window's days."""
 
     @property
     def subsidy(self) -> float | None:
@@ -27,20 +27,22 @@ class RetentionPrice:
 
 
 def retention_price(
-    window: Window, urges: Floats, subsidised: Floats, budget: Callable[[], Budget]
+    window: Window, biases: Floats, subsidised: Floats, budget: Callable[[], Budget]
 ) -> RetentionPrice:
     """The least fee per leaver, and the least further subsidy, at which no subgroup sees a gain.
 
-    `urges` are how much more each member sees in leaving than there is, through its error and its tastes.
+    `biases` are by how much each member overrates leaving, through its error and its tastes.
     """
-    dsat, felt = window.dsat_of_charges(budget()), window.charged + urges
-    free = RetentionPrice(0.0, np.zeros(len(felt)))
-    if dsat.high + np.maximum(urges, 0).sum() < CENT:
+    dsat, perceived = window.dsat_of_charges(budget()), window.charged + biases
+    free = RetentionPrice(0.0, np.zeros(len(perceived)))
+    if dsat.high + np.maximum(biases, 0).sum() < CENT:
         return free
     if not dsat.exact:
         return RetentionPrice()
     separator = window.allocator.cuts
-    separator.budget = search_budget(budget(), len(felt))
-    if urges.any() and largest_excess(separator, felt, above=CENT / 2).high < CENT:
+    separator.budget = search_budget(budget(), len(perceived))
+    if biases.any() and largest_excess(separator, perceived, above=CENT / 2).high < CENT:
         return free
-    return RetentionPrice(least_exit_fee(separator, felt), least_subsidy(separator, felt - subsidised))
+    return RetentionPrice(
+        least_exit_fee(separator, perceived), least_subsidy(separator, perceived - subsidised)
+    )

@@ -25,11 +25,11 @@ _LOCAL_SEARCH_STREAM = 7
 
 @dataclass(frozen=True)
 class Review:
-    """Subgroups are bitmasks over the community's members, and 0 is none."""
+    """A review's outcome. Subgroups are bitmasks over the community's members, and 0 is none."""
 
     dsat: Excess
     best: int = 0
-    """The subgroup that left, or else the able one with the largest gain over its hurdle."""
+    """The subgroup that left, or else the feasible one with the largest gain over its hurdle."""
     gain: float = np.nan
     hurdle: float = np.nan
     """Its members' hurdles, less their tastes."""
@@ -41,7 +41,7 @@ class Review:
     taste: float = 0.0
     error: float = 0.0
     cause: str = ""
-    """Of a breakaway: "gain", or "taste" or "error" where the real gain alone would not have been enough."""
+    """Why they left: "gain", or "taste" or "error" where the real gain alone would not have been enough."""
     frictionless: bool = False
     """Whether nothing could keep a subgroup that gains from leaving."""
 
@@ -54,10 +54,10 @@ def hold_review(
     graph: Graph,
     budget: Callable[[], Budget],
 ) -> Review:
-    """Hold the members' stances against this review's window, and those of the reviews before it.
+    """Find the subgroup, if any, whose gain beats its hurdle in this window and enough earlier ones.
 
-    `earlier_errors` are those made at the reviews before, latest first. `consent` says whether every member
-    of a subgroup would go along, and is None where only their sum decides.
+    `windows` and `earlier_errors` are latest first. `consent` says whether every member of a subgroup would
+    go along, and is None where only their sum decides.
     """
     window, dynamics = windows[0], windows[0].terms.dynamics
     errors = np.zeros((len(windows), len(stances)))
@@ -65,20 +65,24 @@ def hold_review(
         errors[ago] = made
     hurdles = np.array([stance.hurdle - stance.taste for stance in stances]) - errors
     patience = np.array([stance.patience for stance in stances])
-    able, tried = FeasibleCoalitions(graph, window.names, dynamics.max_group), None
+    feasible, tried = FeasibleCoalitions(graph, window.names, dynamics.max_group), None
     if dynamics.search == "local":
         seed = (window.terms.simulation.seed, _LOCAL_SEARCH_STREAM, window.days[-1])
-        luck = [np.random.default_rng([*seed, zlib.crc32(name.encode())]) for name in window.names]
-        tries = list(range(able.size)) * dynamics.local_tries
-        tried = ListedCoalitions([able.grow(founder, luck[founder]) for founder in tries], able.size)
-    outcome = _search(windows, able, tried, hurdles, errors[0], patience, consent, budget)
-    frictionless = able.is_anyone and not (tried or consent or hurdles.any()) and patience.max() == 1
+        generators = [np.random.default_rng([*seed, zlib.crc32(name.encode())]) for name in window.names]
+        tries = list(range(feasible.size)) * dynamics.local_tries
+        tried = ListedCoalitions(
+            [feasible.grow(founder, generators[founder]) for founder in tries], feasible.size
+        )
+    outcome = _search(windows, feasible, tried, hurdles, errors[0], patience, consent, budget)
+    frictionless = (
+        feasible.is_unrestricted and not (tried or consent or hurdles.any()) and patience.max() == 1
+    )
     return replace(_explained(outcome, stances), frictionless=bool(frictionless))
 
 
 def _search(
     windows: Sequence[Window],
-    able: FeasibleCoalitions,
+    feasible: FeasibleCoalitions,
     tried: ListedCoalitions | None,
     hurdles_by_review: Floats,
     errors: Floats,
@@ -86,23 +90,23 @@ def _search(
     consent: Callable[[int], bool] | None,
     budget: Callable[[], Budget],
 ) -> Review:
-    """The able subgroup that gains most over its hurdle. With `tried`, only those are considered.
+    """Find the feasible subgroup that gains most over its hurdle. With `tried`, only those are considered.
 
-    An error counts as a hurdle of the other sign. Both add up over a subgroup, so the search stays exact.
+    An error counts as a hurdle of the other sign. Both are additive over members, so the search stays exact.
     """
     window, hurdles = windows[0], hurdles_by_review[0]
     game, charged = window.allocator.game, window.charged
     dsat = window.dsat_of_charges(budget())
-    among = tried or able
+    among = tried or feasible
     nobody_gains = dsat.high < CENT and hurdles.min() >= 0
-    if tried is None and able.is_anyone:
+    if tried is None and feasible.is_unrestricted:
         separator = window.allocator.cuts
     else:
         only = among.listing if tried or game.size > TABLE_PLAYERS else None
-        separator = CutSeparator(game, only, able.most_members)
+        separator = CutSeparator(game, only, feasible.most_members)
     separator.budget = search_budget(budget(), game.size)
 
-    if among is able and able.is_anyone and not hurdles.any():
+    if among is feasible and feasible.is_unrestricted and not hurdles.any():
         best = dsat
     elif nobody_gains and game.size > MOST_FOR_DUAL_PRICE_SEARCH:
         best = bounded_excess(separator, charged - hurdles, among)
@@ -133,9 +137,9 @@ def _search(
             return "error"
         if (hurdles + errors).any() and anyone_gains_over(np.zeros(game.size)):
             return "hurdle"
-        if dsat.witness.bit_count() > able.most_members:
+        if dsat.witness.bit_count() > feasible.most_members:
             return "size"
-        return "search" if able.admits(as_rows([dsat.witness], game.size))[0] else "network"
+        return "search" if feasible.admits(as_rows([dsat.witness], game.size))[0] else "network"
 
     group = leavers.witness if leaves else best.witness
     if not group:
@@ -163,7 +167,7 @@ def _cause(margin: float, taste: float, error: float) -> str:
 
 
 class _Willing:
-    """The able subgroups that, as far as is known, cleared their hurdle at enough reviews, and consent."""
+    """The feasible subgroups that consent and, as far as is known, cleared their hurdle often enough."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Which subgroups of a community are able to act."""
+"""Which subgroups of a community can act together."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -13,7 +13,7 @@ _LONGEST_LISTING = 30_000
 
 
 class FeasibleCoalitions:
-    """Connected among the community's own members, and no larger than `most_members`."""
+    """The subgroups that are connected within the community, and have at most `most_members`."""
 
     def __init__(self, graph: Graph, names: Sequence[str], max_group: int | None) -> None:
         self.size = len(names)
@@ -29,7 +29,7 @@ class FeasibleCoalitions:
         )
 
     @property
-    def is_anyone(self) -> bool:
+    def is_unrestricted(self) -> bool:
         return self._complete and self.most_members == self.size - 1
 
     def admits(self, rows: Rows) -> Rows:
@@ -46,7 +46,7 @@ class FeasibleCoalitions:
 
     @cached_property
     def listing(self) -> Rows | None:
-        """Every able subgroup, where a sparse network or a small `most_members` leaves few."""
+        """Every feasible subgroup, or None if there are too many to list."""
         layer = {1 << member: neighbours for member, neighbours in enumerate(self._neighbours)}
         found = list(layer)
         for _ in range(self.most_members - 1):

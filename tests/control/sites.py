@@ -90,7 +90,7 @@ def lived(scenario, owned=OWNED, private=False):
     horizon = prepare(scenario)
     days, count = range(len(horizon)), len(horizon.names)
     operator = Operator(horizon, range(count), Batteries(owned, private), days, Position.fresh(count))
-    return [operator.live(number) for number in days]
+    return [operator.simulate(number) for number in days]
 
 
 def series(days, name):

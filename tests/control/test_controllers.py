@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from ces_sim.control.batteries import Batteries
-from ces_sim.control.forecast import Forecast, Past, days_ahead
-from ces_sim.control.physics import follow
+from ces_sim.control.forecast import Forecast, PastReadings, days_ahead
+from ces_sim.control.physics import apply_setpoints
 from ces_sim.optimisation.formulation.block import Position
 from ces_sim.reports import phrases
 from ces_sim.simulation.preparation import prepare
@@ -120,7 +120,9 @@ def test_the_learned_forecast_tells_weekends_from_working_days_with_readings_fro
     by_day = np.tile([9.0] * 5 + [1.0] * 2, 4)
     terms = {"simulation.start": "2024-01-26", "simulation.days": 2, "storage.day_boundary": "carry"}
     horizon = prepare(hourly(LEARNED | terms, A=np.repeat(by_day, 24)))
-    friday, saturday = Forecast(horizon, 0, [0], Past(horizon, [0]), days_ahead(horizon, 0), 1).at_midnight()
+    friday, saturday = Forecast(
+        horizon, 0, [0], PastReadings(horizon, [0]), days_ahead(horizon, 0), 1
+    ).at_midnight()
     assert (friday.load.mean(), saturday.load.mean()) == pytest.approx((9, 1), abs=0.1)
 
 
@@ -202,5 +204,5 @@ def test_shared_energy_that_must_go_by_midnight_serves_the_neighbours_first():
     terms = FULL_POWER | {"operation.controller": "self-consumption", "storage.energy_sharing": True}
     day = prepare(hourly(terms, A=np.zeros(24), B=np.full(24, 3))).day(0)
     only_a_charges = np.outer([1, 0], np.arange(24) < 4) * 2.0
-    flows = follow(only_a_charges, Batteries(np.tile([10.0, 1.0], (2, 1))), day, Position.fresh(2))
+    flows = apply_setpoints(only_a_charges, Batteries(np.tile([10.0, 1.0], (2, 1))), day, Position.fresh(2))
     assert flows.discharge.sum(axis=1) == pytest.approx([0, 8 * 0.81])

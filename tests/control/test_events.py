@@ -61,5 +61,5 @@ def test_an_overdraft_outlasts_a_smaller_battery(depth):
         {"storage.energy_sharing": True, BOUNDARY: "carry", "storage.depth_of_discharge": depth}, A=[1] * 24
     )
     batteries = Batteries(np.array([[10.0, 5.0], [10.0, 5.0]]))
-    assert batteries.fitted(np.array([12.0, -7.0]), terms) == pytest.approx([7 + min(5, 20 * depth), -7])
-    assert batteries.fitted(np.array([7.0, -7.0 - 1e-13]), terms) == pytest.approx([7, -7])
+    assert batteries.clipped(np.array([12.0, -7.0]), terms) == pytest.approx([7 + min(5, 20 * depth), -7])
+    assert batteries.clipped(np.array([7.0, -7.0 - 1e-13]), terms) == pytest.approx([7, -7])

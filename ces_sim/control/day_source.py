@@ -1,4 +1,4 @@
-"""The days that batteries are run through: those of a run, or of a rehearsal."""
+"""Where controllers get their days: from a run's horizon, or from the planning days."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from ces_sim.scenario.schema import Scenario
 from ces_sim.timeseries.day import Day
 
 
-class Timeline(Protocol):
+class DaySource(Protocol):
     """Days numbered from 0, each with all the buildings. A `Horizon` is one."""
 
     dates: list[dt.date]
@@ -18,29 +18,29 @@ class Timeline(Protocol):
     def day(self, number: int) -> Day: ...
 
     def metered(self, number: int) -> Day | None:
-        """As `day`, but a number below 0 counts back into the readings before the first."""
+        """As `day`, but a negative number gives the readings before the first day, or None."""
 
     def terms(self, number: int) -> Scenario: ...
 
 
-class Unshared:
-    """A `Timeline` as buildings have it that share nothing, each with any battery behind its own meter."""
+class UnsharedDays:
+    """A `DaySource` in which the buildings share nothing, and each battery is behind its owner's meter."""
 
-    def __init__(self, timeline: Timeline) -> None:
-        self._timeline, self.dates, self.plugins = timeline, timeline.dates, timeline.plugins
+    def __init__(self, source: DaySource) -> None:
+        self._source, self.dates, self.plugins = source, source.dates, source.plugins
 
     def day(self, number: int) -> Day:
-        return self._timeline.day(number).alone()
+        return self._source.day(number).alone()
 
     def metered(self, number: int) -> Day | None:
-        return self._timeline.metered(number)
+        return self._source.metered(number)
 
     def terms(self, number: int) -> Scenario:
-        return self._timeline.terms(number)
+        return self._source.terms(number)
 
 
-class Rehearsal:
-    """A `Timeline` of some of the planning days. The earlier ones are its past."""
+class PlanningDays:
+    """A `DaySource` of the `chosen` planning days. The days before them serve as the forecast's history."""
 
     def __init__(self, days: Sequence[Day], chosen: range, plugins: Plugins) -> None:
         self._days, self._first, self.plugins = days, chosen.start, plugins

@@ -1,4 +1,4 @@
-"""A second opinion on a review, for the DSAT check.
+"""An independent check of a review's outcome, for the summary's DSAT check.
 
 It takes the subgroups one at a time and applies the rules for leaving as they are written. It uses none of
 the review's search, and of the review's result only who left.
@@ -21,7 +21,7 @@ from ces_sim.timeseries.series import Floats
 
 
 @dataclass(frozen=True)
-class Inspection:
+class ReviewCheck:
     """`windows` are this review's and the earlier ones', and `errors` those made at them, latest first."""
 
     windows: Sequence[Window]
@@ -41,8 +41,8 @@ class Inspection:
         if leavers and (obstacle := self._obstacle(leavers, CENT - slack, CENT - slack)):
             return obstacle
         to_beat = slack + (self._margin(leavers, 0) if leavers else CENT)
-        suspects = self._suspects(to_beat) if proved else []
-        return "overlooked" if any(not self._obstacle(g, to_beat, CENT + slack) for g in suspects) else ""
+        candidates = self._candidates(to_beat) if proved else []
+        return "overlooked" if any(not self._obstacle(g, to_beat, CENT + slack) for g in candidates) else ""
 
     def _obstacle(self, group: int, least_now: float, least_before: float) -> str:
         """Why the subgroup may not leave, given the margins that it needs. The cheapest tests come first."""
@@ -60,27 +60,27 @@ class Inspection:
                     return "patience" if ago else "hurdle"
         return "consent" if self.consent and not self.consent(group) else ""
 
-    def _suspects(self, level: float) -> list[int]:
-        """Those whose margin may reach `level`: of all subgroups, or in a large group of those solved."""
+    def _candidates(self, level: float) -> list[int]:
+        """The subgroups whose margin may reach `level`. In a large group, only among those solved."""
         window = self.windows[0]
-        game, felt = window.allocator.game, self._felt(0)
-        if window.dsat and window.dsat.high + np.maximum(felt - window.charged, 0).sum() < level:
+        game, perceived = window.allocator.game, self._perceived(0)
+        if window.dsat and window.dsat.high + np.maximum(perceived - window.charged, 0).sum() < level:
             return []
         game.single_costs()
-        suspects = [c for c, cost in game.solved.items() if total(felt, c) - cost >= level]
+        candidates = [c for c, cost in game.solved.items() if total(perceived, c) - cost >= level]
         if game.size <= TABLE_PLAYERS:
             rows = all_rows(game.size)
-            suspects += as_masks(rows[rows @ felt - game.bounds.floors(rows) >= level])
-        return [group for group in dict.fromkeys(suspects) if 0 < group < everyone(game.size)]
+            candidates += as_masks(rows[rows @ perceived - game.bounds.floors(rows) >= level])
+        return [group for group in dict.fromkeys(candidates) if 0 < group < everyone(game.size)]
 
     def _margin(self, group: int, ago: int, *, solve: bool = True) -> float:
-        """The gain that it saw over its hurdle, so many reviews ago. Without `solve`, a bound from above."""
+        """Its perceived gain less its hurdle, `ago` reviews ago. Without `solve`, an upper bound."""
         game = self.windows[ago].allocator.game
         if solve or group in game.solved or group.bit_count() == 1:
-            return total(self._felt(ago), group) - game.cost(group)
-        return total(self._felt(ago), group) - float(game.bounds.floors(as_rows([group], game.size))[0])
+            return total(self._perceived(ago), group) - game.cost(group)
+        return total(self._perceived(ago), group) - float(game.bounds.floors(as_rows([group], game.size))[0])
 
-    def _felt(self, ago: int) -> Floats:
+    def _perceived(self, ago: int) -> Floats:
         """Each member's charges, with its error and its taste, less its hurdle."""
         # A subclass sets its own hurdle. A plain building's is what it would really pay on leaving.
         hurdles = [

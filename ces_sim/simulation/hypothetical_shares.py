@@ -11,21 +11,21 @@ from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import players_in
 from ces_sim.game.rules import parts_of
 from ces_sim.horizon.horizon import Horizon
-from ces_sim.settlement.window import Window
+from ces_sim.settlement.window import SettledPeriod, Window
 from ces_sim.timeseries.series import Floats
 
 _RULES_BLIND_TO_OWNERSHIP = ("nucleolus", "shapley", "proportional", "equal")
 
 
 @dataclass(frozen=True)
-class Prospects:
+class HypotheticalShares:
     """Applies the rule to other groups on days that have been settled. Shares leave out the operating gap."""
 
     horizon: Horizon
     rule: Rule
     budget: Callable[[], Budget]
     planned_ownership: Callable[[Sequence[int], int], Floats]
-    """Of the battery that some buildings would buy on a day."""
+    """Gives each member's fraction of the battery that some buildings would buy on a day."""
 
     def of_leavers(self, window: Window, group: int) -> Floats:
         """Each leaver's share over the window, in a community of their own under the outside option."""
@@ -33,26 +33,24 @@ class Prospects:
         if len(rows) == 1:
             return np.array([game.cost(group)])
         if window.terms.settlement.outside_option == "take-share":
-            periods = [p.among(rows, p.sizes[rows], p.capital[rows]) for p in window.periods]
-            return self._shares(Window(self.horizon, periods))
+            return self._shares([p.among(rows, p.sizes[rows], p.capital[rows]) for p in window.periods])
         size, capital, parts = np.zeros(2), 0.0, parts_of(np.ones(len(rows)))
         if isinstance(game, RebuildGame):
             game.cost(group)
             size, capital = game.sizes[group], game.price.of(game.sizes[group])
             if size.any() and self.rule not in _RULES_BLIND_TO_OWNERSHIP:
-                parts = self.planned_ownership(
-                    [window.periods[0].members[row] for row in rows], window.days[-1]
-                )
+                leavers = [window.periods[0].members[row] for row in rows]
+                parts = self.planned_ownership(leavers, window.days[-1])
         periods = [
             p.among(rows, np.outer(parts, size), parts * capital * len(p.days) / len(window.days))
             for p in window.periods
         ]
-        return self._shares(Window(self.horizon, periods))
+        return self._shares(periods)
 
     def without_admitting(self, window: Window, bought: Mapping[int, float]) -> Floats:
         """Each member's share of the window's one period, had the newcomers stayed out.
 
-        `bought` gives each newcomer the fraction of its holding that it bought, and the others keep that.
+        `bought` is the fraction of each newcomer's holding that it bought from the others, who here keep it.
         """
         (period,) = window.periods
         given_back = np.array([bought.get(member, 0.0) for member in period.members])
@@ -64,11 +62,8 @@ class Prospects:
             capital[hosts] += parts * (given_back @ period.capital)
         shares = np.empty(len(period.members))
         for rows in filter(None, [hosts, *([period.members.index(member)] for member in bought)]):
-            shares[rows] = self._shares(
-                Window(self.horizon, [period.among(rows, sizes[rows], capital[rows])])
-            )
+            shares[rows] = self._shares([period.among(rows, sizes[rows], capital[rows])])
         return shares
 
-    def _shares(self, window: Window) -> Floats:
-        seed = (window.terms.simulation.seed, 3, window.days.start)
-        return window.allocator.split(self.rule, window.problem, self.budget(), seed).shares
+    def _shares(self, periods: Sequence[SettledPeriod]) -> Floats:
+        return Window(self.horizon, periods).split(self.rule, self.budget()).shares
