@@ -28,7 +28,7 @@ class StandaloneCase:
     since.
     """
 
-    def __init__(self, horizon: Horizon, sizes: Floats | None, best_sizes: OwnSizes) -> None:
+    def __init__(self, horizon: Horizon, sizes: list[list[float]] | None, best_sizes: OwnSizes) -> None:
         """Without `sizes`, nobody ever has a battery."""
         self._horizon, self._invests, self._best_sizes = horizon, sizes is not None, best_sizes
         self.holdings = [Holding() for _ in horizon.names]
@@ -36,7 +36,7 @@ class StandaloneCase:
         self.books: Books
         if sizes is not None:
             for holding, size in zip(self.holdings, sizes, strict=True):
-                buy([holding], np.ones(1), size, 0, horizon)
+                buy([holding], np.ones(1), np.array(size), 0, horizon)
 
     def open_day(self, day: int, game_days: range) -> None:
         """Open new books at the start of `game_days`, and whenever a battery is bought or scrapped."""
@@ -105,7 +105,7 @@ class ReferenceDay:
 class ReferenceCases:
     """The three cases, simulated in step with the run."""
 
-    def __init__(self, horizon: Horizon, own_sizes: Floats | None, best_sizes: OwnSizes) -> None:
+    def __init__(self, horizon: Horizon, own_sizes: list[list[float]] | None, best_sizes: OwnSizes) -> None:
         self._horizon = horizon
         self.no_storage = StandaloneCase(horizon, None, best_sizes)
         self.sharing_only = SharingOnly(horizon)

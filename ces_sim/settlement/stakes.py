@@ -182,9 +182,7 @@ def sizes_of(holdings: Sequence[Holding]) -> Floats:
     return np.array([holding.size() for holding in holdings])
 
 
-def hand_over(
-    sellers: Sequence[Holding], buyers: Sequence[Holding], fractions: Floats, sold: float = 1.0
-) -> None:
+def hand_over(sellers: Sequence[Holding], buyers: Sequence[Holding], fractions: Floats, sold: float) -> None:
     """The buyers take over the part `sold` of the sellers' battery and its payments, each its fraction."""
     for seller in sellers:
         for stake in seller.stakes:

@@ -125,16 +125,10 @@ def _replay_open_days(
     model: ModelState, saved_books: Mapping[Coordinator, Any], today: int, game_days: range
 ) -> None:
     """Reopen the books as they began, and simulate their days up to `today`."""
-    reopened = {
-        c: Books(
-            model.horizon,
-            c.members,
-            c.holdings,
-            range(saved["start"], game_days.stop),
-            _restored_position(saved["opening"]),
-        )
-        for c, saved in saved_books.items()
-    }
+    for coordinator, saved in saved_books.items():
+        days, opening = range(saved["start"], game_days.stop), _restored_position(saved["opening"])
+        coordinator.books = Books(model.horizon, coordinator.members, coordinator.holdings, days, opening)
+    reopened = {c: c.books for c in saved_books if c.books}
     for day in range(game_days.start, today):
         model.references.open_day(day, game_days)
         reference = model.communities.for_comparison(model.references.simulate(day))
@@ -145,7 +139,6 @@ def _replay_open_days(
     for coordinator, books in reopened.items():
         saved = saved_books[coordinator]
         arrays = {name: np.array(saved[name], dtype=float) for name in _CHARGES_ARRAYS}
-        coordinator.books = books
         coordinator.charged = Charges(
             books.days, books.totals, gap=saved["gap"], payments_cents=saved["payments_cents"], **arrays
         )

@@ -21,12 +21,10 @@ class Investments:
     def __init__(self, horizon: Horizon, plans: LaterPlans, record: Record) -> None:
         self._horizon, self._plans, self._record = horizon, plans, record
 
-    def install(self, owners: Coordinator, size: Floats, ownership: Floats, day: int) -> None:
+    def install(self, owners: Coordinator, day: int, plan: tuple[Floats, Floats] | None = None) -> None:
+        """Buy a battery for a community that has none. `plan` is its size and ownership, or else the best."""
+        size, ownership = plan or self._plans.shared(owners.members, day)
         self._enter(buy(owners.holdings, ownership, size, day, self._horizon), owners, day)
-
-    def install_best(self, owners: Coordinator, day: int) -> None:
-        """Plan a battery for a community that has none, and buy it."""
-        self.install(owners, *self._plans.shared(owners.members, day), day)
 
     def advance(self, community: Coordinator, day: int, resize: Resize) -> None:
         """Take the battery through this morning's `LifeCycle`. The community's books must be closed."""
@@ -40,13 +38,20 @@ class Investments:
         assert community.books is not None
         return self._life_cycle(community, community.books.holdings, day).changes
 
-    def sell_out(self, sellers: Sequence[Building], buyers: Coordinator, day: int) -> None:
-        """The buyers take over the sellers' stakes, in proportion to their own, for the debt on them."""
-        self._transfer(sellers, buyers.buildings, ownership_on(buyers.holdings, day), 1.0, day)
+    def transfer(
+        self, sellers: Sequence[Building], buyers: Sequence[Building], day: int, sold: float | None = None
+    ) -> None:
+        """The buyers take over the sellers' stakes, for the debt on them, in proportion to their own.
 
-    def buy_in(self, sellers: Sequence[Building], buyers: Sequence[Building], sold: float, day: int) -> None:
-        """The buyers take equal parts of the fraction `sold` of each seller's stake, for the debt on it."""
-        self._transfer(sellers, buyers, np.full(len(buyers), 1 / len(buyers)), sold, day)
+        With `sold`, they are newcomers who take only that fraction of each stake, in equal parts.
+        """
+        holdings = [buyer.holding for buyer in buyers]
+        fractions = ownership_on(holdings, day) if sold is None else np.full(len(buyers), 1 / len(buyers))
+        sold = 1.0 if sold is None else sold
+        debts = sold * np.array([seller.holding.balance(day) for seller in sellers])
+        hand_over([seller.holding for seller in sellers], holdings, fractions, sold)
+        names = [building.name for building in (*sellers, *buyers)]
+        self._record.investments("transfer", day, names, np.append(-debts, debts.sum() * fractions))
 
     def _life_cycle(self, community: Coordinator, holdings: Sequence[Holding], day: int) -> LifeCycle:
         return LifeCycle(
@@ -61,16 +66,3 @@ class Investments:
     def _enter(self, purchase: Purchase | None, owners: Coordinator, day: int) -> None:
         if purchase:
             self._record.investments("purchase", day, owners.names, purchase.paid, purchase.granted)
-
-    def _transfer(
-        self,
-        sellers: Sequence[Building],
-        buyers: Sequence[Building],
-        fractions: Floats,
-        sold: float,
-        day: int,
-    ) -> None:
-        debts = sold * np.array([seller.holding.balance(day) for seller in sellers])
-        hand_over([s.holding for s in sellers], [b.holding for b in buyers], fractions, sold)
-        names = [building.name for building in (*sellers, *buyers)]
-        self._record.investments("transfer", day, names, np.append(-debts, debts.sum() * fractions))

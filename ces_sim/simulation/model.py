@@ -86,13 +86,11 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         rng: Any = None,
         **overrides: Any,
     ) -> None:
-        seed = overrides.pop("seed", None)
-        own = UserCode(rule, building_class)
-        setup = (
-            scenario
-            if isinstance(scenario, Setup)
-            else _planned(seeded_scenario(scenario, overrides, rng, seed), own, plugins)
-        )
+        own, seed = UserCode(rule, building_class), overrides.pop("seed", None)
+        if isinstance(scenario, Setup):
+            setup = scenario
+        else:
+            setup = _planned(seeded_scenario(scenario, overrides, rng, seed), own, plugins)
         horizon = setup.horizon
         super().__init__(rng=horizon.scenario.simulation.seed)
         self.setup, self._horizon, self._own = setup, horizon, own
@@ -103,9 +101,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         self.record = Record(horizon, detailed=setup.detailed)
         plans = LaterPlans(horizon)
         own_sizes = setup.plan.own_batteries if setup.breakaways else None
-        self._references = ReferenceCases(
-            horizon, None if own_sizes is None else np.array(own_sizes), plans.own
-        )
+        self._references = ReferenceCases(horizon, own_sizes, plans.own)
         self._references.own_batteries_missing = setup.plan.missing.get(OWN_BATTERIES)
         with horizon.plugins.blamed("making a building"):
             self.buildings = [own.kind_of_building(horizon)(self, name) for name in horizon.names]
@@ -313,7 +309,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
             # Nobody buys what an event would scrap that same morning.
             if isinstance(given, Size) and community is self._communities.largest():
                 size = [given.energy_kwh, given.power_kw]
-            self._investments.install(community, np.array(size), np.array(planned["ownership"]), 0)
+            self._investments.install(community, 0, (np.array(size), np.array(planned["ownership"])))
         for member in sorted(outside, key=names.__getitem__):
             self._communities.found([member], outside=True)
 

@@ -87,9 +87,8 @@ def build_network(network: Network, names: Sequence[str], seed: int, absent: Seq
         return _from_links("network.edges", present(network.edges), names)
     if kind == "file" and network.file is not None:
         known = [*names, *absent]
-        return _from_links(
-            str(network.file), present(_as_named(_read_links(network.file, known), known)), names
-        )
+        links = _as_named(_read_links(network.file, known), known)
+        return _from_links(str(network.file), present(links), names)
     try:
         graph = _generated(kind, network, len(names), seed if network.seed is None else network.seed)
     except nx.NetworkXError as error:

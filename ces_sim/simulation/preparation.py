@@ -10,6 +10,7 @@ from ces_sim.meters.roster import meters_of, undrawn_of
 from ces_sim.optimisation.formulation.capital import require_prices
 from ces_sim.optimisation.solvers.baseline import limit_problems
 from ces_sim.scenario.base import require_known
+from ces_sim.scenario.coalitions import Network
 from ces_sim.scenario.plugins import NO_PLUGINS, Plugins
 from ces_sim.scenario.schema import Scenario
 from ces_sim.simulation.network import build_network, network_of
@@ -49,9 +50,9 @@ def examine(
             for key, value in getattr(terms, section):
                 if isinstance(value, dict):
                     attempt(partial(require_known, f"{section}.{key}", value, (*meters.names, *undrawn)))
-        if terms.network != type(terms.network)() and horizon:
+        if terms.network != Network() and horizon:
             attempt(partial(network_of, horizon, terms))
-        elif terms.network != type(terms.network)():
+        elif terms.network != Network():
             attempt(partial(build_network, terms.network, meters.names, terms.simulation.seed, undrawn))
     if horizon:
         attempt(partial(first_partition, horizon))

@@ -41,17 +41,16 @@ class Regrouping:
         """The subgroup that the review found founds a community, under the outside option."""
         new = self._communities.split_off(old, [old.members[row] for row in players_in(outcome.best)])
         fees = [to_cents(building.exit_fee) for building in new.buildings]
-        received = transfer_cents(
-            old.buildings, np.full(len(old.members), -sum(fees) / 100 / len(old.members))
-        )
+        each = -sum(fees) / 100 / len(old.members)
+        received = transfer_cents(old.buildings, np.full(len(old.members), each))
         self._record.payments(day, "exit_fee", new.names + old.names, fees + received)
         self._pay_for_switching(new, day)
         option = self._horizon.terms(day).settlement.outside_option
         if option != "take-share":
-            self._investments.sell_out(new.buildings, old, day + 1)
+            self._investments.transfer(new.buildings, old.buildings, day + 1)
         self._split_accounts(new.buildings, old.buildings, day, day)
         if option == "rebuild" and day + 1 < len(self._horizon):
-            self._investments.install_best(new, day + 1)
+            self._investments.install(new, day + 1)
         self._record.event(
             day, "breakaway", new, gain=outcome.gain, hurdle=outcome.hurdle, other=old, cause=outcome.cause
         )
@@ -111,7 +110,7 @@ class Regrouping:
                 else:
                     old.outside = True
             if stayers:
-                self._investments.sell_out(leavers, old, day)
+                self._investments.transfer(leavers, old.buildings, day)
             self._split_accounts(leavers, stayers, day - 1, day)
             for leaver in sorted(leavers, key=lambda building: building.name):
                 self._record.event(day, kind, self._communities.of(self._number(leaver)), other=old)
@@ -160,14 +159,13 @@ class Regrouping:
         """At a newcomer's first settlement, record what each member would have been charged without it."""
         if bought := {m: self._admitted.pop(m) for m in community.members if m in self._admitted}:
             newcomers = [self._horizon.names[member] for member in bought]
-            self._record.admission(
-                community.community, window, newcomers, hypothetical.without_admitting(window, bought)
-            )
+            without = hypothetical.without_admitting(window, bought)
+            self._record.admission(community.community, window, newcomers, without)
 
     def _buy_in(self, sellers: Sequence[Building], members: Sequence[int], sold: float, day: int) -> None:
         buyers = [self._communities.buildings[member] for member in members]
         before = [buyer.holding.size().sum() for buyer in buyers]
-        self._investments.buy_in(sellers, buyers, sold, day)
+        self._investments.transfer(sellers, buyers, day, sold)
         for member, buyer, own in zip(members, buyers, before, strict=True):
             self._admitted[member] = float(1 - own / buyer.holding.size().sum()) if own else 1.0
 

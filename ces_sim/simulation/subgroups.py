@@ -24,9 +24,8 @@ class FeasibleCoalitions:
             mask_of(position[n] for n in nx.neighbors(graph, name) if n in position) for name in names
         ]
         self._complete = all(mask.bit_count() == self.size - 1 for mask in self._neighbours)
-        self._reach = (as_rows(self._neighbours, self.size) | np.eye(self.size, dtype=np.bool_)).astype(
-            np.float32
-        )
+        adjacent = as_rows(self._neighbours, self.size) | np.eye(self.size, dtype=np.bool_)
+        self._reach = adjacent.astype(np.float32)
 
     @property
     def is_unrestricted(self) -> bool:
