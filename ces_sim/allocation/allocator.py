@@ -37,14 +37,20 @@ _MOST_SHAPLEY_WORK = 1_000_000
 
 @dataclass(frozen=True)
 class SharingProblem:
-    """What a rule is given. Arrays follow `names`, and money is for the whole period."""
+    """What a custom rule is given. It returns each building's share of `total_cost`.
+
+    Arrays are NumPy arrays in the order of `names`. Money is in the scenario's currency, for the whole
+    period.
+    """
 
     names: tuple[str, ...]
+    """The buildings that share the cost."""
     total_cost: float
     """What the shares must add up to."""
     bills: Floats
     """Each building's running costs with the battery: its utility bill, and the wear it caused."""
     no_storage_cost: Floats
+    """What each building would have paid by itself, with no battery."""
     ownership: Floats
     """Each building's fraction of the battery."""
     _game: StorageGame = field(repr=False)
@@ -53,22 +59,22 @@ class SharingProblem:
 
     @property
     def taken_kwh(self) -> Floats:
-        """What each building took from the other meters."""
+        """The kWh that each building took from the other meters."""
         return self._usage.taken_kwh.copy()
 
     @property
     def given_kwh(self) -> Floats:
-        """What each building gave to the other meters."""
+        """The kWh that each building gave to the other meters."""
         return self._usage.given_kwh.copy()
 
     @property
     def drawn_kwh(self) -> Floats:
-        """What each building drew from its account in the battery."""
+        """The kWh that each building drew from its account in the battery."""
         return self._usage.drawn_kwh.copy()
 
     @property
     def days(self) -> float:
-        """The length of the period. In planning it is one mean day."""
+        """The length of the period in days. In planning it is one mean day."""
         return self._usage.days
 
     @property
@@ -77,13 +83,16 @@ class SharingProblem:
         return self.total_cost - float(self.bills.sum())
 
     def cost(self, members: Iterable[str]) -> float:
-        """What these buildings would pay by themselves. Each new coalition costs a solve."""
+        """What the buildings named in `members` would pay as a group by themselves.
+
+        Each new coalition takes a solve. An unknown name raises `InputError`.
+        """
         names = list(members)
         require_known("cost()", names, self.names)
         return self._game.cost(mask_of(map(self.names.index, names))) if names else 0.0
 
     def by_contract(self) -> Floats:
-        """The shares under the scenario's [contract]."""
+        """Each building's share under the prices of the scenario's `[contract]`."""
         charged = self.bills - self._usage.wear + contract_charges(self._contract, self.names, self._usage)
         return with_remainder(charged, self.total_cost, self.ownership)
 
@@ -97,24 +106,25 @@ Rule = str | Callable[[SharingProblem], ArrayLike | Mapping[str, float]]
 
 @dataclass(frozen=True)
 class Split:
-    """Shares, under the name of what they really are."""
+    """The shares that a rule gives."""
 
     rule: str
+    """The rule that really gave them, which may be a fallback from the one asked for."""
     shares: Floats
     exact: bool = True
     notes: tuple[Note, ...] = ()
     standard_errors: Floats | None = None
     dsat: Excess | None = None
-    """Where finding the shares has shown it."""
-    note: str = ""
-    """The notes as one text. Until its last caller passes `notes`, `replace` may still add to it."""
+    """Set where the search for the shares has already found it."""
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "note", max(self.note, " ".join(self.notes), key=len))
+    @property
+    def note(self) -> str:
+        """The notes as one text."""
+        return " ".join(self.notes)
 
 
 def refuse_hopeless(buildings: int, settlement: Settlement, rule: Rule) -> None:
-    """Stop at once a request that would not finish."""
+    """Raise `InputError` if the rule or the method cannot finish for so many buildings."""
     method, limited = settlement.method, settlement.time_limit is not None
     ways_out = "--rule dual-price, whose DSAT is proved to be at most 0, or --time-limit SECONDS for bounds"
     if method != "cuts" and buildings > MOST_FOR_METHOD[method]:
@@ -187,6 +197,7 @@ class Allocator:
         return Split(name_of(rule), _by_formula(rule, problem(), game.tolerance))
 
     def dsat(self, shares: Floats, budget: Budget, *, by_dual_prices: bool = False) -> Excess:
+        """The largest excess of `shares`, or bounds on it if the budget runs out."""
         size = self.game.size
         if size == 1:
             return NO_EXCESS
@@ -221,13 +232,13 @@ class Allocator:
 
     def _nucleolus(self, budget: Budget) -> Split:
         separator = self.separator(budget)
-        rational = has_imputation(separator.game)
+        imputations = has_imputation(separator.game)
         last: Round | None = None
         try:
-            for last in rounds(separator, rational=rational):  # noqa: B007
+            for last in rounds(separator, imputations=imputations):  # noqa: B007
                 pass
-            rule, exact = "nucleolus" if rational else "prenucleolus", True
-            notes = () if rational else (Note("allocation.prenucleolus"),)
+            rule, exact = "nucleolus" if imputations else "prenucleolus", True
+            notes = () if imputations else (Note("allocation.prenucleolus"),)
         except OutOfBudgetError:
             if last is None:
                 raise

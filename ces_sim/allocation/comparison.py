@@ -52,6 +52,8 @@ def split_fields(split: Split, names: Sequence[str]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Comparison:
+    """Each rule's split of the planning cost. A small group also has every coalition's cost, by bitmask."""
+
     names: tuple[str, ...]
     splits: dict[str, Split]
     coalition_costs: list[float] | None

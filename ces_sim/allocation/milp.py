@@ -9,10 +9,10 @@ from ces_sim.allocation.cost_games import RebuildGame, StorageGame, TakeShareGam
 from ces_sim.game.budget import OutOfBudgetError
 from ces_sim.game.coalitions import Rows, as_masks, as_rows, everyone, total
 from ces_sim.game.highs import Status, add_dense_rows, not_optimal
-from ces_sim.game.separator import Among, Separator
-from ces_sim.game.span import Span
+from ces_sim.game.separator import CoalitionFilter, Separator
+from ces_sim.game.span import FixedSpan
 from ces_sim.optimisation.formulation.equations import Component, add_operation
-from ces_sim.optimisation.formulation.pyomo_model import LoadedModel, given_numbers, variable_bills
+from ces_sim.optimisation.formulation.pyomo_model import LoadedModel, indexed_data, variable_bills
 from ces_sim.optimisation.formulation.template import PYOMO_LOCK
 from ces_sim.timeseries.series import Floats
 
@@ -22,7 +22,7 @@ _HEADROOM = 10
 
 
 class MilpSeparator(Separator):
-    """The MILP only names a coalition. Its cost comes from the LP, clear of any integer tolerance."""
+    """The MILP only finds a coalition. Its cost comes from the LP, free of any integrality tolerance."""
 
     game: StorageGame
 
@@ -38,29 +38,33 @@ class MilpSeparator(Separator):
         self._members = np.array(self._model.columns(model.member), dtype=np.int32)
         self._base = (self._model.highs.getNumRow(), self._model.highs.getNumCol())
 
-    def open_above(self, shares: Floats, level: float, among: Among, *, prove: bool) -> dict[int, float]:
+    def separate(
+        self, shares: Floats, threshold: float, among: CoalitionFilter, *, prove: bool
+    ) -> dict[int, float]:
         game = self.game
         if not prove:
             return {}
         # The groups of all but one bind in nearly every game, and an LP is far cheaper than the MILP.
         candidates = [everyone(game.size) ^ 1 << building for building in range(game.size)]
-        refused: list[int] = []
+        rejected: list[int] = []
         while True:
             new = [c for c in dict.fromkeys(candidates) if c and c not in game.solved]
             admitted = among.admits(as_rows(new, game.size))
-            refused += [c for c, fits in zip(new, admitted, strict=True) if not fits]
-            costs = {c: self._solve(c) for c, fits in zip(new, admitted, strict=True) if fits}
-            if found := {c: cost for c, cost in costs.items() if total(shares, c) - cost > level}:
+            rejected += [c for c, is_admitted in zip(new, admitted, strict=True) if not is_admitted]
+            costs = {c: self._solve(c) for c, is_admitted in zip(new, admitted, strict=True) if is_admitted}
+            if found := {c: cost for c, cost in costs.items() if total(shares, c) - cost > threshold}:
                 return found
-            if not (candidates := self._search(shares, level, among, [*game.solved, *refused])):
+            if not (candidates := self._search(shares, threshold, among, [*game.solved, *rejected])):
                 return {}
 
     def _solve(self, coalition: int) -> float:
         self.budget.spend(5 * self.game.size)
         return self.game.cost(coalition, learn=False)
 
-    def _search(self, shares: Floats, level: float, among: Among, excluded: list[int]) -> list[int]:
-        """Coalitions met on the way to the largest excess, if that is above `level`."""
+    def _search(
+        self, shares: Floats, threshold: float, among: CoalitionFilter, excluded: list[int]
+    ) -> list[int]:
+        """The improving solutions found on the way to the largest excess, if that is above `threshold`."""
         self.budget.spend()
         highs, size = self._model.highs, self.game.size
         rows, columns = self._base
@@ -69,9 +73,9 @@ class MilpSeparator(Separator):
         highs.changeColsCost(size, self._members, self._model.costs[self._members] - shares / self._unit)
         known: Rows = as_rows(excluded, size)
         self._add_rows(np.where(known, -1.0, 1.0), 1.0 - known.sum(axis=1))
-        if isinstance(among, Span):
-            self._leave_span(np.array(among.normals, dtype=float))
-        cutoff = -level / self._unit
+        if isinstance(among, FixedSpan):
+            self._exclude_span(np.array(among.normals, dtype=float))
+        cutoff = -threshold / self._unit
         highs.setOptionValue("objective_bound", cutoff)
         highs.setOptionValue("time_limit", max(self.budget.seconds_left, 0.01))
         highs.clearSolver()
@@ -88,8 +92,8 @@ class MilpSeparator(Separator):
             found.append(highs.getSolution().col_value)
         return as_masks(np.array(found)[:, self._members] > 0.5) if found else []
 
-    def _leave_span(self, normals: Floats) -> None:
-        """Outside the span, some normal's sum over the members is at least 1 or at most -1."""
+    def _exclude_span(self, normals: Floats) -> None:
+        """Add a disjunction: some normal's sum over the members is at least 1, or at most -1."""
         highs = self._model.highs
         signed = np.vstack([normals, -normals])
         count, first = len(signed), highs.getNumCol()
@@ -110,7 +114,7 @@ class MilpSeparator(Separator):
 
 
 def _membership_model(game: StorageGame, unit: float) -> Component:
-    """Least cost over every coalition. Membership scales a building's load, generation and limits."""
+    """The least cost of any coalition. Membership scales a building's load, generation and limits."""
     buildings = {b: b for b in range(game.size)}
     m = pyo.ConcreteModel()
     m.member = pyo.Var(list(buildings), within=pyo.Binary)
@@ -137,12 +141,12 @@ def _membership_model(game: StorageGame, unit: float) -> Component:
 
     m.day = pyo.Block(range(len(game.banks)))
     for day, bank, (energy, power) in zip(m.day.values(), game.banks, sizes, strict=True):
-        given = given_numbers(bank.block, buildings)
-        for name, values in given.items():
+        data = indexed_data(bank.block, buildings)
+        for name, values in data.items():
             most = most_power if name in ("charge_limit", "discharge_limit") else inf
             for (b, k), value in values.items():
                 values[b, k] = value if min(value, most) == inf else min(value, most) * m.member[b]
-        add_operation(day, bank.block.shape, list(buildings), given, energy, power)
+        add_operation(day, bank.block.shape, list(buildings), data, energy, power)
         cost += variable_bills(day, bank.block, buildings) + of_members(bank.block.fixed_charges)
     m.cost = pyo.Objective(expr=cost / unit)
     return m

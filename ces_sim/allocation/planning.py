@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ces_sim.allocation.allocator import Allocator, SharingProblem
-from ces_sim.allocation.cost_games import RebuildGame, least_throughput_bills, private_bills, tolerance_for
+from ces_sim.allocation.cost_games import (
+    RebuildGame,
+    least_throughput_bills,
+    private_bills,
+    sharing_only_bills,
+    tolerance_for,
+)
 from ces_sim.allocation.price_error import PriceError
 from ces_sim.allocation.usage import hindsight_usage
 from ces_sim.errors import InputError
@@ -42,21 +48,21 @@ MOST_FOR_NUCLEOLUS_OWNERSHIP = 20
 _REFINED_WITHIN = 5e-4
 # Larger groups refine on a sample of the days: this many building-days, and at least so many days.
 _REFINING_WORK, _FEWEST_REFINING_DAYS, _MOST_REFINING_DAYS = 2000, 40, 400
-# The whole game is played again on all days, up to this many steps of the members of all its coalitions.
+# The game is solved again on all days, up to this many steps summed over all its coalitions' members.
 _MOST_WORK_ON_ALL_DAYS = 120_000
 # Dual prices are taken at these multiples of the best size.
-_EITHER_SIDE = (0.98, 1.02)
+_SIZE_FACTORS = (0.98, 1.02)
 
 
 class Sized(NamedTuple):
-    """By battery."""
+    """The planned batteries: one for the group, or one for each building. Arrays are by battery."""
 
     sizes: Floats
     """kWh and kW."""
     savings: Floats
     """In hindsight, per day and after its capital, against no battery."""
     days: int
-    """How many days that rests on."""
+    """The number of days on which those were found."""
 
 
 class Planner:
@@ -100,7 +106,7 @@ class Planner:
 
     @cached_property
     def is_approximate(self) -> bool:
-        """Whether the game would be on any of the days, typical or not."""
+        """Whether the game would be approximate on any of the days, typical or not."""
         odd = (day for day in self.days if day.sharing or (day.sell > day.buy).any() or (day.sell < 0).any())
         if self.uses_all_days or caveats_of(self.blocks):
             return bool(caveats_of(self.blocks))
@@ -128,16 +134,19 @@ class Planner:
         return self.game.sizes[everyone(self.game.size)]
 
     def cost_with(self, size: Floats) -> float:
-        """What the planning days say that the group would pay with this battery."""
+        """The group's bills plus capital with this battery, on the planning days."""
         grand = everyone(len(self.names))
         banks = [bank.unshared for bank in self.banks] if len(self.names) == 1 else self.banks
         return sum(parallel_map(lambda bank: bank.bills(grand, size), banks)) + self.price.of(size)
 
     def ownership(self, budget: Budget, *, as_given: bool = True) -> Floats:
-        """The scenario's, or else in proportion to the planned savings, whatever rule settles later."""
-        given = self.scenario.storage.ownership
-        if given is not None and as_given:
-            return rules.parts_of(np.array([given.get(name, 0.0) for name in self.names]))
+        """Each building's fraction: as the scenario states it, or else in proportion to its planned saving.
+
+        The rule that settles later has no bearing on it.
+        """
+        stated = self.scenario.storage.ownership
+        if stated is not None and as_given:
+            return rules.parts_of(np.array([stated.get(name, 0.0) for name in self.names]))
         if len(self.names) == 1:
             return np.ones(1)
         if self._refinement:
@@ -201,7 +210,7 @@ class _Refinement:
     def __init__(self, planner: Planner) -> None:
         self._planner, self._price = planner, planner.price
         self._order, twins = canonical_order(planner.days)
-        self._places = np.argsort(self._order)[twins]
+        self._canonical_index = np.argsort(self._order)[twins]
         groups = linked_days(planner.days, carry_by_month=True)
         count = max(4, round(len(groups) * refining_days(len(twins)) / len(planner.days)))
         sample = sample_with_rare(groups, count)
@@ -214,14 +223,18 @@ class _Refinement:
 
     @cached_property
     def shared(self) -> Sized:
-        return self._paying(self._group.size[None, :], np.array([self._sharing_only_cost - self._group.cost]))
+        return self._if_profitable(
+            self._group.size[None, :], np.array([self._sharing_only_cost - self._group.cost])
+        )
 
     @cached_property
     def own(self) -> Sized:
         starts = self._planner.best_own_sizes[self._order]
         found = [each for b in in_batches(self._members) for each in self._search(b[:, None], starts[b])]
         savings = self._no_storage_costs - [each.cost for each in found]
-        return self._paying(np.array([each.size for each in found])[self._places], savings[self._places])
+        return self._if_profitable(
+            np.array([each.size for each in found])[self._canonical_index], savings[self._canonical_index]
+        )
 
     @property
     def ownership(self) -> Floats:
@@ -230,10 +243,8 @@ class _Refinement:
         Dual prices give a member who uses idle capacity all that it gains, and the nucleolus about half. So
         half the gain over a battery each follows them, and the other half goes to all by their savings.
         """
-        savings, noise = (
-            (self._no_storage_costs - self._dual_price_costs())[self._places],
-            100 * self._tolerance,
-        )
+        savings = (self._no_storage_costs - self._dual_price_costs())[self._canonical_index]
+        noise = 100 * self._tolerance
         if len(savings) <= MOST_FOR_NUCLEOLUS_OWNERSHIP:
             alone = self.own.savings
             by_sharing = self._no_storage_costs.sum() - self._sharing_only_cost
@@ -250,8 +261,7 @@ class _Refinement:
     def _sharing_only_cost(self) -> float:
         if len(self._members) == 1 or not self._banks[0].block.shape.shares:
             return float(self._no_storage_costs.sum())
-        grand = everyone(len(self._members))
-        return sum(parallel_map(lambda bank: bank.find(grand, np.zeros(2), learn=False).bills, self._banks))
+        return sharing_only_bills(self._banks, everyone(len(self._members)))
 
     @cached_property
     def _group(self) -> Sizing:
@@ -269,15 +279,19 @@ class _Refinement:
         return Sizing(size, bills + float(self._price.per_unit @ size), [])
 
     def _dual_price_costs(self) -> Floats:
-        """By building, at rents that pay for the battery.
+        """Each building's cost at shadow prices that just pay for the battery.
 
-        At the best size the duals are seldom unique, and a vertex may take all of one member's gain as rent.
-        An interior point's lie in the middle. Otherwise those of a smaller and a larger battery are mixed.
+        At the best size the duals are seldom unique, and a vertex may charge one member its whole gain. An
+        interior point's duals lie in the middle. Without one, those of a smaller and a larger battery are
+        interpolated.
         """
-        size, mixes = self._group.size, self._group.mixes
-        if mixes:
+        size, weighted_solutions = self._group.size, self._group.weighted_solutions
+        if weighted_solutions:
             return np.asarray(
-                np.sum([w * outcome.renting()[0] for mix in mixes for w, outcome in mix], axis=0)
+                np.sum(
+                    [w * solution.intercepts()[0] for mix in weighted_solutions for w, solution in mix],
+                    axis=0,
+                )
             )
 
         def cut(factor: float) -> Floats:
@@ -285,7 +299,7 @@ class _Refinement:
 
         if len(self._members) > HUGE_GROUP:
             return cut(1.0)[:-2]
-        smaller, larger = map(cut, _EITHER_SIDE)
+        smaller, larger = map(cut, _SIZE_FACTORS)
         more, unpaid = (smaller - larger)[-2:] @ size, (self._price.per_unit - larger[-2:]) @ size
         part = np.clip(unpaid / more, 0, 1) if more > self._tolerance else 0.5
         return np.asarray(larger + part * (smaller - larger))[:-2]
@@ -296,8 +310,8 @@ class _Refinement:
             self._banks, groups, self._price.per_unit, self._tolerance, rounded, close_within=_REFINED_WITHIN
         )
 
-    def _paying(self, sizes: Floats, savings: Floats) -> Sized:
-        """None where the saving does not cover the lump sum."""
+    def _if_profitable(self, sizes: Floats, savings: Floats) -> Sized:
+        """The batteries and savings after the lump sum, or zeros where the saving does not cover it."""
         savings = savings - self._price.lump_sum
         pays = sizes.all(axis=1) & (savings > self._tolerance)
         return Sized(sizes * pays[:, None], savings * pays, self._days)

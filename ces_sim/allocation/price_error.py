@@ -1,4 +1,4 @@
-"""How far a linear game can be from the real bills, where only some hours' prices make it approximate."""
+"""Estimate the error of a linear game, where negative or inverted prices make it approximate."""
 
 from collections.abc import Sequence
 
@@ -9,8 +9,8 @@ from ces_sim.optimisation.formulation.capital import CapitalCost
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 
-# Of a battery's capital.
-_SLIGHT = 0.1
+# An error below this fraction of the battery's capital is slight.
+_SLIGHT_FRACTION = 0.1
 
 
 class PriceError:
@@ -24,19 +24,19 @@ class PriceError:
         self._per_kw = np.inf if unbounded else sum(map(_error_per_kw, days)) / len(days)
 
     def of(self, sizes: Floats) -> Floats:
-        """By battery: about the most by which the game can misprice it. Infinite where that is not known."""
+        """By battery: about the most by which the game can be wrong. Infinite where that is not known."""
         return np.where(sizes[:, 1] > 0, self._per_kw, 0.0) * sizes[:, 1]
 
     def is_slight(self, sizes: Floats) -> bool:
         """Whether it is too small to be worth a search on real bills, as with a few negative spot prices."""
         capital = sizes @ self._price.per_unit
-        return self._per_kw < np.inf and bool((self.of(sizes) <= _SLIGHT * capital).all())
+        return self._per_kw < np.inf and bool((self.of(sizes) <= _SLIGHT_FRACTION * capital).all())
 
 
 def _error_per_kw(day: Day) -> float:
-    """A kW can turn a meter round where selling pays more than buying, or burn energy at a negative price."""
+    """A kW can reverse a meter where selling pays more than buying, or burn energy at a negative price."""
     storage = day.scenario.storage
     loss = 1 - storage.charge_efficiency * storage.discharge_efficiency
-    turned = np.maximum(day.sell - day.import_price, 0)
+    reversed_meter = np.maximum(day.sell - day.import_price, 0)
     burnt = loss * np.maximum(-np.minimum(day.import_price, day.sell), 0)
-    return day.step_hours * float((turned + burnt).max(axis=0).sum())
+    return day.step_hours * float((reversed_meter + burnt).max(axis=0).sum())

@@ -7,6 +7,8 @@ from ces_sim.scenario.plugins import Found, Plugins
 
 
 class _PluginRule:
+    """A plugin's function, whose errors are blamed on its file."""
+
     def __init__(self, found: Found) -> None:
         self._found, self.__name__, self.plugin_path = found, found.name, found.file.path
 

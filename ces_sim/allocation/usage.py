@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ces_sim.optimisation.decomposition.cuts import CutBank
-from ces_sim.optimisation.solvers.sharing_only import Market
+from ces_sim.optimisation.solvers.sharing_only import MarketClearing
 from ces_sim.optimisation.solvers.threads import parallel_map
 from ces_sim.scenario.contract import MID_MARKET, Contract
 from ces_sim.timeseries.series import Floats
@@ -14,7 +14,7 @@ from ces_sim.timeseries.series import Floats
 
 @dataclass(frozen=True, eq=False)
 class Usage:
-    """What some days leave for a contract to price. Arrays are by member."""
+    """The quantities of a period that a contract puts a price on. Arrays are by member."""
 
     days: float
     taken_kwh: Floats
@@ -35,32 +35,30 @@ def contract_charges(contract: Contract, names: Sequence[str], usage: Usage) -> 
 
 
 def with_remainder(charged: Floats, total_cost: float, ownership: Floats) -> Floats:
-    """Shares that add up to `total_cost`. What `charged` leaves of it, or leaves over, goes by ownership."""
+    """Shares that add up to `total_cost`: any shortfall or surplus of `charged` is divided by ownership."""
     return charged + ownership * (total_cost - float(charged.sum()))
 
 
 def hindsight_usage(banks: Sequence[CutBank], sizes: Floats, days: float, wear_cost: float) -> Usage:
-    """In the dispatch of least throughput, when all share a battery of `sizes[block]`."""
-    by_block = parallel_map(lambda block: _of_block(banks[block], sizes[block]), range(len(banks)))
+    """The usage in the cheapest dispatch, when all share a battery of `sizes[block]`."""
+    by_block = parallel_map(lambda block: _block_usage(banks[block], sizes[block]), range(len(banks)))
     taken, given, discharged, mid_market = np.sum(by_block, axis=0)
     drawn = discharged * (not banks[0].block.shape.own_meter)
     return Usage(days, taken, given, drawn, mid_market, wear_cost * discharged)
 
 
-def _of_block(bank: CutBank, size: Floats) -> Floats:
+def _block_usage(bank: CutBank, size: Floats) -> Floats:
     block, members = bank.block, np.arange(bank.buildings)
     taken = given = discharge = np.zeros(block.given["load"].shape)
     if market := bank.market(size):
         taken, given = market.exchange()
     else:
-        operation = bank.operation(members[None, :], size, dispatches=True)
-        operation.solve(size[None, :])
-        values = bank.compiled.variables(members, bank.compiled.evened(operation.least_throughput()))
+        lp = bank.operation(members[None, :], size, for_dispatch=True)
+        lp.solve(size[None, :])
+        values = bank.compiled.variables(members, bank.compiled.evened(lp.least_throughput()))
         discharge = values["discharge"]
         if block.shape.shares:
-            battery_kw = (values["charge"] - discharge).sum(axis=0) if block.shape.own_meter else None
-            market = Market(block, values["imported"] - values["exported"], values["charge"])
-            taken, given = market.exchange(battery_kw)
+            taken, given = MarketClearing(block, values).exchange()
     middle = (block.prices["buy"] - block.carbon_charge * block.step_weight + block.prices["sell"]) / 2
     by_step = [kw * block.step_weight for kw in (taken, given, discharge)] + [(taken - given) * middle]
     return np.asarray(block.shape.step_hours * np.sum(by_step, axis=2))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ces_sim.allocation.cost_games import StorageGame, TakeShareGame
-from ces_sim.game.bounds import Bounds
+from ces_sim.game.bounds import CostBounds
 from ces_sim.game.coalitions import Rows, everyone, total
 from ces_sim.timeseries.series import Floats
 
@@ -13,25 +13,35 @@ from ces_sim.timeseries.series import Floats
 class WalkAwayGame(StorageGame):
     """A subgroup pays its bills with no battery, and no capital. The whole group has what is installed."""
 
-    tighten_at_once, solves_at_once = 48, 1
+    cut_batch_size, solves_at_once = 48, 1
 
     def __init__(self, installed: TakeShareGame) -> None:
         super().__init__(installed.banks)
         self.installed = installed
-        self.bounds = Bounds(self.size)
-        self._idle = TakeShareGame(self.banks, 0 * installed.holdings, np.zeros(self.size))
-        self.bounds.add(self._idle.dual_price_shares() if self.shares else self.no_storage_costs)
+        self.bounds = CostBounds(self.size)
+        self._without_battery = TakeShareGame(self.banks, 0 * installed.holdings, np.zeros(self.size))
+        self.bounds.add(
+            self._without_battery.dual_price_shares() if self.has_sharing else self.no_storage_costs
+        )
 
     def dual_price_shares(self) -> Floats:
         return self.installed.dual_price_shares()
 
-    def tighten(self, rows: Rows) -> Floats:
-        return self._idle.tighten(rows) if self.shares else np.tile(self.no_storage_costs, (len(rows), 1))
+    def best_cuts(self, rows: Rows) -> Floats:
+        return (
+            self._without_battery.best_cuts(rows)
+            if self.has_sharing
+            else np.tile(self.no_storage_costs, (len(rows), 1))
+        )
 
-    def _find(self, coalition: int, learn: bool) -> Callable[[], float]:
+    def _solve(self, coalition: int, learn: bool) -> Callable[[], float]:
         if coalition == everyone(self.size):
             return lambda: self.installed.cost(coalition)
-        return lambda: self._idle.cost(coalition) if self.shares else total(self.no_storage_costs, coalition)
+        return lambda: (
+            self._without_battery.cost(coalition)
+            if self.has_sharing
+            else total(self.no_storage_costs, coalition)
+        )
 
     def _solve_singles(self) -> Floats:
         return self.no_storage_costs

@@ -1,4 +1,7 @@
-"""Additive lower bounds on the cost of every coalition at once."""
+"""Lower bounds on the costs of all coalitions, from cuts.
+
+A cut is a vector with a number for each player. Its sum over a coalition is at most that coalition's cost.
+"""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -8,71 +11,71 @@ import numpy as np
 from ces_sim.game.coalitions import Rows, Vector
 from ces_sim.game.separator import CostGame
 
-_BLOCK = 256
+_CUTS_AT_ONCE = 256
 
 
-class Bounds:
-    """cost(T) >= min(opt_out(T), entry_cost + a(T)) for every vector a, and every T of two or more.
+class CostBounds:
+    """cost(T) >= min(opt_out_costs(T), lump_sum + a(T)) for every cut a, and every T of two or more.
 
-    `entry_cost` is a lump sum that a coalition avoids by taking the additive `opt_out` costs.
+    A coalition either pays the `lump_sum` of a battery, or builds none and pays its members' `opt_out_costs`.
     """
 
-    def __init__(self, size: int, entry_cost: float = 0.0, opt_out: Vector | None = None) -> None:
-        self.entry_cost = entry_cost
-        self.opt_out = opt_out
+    def __init__(self, size: int, lump_sum: float = 0.0, opt_out_costs: Vector | None = None) -> None:
+        self.lump_sum = lump_sum
+        self.opt_out_costs = opt_out_costs
         self._store = np.empty((64, size))
         self.count = 0
 
     @property
-    def vectors(self) -> Vector:
+    def cuts(self) -> Vector:
         return self._store[: self.count]
 
-    def add(self, vectors: Vector) -> None:
-        vectors = np.atleast_2d(vectors)
-        if self.count + len(vectors) > len(self._store):
-            self._store = np.vstack([self.vectors, np.empty((self.count + len(vectors), vectors.shape[1]))])
-        self._store[self.count : self.count + len(vectors)] = vectors
-        self.count += len(vectors)
+    def add(self, cuts: Vector) -> None:
+        cuts = np.atleast_2d(cuts)
+        if self.count + len(cuts) > len(self._store):
+            self._store = np.vstack([self.cuts, np.empty((self.count + len(cuts), cuts.shape[1]))])
+        self._store[self.count : self.count + len(cuts)] = cuts
+        self.count += len(cuts)
 
     def best_sums(self, rows: Rows | Vector, since: int = 0) -> Vector:
-        """Each coalition's largest a(T) over the vectors from number `since` on."""
+        """Each coalition's largest a(T), over the cuts from number `since` on."""
         best = np.full(len(rows), -np.inf)
         members = np.asarray(rows, dtype=float).T
-        for start in range(since, self.count, _BLOCK):
-            np.maximum(best, (self.vectors[start : start + _BLOCK] @ members).max(axis=0), out=best)
+        for start in range(since, self.count, _CUTS_AT_ONCE):
+            np.maximum(best, (self.cuts[start : start + _CUTS_AT_ONCE] @ members).max(axis=0), out=best)
         return best
 
     def floors(self, rows: Rows | Vector, sums: Vector | None = None) -> Vector:
-        """The floor under each coalition's cost, from its `best_sums` where they are at hand."""
-        floors = self.entry_cost + (self.best_sums(rows) if sums is None else sums)
-        return floors if self.opt_out is None else np.minimum(floors, rows @ self.opt_out)
+        """The lower bound on each coalition's cost. Pass its `best_sums` if they are known."""
+        floors = self.lump_sum + (self.best_sums(rows) if sums is None else sums)
+        return floors if self.opt_out_costs is None else np.minimum(floors, rows @ self.opt_out_costs)
 
     def cases(self) -> list[tuple[Vector, float]]:
-        """Vectors and a constant for each branch of the minimum."""
-        entering = (self.vectors, self.entry_cost)
-        return [entering] if self.opt_out is None else [(self.opt_out[None, :], 0.0), entering]
+        """The cuts and the constant of each branch of the minimum."""
+        paying = (self.cuts, self.lump_sum)
+        return [paying] if self.opt_out_costs is None else [(self.opt_out_costs[None, :], 0.0), paying]
 
 
 class BoundedGame(CostGame, Protocol):
-    """A game in which each solve also teaches something about the coalitions not solved."""
+    """A game in which each solve yields cuts, which bound the coalitions that are not solved."""
 
-    bounds: Bounds
-    tighten_at_once: int
-    """How many coalitions `tighten` takes for about the price of one."""
+    bounds: CostBounds
+    cut_batch_size: int
+    """How many coalitions `best_cuts` can take in about the time of one."""
     solves_at_once: int
     """How many coalitions `costs` should be given, to keep the cores busy."""
 
     def costs(self, coalitions: Sequence[int]) -> dict[int, float]: ...
 
     @property
-    def knowledge(self) -> int:
-        """Rises whenever `tighten` might do better than before."""
+    def solve_count(self) -> int:
+        """Rises whenever `best_cuts` may have better cuts to give."""
         ...
 
     def probe(self, coalition: int) -> bool:
-        """Learn about the coalition for less than a solve, if that is possible and has not been done."""
+        """Make cuts for the coalition more cheaply than by solving it. False if no more can be made."""
         ...
 
-    def tighten(self, rows: Rows) -> Vector:
-        """For each coalition, the vector that bounds it best, given the solves so far."""
+    def best_cuts(self, rows: Rows) -> Vector:
+        """For each coalition, the cut that bounds its cost best, given the solves so far."""
         ...

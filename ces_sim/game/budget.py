@@ -1,4 +1,4 @@
-"""How long a search may go on, and how it tells of its progress."""
+"""Limits on a search's time and work, and a callback for its progress."""
 
 import math
 import time
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 
 class OutOfBudgetError(Exception):
-    """Unwinds a search to the function that returns its bounds."""
+    """Stops a search. Its caller catches this, and returns the bounds found so far."""
 
 
 @dataclass
@@ -34,7 +34,7 @@ class Budget:
         return self.deadline < math.inf or self.steps < math.inf
 
     def spend(self, steps: float = 1) -> None:
-        """Count work about to be done. A step is about a millisecond's worth."""
+        """Count work about to be done, and raise if it is over budget. A step is about a millisecond."""
         self.steps -= steps
         if self.steps < 0 or self.seconds_left < 0:
             raise OutOfBudgetError

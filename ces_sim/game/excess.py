@@ -1,4 +1,4 @@
-"""The largest excess of a set of shares, and what it would take to remove it."""
+"""DSAT, the largest excess of any coalition, and the exit fee or subsidy that would remove it."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -8,8 +8,8 @@ import numpy as np
 
 from ces_sim.game.budget import OutOfBudgetError
 from ces_sim.game.coalitions import Rows, Vector, as_masks, as_rows, by_name, everyone, total
-from ces_sim.game.highs import add_dense_rows, new_highs, solve
-from ces_sim.game.separator import Among, CostGame, Separator
+from ces_sim.game.highs import add_dense_rows, new_highs, set_objective, solve
+from ces_sim.game.separator import CoalitionFilter, CostGame, Separator
 
 TIE = 10
 """Excesses within this many of the game's tolerances tie. Shares and costs each carry an error of one."""
@@ -20,7 +20,7 @@ _STEPS_FOR_TIES = 5000
 
 @dataclass(frozen=True)
 class Excess:
-    """The largest excess lies between `low`, which `witness` reaches, and `high`."""
+    """Bounds on the largest excess. The coalition `witness` has the excess `low`."""
 
     low: float
     high: float
@@ -35,35 +35,35 @@ class Excess:
 NO_EXCESS = Excess(-np.inf, -np.inf, 0)
 
 
-class Anyone:
-    """No restriction on the coalitions."""
-
+class _AllCoalitions:
     def admits(self, rows: Rows) -> Rows:
         return np.ones(len(rows), dtype=np.bool_)
 
 
-ANYONE = Anyone()
+ALL_COALITIONS = _AllCoalitions()
 
 
 def _precedence(rows: Rows, names: Sequence[str]) -> list[tuple[int, int]]:
-    """Of coalitions that tie, the smallest comes first, and then the one without the latest name."""
+    """Keys that order coalitions which tie: the smallest first, and then by their members' names."""
     return [(mask.bit_count(), mask) for mask in as_masks(rows[:, by_name(names)])]
 
 
-class _Before:
-    """The coalitions of `among` that would take the place of `witness` if they tied with it."""
+class _Preceding:
+    """The coalitions of `among` that come before `witness` in the order of `_precedence`."""
 
-    def __init__(self, game: CostGame, witness: int, among: Among) -> None:
+    def __init__(self, game: CostGame, witness: int, among: CoalitionFilter) -> None:
         self._names, self._among = game.names, among
-        (self._place,) = _precedence(as_rows([witness], game.size), game.names)
+        (self._key,) = _precedence(as_rows([witness], game.size), game.names)
 
     def admits(self, rows: Rows) -> Rows:
-        admitted = np.array([place < self._place for place in _precedence(rows, self._names)], dtype=np.bool_)
+        admitted = np.array([key < self._key for key in _precedence(rows, self._names)], dtype=np.bool_)
         admitted[admitted] = self._among.admits(rows[admitted])
         return admitted
 
 
-def solved_excess(separator: Separator, shares: Vector, among: Among = ANYONE) -> tuple[Excess, int]:
+def solved_excess(
+    separator: Separator, shares: Vector, among: CoalitionFilter = ALL_COALITIONS
+) -> tuple[Excess, int]:
     """The largest excess of the coalitions solved so far, and how many reach it."""
     game = separator.game
     coalitions = [c for c in game.solved if c != everyone(game.size)]
@@ -79,8 +79,10 @@ def solved_excess(separator: Separator, shares: Vector, among: Among = ANYONE) -
     return Excess(largest, largest, coalitions[first]), len(ties)
 
 
-def with_first_witness(separator: Separator, shares: Vector, among: Among = ANYONE) -> Excess:
-    """The largest excess, once it is among those solved, with the witness that precedes all that tie.
+def with_first_witness(
+    separator: Separator, shares: Vector, among: CoalitionFilter = ALL_COALITIONS
+) -> Excess:
+    """The largest excess, which must be among those solved, with the first witness of all that tie.
 
     The work is limited, since a large group can have millions of ties.
     """
@@ -88,23 +90,21 @@ def with_first_witness(separator: Separator, shares: Vector, among: Among = ANYO
     separator.budget = replace(budget, steps=min(budget.steps, _STEPS_FOR_TIES))
     with suppress(OutOfBudgetError):
         while (best := solved_excess(separator, shares, among)[0]).witness.bit_count() > 1:
-            before = _Before(game, best.witness, among)
-            if not (
-                found := separator.open_above(shares, best.low - TIE * game.tolerance, before, prove=True)
-            ):
+            before = _Preceding(game, best.witness, among)
+            if not (found := separator.separate(shares, best.low - TIE * game.tolerance, before, prove=True)):
                 break
             first = min(found, key=int.bit_count)
-            separator.sharpen({first: found[first]})
+            separator.refine({first: found[first]})
     separator.budget = budget
     return best
 
 
-def bounded_excess(separator: Separator, shares: Vector, among: Among = ANYONE) -> Excess:
-    """What is known of the largest excess with no further search."""
+def bounded_excess(separator: Separator, shares: Vector, among: CoalitionFilter = ALL_COALITIONS) -> Excess:
+    """Bounds on the largest excess from what is solved so far, with no further search."""
     separator.game.single_costs()
     found, _ = solved_excess(separator, shares, among)
     tolerance = separator.game.tolerance
-    high = separator.ceiling(shares)
+    high = separator.excess_bound(shares)
     if high <= found.low + tolerance:
         return found
     return Excess(found.low, 0.0 if abs(high) <= tolerance else high, found.witness)
@@ -113,7 +113,7 @@ def bounded_excess(separator: Separator, shares: Vector, among: Among = ANYONE) 
 def largest_excess(
     separator: Separator,
     shares: Vector,
-    among: Among = ANYONE,
+    among: CoalitionFilter = ALL_COALITIONS,
     *,
     above: float = -np.inf,
     examine: Callable[[int], None] = lambda coalition: None,
@@ -133,8 +133,8 @@ def largest_excess(
                 examined.add(best.witness)
                 examine(best.witness)
                 continue
-            level = max(above, best.low + game.tolerance * (1 if ties >= _MOST_TIES else -TIE))
-            found = separator.open_above(shares, level, among, prove=True)
+            threshold = max(above, best.low + game.tolerance * (1 if ties >= _MOST_TIES else -TIE))
+            found = separator.separate(shares, threshold, among, prove=True)
             if not found:
                 if best.low <= above:
                     return NO_EXCESS
@@ -144,31 +144,33 @@ def largest_excess(
                     return best
                 continue
             worst = sorted(found, key=lambda c: found[c] - total(shares, c))[: separator.solves_at_once]
-            separator.sharpen({coalition: found[coalition] for coalition in worst})
+            separator.refine({coalition: found[coalition] for coalition in worst})
             gap = total(shares, worst[0]) - found[worst[0]] - best.low
             separator.budget.report(f"DSAT, {len(game.solved)} coalitions solved, gap {max(gap, 0):.3g}")
     except OutOfBudgetError:
         return bounded_excess(separator, shares, among)
 
 
-def least_exit_fee(separator: Separator, shares: Vector, level: float = 0.0) -> float | None:
-    """The least fee per leaver that removes every excess above `level`, or None if the budget ran out."""
+def least_exit_fee(separator: Separator, shares: Vector, tolerated: float = 0.0) -> float | None:
+    """The least fee per leaver that removes every excess above `tolerated`, or None if out of budget."""
     fee = 0.0
-    while (worst := largest_excess(separator, shares - fee, above=level + separator.game.tolerance)).exact:
-        if not worst.witness or worst.low <= level:
+    while (
+        worst := largest_excess(separator, shares - fee, above=tolerated + separator.game.tolerance)
+    ).exact:
+        if not worst.witness or worst.low <= tolerated:
             return fee
         # Dinkelbach's step: the fee at which this coalition breaks even.
-        fee += (worst.low - level) / worst.witness.bit_count()
+        fee += (worst.low - tolerated) / worst.witness.bit_count()
     return None
 
 
 def least_subsidy(separator: Separator, shares: Vector) -> Vector | None:
-    """The cheapest cuts in the shares that remove every positive excess, or None if the budget ran out."""
+    """By player, the least total subsidy that removes every positive excess, or None if out of budget."""
     game = separator.game
     unit = game.tolerance * 1e8
     highs = new_highs()
     highs.addVars(game.size, np.zeros(game.size), np.full(game.size, np.inf))
-    highs.changeColsCost(game.size, np.arange(game.size, dtype=np.int32), np.ones(game.size))
+    set_objective(highs, np.ones(game.size))
     subsidy = np.zeros(game.size)
     added = {everyone(game.size)}
     while (worst := largest_excess(separator, shares - subsidy, above=game.tolerance)).exact:

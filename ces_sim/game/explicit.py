@@ -17,24 +17,32 @@ MOST_PLAYERS = 24
 
 
 class Dsat(NamedTuple):
-    """The largest gain that a coalition has from leaving, and the players of one that has it."""
+    """How far a split is from being stable."""
 
     value: float
+    """The most that any coalition would gain by leaving. It is at most 0 if the split is stable."""
     witness: tuple[int, ...]
+    """The players of a coalition that gains that much."""
 
 
 class LeastCore(NamedTuple):
-    """The least DSAT of any split, and one split that has it."""
+    """The most stable that a split can be."""
 
     dsat: float
+    """The least DSAT of any split, in the game's unit."""
     shares: Vector
+    """One split with that DSAT, by player."""
 
 
 class Game:
-    """A game with transferable utility. Players are numbered from 0.
+    """A cooperative game with transferable utility. Players are numbered from 0.
 
-    `values[m - 1]` is the worth of the coalition with bitmask m, and player 0 is the lowest bit.
-    In a `cost` game the shares are paid, and in a `profit` game they are received.
+    `values[m - 1]` is the worth of the coalition with bitmask m, where player 0 is the lowest bit. So n
+    players have 2^n - 1 values. In a `"cost"` game the shares are paid, and in a `"profit"` game they are
+    received.
+
+    Shares are NumPy arrays by player, in the unit of `values`. Input that is not such a table raises
+    `InputError`.
     """
 
     def __init__(self, values: ArrayLike, kind: Literal["cost", "profit"] = "cost") -> None:
@@ -54,30 +62,33 @@ class Game:
     def from_function(
         cls, size: int, worth: Callable[[Sequence[int]], float], kind: Literal["cost", "profit"] = "cost"
     ) -> "Game":
-        """The game in which each list of players is worth `worth(players)`."""
+        """The game of `size` players, at most 24, in which a list of players is worth `worth(players)`."""
         if not 1 <= size <= MOST_PLAYERS:
             raise InputError(f"size is {size}. An explicit game has from 1 to {MOST_PLAYERS} players.")
         return cls([worth(players_in(coalition)) for coalition in range(1, 1 << size)], kind)
 
     def nucleolus(self) -> Vector | None:
-        """The nucleolus, or None where no split leaves every player as well off as alone."""
-        return self._last_round(rational=True) if has_imputation(TableGame(self._costs)) else None
+        """The shares of the nucleolus, or None where no split leaves every player as well off as alone."""
+        return self._last_round(imputations=True) if has_imputation(TableGame(self._costs)) else None
 
     def prenucleolus(self) -> Vector:
-        """The split whose sorted excesses are lexicographically least."""
-        return self._last_round(rational=False)
+        """The shares whose sorted excesses are lexicographically least. A player may do worse than alone."""
+        return self._last_round(imputations=False)
 
     def least_core(self) -> LeastCore:
         """The least DSAT of any split. The core is empty exactly when it is positive."""
-        first = next(rounds(self._separator(), rational=False))
-        return LeastCore(first.level, self._signed(first.shares))
+        first = next(rounds(self._separator(), imputations=False))
+        return LeastCore(first.max_excess, self._signed(first.shares))
 
     def shapley(self) -> Vector:
-        """The Shapley value."""
+        """The Shapley value: each player's marginal worth, averaged over all the orders of joining."""
         return self._signed(shapley_value(self._costs))
 
     def dsat(self, shares: ArrayLike) -> Dsat:
-        """The largest excess of `shares`. With one player it is minus infinity."""
+        """The most that a coalition would gain by leaving, given `shares` by player, and which one would.
+
+        With one player the value is minus infinity.
+        """
         split = _finite_numbers("shares", shares)
         if len(split) != self.size:
             raise InputError(f"shares has {len(split)} entries. Give one for each of {self.size} players.")
@@ -87,8 +98,8 @@ class Game:
     def _separator(self) -> TableSeparator:
         return TableSeparator(TableGame(self._costs))
 
-    def _last_round(self, *, rational: bool) -> Vector:
-        *_, last = rounds(self._separator(), rational=rational)
+    def _last_round(self, *, imputations: bool) -> Vector:
+        *_, last = rounds(self._separator(), imputations=imputations)
         return self._signed(last.shares)
 
     def _signed(self, shares: Vector) -> Vector:

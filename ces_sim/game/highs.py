@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import highspy
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ces_sim.errors import SolverError
 
@@ -37,7 +37,7 @@ def new_highs(**options: float | str | bool) -> Highs:
 
 
 def spare_highs() -> Highs:
-    """A solver for `passModel`, which clears all that it held. Making one costs as much as a small solve."""
+    """A used solver, for `passModel` to reset. Making a new one takes as long as a small solve."""
     try:
         return _spares.pop()
     except IndexError:
@@ -45,12 +45,13 @@ def spare_highs() -> Highs:
 
 
 def give_back(highs: Highs) -> None:
+    """Keep a solver that is no longer needed for `spare_highs`."""
     if len(_spares) < _MOST_SPARES and highs.getNumCol() < _LARGEST_SPARE:
         _spares.append(highs)
 
 
 def try_solve(highs: Highs) -> Any:
-    """The model's status. A warm start that fails is tried once more from cold, with more care."""
+    """Solve, and return the status. A failed warm start is retried from cold, with presolve and scaling."""
     highs.run()
     if highs.getModelStatus() != Status.kOptimal:
         highs.clearSolver()
@@ -71,6 +72,14 @@ def solve(highs: Highs, what: str) -> None:
 def not_optimal(highs: Highs, what: str) -> SolverError:
     status = highs.modelStatusToString(highs.getModelStatus())
     return SolverError(f'HiGHS ended {what} with the status "{status}", so there is no result.')
+
+
+def set_objective(highs: Highs, costs: NDArray[np.float64]) -> None:
+    """Give the first columns these costs, and the rest none."""
+    count = highs.getNumCol()
+    highs.changeColsCost(
+        count, np.arange(count, dtype=np.int32), np.append(costs, np.zeros(count - len(costs)))
+    )
 
 
 def add_dense_rows(highs: Highs, matrix: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:

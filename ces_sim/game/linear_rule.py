@@ -1,4 +1,4 @@
-"""The most stable of the rules whose shares are linear in a few terms, over several games at once."""
+"""Choose a linear rule's terms, such as a contract's prices, to minimise the excess over several games."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,11 +7,11 @@ import numpy as np
 
 from ces_sim.game.coalitions import Vector, as_rows, everyone
 from ces_sim.game.excess import Excess
-from ces_sim.game.highs import add_dense_rows, new_highs, solve
+from ces_sim.game.highs import add_dense_rows, new_highs, set_objective, solve
 from ces_sim.game.separator import CostGame
 
 # The games' tolerance in the LP's units: ten times HiGHS's.
-_TOLERANCE = 1e-8
+_LP_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,28 +29,28 @@ class LinearShares:
         return self.base + self.slopes @ terms
 
 
-def most_stable_terms(games: Sequence[LinearShares], balanced: Vector, dislike: Vector) -> Vector:
-    """The terms with the least worst excess, among those with `balanced @ terms == 0`.
+def most_stable_terms(games: Sequence[LinearShares], balanced: Vector, penalties: Vector) -> Vector:
+    """The terms that minimise the largest excess in any game, subject to `balanced @ terms == 0`.
 
-    Ties go to the least sum of the games' largest excesses, and then to the least `dislike @ amounts`, where
-    a term's amount is the most that it moves a share. A search that is cut short may miss a coalition.
+    Ties go to the least sum of the games' largest excesses, and then to the least `penalties @ amounts`,
+    where a term's amount is the most that it moves a share. A search that is cut short may miss a coalition.
     """
     count, terms = len(games), len(balanced)
     worst = np.append(np.zeros(2 * terms + count), 1.0)
     summed = np.concatenate([np.zeros(2 * terms), np.ones(count), [0.0]])
-    disliked = np.concatenate([dislike, dislike, np.zeros(count + 1)])
-    return _Master(games, balanced, [worst, summed, disliked]).best_terms()
+    penalised = np.concatenate([penalties, penalties, np.zeros(count + 1)])
+    return _TermsMaster(games, balanced, [worst, summed, penalised]).best_terms()
 
 
-class _Master:
-    """The columns are the terms' positive parts, their negative parts, each game's level, and the worst."""
+class _TermsMaster:
+    """Columns: the terms' positive parts, their negative parts, each game's largest excess, and the worst."""
 
     def __init__(self, games: Sequence[LinearShares], balanced: Vector, objectives: Sequence[Vector]) -> None:
         self._games, count, terms = games, len(games), len(balanced)
-        self._unit = max(each.game.tolerance for each in games) / _TOLERANCE
-        reach = np.max([np.abs(each.slopes).max(axis=0) for each in games], axis=0)
-        matters = reach > _TOLERANCE
-        self._scale = np.where(matters, self._unit / np.maximum(reach, _TOLERANCE), 0.0)
+        self._unit = max(each.game.tolerance for each in games) / _LP_TOLERANCE
+        largest_slopes = np.max([np.abs(each.slopes).max(axis=0) for each in games], axis=0)
+        matters = largest_slopes > _LP_TOLERANCE
+        self._scale = np.where(matters, self._unit / np.maximum(largest_slopes, _LP_TOLERANCE), 0.0)
         self._highs = new_highs()
         lower = np.append(np.zeros(2 * terms), np.full(count + 1, -np.inf))
         self._highs.addVars(len(lower), lower, np.full(len(lower), np.inf))
@@ -59,56 +59,58 @@ class _Master:
         below_worst = np.hstack([np.zeros((count, 2 * terms)), np.eye(count), -np.ones((count, 1))])
         add_dense_rows(self._highs, below_worst, -np.inf, 0)
         self._objectives = dict(enumerate(objectives, self._highs.getNumRow()))
-        """In their order, by the row that holds each at its least."""
+        """In order of priority, keyed by the row that holds each at its minimum."""
         add_dense_rows(self._highs, np.array(objectives), -np.inf, np.inf)
         self._terms = np.zeros(terms)
-        self._entered = [{everyone(each.game.size)} for each in games]
+        self._added = [{everyone(each.game.size)} for each in games]
         for number, each in enumerate(games):
             each.game.single_costs()
-            self._enter(number, [1 << player for player in range(each.game.size)])
+            self._add_rows(number, [1 << player for player in range(each.game.size)])
 
     def best_terms(self) -> Vector:
         """Add the coalitions that object, until none does. Those solved already are tried first."""
         terms = len(self._terms)
         while True:
-            point = self._least_in_turn()
-            self._terms = (point[:terms] - point[terms : 2 * terms]) * self._scale
-            levels = point[2 * terms : -1] * self._unit
-            if not self._enter_objections(levels):
+            optimum = self._solve_lexicographically()
+            self._terms = (optimum[:terms] - optimum[terms : 2 * terms]) * self._scale
+            excess_limits = optimum[2 * terms : -1] * self._unit
+            if not self._add_violated(excess_limits):
                 for each in self._games:
                     each.search(each.at(self._terms))
-                if not self._enter_objections(levels):
+                if not self._add_violated(excess_limits):
                     return self._terms
 
-    def _least_in_turn(self) -> Vector:
-        """From the first objective on, since any new coalition may have raised its least."""
+    def _solve_lexicographically(self) -> Vector:
+        """Minimise each objective in turn, from the first, since a new row may have raised its minimum."""
         for row in self._objectives:
             self._highs.changeRowBounds(row, -np.inf, np.inf)
         for row, objective in self._objectives.items():
-            self._highs.changeColsCost(len(objective), np.arange(len(objective), dtype=np.int32), objective)
+            set_objective(self._highs, objective)
             solve(self._highs, "the search for the most stable contract")
-            point = np.array(self._highs.getSolution().col_value)
-            self._highs.changeRowBounds(row, -np.inf, objective @ point + _TOLERANCE * objective.sum())
-        return point
+            optimum = np.array(self._highs.getSolution().col_value)
+            self._highs.changeRowBounds(row, -np.inf, objective @ optimum + _LP_TOLERANCE * objective.sum())
+        return optimum
 
-    def _enter_objections(self, levels: Vector) -> bool:
+    def _add_violated(self, excess_limits: Vector) -> bool:
         before = self._highs.getNumRow()
         for number, each in enumerate(self._games):
             game = each.game
-            if new := [c for c in game.solved if c not in self._entered[number]]:
+            if new := [c for c in game.solved if c not in self._added[number]]:
                 excesses = as_rows(new, game.size) @ each.at(self._terms) - [game.solved[c] for c in new]
                 order = np.argsort(-excesses, kind="stable")[: 2 * game.size]
-                self._enter(number, [new[i] for i in order if excesses[i] > levels[number] + game.tolerance])
+                self._add_rows(
+                    number, [new[i] for i in order if excesses[i] > excess_limits[number] + game.tolerance]
+                )
         return bool(self._highs.getNumRow() > before)
 
-    def _enter(self, number: int, coalitions: list[int]) -> None:
+    def _add_rows(self, number: int, coalitions: list[int]) -> None:
         if not coalitions:
             return
         each = self._games[number]
-        self._entered[number].update(coalitions)
+        self._added[number].update(coalitions)
         rows = as_rows(coalitions, each.game.size)
         slopes = rows @ each.slopes * self._scale / self._unit
-        levels = np.zeros((len(rows), len(self._games) + 1))
-        levels[:, number] = -1
+        excess_limits = np.zeros((len(rows), len(self._games) + 1))
+        excess_limits[:, number] = -1
         room = (np.array([each.game.solved[c] for c in coalitions]) - rows @ each.base) / self._unit
-        add_dense_rows(self._highs, np.hstack([slopes, -slopes, levels]), -np.inf, room)
+        add_dense_rows(self._highs, np.hstack([slopes, -slopes, excess_limits]), -np.inf, room)

@@ -8,7 +8,7 @@ from ces_sim.game.separator import Separator
 
 
 @dataclass(frozen=True)
-class _Side:
+class _ByMembership:
     """The coalitions that hold `player`, or those that do not."""
 
     player: int
@@ -28,7 +28,7 @@ def closest_coalitions(separator: Separator, shares: Vector, dsat: Excess) -> di
     game, closest = separator.game, {}
     for player in range(game.size):
         for inside in (True, False):
-            side = _Side(player, inside)
+            side = _ByMembership(player, inside)
             best, _ = solved_excess(separator, shares, side)
             if best.low < dsat.high - TIE * game.tolerance:
                 best = largest_excess(separator, shares, side)

@@ -1,4 +1,4 @@
-"""The master LP of the nucleolus: the least level that no known coalition's excess exceeds."""
+"""The master LP of the nucleolus: the shares that minimise the largest excess of the known coalitions."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,43 +7,48 @@ import numpy as np
 
 from ces_sim.game.coalitions import Vector, as_rows
 from ces_sim.game.highs import add_dense_rows, new_highs, solve
-from ces_sim.game.span import Span
+from ces_sim.game.span import FixedSpan
 
 # The game's tolerance in the LP's units: ten times HiGHS's, so that no row is found violated twice.
-_TOLERANCE = 1e-8
+_LP_TOLERANCE = 1e-8
 _POSITIVE_DUAL = 1e-8
 
 
 @dataclass(frozen=True)
-class Point:
+class MasterSolution:
     """An optimum of the master LP."""
 
     shares: Vector
-    level: float
+    max_excess: float
     binding: list[int]
     """The coalitions with a positive dual, largest first. They are tight at every optimum."""
 
 
-class Master:
-    """Works on each player's saving against going alone, which is small beside the costs themselves."""
+class NucleolusMaster:
+    """The variables are each share less the player's own cost, and the largest excess.
 
-    def __init__(self, single_costs: Vector, total_cost: float, tolerance: float, *, rational: bool) -> None:
-        self._alone = single_costs
+    Those differences are small beside the costs themselves, which keeps the LP well scaled.
+    """
+
+    def __init__(
+        self, single_costs: Vector, total_cost: float, tolerance: float, *, imputations: bool
+    ) -> None:
+        self._single_costs = single_costs
         self._size = size = len(single_costs)
-        self._unit = tolerance / _TOLERANCE
-        self.span = Span(size)
+        self._unit = tolerance / _LP_TOLERANCE
+        self.span = FixedSpan(size)
         self.costs: dict[int, float] = {}
         self._fixed_rows = [np.ones(size)]
         self._fixed_sums = [(total_cost - single_costs.sum()) / self._unit]
         # Rounding may leave the total a hair above the single costs in a game with nothing to share.
-        self._most = max(0.0, self._fixed_sums[0] / size) if rational else np.inf
+        self._share_limit = max(0.0, self._fixed_sums[0] / size) if imputations else np.inf
         self._rebuild()
 
     def _rebuild(self) -> None:
         size, kept = self._size, self.costs
         self._highs = new_highs()
         self._highs.addVars(
-            size + 1, np.full(size + 1, -np.inf), np.append(np.full(size, self._most), np.inf)
+            size + 1, np.full(size + 1, -np.inf), np.append(np.full(size, self._share_limit), np.inf)
         )
         self._highs.changeColCost(size, 1.0)
         fixed = np.column_stack([self._fixed_rows, np.zeros(len(self._fixed_rows))])
@@ -51,16 +56,16 @@ class Master:
         self._row_of: dict[int, int] = {}
         self._seen: set[int] = set()
         self.costs = {}
-        self.put(kept)
+        self.set_costs(kept)
 
-    def put(self, costs: Mapping[int, float]) -> None:
-        """Add these coalitions, or change their costs. Those in the span are passed over."""
+    def set_costs(self, costs: Mapping[int, float]) -> None:
+        """Add these coalitions, or change their costs. Those in the span are skipped."""
         changed = [c for c, cost in costs.items() if c not in self._seen or self.costs.get(c, cost) != cost]
         if not changed:
             return
         self._seen.update(changed)
         rows = as_rows(changed, self._size)
-        limits = (np.array([costs[c] for c in changed]) - rows @ self._alone) / self._unit
+        limits = (np.array([costs[c] for c in changed]) - rows @ self._single_costs) / self._unit
         new = []
         for position in np.flatnonzero(self.span.admits(rows)):
             coalition = changed[position]
@@ -75,19 +80,19 @@ class Master:
                 self._highs, np.column_stack([rows[new], -np.ones(len(new))]), -np.inf, limits[new]
             )
 
-    def solve(self) -> Point:
+    def solve(self) -> MasterSolution:
         solve(self._highs, "the nucleolus's master problem")
-        solution = self._highs.getSolution()
-        self._optimum = np.array(solution.col_value)
-        duals = -np.array(solution.row_dual[len(self._fixed_rows) :])
+        highs_solution = self._highs.getSolution()
+        self._optimum = np.array(highs_solution.col_value)
+        duals = -np.array(highs_solution.row_dual[len(self._fixed_rows) :])
         coalitions = list(self._row_of)
         binding = [coalitions[i] for i in np.argsort(-duals, kind="stable")[: (duals > _POSITIVE_DUAL).sum()]]
         values = self._optimum * self._unit
-        return Point(self._alone + values[:-1], float(values[-1]), binding)
+        return MasterSolution(self._single_costs + values[:-1], float(values[-1]), binding)
 
-    def fix(self, point: Point) -> None:
-        """End a round: hold the binding coalitions at their excess, and drop all that they determine."""
-        for coalition, row in zip(point.binding, as_rows(point.binding, self._size), strict=True):
+    def fix(self, solution: MasterSolution) -> None:
+        """End a round: fix the binding coalitions' excesses, and drop the rows that they determine."""
+        for coalition, row in zip(solution.binding, as_rows(solution.binding, self._size), strict=True):
             if self.span.add(coalition):
                 self._fixed_rows.append(row.astype(float))
                 self._fixed_sums.append(row @ self._optimum[:-1])

@@ -28,8 +28,3 @@ def equal_saving(baseline: Vector, total_cost: float) -> Vector:
     """Each baseline, less an equal part of the group's net saving."""
     shares: Vector = baseline - (baseline.sum() - total_cost) / len(baseline)
     return shares
-
-
-def dual_price(renting_costs: Vector, owned_capital: Vector, rent_earned: Vector) -> Vector:
-    """Each least cost at the group's shadow prices, plus the capital owned, less its rent (Owen 1975)."""
-    return renting_costs + owned_capital - rent_earned

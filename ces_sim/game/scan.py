@@ -15,31 +15,31 @@ from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import Rows, Vector, all_rows
 
 _MOST_TAIL_PLAYERS = 14
-_THRESHOLDS = 128
+_GRID_CELLS = 128
 _WORDS_AT_ONCE = 1 << 16
 _SURVIVOR_WORDS_AT_ONCE = 1024
 
 
-def scan(weights: Vector, levels: Vector, budget: Budget) -> Iterator[Rows]:
-    """Batches of all the coalitions T with weights[k](T) > levels[k] for every k."""
+def scan(weights: Vector, thresholds: Vector, budget: Budget) -> Iterator[Rows]:
+    """Batches of all the coalitions over which weights[k] sums to more than thresholds[k], for every k."""
     size = weights.shape[1]
-    ranked = _strongest_first(weights, levels, count=24 if size <= 24 else 48)
+    ranked = _strongest_first(weights, thresholds, count=24 if size <= 24 else 48)
     strong = ranked[: 24 if size <= 24 else 48]
     order = np.argsort(-np.abs(weights[strong]).mean(axis=0), kind="stable")
-    weights, levels = weights[ranked][:, order], levels[ranked]
+    weights, thresholds = weights[ranked][:, order], thresholds[ranked]
     head = size - min(_MOST_TAIL_PLAYERS, (size + 1) // 2)
     tails = _Tails(weights[: len(strong), head:])
     batch = max(1, _WORDS_AT_ONCE // tails.words)
-    for heads, needs in _branch(weights[: len(strong)], levels[: len(strong)], head, batch, budget):
+    for heads, needs in _branch(weights[: len(strong)], thresholds[: len(strong)], head, batch, budget):
         budget.spend(len(heads) * tails.words / 2e4)
         for which, tail_rows in tails.above(needs):
             budget.spend(len(which) / 2e3)
-            rows = _passing(np.hstack([heads[which], tail_rows]), weights, levels)
+            rows = _passing(np.hstack([heads[which], tail_rows]), weights, thresholds)
             if len(rows):
                 yield rows[:, np.argsort(order)]
 
 
-def _strongest_first(weights: Vector, levels: Vector, count: int) -> NDArray[np.intp]:
+def _strongest_first(weights: Vector, thresholds: Vector, count: int) -> NDArray[np.intp]:
     """An order of the tests that starts with a greedy cover of a fixed sample of coalitions."""
     size = weights.shape[1]
     generator = np.random.default_rng(0)
@@ -47,7 +47,9 @@ def _strongest_first(weights: Vector, levels: Vector, count: int) -> NDArray[np.
     sample = generator.random((size, samples)) < generator.uniform(0.3, 0.7, samples)
     fails = np.vstack(
         [
-            np.packbits(weights[start : start + 512] @ sample <= levels[start : start + 512, None], axis=1)
+            np.packbits(
+                weights[start : start + 512] @ sample <= thresholds[start : start + 512, None], axis=1
+            )
             for start in range(0, len(weights), 512)
         ]
     ).view(np.uint64)
@@ -64,11 +66,11 @@ def _strongest_first(weights: Vector, levels: Vector, count: int) -> NDArray[np.
 
 
 def _branch(
-    weights: Vector, levels: Vector, depth: int, batch: int, budget: Budget
+    weights: Vector, thresholds: Vector, depth: int, batch: int, budget: Budget
 ) -> Iterator[tuple[Rows, Vector]]:
-    """The choices of the first `depth` players that can still pass, with what each test still needs."""
+    """The choices of the first `depth` players that can still pass, and what each test still needs."""
     best_rest = np.cumsum(np.maximum(weights, 0)[:, ::-1], axis=1)[:, ::-1]
-    stack = [(np.zeros((1, 0), dtype=np.bool_), levels[None, :])]
+    stack = [(np.zeros((1, 0), dtype=np.bool_), thresholds[None, :])]
     while stack:
         heads, needs = stack.pop()
         player = heads.shape[1]
@@ -94,16 +96,16 @@ class _Tails:
         self.words = max(1, len(self._rows) // 64)
         sums = weights @ self._rows.T
         self._least = sums.min(axis=1)
-        self._step = np.maximum(sums.max(axis=1) - self._least, 1e-300) / _THRESHOLDS
-        grid = np.arange(_THRESHOLDS + 1, dtype=np.uint8)[:, None]
-        self._tables = np.zeros((len(weights), _THRESHOLDS + 1, self.words * 8), dtype=np.uint8)
+        self._step = np.maximum(sums.max(axis=1) - self._least, 1e-300) / _GRID_CELLS
+        grid = np.arange(_GRID_CELLS + 1, dtype=np.uint8)[:, None]
+        self._tables = np.zeros((len(weights), _GRID_CELLS + 1, self.words * 8), dtype=np.uint8)
         for table, cells in zip(self._tables, self._cells(sums.T).T.astype(np.uint8), strict=True):
             packed = np.packbits(cells >= grid, axis=1, bitorder="little")
             table[:, : packed.shape[1]] = packed
 
     def _cells(self, sums: Vector) -> NDArray[np.intp]:
         """Monotone in the sum, so a tail above a need is never in a lower cell."""
-        return np.asarray(np.clip(sums - self._least, 0, self._step * _THRESHOLDS) / self._step, np.intp)
+        return np.asarray(np.clip(sums - self._least, 0, self._step * _GRID_CELLS) / self._step, np.intp)
 
     def above(self, needs: Vector) -> Iterator[tuple[NDArray[np.intp], Rows]]:
         """Pairs of a row of `needs` and a tail. They include every pair that passes."""
@@ -119,10 +121,11 @@ class _Tails:
             yield which, self._rows[word * 64 + (bits & 63)]
 
 
-def _passing(rows: Rows, weights: Vector, levels: Vector) -> Rows:
+def _passing(rows: Rows, weights: Vector, thresholds: Vector) -> Rows:
+    """The rows that pass every test. Most fail an early one, so the tests run in growing batches."""
     start, width = 0, 64
     while start < len(weights) and len(rows):
         tests = slice(start, start + width)
-        rows = rows[(rows.astype(float) @ weights[tests].T > levels[tests]).all(axis=1)]
+        rows = rows[(rows.astype(float) @ weights[tests].T > thresholds[tests]).all(axis=1)]
         start, width = start + width, min(2 * width, 512)
     return rows

@@ -1,4 +1,8 @@
-"""The seam between the searches and a cost game whose coalitions may be dear to solve."""
+"""The interface between a cost game and the searches on it, and its implementation for a table.
+
+A coalition's *excess* is the sum of its members' shares less its own cost: what it would gain by leaving.
+Coalitions may be costly to solve, so a search asks a *separator* for those that may have a large excess.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -15,7 +19,7 @@ class CostGame(Protocol):
 
     size: int
     names: Sequence[str]
-    """They decide between coalitions that tie, so that the order of the players does not."""
+    """Ties between coalitions are broken by name, so that the order of the players does not matter."""
     tolerance: float
     """Amounts closer than this count as equal."""
     solved: dict[int, float]
@@ -25,14 +29,14 @@ class CostGame(Protocol):
     def single_costs(self) -> Vector: ...
 
 
-class Among(Protocol):
-    """The coalitions that a search considers."""
+class CoalitionFilter(Protocol):
+    """Restricts a search to the coalitions that it admits."""
 
     def admits(self, rows: Rows) -> Rows: ...
 
 
 class Separator(ABC):
-    """Finds the coalitions that might object to a set of shares."""
+    """The separation oracle of constraint generation: finds the coalitions that may object to shares."""
 
     solves_at_once = 1
     """How many coalitions are worth solving side by side. It never depends on the number of workers."""
@@ -42,19 +46,21 @@ class Separator(ABC):
         self.budget = Budget()
 
     @abstractmethod
-    def open_above(self, shares: Vector, level: float, among: Among, *, prove: bool) -> dict[int, float]:
-        """Some unsolved coalitions whose excess may be above `level`, each with a floor under its cost.
+    def separate(
+        self, shares: Vector, threshold: float, among: CoalitionFilter, *, prove: bool
+    ) -> dict[int, float]:
+        """Some unsolved coalitions whose excess may be above `threshold`, with lower bounds on their costs.
 
-        With `prove`, an empty answer means that there is none. Without, only cheap places are tried.
+        With `prove`, an empty answer means that there is none. Without, the search is only a quick heuristic.
         """
 
-    def ceiling(self, shares: Vector) -> float:
-        """A bound, found with no search, on the excess of every unsolved coalition."""
+    def excess_bound(self, shares: Vector) -> float:
+        """An upper bound on the excess of every unsolved coalition, found with no search."""
         return np.inf
 
-    def sharpen(self, guesses: Mapping[int, float]) -> dict[int, float]:
-        """Raise the floors of some of `guesses`, the first above all, or else solve some of them."""
-        return {coalition: self.game.cost(coalition) for coalition in guesses}
+    def refine(self, estimates: Mapping[int, float]) -> dict[int, float]:
+        """Improve on some of these lower bounds on costs, if need be by solving. The first matters most."""
+        return {coalition: self.game.cost(coalition) for coalition in estimates}
 
 
 class TableGame:
@@ -75,16 +81,18 @@ class TableGame:
 
 
 class TableSeparator(Separator):
-    """`enumerate`: reads the full table."""
+    """The method `enumerate`: reads the excesses from the full table."""
 
     game: TableGame
     _CHUNK = 4096
 
-    def open_above(self, shares: Vector, level: float, among: Among, *, prove: bool) -> dict[int, float]:
+    def separate(
+        self, shares: Vector, threshold: float, among: CoalitionFilter, *, prove: bool
+    ) -> dict[int, float]:
         size, costs = self.game.size, self.game.costs
         excesses = subset_sums(shares) - costs
         excesses[[0, everyone(size), *self.game.solved]] = -np.inf
-        above = np.flatnonzero(excesses > level)
+        above = np.flatnonzero(excesses > threshold)
         above = above[np.argsort(-excesses[above], kind="stable")]
         for start in range(0, len(above), self._CHUNK):
             chunk = above[start : start + self._CHUNK]

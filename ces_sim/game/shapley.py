@@ -45,10 +45,10 @@ def sampled_shapley_value(
     except OutOfBudgetError:
         if len(draws) < 2:
             raise
-    evened = np.array(draws)
+    samples = np.array(draws)
     for alike in twins:
-        evened[:, alike] = evened[:, alike].mean(axis=1, keepdims=True)
-    return evened.mean(axis=0), evened.std(axis=0, ddof=1) / np.sqrt(len(draws))
+        samples[:, alike] = samples[:, alike].mean(axis=1, keepdims=True)
+    return samples.mean(axis=0), samples.std(axis=0, ddof=1) / np.sqrt(len(draws))
 
 
 def _twins(cost: Callable[[int], float], players: list[int], tolerance: float) -> list[list[int]]:
@@ -56,8 +56,8 @@ def _twins(cost: Callable[[int], float], players: list[int], tolerance: float) -
 
     def are_alike(first: int, second: int) -> bool:
         rest = [player for player in players if player not in (first, second)]
-        companies = (mask_of(rest[: len(rest) * thirds // 3]) for thirds in range(4))
-        return all(abs(cost(c | 1 << first) - cost(c | 1 << second)) <= 2 * tolerance for c in companies)
+        others = (mask_of(rest[: len(rest) * thirds // 3]) for thirds in range(4))
+        return all(abs(cost(c | 1 << first) - cost(c | 1 << second)) <= 2 * tolerance for c in others)
 
     groups: list[list[int]] = []
     for player in players:

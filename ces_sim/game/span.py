@@ -9,8 +9,8 @@ from ces_sim.game.coalitions import Rows, everyone, players_in
 _EXACT_IN_FLOATS = 2**53
 
 
-class Span:
-    """Kept as an integer basis of the orthogonal complement, so that membership needs no tolerance."""
+class FixedSpan:
+    """Stored as an integer basis of the orthogonal complement, so that membership needs no tolerance."""
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -23,7 +23,7 @@ class Span:
         return not self.normals
 
     def add(self, coalition: int) -> bool:
-        """Widen the span, and say whether the coalition lay outside it."""
+        """Add the coalition to the span. False if it lay in it already."""
         players = players_in(coalition)
         products = [sum(normal[player] for player in players) for normal in self.normals]
         if not any(products):

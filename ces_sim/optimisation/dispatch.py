@@ -1,4 +1,7 @@
-"""The cheapest dispatch of a block that a real battery and meter could follow."""
+"""The cheapest dispatch of a block that a real battery and meter could follow.
+
+The LP may charge and discharge at once, to burn energy at a negative price. Only then is a MILP needed.
+"""
 
 from dataclasses import replace
 
@@ -21,24 +24,24 @@ _NO_FLOW = 1e-8
 
 
 def dispatch(block: Block, size: Floats, *, binaries: bool = True) -> tuple[Flows, CutBank]:
-    """All the block's buildings on one battery. The bank holds the solve, so that a game need not redo it.
+    """All the block's buildings on one battery, with the subproblem that holds the solve for the games.
 
     Without `binaries`, flows that would need them are returned as the LP left them, and not `proved`.
     """
     bank = CutBank(block.convex())
     flows, kept = recalled(
         lambda: ("shared", block.digest, size.tobytes(), binaries),
-        lambda: _shared(block, bank, size, binaries),
+        lambda: _dispatch_shared(block, bank, size, binaries),
     )
     bank.keep_all(kept)
     return flows, bank
 
 
-def _shared(block: Block, bank: CutBank, size: Floats, binaries: bool) -> tuple[Flows, Kept]:
+def _dispatch_shared(block: Block, bank: CutBank, size: Floats, binaries: bool) -> tuple[Flows, Kept]:
     members = np.arange(len(block.names))
-    compiled, operation = bank.compiled, bank.operation(members[None, :], size, dispatches=True)
-    bank.enter(everyone(len(members)), size, operation.solve(size[None, :]))
-    flows = _as_flows(compiled, members, compiled.evened(operation.least_throughput()))
+    compiled, lp = bank.compiled, bank.operation(members[None, :], size, for_dispatch=True)
+    bank.store_solution(everyone(len(members)), size, lp.solve(size[None, :]))
+    flows = _as_flows(compiled, members, compiled.evened(lp.least_throughput()))
     burns = _burns_between_accounts(block, members, flows, compiled.kw_unit)
     if burns.any() or _needs_binaries(block, flows, compiled.kw_unit).any():
         flows = _with_binaries(block, members, size, flows) if binaries else replace(flows, proved=False)
@@ -48,21 +51,23 @@ def _shared(block: Block, bank: CutBank, size: Floats, binaries: bool) -> tuple[
 def dispatch_privately(
     block: Block, sizes: Floats, *, binaries: bool = True, least_peak: bool = True
 ) -> Flows:
-    """Each building on a battery of its own. Where only cost matters, `least_peak` can be spared."""
+    """Each building on a battery of its own. Where only the cost matters, `least_peak=False` is quicker."""
     return recalled(
         lambda: ("private", block.digest, sizes.tobytes(), binaries, least_peak),
-        lambda: _private(block, sizes, binaries, least_peak),
+        lambda: _dispatch_private(block, sizes, binaries, least_peak),
     )
 
 
-def _private(block: Block, sizes: Floats, binaries: bool, least_peak: bool) -> Flows:
+def _dispatch_private(block: Block, sizes: Floats, binaries: bool, least_peak: bool) -> Flows:
     compiled, members = Compiled(block.convex()), np.arange(len(sizes))
-    columns = [_columns(compiled, batch[:, None], sizes[batch], least_peak) for batch in in_batches(members)]
+    columns = [
+        _best_columns(compiled, batch[:, None], sizes[batch], least_peak) for batch in in_batches(members)
+    ]
     flows = _as_flows(compiled, members, np.vstack(columns))
-    doubtful = np.flatnonzero(_needs_binaries(block, flows, compiled.kw_unit))
+    unphysical = np.flatnonzero(_needs_binaries(block, flows, compiled.kw_unit))
     if not binaries:
-        return replace(flows, proved=not len(doubtful))
-    for building in doubtful:
+        return replace(flows, proved=not len(unphysical))
+    for building in unphysical:
         relaxed = Flows(**{name: values[[building]] for name, values in flows.arrays.items()}, proved=True)
         real = _with_binaries(block, np.array([building]), sizes[building], relaxed, least_peak)
         for name, values in flows.arrays.items():
@@ -71,12 +76,12 @@ def _private(block: Block, sizes: Floats, binaries: bool, least_peak: bool) -> F
     return flows
 
 
-def _columns(compiled: Compiled, groups: Indices, sizes: Floats, least_peak: bool) -> Floats:
-    operation: BlockLP = (
-        InteriorLP(compiled, groups, dispatches=True) if compiled.is_long else SimplexLP(compiled, groups)
+def _best_columns(compiled: Compiled, groups: Indices, sizes: Floats, least_peak: bool) -> Floats:
+    lp: BlockLP = (
+        InteriorLP(compiled, groups, for_dispatch=True) if compiled.is_long else SimplexLP(compiled, groups)
     )
-    operation.solve(sizes)
-    return operation.least_throughput(least_peak=least_peak)
+    lp.solve(sizes)
+    return lp.least_throughput(least_peak=least_peak)
 
 
 def _as_flows(compiled: Compiled, members: Indices, columns: Floats) -> Flows:
@@ -88,14 +93,8 @@ def _as_flows(compiled: Compiled, members: Indices, columns: Floats) -> Flows:
     stored = np.where(np.abs(values["stored"]) > noise, values["stored"], 0.0)
     # Where the two prices are equal, the LP is free to import and export at once. The meter sees the net.
     net = values["imported"] - values["exported"]
-    return Flows(
-        np.where(net > noise, net, 0.0),
-        np.where(-net > noise, -net, 0.0),
-        curtailed,
-        charge,
-        discharge,
-        stored,
-    )
+    imported, exported = np.where(net > noise, net, 0.0), np.where(-net > noise, -net, 0.0)
+    return Flows(imported, exported, curtailed, charge, discharge, stored)
 
 
 def _both_ways(flows: Flows, kw_unit: float) -> Steps:
@@ -121,36 +120,35 @@ def _needs_binaries(block: Block, flows: Flows, kw_unit: float) -> Steps:
 def _with_binaries(
     block: Block, members: Indices, size: Floats, relaxed: Flows, least_peak: bool = True
 ) -> Flows:
-    """A MILP picks the direction of each doubtful step. The LP then runs with the other direction shut.
+    """A MILP picks the direction at each step where the LP ran both ways. The LP is then solved again.
 
     `members` is one building, or all of them.
     """
-    free = Compiled(block)
-    from ces_sim.optimisation.solvers.directions import directions  # It imports Pyomo.
+    from ces_sim.optimisation.solvers.directions import choose_directions  # It imports Pyomo.
 
+    free = Compiled(block)
     kw_unit = free.kw_unit
     buy, sell = block.prices["buy"][members], block.prices["sell"][members]
     at_meter = sell > buy
     at_battery = _both_ways(relaxed, kw_unit)
-    together = _burns_between_accounts(block, members, relaxed, kw_unit) | (buy < 0).any(axis=0) & bool(
-        size.all()
-    )
+    paid_to_import = (buy < 0).any(axis=0) & bool(size.all())
+    together = _burns_between_accounts(block, members, relaxed, kw_unit) | paid_to_import
     while True:
         at_battery |= together
-        charging, importing, proved = directions(
+        charging, importing, proved = choose_directions(
             free, members, size, at_battery, at_meter, together, least_peak=least_peak
         )
-        shut = {
+        closed = {
             "charge_limit": at_battery & ~charging,
             "discharge_limit": at_battery & charging,
             "imported_limit": at_meter & ~importing,
             "exported_limit": at_meter & importing,
         }
-        given = block.given | {name: block.given[name].copy() for name in shut}
-        for name, steps in shut.items():
-            given[name][members] = np.where(steps, 0.0, given[name][members])
-        compiled = Compiled(replace(block, given=given))
-        columns = _columns(compiled, members[None, :], size[None, :], least_peak)
+        inputs = block.given | {name: block.given[name].copy() for name in closed}
+        for name, steps in closed.items():
+            inputs[name][members] = np.where(steps, 0.0, inputs[name][members])
+        compiled = Compiled(replace(block, given=inputs))
+        columns = _best_columns(compiled, members[None, :], size[None, :], least_peak)
         flows = _as_flows(compiled, members, compiled.evened(columns) if len(members) > 1 else columns)
         more, burns = _both_ways(flows, kw_unit), _burns_between_accounts(block, members, flows, kw_unit)
         if not (more.any() or burns.any()):

@@ -12,7 +12,7 @@ from ces_sim.game.margins import closest_coalitions
 from ces_sim.game.scan import scan
 from ces_sim.game.separator import TableGame, TableSeparator
 from ces_sim.game.shapley import sampled_shapley_value
-from ces_sim.game.span import Span
+from ces_sim.game.span import FixedSpan
 from tests.game.kohlberg import is_nucleolus
 
 seeds = st.integers(0, 2**32 - 1)
@@ -100,7 +100,7 @@ def test_a_scan_lists_exactly_the_coalitions_that_pass_every_test(size, tests, s
 @settings(max_examples=30)
 @given(st.lists(st.integers(1, 127), max_size=6))
 def test_the_span_agrees_with_the_rank_of_a_matrix(fixed):
-    span = Span(7)
+    span = FixedSpan(7)
     for coalition in fixed:
         span.add(coalition)
     matrix = as_rows([127, *fixed], 7).astype(float)

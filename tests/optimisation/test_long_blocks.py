@@ -36,9 +36,13 @@ def path(name):
 @contextlib.contextmanager
 def never_falling_back(*, but_for_pricing=False):
     refusal = mock.Mock(side_effect=AssertionError("the solve was not certified"))
-    names = ["SimplexLP"] if but_for_pricing else ["SimplexLP", "renting_costs"]
+    names = ["SimplexLP"] if but_for_pricing else ["SimplexLP", "relaxed_costs"]
     with path("interior"), mock.patch.multiple(long_blocks, **dict.fromkeys(names, refusal)):
         yield
+
+
+def solve_at_size(block, members, size, gap, warm_start=None):
+    return solver.InteriorSolve([block], members, size=size).certified(gap, warm_start).certificates[0]
 
 
 def random_case(seed):
@@ -96,7 +100,7 @@ def test_both_paths_give_the_same_bills_and_every_cut_is_below_them(seed):
     rows = rows[rows.any(axis=1)]
     sizes = generator.uniform(0, [8 * kw, 2 * kw], (len(rows), 2)) * (generator.random((len(rows), 2)) > 0.1)
     sizes[-1] = 0
-    within = 1e-9 * block.turnover
+    within = 1e-9 * block.money_scale
     # An outsider on a tariff of its own may profit without end at the insiders' rents, which HiGHS then
     # confines. And beside a fee far above the prices, rounding can exceed the gap that a floor is allowed.
     is_awkward = bool(scenario.tariff.buildings) or scenario.policy.network_fee > 1e4 * scenario.tariff.buy
@@ -128,7 +132,7 @@ def test_both_paths_plan_the_same_costs_and_nucleolus(seed):
         assert "larger battery always pays" in results[0]
         assert results[1] == results[0]
         return
-    within = 2e-8 * sum(block.turnover for block in planner_of(scenario)[0].blocks)
+    within = 2e-8 * sum(block.money_scale for block in planner_of(scenario)[0].blocks)
     assert results[1].total_cost == pytest.approx(results[0].total_cost, abs=within / 20, rel=0)
     assert np.asarray(results[1].shares) == pytest.approx(np.asarray(results[0].shares), abs=within, rel=0)
 
@@ -157,9 +161,9 @@ def test_a_start_beside_the_whole_group_seldom_fails_and_ends_at_the_same_bills(
         scenario, kw = random_case(seed)
         block = compiled.Compiled(hindsight_block(prepare(scenario).planning_days()))
         everyone, size = np.arange(len(block.block.names)), np.array([4 * kw, kw])
-        whole = solver.with_size(block, everyone, size, 2e-10)
-        cold, warm = (solver.with_size(block, everyone[-2:], size / 2, 2e-10, near) for near in (None, whole))
-        assert warm.bills == pytest.approx(cold.bills, abs=1e-9 * block.block.turnover, rel=0)
+        whole = solve_at_size(block, everyone, size, 2e-10)
+        cold, warm = (solve_at_size(block, everyone[-2:], size / 2, 2e-10, near) for near in (None, whole))
+        assert warm.bills == pytest.approx(cold.bills, abs=1e-9 * block.block.money_scale, rel=0)
         started_again.append(np.array_equal(warm.duals, cold.duals))
     assert np.mean(started_again) < 1 / 4
 
@@ -189,7 +193,7 @@ def test_a_solve_that_is_not_certified_falls_back_and_changes_no_cost(fault):
 
     honest = solver.iterate
     faults = {
-        "stalls": mock.patch.multiple(solver, MOST_BOLD_ITERATIONS=3, MOST_ITERATIONS=3),
+        "stalls": mock.patch.multiple(solver, MOST_AGGRESSIVE_ITERATIONS=3, MOST_ITERATIONS=3),
         "lies": mock.patch.object(solver, "iterate", lying),
     }
     scenario = community(3, 3, 1, LINKED)
@@ -209,13 +213,15 @@ def test_wrong_duals_never_raise_the_floor_above_the_true_cost_unnoticed():
     with path("simplex"):
         bank = CutBank(block)
         true = bank.bills(7, size)
-    proof = solver.with_size(bank.compiled, members, size, 1e-10)
+    certificate = solve_at_size(bank.compiled, members, size, 1e-10)
     for _ in range(20):
-        duals = proof.duals * generator.uniform(0.99, 1.01, proof.duals.shape)
-        wrong = certify(bank.compiled, members, proof.columns, duals, proof.prices, private=False)
-        floor = wrong.renting.sum() - wrong.prices @ bank.compiled.template.supply @ size
-        assert floor < true - 1e-6
-        assert wrong.price_error > 1e-6
+        duals = certificate.duals * generator.uniform(0.99, 1.01, certificate.duals.shape)
+        wrong = certify(
+            bank.compiled, members, certificate.columns, duals, certificate.shadow_prices, private=False
+        )
+        lower_bound = wrong.intercepts.sum() - wrong.shadow_prices @ bank.compiled.template.supply @ size
+        assert lower_bound < true - 1e-6
+        assert wrong.dual_error > 1e-6
 
 
 @pytest.mark.parametrize("period", ["day", "month"])

@@ -60,7 +60,7 @@ def test_every_spliced_cut_is_below_every_cost_and_meets_its_own(seed):
             game.cost(as_masks(rows)[number])
             floors = game.banks[0].splicer.best(rows, game.holdings[0]) @ rows.T
             assert (floors <= true + within).all()
-            assert game.tighten(rows[[number]])[0] @ rows[number] == pytest.approx(true[number], abs=within)
+            assert game.best_cuts(rows[[number]])[0] @ rows[number] == pytest.approx(true[number], abs=within)
 
 
 def test_splicing_finds_the_same_nucleolus_with_fewer_solves():
@@ -70,7 +70,7 @@ def test_splicing_finds_the_same_nucleolus_with_fewer_solves():
 
     with path("interior"):
         spliced, few = nucleolus()
-        with mock.patch.object(cuts, "seams_of", return_value=None):
+        with mock.patch.object(cuts, "segmentation_of", return_value=None):
             whole, many = nucleolus()
     assert spliced == pytest.approx(whole, abs=1e-5)
     assert few < many
@@ -86,7 +86,7 @@ def test_splicing_finds_the_same_nucleolus_with_fewer_solves():
         ({"sharing.regime": "one-meter"}, None),
     ],
 )
-def test_seams_lie_only_where_stored_energy_alone_crosses(options, segments):
+def test_junctions_lie_only_where_stored_energy_alone_crosses(options, segments):
     with path("interior"):
-        seams = splicing.seams_of(game_of(options).banks[0].compiled)
-    assert (seams and len(seams.crossing)) == segments
+        segmentation = splicing.segmentation_of(game_of(options).banks[0].compiled)
+    assert (segmentation and len(segmentation.crossing)) == segments

@@ -20,13 +20,13 @@ def block():
 
 @pytest.fixture
 def add(monkeypatch):
-    """Extend the formulation by `more(m, buildings, given, power)`."""
+    """Extend the formulation by `more(m, buildings, data, power)`."""
     original = template_compiler.add_operation
 
     def extend(more):
-        def add_operation(m, shape, buildings, given, energy, power):
-            original(m, shape, buildings, given, energy, power)
-            more(m, buildings, given, power)
+        def add_operation(m, shape, buildings, data, energy, power):
+            original(m, shape, buildings, data, energy, power)
+            more(m, buildings, data, power)
 
         monkeypatch.setattr(template_compiler, "add_operation", add_operation)
         template_compiler.compile_template.cache_clear()
@@ -36,9 +36,9 @@ def add(monkeypatch):
 
 
 def shared_row(row):
-    def more(m, B, given, power):
+    def more(m, B, data, power):
         def total(flow, t):
-            return sum((given[flow] if flow in given else m.component(flow))[b, t] for b in B)
+            return sum((data[flow] if flow in data else m.component(flow))[b, t] for b in B)
 
         m.shared.extra = pyo.Constraint(T, rule=lambda _, t: row(lambda flow: total(flow, t), power, t))
 
@@ -46,8 +46,8 @@ def shared_row(row):
 
 
 def own_row(row):
-    return lambda m, B, given, power: m.add_component(
-        "extra", pyo.Constraint(B, T, rule=lambda m, b, t: row(m, (b, t), given, power))
+    return lambda m, B, data, power: m.add_component(
+        "extra", pyo.Constraint(B, T, rule=lambda m, b, t: row(m, (b, t), data, power))
     )
 
 
@@ -59,7 +59,7 @@ REFUSED = {
     "a constant in a shared row": (shared_row(lambda total, *_: total("imported") - 60 <= 0), "constant"),
     "data in a shared row": (shared_row(lambda total, *_: total("charge") <= total("load")), "data"),
     "the size in an own row": (own_row(lambda m, at, _, power: m.charge[at] <= power / 2), "size"),
-    "a row on data alone": (own_row(lambda m, at, given, _: given["load"][at] <= 5), "no variable"),
+    "a row on data alone": (own_row(lambda m, at, data, _: data["load"][at] <= 5), "no variable"),
     "a row on an absent column": (own_row(lambda m, at, *_: m.curtailed[at] >= 1), "no variable"),
     "an upper bound": (lambda m, *_: m.charge.setub(3), "bound"),
     "a lower bound": (lambda m, *_: m.charge.setlb(3), "bound"),

@@ -1,7 +1,8 @@
-"""Cuts: what one solve of a block proves about every coalition and every battery size.
+"""The Benders subproblem of one block, and the cuts that its solves yield.
 
-Let each building rent capacity at the solve's shadow prices, and call its least cost phi. By weak duality,
-the least bills of any coalition T with any battery (E, P) are at least phi(T) - rents @ (E, P).
+Relax the shared rows at a solve's shadow prices, and call each building's least cost its *intercept*. By weak
+duality, the least bills of any coalition T with any battery (E, P) are at least the sum of T's intercepts,
+less size_duals @ (E, P). So one solve bounds every coalition at every size.
 """
 
 from collections.abc import Callable, Hashable
@@ -11,30 +12,35 @@ from typing import TypeVar
 import numpy as np
 
 from ces_sim.game.coalitions import everyone, players_in
-from ces_sim.optimisation.decomposition.splicing import Pieces, Splicer, in_pieces, seams_of
+from ces_sim.optimisation.decomposition.splicing import (
+    CutSplicer,
+    SegmentedCut,
+    segmentation_of,
+    segmented_cut,
+)
 from ces_sim.optimisation.formulation.block import Block
 from ces_sim.optimisation.formulation.template import Indices
 from ces_sim.optimisation.solvers.block_lp import BlockLP, BlockSolution
 from ces_sim.optimisation.solvers.certificate import Certificate
 from ces_sim.optimisation.solvers.compiled import Compiled, is_long
-from ces_sim.optimisation.solvers.long_blocks import InteriorLP, renting_floors
-from ces_sim.optimisation.solvers.shadow_prices import opening_worth
-from ces_sim.optimisation.solvers.sharing_only import Market
+from ces_sim.optimisation.solvers.long_blocks import InteriorLP, relaxed_bounds
+from ces_sim.optimisation.solvers.shadow_prices import opening_values
+from ces_sim.optimisation.solvers.sharing_only import MarketClearing
 from ces_sim.optimisation.solvers.simplex import SimplexLP
 from ces_sim.optimisation.solvers.solve_cache import recalled
-from ces_sim.optimisation.solvers.warm_start import WarmStart, renting_costs
+from ces_sim.optimisation.solvers.warm_start import WarmStart, relaxed_costs
 from ces_sim.timeseries.series import Floats
 
-Answer = TypeVar("Answer")
+Result = TypeVar("Result")
 
-# From this many buildings on, a cold solve costs more than guessing the prices from a sample of them.
+# From this many buildings on, it pays to warm-start from the shadow prices of a sample of them.
 _LARGE_GROUP = 60
 # Subgroups are searched only up to this size, so a larger group's long solve is not kept as their start.
 _MOST_FOR_A_START = 32
 
 
 def sample_of(members: Indices, peaks_kw: Floats) -> tuple[Indices, float]:
-    """An eighth of a large group, of all sizes, and its part of the group's summed peaks."""
+    """An eighth of a large group, spread over small and large buildings, and its fraction of their peaks."""
     count = max(24, len(members) // 8)
     ranked = members[np.argsort(peaks_kw[members], kind="stable")]
     sample = ranked[(2 * np.arange(count) + 1) * len(members) // (2 * count)]
@@ -47,141 +53,140 @@ class GroupPrices:
     """The duals behind the whole group's cut."""
 
     shared: Floats
-    """By shared row."""
+    """The shadow price of each shared row."""
     opening: Floats | None
-    """By building, where each account ends as it began: the worth of one more kWh at the start."""
+    """By building, if accounts are cyclic: the marginal value of a kWh stored at the start."""
 
 
 @dataclass(frozen=True)
-class Solved:
-    """What one solve of a block found out. Finding it changes nothing, so solves can run side by side."""
+class SolveResult:
+    """One solve of a block. Solving stores nothing, so that solves can run in parallel."""
 
     bills: float
-    cut: Floats | None
-    prices: Floats | None
-    """The shadow prices, if the coalition is everyone."""
+    cut: Floats | None = None
+    shadow_prices: Floats | None = None
+    """Only if the coalition is the whole group."""
     opening: Floats | None = None
     """As in `GroupPrices`."""
-    pieces: Pieces | None = None
-    """The cut, if it can be spliced with others."""
+    segmented: SegmentedCut | None = None
+    """The cut by segment, if it can be spliced with others."""
     start: Certificate | None = None
-    """The whole group's solve of a long block, for its subgroups to start beside."""
+    """The whole group's solve of a long block, as a warm start for its subgroups."""
 
 
-Kept = tuple[tuple[int, Floats, Solved], ...]
-"""Solves, each with its coalition and size."""
+Kept = tuple[tuple[Floats, SolveResult], ...]
+"""Solves of the whole group, each with its battery's size."""
 
 
 class CutBank:
-    """One block, with its cuts and solves so far. Every game that includes the block shares them."""
+    """One block's subproblem, with its solves and cuts so far. Every game on the block shares them."""
 
     def __init__(self, block: Block) -> None:
         self.block = block
         self._compiled: Compiled | None = None
-        self._market: Market | None = None
+        self._market: MarketClearing | None = None
         self._unshared = CutBank(block.unshared) if block.unshared else None
         self.buildings = len(block.names)
         self.cuts: Floats = np.empty((0, self.buildings + 2))
-        """A row for each cut: phi by building, and then the rents of one kWh and one kW."""
-        self.splicer: Splicer | None = None
-        self._known: dict[tuple[float, ...], tuple[float, Floats | None]] = {}
+        """A row for each cut: the intercept of each building, and then the duals of the kWh and the kW."""
+        self.splicer: CutSplicer | None = None
+        self._stored: dict[tuple[float, ...], tuple[float, Floats | None]] = {}
         self._group_prices: dict[tuple[float, ...], GroupPrices] = {}
-        self._reference_prices: Floats | None = None
+        self._start_prices: Floats | None = None
         self._start: WarmStart | None = None
         self._long_start: Certificate | None = None
         self.kept: Kept = ()
-        """The solves of the whole group."""
 
-    def recalled(self, question: Hashable, solve: Callable[[], Answer]) -> Answer:
-        """The answer that a bank of the same block found, if its solves started from the same prices."""
-        start = self._long_start.prices if self._long_start else self._reference_prices
-        return recalled(lambda: (self.block.digest, start is None or start.tobytes(), question), solve)
+    def recalled(self, key: Hashable, solve: Callable[[], Result]) -> Result:
+        """A cached solve of this block. The warm start is part of the key, since it can break ties."""
+        start = self._long_start.shadow_prices if self._long_start else self._start_prices
+        return recalled(lambda: (self.block.digest, start is None or start.tobytes(), key), solve)
 
     @property
     def compiled(self) -> Compiled:
-        """Made when it is first needed, which with no battery may be never."""
+        """Built on first use. With no battery it may never be needed."""
         self._compiled = self._compiled or Compiled(self.block)
         return self._compiled
 
     @property
     def unshared(self) -> "CutBank":
-        """The bank for a building that shares nothing, and has a battery behind its own meter."""
+        """The subproblem for a building that shares nothing, and has a battery behind its own meter."""
         return self._unshared or self
 
-    def market(self, size: Floats) -> Market | None:
-        """Where meters share and there is no battery, what stands in for the LP."""
+    def market(self, size: Floats) -> MarketClearing | None:
+        """The closed form that replaces the LP if meters share and there is no battery, or else None."""
         if size.any() or not self.block.unshared or self.block.may_curtail:
             return None
-        self._market = self._market or Market(self.block)
+        self._market = self._market or MarketClearing(self.block)
         return self._market
 
-    def operation(self, groups: Indices, size: Floats, *, dispatches: bool = False) -> BlockLP:
-        """The LP of these groups, ready to solve near `size`. Say if it `dispatches` too."""
+    def operation(self, groups: Indices, size: Floats, *, for_dispatch: bool = False) -> BlockLP:
+        """The LP of these groups, ready to solve near `size`."""
         members = groups[0]
         if self.compiled.is_long:
-            return InteriorLP(self.compiled, groups, dispatches=dispatches)
-        if len(members) < _LARGE_GROUP or self._reference_prices is not None:
+            return InteriorLP(self.compiled, groups, for_dispatch=for_dispatch)
+        if len(members) < _LARGE_GROUP or self._start_prices is not None:
             return SimplexLP(self.compiled, groups, self._warm_start())
         sample, part = sample_of(self.compiled.ranked(members), self.compiled.peaks_kw)
-        operation = self.operation(sample[None, :], size * part)
-        prices = operation.solve(size[None, :] * part).prices[0]
-        operation.release()
-        return SimplexLP(self.compiled, groups, WarmStart(self.compiled, prices, members))
+        lp = self.operation(sample[None, :], size * part)
+        shadow_prices = lp.solve(size[None, :] * part).shadow_prices[0]
+        lp.release()
+        return SimplexLP(self.compiled, groups, WarmStart(self.compiled, shadow_prices, members))
 
     def bills(self, coalition: int, size: Floats, *, learn: bool = True) -> float:
-        """The coalition's least bills with a battery of `size`. With `learn`, the solve leaves a cut."""
-        return self.keep(coalition, size, self.find(coalition, size, learn=learn))
+        """The coalition's least bills with a battery of `size`. With `learn`, the solve adds a cut."""
+        return self.store(coalition, size, self.solve_for(coalition, size, learn=learn))
 
-    def find(self, coalition: int, size: Floats, *, learn: bool) -> Solved:
-        """Solve, unless the answer is known."""
-        if known := self._known.get((coalition, *size.tolist())):
-            return Solved(*known, None)
+    def solve_for(self, coalition: int, size: Floats, *, learn: bool) -> SolveResult:
+        """Solve for the coalition, unless the result is stored. Pass the result to `store` to keep it."""
+        if stored := self._stored.get((coalition, *size.tolist())):
+            return SolveResult(*stored)
         return self.recalled((coalition, size.tobytes(), learn), lambda: self._solve(coalition, size, learn))
 
-    def _solve(self, coalition: int, size: Floats, learn: bool) -> Solved:
+    def _solve(self, coalition: int, size: Floats, learn: bool) -> SolveResult:
         if market := self.market(size):
             members = np.array(players_in(coalition))
             cut = market.cut(members)
-            return Solved(float(cut[members].sum()), cut if learn else None, None)
+            return SolveResult(float(cut[members].sum()), cut if learn else None)
         groups = np.array([players_in(coalition)])
         is_alike = size.all() and max(self.buildings / 2, 2) <= groups.size < self.buildings
-        near = self._long_start if is_alike else None
-        operation = InteriorLP(self.compiled, groups, near) if near else self.operation(groups, size)
-        outcome = operation.solve(size[None, :])
-        operation.release()
-        proof = operation.proofs[0] if isinstance(operation, InteriorLP) else None
-        return self._solved(coalition, outcome, learn, proof)
+        warm_start = self._long_start if is_alike else None
+        lp = InteriorLP(self.compiled, groups, warm_start) if warm_start else self.operation(groups, size)
+        solution = lp.solve(size[None, :])
+        lp.release()
+        certificate = lp.certificates[0] if isinstance(lp, InteriorLP) else None
+        return self._as_result(coalition, solution, learn, certificate)
 
-    def keep(self, coalition: int, size: Floats, solved: Solved) -> float:
-        """Remember a solve, and return its bills."""
+    def store(self, coalition: int, size: Floats, result: SolveResult) -> float:
+        """Store a solve and its cut, and return its bills."""
         key = (coalition, *size.tolist())
-        if key not in self._known:
-            self._known[key] = (solved.bills, solved.cut)
+        if key not in self._stored:
+            self._stored[key] = (result.bills, result.cut)
             if coalition == everyone(self.buildings):
-                self.kept += ((coalition, size.copy(), solved),)
-            self.add(solved)
-            if solved.prices is not None:
-                self._group_prices[key[1:]] = GroupPrices(solved.prices, solved.opening)
-        return self._known[key][0]
+                self.kept += ((size.copy(), result),)
+            self.add_cut(result)
+            if result.shadow_prices is not None:
+                self._group_prices[key[1:]] = GroupPrices(result.shadow_prices, result.opening)
+        return self._stored[key][0]
 
     def keep_all(self, solves: Kept) -> None:
-        """Remember what another bank of the same block has solved."""
-        for coalition, size, solved in solves:
-            self.keep(coalition, size, solved)
+        """Store the solves that another subproblem of the same block has made."""
+        for size, result in solves:
+            self.store(everyone(self.buildings), size, result)
 
-    def enter(self, coalition: int, size: Floats, outcome: BlockSolution) -> None:
-        """Remember a solve that was made elsewhere, with its cut."""
-        self.keep(coalition, size, self._solved(coalition, outcome, True))
+    def store_solution(self, coalition: int, size: Floats, solution: BlockSolution) -> None:
+        """Make the cut of a solve that was made elsewhere, and store both."""
+        self.store(coalition, size, self._as_result(coalition, solution, True))
 
     def group_cut(self, size: Floats) -> Floats:
-        """The cut that is exact for all the buildings with a battery of `size`."""
+        """The cut that is tight for the whole group with a battery of `size`."""
         self.bills(everyone(self.buildings), size)
-        cut = self._known[(everyone(self.buildings), *map(float, size))][1]
+        cut = self._stored[(everyone(self.buildings), *map(float, size))][1]
         assert cut is not None
         return cut
 
     def group_prices(self, size: Floats) -> GroupPrices | None:
-        """Those of `group_cut`, if an LP gave it."""
+        """The duals behind `group_cut`, if an LP gave it."""
         self.group_cut(size)
         return self._group_prices.get(tuple(size.tolist()))
 
@@ -192,72 +197,73 @@ class CutBank:
         if self._unshared and not (self.block.shape.own_meter and sizes.any()):
             return self._unshared.private_bills(members, sizes)
         keys = [(1 << b, kwh, kw) for b, (kwh, kw) in zip(members.tolist(), sizes.tolist(), strict=True)]
-        if any(key not in self._known for key in keys):
+        if any(key not in self._stored for key in keys):
             bills = self.recalled(tuple(keys), lambda: self._solve_privately(members, sizes))
             for key, bill in zip(keys, bills.tolist(), strict=True):
-                self._known.setdefault(key, (bill, None))
-        return np.array([self._known[key][0] for key in keys])
+                self._stored.setdefault(key, (bill, None))
+        return np.array([self._stored[key][0] for key in keys])
 
     def _solve_privately(self, members: Indices, sizes: Floats) -> Floats:
-        operation: BlockLP = InteriorLP(self.compiled, members[:, None])
-        if not self.compiled.is_long:
-            start = self._warm_start() if sizes.any() else None
-            operation = SimplexLP(self.compiled, members[:, None], start)
-        bills = operation.solve(sizes).bills
-        operation.release()
+        if self.compiled.is_long:
+            return InteriorLP(self.compiled, members[:, None]).solve(sizes).bills
+        lp = SimplexLP(self.compiled, members[:, None], self._warm_start() if sizes.any() else None)
+        bills = lp.solve(sizes).bills
+        lp.release()
         return bills
 
-    def priced(
+    def make_cut(
         self,
         coalition: int,
-        prices: Floats,
-        renting: Floats,
+        shadow_prices: Floats,
+        intercepts: Floats,
         bills: float = np.nan,
-        proof: Certificate | None = None,
-    ) -> Solved:
-        """Price the outsiders too, which makes a cut. `renting` is phi of the members, as `proof` shows."""
+        certificate: Certificate | None = None,
+    ) -> SolveResult:
+        """Complete the members' `intercepts` to a cut, by solving each outsider's relaxation too."""
         compiled, members = self.compiled, np.array(players_in(coalition))
         outside = np.array(players_in(everyone(self.buildings) ^ coalition), np.intp)
-        cut = np.append(np.empty(self.buildings), prices @ compiled.template.supply)
-        cut[members] = renting
+        cut = np.append(np.empty(self.buildings), shadow_prices @ compiled.template.supply)
+        cut[members] = intercepts
         others: list[Certificate | None] = []
         if len(outside) and compiled.is_long:
-            cut[outside], others = renting_floors(compiled, outside, prices)
+            cut[outside], others = relaxed_bounds(compiled, outside, shadow_prices)
         elif len(outside):
-            cut[outside] = renting_costs(compiled, outside, prices, self._warm_start())
-        pieces = None
-        if proof and all(others) and (seams := seams_of(compiled)):
-            priced = [(outside[[place]], other) for place, other in enumerate(others) if other]
-            pieces = in_pieces(compiled, seams, [(members, proof), *priced])
+            cut[outside] = relaxed_costs(compiled, outside, shadow_prices, self._warm_start())
+        segmented = None
+        if certificate and all(others) and (segmentation := segmentation_of(compiled)):
+            outsiders = [(outside[[place]], other) for place, other in enumerate(others) if other]
+            segmented = segmented_cut(compiled, segmentation, [(members, certificate), *outsiders])
         if len(outside):
-            return Solved(bills, cut, None, pieces=pieces)
-        start = proof if self.buildings <= _MOST_FOR_A_START else None
-        return Solved(bills, cut, prices, pieces=pieces, start=start)
+            return SolveResult(bills, cut, segmented=segmented)
+        start = certificate if self.buildings <= _MOST_FOR_A_START else None
+        return SolveResult(bills, cut, shadow_prices, segmented=segmented, start=start)
 
-    def add(self, solved: Solved) -> None:
-        """Keep the solve's cut."""
-        if solved.cut is not None:
-            self.cuts = np.vstack([self.cuts, solved.cut])
-        self._long_start = self._long_start or solved.start
-        if solved.pieces and (seams := seams_of(self.compiled)):
-            self.splicer = self.splicer or Splicer(self.compiled, seams)
-            self.splicer.add(solved.pieces)
-        if solved.prices is not None and self._reference_prices is None and not is_long(self.block):
-            self._reference_prices = solved.prices
+    def add_cut(self, result: SolveResult) -> None:
+        """Add the solve's cut. The whole group's first solve also becomes the warm start."""
+        if result.cut is not None:
+            self.cuts = np.vstack([self.cuts, result.cut])
+        self._long_start = self._long_start or result.start
+        if result.segmented and (segmentation := segmentation_of(self.compiled)):
+            self.splicer = self.splicer or CutSplicer(self.compiled, segmentation)
+            self.splicer.add(result.segmented)
+        if result.shadow_prices is not None and self._start_prices is None and not is_long(self.block):
+            self._start_prices = result.shadow_prices
 
-    def _solved(
-        self, coalition: int, outcome: BlockSolution, learn: bool, proof: Certificate | None = None
-    ) -> Solved:
-        bills = float(outcome.bills[0])
+    def _as_result(
+        self, coalition: int, solution: BlockSolution, learn: bool, certificate: Certificate | None = None
+    ) -> SolveResult:
+        bills = float(solution.bills[0])
         if not learn:
-            return Solved(bills, None, None)
-        solved = self.priced(coalition, outcome.prices[0], outcome.renting()[0], bills, proof)
-        if solved.prices is None or self.block.shape.boundary != "cyclic":
-            return solved
-        worth = opening_worth(self.compiled.template, outcome.duals())
-        return replace(solved, opening=worth * self.block.shape.retention)
+            return SolveResult(bills)
+        result = self.make_cut(
+            coalition, solution.shadow_prices[0], solution.intercepts()[0], bills, certificate
+        )
+        if result.shadow_prices is None or self.block.shape.boundary != "cyclic":
+            return result
+        values = opening_values(self.compiled.template, solution.duals())
+        return replace(result, opening=values * self.block.shape.retention)
 
     def _warm_start(self) -> WarmStart | None:
-        if self._start is None and self._reference_prices is not None:
-            self._start = WarmStart(self.compiled, self._reference_prices, np.arange(self.buildings))
+        if self._start is None and self._start_prices is not None:
+            self._start = WarmStart(self.compiled, self._start_prices, np.arange(self.buildings))
         return self._start

@@ -24,14 +24,14 @@ _MOST_COLUMNS_KEPT = 400_000
 # One LP is used while buildings squared times steps stay below this. Its factor then takes about 500 MB.
 _MOST_WORK_AT_ONCE = 2e7
 _TYPICAL_HOURS_AND_POWER = np.array([1.0, 0.25])
-# From a blind start the first cuts overshoot, and a solve takes pivots in proportion to its change of size.
-_BLIND_REACH, _HALF_STEPS = 0.5, 3
+# From a cold start the first steps overshoot, and a solve takes pivots in proportion to its change of size.
+_COLD_RADIUS, _DAMPED_STEPS = 0.5, 3
 # Sizes are chosen at prices this much higher, so that the smallest of those that tie is found.
-_SURCHARGE = 1e-6
+_PRICE_MARKUP = 1e-6
 
 
-class SizeModel:
-    """min price @ size + sum of bills[block], where each cut says bills[block] >= level - rents @ size."""
+class SizingMaster:
+    """min price @ size + sum(bills), with a cut bills[block] >= intercept - size_duals @ size per solve."""
 
     def __init__(self, price: Floats, blocks: int, kw_unit: float, tolerance: float) -> None:
         self._kw_unit, self._money_unit = kw_unit, tolerance * 1e8 / blocks
@@ -46,28 +46,27 @@ class SizeModel:
     def set_price(self, price: Floats) -> None:
         self._highs.changeColsCost(2, np.arange(2, dtype=np.int32), price * self._kw_unit / self._money_unit)
 
-    def add(self, blocks: Indices, levels: Floats, rents: Floats) -> None:
+    def add(self, blocks: Indices, intercepts: Floats, size_duals: Floats) -> None:
         count = len(blocks)
         columns = np.column_stack([np.zeros(count), np.ones(count), 2 + blocks]).astype(np.int32)
-        values = np.column_stack([rents * self._kw_unit / self._money_unit, np.ones(count)])
+        values = np.column_stack([size_duals * self._kw_unit / self._money_unit, np.ones(count)])
         starts = np.arange(0, 3 * count, 3, dtype=np.int32)
-        lower, upper = levels / self._money_unit, np.full(count, np.inf)
+        lower, upper = intercepts / self._money_unit, np.full(count, np.inf)
         self._highs.addRows(count, lower, upper, 3 * count, starts, columns.ravel(), values.ravel())
         self.cuts += count
 
-    def confine(self, lower: Floats, upper: Floats) -> None:
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
         self._highs.changeColsBounds(
             2, np.arange(2, dtype=np.int32), lower / self._kw_unit, upper / self._kw_unit
         )
 
     def solve(self) -> tuple[Floats, float]:
-        """The best size, and its cost as far as the cuts know."""
+        """The best size according to the cuts, and the lower bound on its cost."""
         solve(self._highs, "the sizing")
         self._solution = self._highs.getSolution()
         size = np.array(self._solution.col_value[:2])
-        return np.where(
-            size > 1e-11, size, 0.0
-        ) * self._kw_unit, self._highs.getObjectiveValue() * self._money_unit
+        lower_bound = self._highs.getObjectiveValue() * self._money_unit
+        return np.where(size > 1e-11, size, 0.0) * self._kw_unit, lower_bound
 
     @property
     def weights(self) -> Floats:
@@ -75,10 +74,10 @@ class SizeModel:
         return np.asarray(np.maximum(self._solution.row_dual, 0.0))
 
     @property
-    def slopes(self) -> Floats:
-        """Not 0 where a bound holds the size back: negative for the upper one."""
-        slopes = np.array(self._solution.col_dual[:2])
-        return np.where(np.abs(slopes) > 1e-9, slopes, 0.0)
+    def reduced_costs(self) -> Floats:
+        """Of the kWh and the kW. Positive where the lower bound binds, and negative where the upper does."""
+        reduced_costs = np.array(self._solution.col_dual[:2])
+        return np.where(np.abs(reduced_costs) > 1e-9, reduced_costs, 0.0)
 
 
 @dataclass(frozen=True)
@@ -87,47 +86,65 @@ class Sizing:
 
     size: Floats
     cost: float
-    mixes: list[list[tuple[float, BlockSolution]]]
-    """For each block, the solves whose cuts prove the cost least, with their duals."""
+    weighted_solutions: list[list[tuple[float, BlockSolution]]]
+    """For each block, the solves whose cuts bind at the optimum, each with its cut's dual as weight."""
 
 
-class _Search:
-    """One group's cutting planes, inside a box that grows until it no longer binds."""
+class _CuttingPlanes:
+    """The cutting-plane method for one group, in a trust region that grows until it no longer binds."""
 
-    def __init__(self, model: SizeModel, price: Floats, start: Floats, reach: float, peak_kw: float) -> None:
-        self.model, self.price, self.size = model, price, start
+    def __init__(
+        self, master: SizingMaster, price: Floats, start: Floats, radius: float, peak_kw: float
+    ) -> None:
+        self.master, self.price, self.size = master, price, start
         self._peak_kw = peak_kw
-        self._reach = np.full((2, 2), reach) * np.where(start > 0, start, _TYPICAL_HOURS_AND_POWER * peak_kw)
+        scale = np.where(start > 0, start, _TYPICAL_HOURS_AND_POWER * peak_kw)
+        self._radius = np.full((2, 2), radius) * scale
         self._start = start
-        self._half_steps = _HALF_STEPS if reach == _BLIND_REACH else 0
-        self.earlier_cuts = model.cuts
+        self._damped_steps = _DAMPED_STEPS if radius == _COLD_RADIUS else 0
+        self._earlier_cuts = master.cuts
         self.best_size, self.best_cost, self.done = start, np.inf, False
         self._tried: list[Floats] = []
 
     @property
-    def is_endless(self) -> bool:
+    def is_unbounded(self) -> bool:
         return bool((self.size > LARGEST_POWER * self._peak_kw * np.array([24, 1])).any())
 
-    def advance(self, bills: Floats, rents: Floats, tolerance: float) -> None:
-        """Take in each block's solve at `self.size`, and pick the next size."""
+    def advance(self, bills: Floats, size_duals: Floats, tolerance: float) -> None:
+        """Add the cuts of each block's solve at `self.size`, and pick the next size."""
         cost = float(self.price @ self.size + bills.sum())
         if cost < self.best_cost:
             self.best_size, self.best_cost = self.size, cost
         self._tried.append(self.size)
-        self.model.add(np.arange(len(bills)), bills + rents @ self.size, rents)
+        self.master.add(np.arange(len(bills)), bills + size_duals @ self.size, size_duals)
         while True:
-            lower, upper = np.maximum(self._start - self._reach[0], 0), self._start + self._reach[1]
-            self.model.confine(lower, upper)
-            self.size, floor = self.model.solve()
-            held = np.array([(self.model.slopes > 0) & (lower > 0), self.model.slopes < 0])
-            self._reach[held] *= 3
-            # A size already tried has its own cuts, so the floor there is exact but for rounding.
-            closed = self.best_cost - floor <= tolerance or any((self.size == s).all() for s in self._tried)
-            if not (closed and held.any()) or self._reach.max() > 100 * LARGEST_POWER * self._peak_kw:
-                self.done = closed and not held.any()
+            lower, upper = np.maximum(self._start - self._radius[0], 0), self._start + self._radius[1]
+            self.master.set_bounds(lower, upper)
+            self.size, lower_bound = self.master.solve()
+            binds = np.array([(self.master.reduced_costs > 0) & (lower > 0), self.master.reduced_costs < 0])
+            self._radius[binds] *= 3
+            # A size already tried has its own cuts, so the lower bound there is exact but for rounding.
+            was_tried = any((self.size == size).all() for size in self._tried)
+            closed = was_tried or self.best_cost - lower_bound <= tolerance
+            if not (closed and binds.any()) or self._radius.max() > 100 * LARGEST_POWER * self._peak_kw:
+                self.done = closed and not binds.any()
                 break
-        if not (self.done or self.is_endless) and len(self._tried) <= self._half_steps:
+        if not (self.done or self.is_unbounded) and len(self._tried) <= self._damped_steps:
             self.size = (self.size + self.best_size) / 2
+
+    def result(self, price: Floats, history: list[list[BlockSolution]]) -> Sizing:
+        """At the true `price`, without the markup. `history` holds each round's solves, if they were kept."""
+        cost = self.best_cost - float((self.price - price) @ self.best_size)
+        if not history:
+            return Sizing(self.best_size, cost, [])
+        self.master.set_price(price)
+        self.master.solve()
+        by_block = self.master.weights[self._earlier_cuts :].reshape(-1, len(history[0])).T
+        weighted = [
+            [(float(weights[turn]), history[turn][block]) for turn in np.flatnonzero(weights)]
+            for block, weights in enumerate(by_block)
+        ]
+        return Sizing(self.best_size, cost, weighted)
 
 
 def best_sizes(
@@ -138,15 +155,16 @@ def best_sizes(
     starts: Floats | None = None,
     known_cuts: tuple[Indices, Floats, Floats] | None = None,
     *,
-    operations: Sequence[BlockLP] | None = None,
+    solved_lps: Sequence[BlockLP] | None = None,
     close_within: float | None = None,
-    keep_proof: bool = False,
+    keep_solutions: bool = False,
 ) -> list[Sizing]:
-    """For each of some equally large groups, the size at which capital plus bills is least.
+    """For each of several groups of equal size, the battery at which capital plus bills is least.
 
-    `known_cuts` holds blocks, levels and rents for a single group, and `operations` its LPs if they have
-    been solved before. `close_within` ends the search early, when the cost is within that fraction of the
-    battery's capital of the least. A building by itself puts its battery behind its own meter.
+    For a single group, `known_cuts` holds the blocks, intercepts and size duals of cuts to start with, and
+    `solved_lps` its LPs if they have been solved before. `close_within` ends the search early, when the cost
+    is within that fraction of the battery's capital of the least. `keep_solutions` fills in
+    `Sizing.weighted_solutions`. A building by itself puts its battery behind its own meter.
     """
     if groups.shape[1] == 1:
         banks = [bank.unshared for bank in banks]
@@ -156,59 +174,55 @@ def best_sizes(
             return [sizing for sizing in sizings if sizing]
     peaks = np.max([bank.compiled.peaks_kw for bank in banks], axis=0)
     peak_kw = np.maximum(peaks[groups].sum(axis=1), 1e-3 * peaks.max() or 1.0)
-    reach = _BLIND_REACH if starts is None else 0.15
+    radius = _COLD_RADIUS if starts is None else 0.15
     if starts is None and groups.shape[1] > HUGE_GROUP:
         sample, part = sample_of(banks[0].compiled.ranked(groups[0]), peaks)
-        starts, reach = best_sizes(banks, sample[None, :], price, tolerance)[0].size[None, :] / part, 0.01
+        starts, radius = best_sizes(banks, sample[None, :], price, tolerance)[0].size[None, :] / part, 0.01
     starts = np.outer(peak_kw, _TYPICAL_HOURS_AND_POWER) if starts is None else starts
     searches = []
     for start, peak in zip(starts, peak_kw, strict=True):
-        # The second term, near a hundredth of the turnover, is for a kWh or a kW that is free.
-        raised = price + _SURCHARGE * (price + 1e8 * tolerance / peak * np.array([1 / np.pi, 1.0]))
-        model = SizeModel(raised, len(banks), peak, tolerance)
+        # The second term, about a hundredth of the money scale, is for a kWh or a kW that is free.
+        raised = price + _PRICE_MARKUP * (price + 1e8 * tolerance / peak * np.array([1 / np.pi, 1.0]))
+        master = SizingMaster(raised, len(banks), peak, tolerance)
         if known_cuts:
-            model.add(*known_cuts)
-        searches.append(_Search(model, raised, start, reach, peak))
+            master.add(*known_cuts)
+        searches.append(_CuttingPlanes(master, raised, start, radius, peak))
 
-    begun = operations or parallel_map(lambda bank: bank.operation(groups, starts[0]), banks)
-    roomy = sum(operation.columns for operation in begun) <= _MOST_COLUMNS_KEPT
+    lps = solved_lps or parallel_map(lambda bank: bank.operation(groups, starts[0]), banks)
+    fits_memory = sum(lp.columns for lp in lps) <= _MOST_COLUMNS_KEPT
     sizes = starts.copy()
 
     def evaluate(block: int) -> BlockSolution:
-        outcome = begun[block].solve(sizes)
-        if not roomy:
-            begun[block].release(keep_basis=True)
-        return outcome
+        solution = lps[block].solve(sizes)
+        if not fits_memory:
+            lps[block].release(keep_basis=True)
+        return solution
 
     history: list[list[BlockSolution]] = []
     for _ in range(_MOST_ROUNDS):
-        outcomes = parallel_map(evaluate, range(len(banks)))
-        if keep_proof:
-            history.append(outcomes)
-        bills, rents = np.array([o.bills for o in outcomes]), np.array([o.rents for o in outcomes])
+        solutions = parallel_map(evaluate, range(len(banks)))
+        if keep_solutions:
+            history.append(solutions)
+        bills = np.array([solution.bills for solution in solutions])
+        size_duals = np.array([solution.size_duals for solution in solutions])
         for group, search in enumerate(searches):
             if not search.done:
-                enough = max(tolerance / 4, (close_within or 0.0) * float(price @ search.size))
-                search.advance(bills[:, group], rents[:, group], enough)
-                if search.is_endless:
-                    raise UnboundedSizeError(_endless([bank.block for bank in banks], groups[group]))
+                gap = max(tolerance / 4, (close_within or 0.0) * float(price @ search.size))
+                search.advance(bills[:, group], size_duals[:, group], gap)
+                if search.is_unbounded:
+                    raise UnboundedSizeError(
+                        _unbounded_message([bank.block for bank in banks], groups[group])
+                    )
                 sizes[group] = sizes[group] if search.done else search.size
         if all(search.done for search in searches):
-            for operation in begun:
-                operation.release()
-            return [
-                Sizing(
-                    s.best_size,
-                    s.best_cost - float((s.price - price) @ s.best_size),
-                    _mixes(s, price, history, len(banks)),
-                )
-                for s in searches
-            ]
+            for lp in lps:
+                lp.release()
+            return [search.result(price, history) for search in searches]
     raise SolverError(f"The sizing did not converge in {_MOST_ROUNDS} rounds, so there is no result.")
 
 
 def sized_at_once(banks: Sequence[CutBank], members: int, price: Floats) -> bool:
-    """Whether one LP finds the size. Where kWh or kW are free, it would add them without end."""
+    """Whether one LP over all the blocks finds the size. It would be unbounded if kWh or kW were free."""
     work = members**2 * sum(bank.block.shape.steps for bank in banks)
     fits = work <= _MOST_WORK_AT_ONCE or len(banks) == 1
     return fits and bool(price.all()) and any(bank.compiled.is_long for bank in banks)
@@ -217,13 +231,13 @@ def sized_at_once(banks: Sequence[CutBank], members: int, price: Floats) -> bool
 def _at_once(banks: Sequence[CutBank], members: Indices, price: Floats, tolerance: float) -> Sizing | None:
     if not (found := best_size_at_once([bank.compiled for bank in banks], members, price)):
         return None
-    size, outcomes = found
-    cost = float(price @ size + sum(outcome.bills[0] for outcome in outcomes))
+    size, solutions = found
+    cost = float(price @ size + sum(solution.bills[0] for solution in solutions))
     # An interior point only nears a size of 0.
-    return Sizing(size * (price @ size > tolerance), cost, [[(1.0, outcome)] for outcome in outcomes])
+    return Sizing(size * (price @ size > tolerance), cost, [[(1.0, solution)] for solution in solutions])
 
 
-def _endless(blocks: Sequence[Block], members: Indices) -> str:
+def _unbounded_message(blocks: Sequence[Block], members: Indices) -> str:
     """Why there is no best size for these buildings, and what would give them one."""
     cause = (
         "A larger battery always pays: the tariff rewards buying to sell again, or to waste, by more than "
@@ -251,17 +265,3 @@ def _endless(blocks: Sequence[Block], members: Indices) -> str:
     if wanted:
         return f"{cause} Set {' and '.join(wanted)}."
     return f"{cause} The grid limits are too high to end that. Lower limits.import_kw and limits.export_kw."
-
-
-def _mixes(
-    search: _Search, price: Floats, history: list[list[BlockSolution]], blocks: int
-) -> list[list[tuple[float, BlockSolution]]]:
-    if not history:
-        return []
-    search.model.set_price(price)
-    search.model.solve()
-    weights = search.model.weights[search.earlier_cuts :].reshape(-1, blocks)
-    return [
-        [(float(weights[turn, block]), history[turn][block]) for turn in np.flatnonzero(weights[:, block])]
-        for block in range(blocks)
-    ]

@@ -1,8 +1,8 @@
 """Deeper cuts for a block of many linked days, spliced from the solves made so far.
 
-Only the stored energy ties one segment of such a block to the next. So the duals of one solve may be followed
-up to a *seam*, and those of another after it, if the rent of capacity at the seam covers any rise in a kWh's
-worth. The result is dual feasible again, and so is a floor under every coalition.
+Only the stored energy links one segment of such a block to the next. So one solve's duals can be used up to a
+*junction* between segments, and another's after it, if the shadow price of capacity there covers any rise in
+the value of a stored kWh. The result is dual feasible again, and so is a valid cut.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ces_sim.game.coalitions import Rows
 from ces_sim.optimisation.formulation.template import Indices, Sparse, Template
-from ces_sim.optimisation.solvers.certificate import Certificate, floor_terms
+from ces_sim.optimisation.solvers.certificate import Certificate, dual_objective_terms
 from ces_sim.optimisation.solvers.compiled import Compiled
 from ces_sim.timeseries.series import Floats
 
@@ -26,36 +26,36 @@ _MOST_SOLVES_KEPT = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Seams:
-    """A template in segments. Each ends in a seam, and the last seam leads back to the first segment."""
+class Segmentation:
+    """A template divided into segments. Each ends in a junction, and the last leads back to the first."""
 
     own_rows: Sparse
     columns: Sparse
     shared_rows: Sparse
-    """These three add up by segment. They leave out the seams' columns and shared rows."""
+    """These three matrices sum by segment. They leave out the junctions' columns and shared rows."""
     crossing: Indices
-    """By seam: the one column that also stands in a row of the next segment."""
+    """By junction: the one column that also stands in a row of the next segment."""
     onward: Sparse
-    """By seam and own row: that column's coefficients in the next segment."""
+    """By junction and own row: that column's coefficients in the next segment."""
     capacity_rows: Indices
-    """By seam: the shared row that holds that column alone."""
+    """By junction: the shared row that holds that column alone."""
 
 
 @dataclass(frozen=True)
-class Pieces:
-    """One cut, by segment."""
+class SegmentedCut:
+    """One cut. Arrays are by segment first."""
 
-    renting: Floats
+    intercepts: Floats
     """By building."""
-    rents: Floats
+    size_duals: Floats
     """Of one kWh and one kW."""
-    kept_worth: Floats
-    """By building: what it costs to hand the next segment a kWh, with no rent."""
-    received_worth: Floats
-    """By building: what that kWh is worth to the next segment."""
+    carry_cost: Floats
+    """By building: the marginal cost of carrying a kWh into the next segment, capacity aside."""
+    carry_value: Floats
+    """By building: the marginal value of that kWh in the next segment."""
 
 
-def seams_of(compiled: Compiled) -> Seams | None:
+def segmentation_of(compiled: Compiled) -> Segmentation | None:
     """None where a splice would not pay, or where more than stored energy ties the days together."""
     shape = compiled.block.shape
     is_worthwhile = compiled.is_long and shape.steps * shape.step_hours >= _FEWEST_HOURS
@@ -63,7 +63,7 @@ def seams_of(compiled: Compiled) -> Seams | None:
 
 
 @lru_cache(maxsize=48)
-def _seams(template: Template) -> Seams | None:
+def _seams(template: Template) -> Segmentation | None:
     own = template.own.shape[0]
     cells = sparse.coo_array(sparse.vstack([template.own, template.use]))
     row_steps = _middle_steps(cells, template.steps)
@@ -93,10 +93,10 @@ def _seams(template: Template) -> Seams | None:
         and template.use[holding.indices].nnz == count
     ):
         return None
-    return Seams(
-        own_rows=_adding(rows[:own], count, crossing[:0]),
-        columns=_adding(columns, count, crossing),
-        shared_rows=_adding(rows[own:], count, holding.indices),
+    return Segmentation(
+        own_rows=_summing_matrix(rows[:own], count, crossing[:0]),
+        columns=_summing_matrix(columns, count, crossing),
+        shared_rows=_summing_matrix(rows[own:], count, holding.indices),
         crossing=crossing,
         onward=sparse.csr_array((cells.data[crosses], (columns[column], row)), shape=(count, own)),
         capacity_rows=holding.indices,
@@ -122,71 +122,78 @@ def _segments(steps: int, firsts: Indices, lasts: Indices) -> Indices:
     return np.searchsorted(spaced, np.arange(steps), side="right") - 1
 
 
-def _adding(segments: Indices, count: int, left_out: Indices) -> Sparse:
+def _summing_matrix(segments: Indices, count: int, left_out: Indices) -> Sparse:
     places = np.delete(np.arange(len(segments)), left_out)
     return sparse.csr_array((np.ones(len(places)), (segments[places], places)), shape=(count, len(segments)))
 
 
-def in_pieces(compiled: Compiled, seams: Seams, proofs: Sequence[tuple[Indices, Certificate]]) -> Pieces:
-    """From proofs at the same prices, each with its members, that between them cover all the buildings."""
-    renting, kept, received = np.empty((3, len(seams.crossing), len(compiled.block.names)))
-    prices = proofs[0][1].prices
-    for members, proof in proofs:
-        by_row, by_column = floor_terms(compiled, members, proof.columns, proof.duals, proof.reduced_costs)
-        renting[:, members] = seams.own_rows @ by_row.T + seams.columns @ by_column.T
-        received[:, members] = seams.onward @ proof.duals.T
-        unrented = proof.reduced_costs[:, seams.crossing] - prices[seams.capacity_rows]
-        kept[:, members] = unrented.T + received[:, members]
-    renting[0] += compiled.costs(private=False).constant
-    return Pieces(renting, seams.shared_rows @ (prices[:, None] * compiled.template.supply), kept, received)
+def segmented_cut(
+    compiled: Compiled, segmentation: Segmentation, certificates: Sequence[tuple[Indices, Certificate]]
+) -> SegmentedCut:
+    """The cut of certificates at the same shadow prices, whose members together are all the buildings."""
+    intercepts, carry_cost, carry_value = np.empty((3, len(segmentation.crossing), len(compiled.block.names)))
+    shadow_prices = certificates[0][1].shadow_prices
+    for members, certificate in certificates:
+        by_row, by_column = dual_objective_terms(
+            compiled, members, certificate.columns, certificate.duals, certificate.reduced_costs
+        )
+        intercepts[:, members] = segmentation.own_rows @ by_row.T + segmentation.columns @ by_column.T
+        carry_value[:, members] = segmentation.onward @ certificate.duals.T
+        reduced_costs = certificate.reduced_costs[:, segmentation.crossing]
+        unpriced = reduced_costs - shadow_prices[segmentation.capacity_rows]
+        carry_cost[:, members] = unpriced.T + carry_value[:, members]
+    intercepts[0] += compiled.costs(private=False).constant
+    size_duals = segmentation.shared_rows @ (shadow_prices[:, None] * compiled.template.supply)
+    return SegmentedCut(intercepts, size_duals, carry_cost, carry_value)
 
 
-class Splicer:
-    """The pieces of a block's first solve and of its latest ones."""
+class CutSplicer:
+    """Splices the cuts of a block's first solve and of its latest ones."""
 
-    def __init__(self, compiled: Compiled, seams: Seams) -> None:
-        self._supply = compiled.template.supply[seams.capacity_rows]
-        self._solves: list[Pieces] = []
-        self._seam_rents = np.empty((len(self._supply), 0, 0))
-        """By seam, the solve before it and the solve after it."""
+    def __init__(self, compiled: Compiled, segmentation: Segmentation) -> None:
+        self._supply = compiled.template.supply[segmentation.capacity_rows]
+        self._cuts: list[SegmentedCut] = []
+        self._junction_prices = np.empty((len(self._supply), 0, 0))
+        """By junction, the solve before it and the solve after it."""
 
     def __len__(self) -> int:
-        return len(self._solves)
+        return len(self._cuts)
 
-    def add(self, pieces: Pieces) -> None:
-        if len(self._solves) == _MOST_SOLVES_KEPT:
-            del self._solves[1]
-            self._seam_rents = np.delete(np.delete(self._seam_rents, 1, axis=1), 1, axis=2)
-        self._solves.append(pieces)
-        self._seam_rents = np.pad(self._seam_rents, ((0, 0), (0, 1), (0, 1)))
-        for place, other in enumerate(self._solves):
-            self._seam_rents[:, place, -1] = _seam_rent(other, pieces)
-            self._seam_rents[:, -1, place] = _seam_rent(pieces, other)
+    def add(self, segmented: SegmentedCut) -> None:
+        if len(self._cuts) == _MOST_SOLVES_KEPT:
+            del self._cuts[1]
+            self._junction_prices = np.delete(np.delete(self._junction_prices, 1, axis=1), 1, axis=2)
+        self._cuts.append(segmented)
+        self._junction_prices = np.pad(self._junction_prices, ((0, 0), (0, 1), (0, 1)))
+        for place, other in enumerate(self._cuts):
+            self._junction_prices[:, place, -1] = _junction_price(other, segmented)
+            self._junction_prices[:, -1, place] = _junction_price(segmented, other)
 
     def best(self, rows: Rows, holdings: Floats) -> Floats:
-        """For each coalition, a vector that bounds the bills of all who keep their `holdings`, and its best.
+        """For each coalition, the spliced cut that bounds its bills best, with these `holdings` of battery.
 
-        It is the best path through the solves that begins and ends with the coalition's best whole one.
+        Dynamic programming picks a solve for each segment. The path begins and ends with the coalition's best
+        unspliced cut.
         """
-        rents, members = self._seam_rents, rows.T.astype(float)
-        values = np.stack([s.renting - s.rents @ holdings.T for s in self._solves], axis=1)
+        prices, members = self._junction_prices, rows.T.astype(float)
+        values = np.stack([s.intercepts - s.size_duals @ holdings.T for s in self._cuts], axis=1)
         capacities = self._supply @ holdings.T
         gains, held = values @ members, capacities @ members
-        first = (gains.sum(axis=0) - np.einsum("skk,sr->kr", rents, held)).argmax(axis=0)
+        first = (gains.sum(axis=0) - np.einsum("skk,sr->kr", prices, held)).argmax(axis=0)
 
-        reached = [gains[0] + np.where(np.arange(len(self))[:, None] == first, 0.0, -np.inf)]
-        for seam in range(len(rents) - 1):
-            onward = reached[-1][:, None] - rents[seam][:, :, None] * held[seam]
-            reached.append(onward.max(axis=0) + gains[seam + 1])
+        best_to = [gains[0] + np.where(np.arange(len(self))[:, None] == first, 0.0, -np.inf)]
+        for junction in range(len(prices) - 1):
+            onward = best_to[-1][:, None] - prices[junction][:, :, None] * held[junction]
+            best_to.append(onward.max(axis=0) + gains[junction + 1])
 
-        vectors, after = np.zeros(rows.shape), first
-        for seam in reversed(range(len(rents))):
-            before = (reached[seam] - rents[seam][:, after] * held[seam]).argmax(axis=0)
-            vectors += values[seam, before] - rents[seam, before, after][:, None] * capacities[seam]
+        cuts, after = np.zeros(rows.shape), first
+        for junction in reversed(range(len(prices))):
+            before = (best_to[junction] - prices[junction][:, after] * held[junction]).argmax(axis=0)
+            cuts += values[junction, before] - prices[junction, before, after][:, None] * capacities[junction]
             after = before
-        return vectors
+        return cuts
 
 
-def _seam_rent(before: Pieces, after: Pieces) -> Floats:
-    """By seam: the least rent at which no building could gain without end by storing across it."""
-    return np.asarray(np.maximum(after.received_worth - before.kept_worth, 0).max(axis=1))
+def _junction_price(before: SegmentedCut, after: SegmentedCut) -> Floats:
+    """By junction: the least shadow price of capacity at which carrying energy across it gains nothing."""
+    return np.asarray(np.maximum(after.carry_value - before.carry_cost, 0).max(axis=1))

@@ -1,4 +1,4 @@
-"""Blocks: the days that must be optimised together, as the data of the formulation."""
+"""A block is the data of one LP: days that must be optimised together, with their loads and prices."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,7 +10,7 @@ import numpy as np
 from ces_sim.notes import Note
 from ces_sim.optimisation.formulation.digests import digest_of
 from ces_sim.optimisation.formulation.shape import Boundary, Shape
-from ces_sim.optimisation.formulation.sharing_data import Trading, trading
+from ces_sim.optimisation.formulation.sharing_data import SharingData, sharing_data
 from ces_sim.tariffs.billing.state import BLANK, BillingState
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
@@ -28,15 +28,15 @@ _LIMIT_KEYS = {
 
 @dataclass(frozen=True)
 class Position:
-    """What the past leaves to a day, by building."""
+    """The state that one day hands to the next, by building: stored energy, peaks and billing history."""
 
     accounts: Floats
-    """kWh in the battery."""
+    """The kWh that each building has in the battery."""
     month: str = ""
     peaks: dict[str, Floats] = field(default_factory=dict)
     """The highest kW so far in `month`, under each monthly demand charge, or a ratchet's floor."""
     standings: tuple[BillingState, ...] = ()
-    """What tiers, minimums, ratchets and net metering remember. It may be empty where there are none."""
+    """The billing state of tiers, minimums, ratchets and net metering. It may be empty if none apply."""
 
     @cached_property
     def digest(self) -> bytes:
@@ -50,15 +50,12 @@ class Position:
         return cls(np.zeros(buildings))
 
     def peak_so_far(self, charge: str, month: str) -> Floats:
-        return (
-            self.peaks[charge]
-            if month == self.month and charge in self.peaks
-            else np.zeros(len(self.accounts))
-        )
+        is_known = month == self.month and charge in self.peaks
+        return self.peaks[charge] if is_known else np.zeros(len(self.accounts))
 
     @classmethod
     def stacked(cls, parts: Sequence["Position"]) -> "Position":
-        """The parts' buildings, one after another."""
+        """The parts' buildings, concatenated."""
         month = parts[0].month
         charges = dict.fromkeys(charge for part in parts for charge in part.peaks)
         peaks = {c: np.concatenate([part.peak_so_far(c, month) for part in parts]) for c in charges}
@@ -67,7 +64,7 @@ class Position:
 
     @classmethod
     def gathered(cls, groups: Sequence[Sequence[int]], parts: Sequence["Position"]) -> "Position":
-        """All the buildings in their order, from one part for each of the groups that they form."""
+        """One position for all the buildings in their order, from one for each of `groups`."""
         return cls.stacked(parts).of(np.argsort(np.concatenate(groups)).tolist())
 
     def of(self, members: Sequence[int]) -> "Position":
@@ -78,7 +75,7 @@ class Position:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Arrays run by building, and then by step, window or stretch."""
+    """Arrays are indexed by building, and then by step, demand window or stretch."""
 
     shape: Shape
     names: tuple[str, ...]
@@ -87,26 +84,27 @@ class Block:
     day_steps: tuple[int, ...]
     """The length of each of its days."""
     given: dict[str, Floats]
+    """Loads, generation, limits, opening accounts and peaks so far, by name."""
     prices: dict[str, Floats]
     private_prices: dict[str, Floats] | None
-    """For a building with a battery of its own, where they differ."""
+    """The prices for a building with a battery to itself, which pays no network fee. None if the same."""
     fixed_charges: Floats
     stands_alone: bool
     """Whether it is one day that no account, peak or tier links to another."""
     is_approximate: bool = False
-    """Whether prices are marginal, `convex` changed one, or a negative one lets the LP burn energy."""
+    """Whether its costs only approximate the real bills: see `APPROXIMATE_PRICES`."""
     unshared: "Block | None" = None
-    """The same block in the paper's world, where this one shares or has a battery meter."""
+    """The same block with no sharing and no battery meter. None if it has neither already."""
     caps_sharing: bool = False
-    """Whether sharing would pay a meter to run both ways, so that the LP's is only an approximation."""
+    """Whether sharing is capped, lest a meter run both ways at once: see `APPROXIMATE_SHARING`."""
     step_weight: Floats | float = 1.0
-    """What each step's prices have been multiplied by."""
+    """The weight by which each step's prices have been multiplied."""
     carbon_charge: Floats | float = 0.0
     """By step: the part of the buy price that is the carbon price, before that weight."""
 
     @cached_property
     def data(self) -> dict[str, Floats]:
-        """`given`, and what the formulation needs that follows from it."""
+        """The parameters of the equations: the block's inputs, and those derived from them."""
         data, shape = dict(self.given), self.shape
         if shape.shares or shape.surplus_only:
             net = data["load"] - data["generation"]
@@ -127,21 +125,21 @@ class Block:
 
     @property
     def may_curtail(self) -> bool:
-        """Whether it is allowed, and could ever be better than exporting."""
+        """Whether curtailment is allowed, and could ever be better than exporting."""
         buy, sell = self.prices["buy"], self.prices["sell"]
         capped = self.shape.demand_on_export or np.isfinite(self.given["exported_limit"]).any()
         return bool(self.given["curtailable"].any() and (capped or ((sell < 0) | (sell > buy)).any()))
 
     @cached_property
-    def turnover(self) -> float:
-        """The size of the money at stake, which tolerances are scaled to."""
+    def money_scale(self) -> float:
+        """About the most money that changes hands in the block. Tolerances are relative to it."""
         flows = np.abs(self.given["load"]) + self.given["generation"]
         price = np.maximum(np.abs(self.prices["buy"]), np.abs(self.prices["sell"]))
         peaks = self.prices["demand_charge"].sum(axis=1) @ flows.max(axis=1)
         return float((flows * price).sum() * self.shape.step_hours + peaks)
 
     def convex(self) -> "Block":
-        """The block as a linear game can have it.
+        """The block with convex prices, which an LP needs.
 
         Where selling pays more than buying, an LP would import and export at once. There, both directions
         take the price of the one that the meter runs in with no battery. That is exact until the battery
@@ -204,7 +202,7 @@ def make_block(
         surplus_only=not storage.grid_charging,
     )
     generation = np.hstack([day.generation for day in days])
-    given = {
+    inputs = {
         "load": np.hstack([day.load for day in days]),
         "generation": generation,
         "curtailable": np.hstack([day.generation * day.scenario.tariff.curtailment for day in days]),
@@ -212,9 +210,11 @@ def make_block(
         "opening": position.accounts[:, None] if boundary else np.zeros((count, 1)),
     }
     for flow, key in _LIMIT_KEYS.items():
-        given[f"{flow}_limit"] = np.repeat(np.array([day.limits[key] for day in days]).T, lengths, axis=1)
+        inputs[f"{flow}_limit"] = np.repeat(np.array([day.limits[key] for day in days]).T, lengths, axis=1)
     if any(day.net_metered for day in days):
-        given["exported_limit"] = np.minimum(given["exported_limit"], np.hstack(list(map(_own_export, days))))
+        inputs["exported_limit"] = np.minimum(
+            inputs["exported_limit"], np.hstack(list(map(_net_metered_export_limit, days)))
+        )
     per_step = np.broadcast_to(step_weight, generation.shape)
     prices = {
         "buy": np.hstack([day.import_price for day in days]) * step_weight,
@@ -227,7 +227,7 @@ def make_block(
         names=first.names,
         label=str(first.date) if len(days) == 1 else f"{first.date} to {days[-1].date}",
         day_steps=tuple(lengths),
-        given=given,
+        given=inputs,
         prices=prices,
         private_prices=prices | {"discharge_cost": storage.wear_cost * per_step}
         if policy.network_fee
@@ -240,34 +240,36 @@ def make_block(
         step_weight=step_weight,
         carbon_charge=np.hstack([day.carbon_charge for day in days]),
     )
-    if not (added := trading(days, given)):
+    if not (sharing := sharing_data(days, inputs)):
         return block
-    peaks_of_battery = _demand_windows([_battery_day(day) for day in days], weight, position, month_weight)
-    return _with_trading(block, added, step_weight, peaks_of_battery, opens_empty=opens_empty)
+    peaks_of_battery = _demand_windows(
+        [_with_battery_demand(day) for day in days], weight, position, month_weight
+    )
+    return _with_sharing(block, sharing, step_weight, peaks_of_battery, opens_empty=opens_empty)
 
 
-def _with_trading(
-    block: Block, added: Trading, step_weight: Floats, battery_peaks: Windows, *, opens_empty: bool
+def _with_sharing(
+    block: Block, sharing: SharingData, step_weight: Floats, battery_peaks: Windows, *, opens_empty: bool
 ) -> Block:
     windows, rates, peaks = battery_peaks
-    shape = replace(block.shape, **added.shape, battery_windows=windows)
+    shape = replace(block.shape, **sharing.shape, battery_windows=windows)
     if shape.own_meter:
         boundary = "cyclic" if shape.boundary == "pooled" else shape.boundary
-        shape = replace(shape, boundary=boundary, ends_empty=opens_empty and added.pays_to_dump)
-    prices = {name: price * step_weight for name, price in added.prices.items()}
+        shape = replace(shape, boundary=boundary, ends_empty=opens_empty and sharing.pays_to_dump)
+    prices = {name: price * step_weight for name, price in sharing.prices.items()}
     prices["battery_demand_charge"] = rates
     return replace(
         block,
         shape=shape,
-        given=block.given | added.given | {"battery_peak_so_far": peaks},
+        given=block.given | sharing.inputs | {"battery_peak_so_far": peaks},
         prices=block.prices | prices,
         private_prices=block.private_prices and block.private_prices | prices,
         unshared=block,
-        caps_sharing=added.is_approximate,
+        caps_sharing=sharing.is_approximate,
     )
 
 
-def _battery_day(day: Day) -> Day:
+def _with_battery_demand(day: Day) -> Day:
     """The day with the demand charges of the battery's meter, which every building's part of it pays."""
     charges = day.sharing.battery_demand if day.sharing else ()
     return replace(day, demand=tuple(replace(c, rate=np.repeat(c.rate, len(day.names))) for c in charges))
@@ -284,14 +286,14 @@ def linked_days(days: Sequence[Day], *, carry_by_month: bool = False) -> list[li
 
 
 def hindsight_block(days: Sequence[Day], position: Position | None = None, weight: float = 1.0) -> Block:
-    """One group of `linked_days`, known in advance. Accounts that carry over are cyclic over the group."""
+    """The block of one group of `linked_days`, with perfect foresight. Carried accounts are cyclic."""
     days = [day.in_hindsight() for day in days]
     boundary = _closed_boundary(days[0]) if days[0].scenario.day_boundary == "carry" else None
     return make_block(days, position, boundary=boundary, weights=[weight] * len(days)).convex()
 
 
 def caveats_of(blocks: Sequence[Block]) -> list[Note]:
-    """Why a game on these blocks is only approximate."""
+    """The reasons, if any, for which a game on these blocks is only approximate."""
     caveats = {APPROXIMATE_PRICES: "is_approximate", APPROXIMATE_SHARING: "caps_sharing"}
     return [caveat for caveat, flag in caveats.items() if any(getattr(block, flag) for block in blocks)]
 
@@ -300,7 +302,7 @@ def has_monthly_peak(days: Iterable[Day]) -> bool:
     return any(charge.period == "month" for day in days for charge in day.all_demand)
 
 
-def _own_export(day: Day) -> Floats:
+def _net_metered_export_limit(day: Day) -> Floats:
     """A net-metered building plans to export only what it generates.
 
     Credits beyond its use would lapse, but at a marginal price an LP would earn them without end.
@@ -327,7 +329,7 @@ def _pays_to_dump(day: Day) -> bool:
 def _demand_windows(
     days: Sequence[Day], weights: Floats, position: Position, month_weight: float | None
 ) -> Windows:
-    """Each charged peak's steps, and its rate and level so far by building."""
+    """For each charged peak: its steps, and by building its rate and the peak so far."""
     steps: dict[tuple[str, object], list[int]] = {}
     rates: dict[tuple[str, object], Floats] = {}
     peaks: dict[tuple[str, object], Floats] = {}

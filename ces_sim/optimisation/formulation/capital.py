@@ -1,4 +1,4 @@
-"""What a battery costs."""
+"""The capital cost of a battery: its list price, and its daily annuity."""
 
 import math
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Plain data, taken apart to be compared or weighed."""
+"""Hash nested data by its content, for the keys of the solve cache."""
 
 import hashlib
 from dataclasses import fields, is_dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 
 def digest_of(value: Any) -> bytes:
-    """Equal for equal data in arrays, tables and dataclasses. A field that is not compared does not count."""
+    """Equal for equal arrays, dicts, lists and dataclasses. Fields with `compare=False` are ignored."""
     digest = hashlib.sha256()
     for part in parts_in(value):
         is_array = isinstance(part, np.ndarray)
@@ -17,7 +17,7 @@ def digest_of(value: Any) -> bytes:
 
 
 def parts_in(value: Any) -> list[Any]:
-    """Its arrays and plain values, with the keys and lengths that hold them together."""
+    """The arrays and scalars nested in `value`, with the keys and lengths of their containers."""
     found: list[Any] = []
     waiting = [value]
     while waiting:

@@ -1,6 +1,6 @@
 """The model, written once. Power is in kW, energy in kWh, and every variable is at least 0 unless noted.
 
-`given` holds the data. An entry may be a number, a Pyomo variable (to compile the model for any data), or
+`data` holds the parameters. Each may be a number, a Pyomo variable (to compile the model for any data), or
 a number times a binary (the paper's MILP).
 
 Where meters share, `imported` and `exported` leave out what is `taken` and `given`, which keeps the LP small.
@@ -25,11 +25,15 @@ def add_operation(
     m: Component,
     shape: Shape,
     buildings: Sequence[Hashable],
-    given: Mapping[str, Any],
+    data: Mapping[str, Any],
     energy: Component,
     power: Component,
 ) -> None:
-    """Give the Pyomo block `m` the operation of one battery, of capacity `energy` and `power`."""
+    """Add the variables and rows of one battery, of `energy` kWh and `power` kW, to the Pyomo block `m`.
+
+    B, T and W index buildings, steps and demand windows, and h is the step in hours. Each building has an
+    *account*: the part of the stored energy that is its own.
+    """
     B, T, W, h = buildings, range(shape.steps), range(len(shape.windows)), shape.step_hours
     ends = [end - 1 for end in accumulate(shape.stretches)]
     end_of = {end + 1 - length: end for end, length in zip(ends, shape.stretches, strict=True)}
@@ -46,11 +50,11 @@ def add_operation(
         if t not in end_of:
             return m.stored[b, t - 1]
         if shape.boundary == "opening":
-            return given["opening"][b, 0]
+            return data["opening"][b, 0]
         return m.stored[b, end_of[t]] if shape.boundary == "cyclic" else m.brought[b, t]
 
     def balance(m: Component, b: Hashable, t: int) -> Component:
-        net_load = given["load"][b, t] - given["generation"][b, t] + m.curtailed[b, t]
+        net_load = data["load"][b, t] - data["generation"][b, t] + m.curtailed[b, t]
         if not shape.own_meter:
             net_load = net_load + m.charge[b, t] - m.discharge[b, t]
         return metered(m, "imported", b, t) - metered(m, "exported", b, t) == net_load
@@ -60,13 +64,13 @@ def add_operation(
         return m.stored[b, t] == shape.retention * stored_before(b, t) + h * flow
 
     def curtailment(m: Component, b: Hashable, t: int) -> Component:
-        return m.curtailed[b, t] <= given["curtailable"][b, t]
+        return m.curtailed[b, t] <= data["curtailable"][b, t]
 
     def peak(m: Component, b: Hashable, flow: str, w: int, t: int) -> Component:
-        return metered(m, flow, b, t) <= given["peak_so_far"][b, w] + m.peak_rise[b, w]
+        return metered(m, flow, b, t) <= data["peak_so_far"][b, w] + m.peak_rise[b, w]
 
     def limit(m: Component, b: Hashable, flow: str, t: int) -> Component:
-        return _at_most(m.component(flow)[b, t], given[f"{flow}_limit"][b, t])
+        return _at_most(m.component(flow)[b, t], data[f"{flow}_limit"][b, t])
 
     peaking = [] if shape.one_meter else ["imported", *["exported"] * shape.demand_on_export]
     m.balance = pyo.Constraint(B, T, rule=balance)
@@ -77,7 +81,7 @@ def add_operation(
     )
     m.limit = pyo.Constraint(B, shape.limited_flows, T, rule=limit)
 
-    # Only these rows join the buildings. Their duals are the rents on which the cuts rest.
+    # The coupling rows. Only these join the buildings, and their shadow prices define the cuts.
     m.shared = shared = pyo.Block(concrete=True)
 
     def everyone(variable: Component, t: int) -> Component:
@@ -101,15 +105,15 @@ def add_operation(
         )
     if shape.surplus_only:
         m.offered = pyo.Var(B, T, within=pyo.NonNegativeReals)
-        m.offer = pyo.Constraint(B, T, rule=lambda m, b, t: m.offered[b, t] <= given["surplus"][b, t])
+        m.offer = pyo.Constraint(B, T, rule=lambda m, b, t: m.offered[b, t] <= data["surplus"][b, t])
         shared.surplus = pyo.Constraint(
             T, rule=lambda _, t: everyone(m.charge, t) - everyone(m.offered, t) <= 0
         )
-    add_sharing(m, shape, B, given)
+    add_sharing(m, shape, B, data)
 
 
-def add_sharing(m: Component, shape: Shape, B: Sequence[Hashable], given: Mapping[str, Any]) -> None:
-    """Taking and giving, the battery's own meter, and the peaks of one meter for all."""
+def add_sharing(m: Component, shape: Shape, B: Sequence[Hashable], data: Mapping[str, Any]) -> None:
+    """Add the rows for sharing between meters, for the battery's own meter, and for one meter's peaks."""
     T, shared = range(shape.steps), m.shared
 
     def everyone(t: int, *names: str) -> Component:
@@ -133,13 +137,13 @@ def add_sharing(m: Component, shape: Shape, B: Sequence[Hashable], given: Mappin
     if shape.shares and shape.surplus_only:
         # A surplus goes to a neighbour's load or into the battery, not both.
         m.kept = pyo.Var(B, T, within=pyo.NonNegativeReals)
-        at_most("kept_limit", T, m.kept, given["surplus"])
+        at_most("kept_limit", T, m.kept, data["surplus"])
         m.kept_or_given = pyo.Constraint(
             B,
             T,
             rule=lambda m, b, t: (
                 m.kept[b, t] + m.given[b, t]
-                <= given["surplus"][b, t] + (0 if shape.own_meter else m.discharge[b, t])
+                <= data["surplus"][b, t] + (0 if shape.own_meter else m.discharge[b, t])
             ),
         )
         if not shape.own_meter:
@@ -154,7 +158,7 @@ def add_sharing(m: Component, shape: Shape, B: Sequence[Hashable], given: Mappin
         m.add_component(f"all_{flow}", whole := pyo.Var(B, T, within=pyo.NonNegativeReals))
         rows = {(b, t): metered(m, flow, b, t) == whole[b, t] for b in B for t in T}
         m.add_component(f"all_{flow}_is", pyo.Constraint(B, T, rule=rows))
-        at_most(f"all_{flow}_limit", T, whole, given[f"{flow}_limit"])
+        at_most(f"all_{flow}_limit", T, whole, data[f"{flow}_limit"])
     if shape.battery_windows:
         m.battery_peak_rise = pyo.Var(B, range(len(shape.battery_windows)), within=pyo.NonNegativeReals)
         m.battery_peak = pyo.Constraint(
@@ -162,14 +166,14 @@ def add_sharing(m: Component, shape: Shape, B: Sequence[Hashable], given: Mappin
             ["charge", *["discharge"] * shape.demand_on_export],
             [(w, t) for w, steps in enumerate(shape.battery_windows) for t in steps],
             rule=lambda m, b, flow, w, t: (
-                m.component(flow)[b, t] <= given["battery_peak_so_far"][b, w] + m.battery_peak_rise[b, w]
+                m.component(flow)[b, t] <= data["battery_peak_so_far"][b, w] + m.battery_peak_rise[b, w]
             ),
         )
     if shape.one_meter and shape.windows:
         W = range(len(shape.windows))
         m.peak_part = pyo.Var(B, W, within=pyo.NonNegativeReals)
         m.peak_paid = pyo.Constraint(
-            B, W, rule=lambda m, b, w: m.peak_part[b, w] <= given["peak_so_far"][b, w] + m.peak_rise[b, w]
+            B, W, rule=lambda m, b, w: m.peak_part[b, w] <= data["peak_so_far"][b, w] + m.peak_rise[b, w]
         )
         into, out = ["imported", "taken", "charge"], ["exported", "given", "discharge"]
         meters = slice(3 if shape.own_meter else 2)
@@ -188,7 +192,7 @@ def add_sharing(m: Component, shape: Shape, B: Sequence[Hashable], given: Mappin
 
 
 def metered(m: Component, flow: str, b: Hashable, t: int) -> Component:
-    """All that a building's meter sees `imported` or `exported`."""
+    """All that a building's meter has `imported` or `exported`, including what it shares."""
     part = m.component(_SHARED_PART[flow])
     return m.component(flow)[b, t] if part is None else m.component(flow)[b, t] + part[b, t]
 
@@ -241,7 +245,7 @@ def bill(m: Component, shape: Shape, b: Hashable, prices: Mapping[str, Iterable[
 
 def forbid_both_ways(
     m: Component,
-    given: Mapping[str, Any],
+    data: Mapping[str, Any],
     power: float,
     at_battery: Sequence[tuple[Hashable, int]],
     at_meter: Sequence[tuple[Hashable, int]],
@@ -265,8 +269,8 @@ def forbid_both_ways(
         m.one_way.add(m.charge[at] <= power * m.charging[at])
         m.one_way.add(m.discharge[at] <= power * (1 - m.charging[at]))
     for at in at_meter:
-        load, generation, importing = given["load"][at], given["generation"][at], m.importing[at]
-        most_in = load - generation + given["curtailable"][at] + power
+        load, generation, importing = data["load"][at], data["generation"][at], m.importing[at]
+        most_in = load - generation + data["curtailable"][at] + power
         imported, exported = (metered(m, flow, *at) for flow in ("imported", "exported"))
         m.one_way.add(imported <= max(most_in, 0.0) * importing)
         m.one_way.add(exported <= max(generation - load + power, 0.0) * (1 - importing))

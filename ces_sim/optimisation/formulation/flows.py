@@ -1,4 +1,4 @@
-"""What the buildings did in a day, and what that costs them."""
+"""A day's power flows, and the bills that they cause where nothing is shared."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -36,7 +36,7 @@ class Flows:
 
     @classmethod
     def stacked(cls, parts: Sequence["Flows"]) -> "Flows":
-        """The parts' buildings, one after another."""
+        """The parts' buildings, concatenated."""
         arrays = {name: np.vstack([getattr(part, name) for part in parts]) for name in parts[0].arrays}
         return cls(**arrays, proved=all(part.proved for part in parts))
 
@@ -57,7 +57,7 @@ class Bills:
     """Owed to the battery's owners, not to the utility."""
     sharing_fees: Floats | float = 0.0
     reward: Floats | float = 0.0
-    """The public's credit on the bill, for the kWh taken."""
+    """The public incentive for the kWh taken from other meters, credited on the bill."""
     battery: "Bills | None" = None
     """Of a battery's own meter, divided among its owners. The coordinator pays them."""
 
@@ -78,7 +78,7 @@ class Bills:
 def charge_day(
     day: Day, flows: Flows, before: Position, *, shared: bool, billed: Billed = None
 ) -> tuple[Bills, Position]:
-    """The day's bills, and the position that it leaves. A monthly peak costs only what the day adds to it."""
+    """The day's bills, and the position after it. A monthly peak costs only what the day adds to it."""
     scenario, hours = day.scenario, day.step_hours
     peaks = before.peaks if before.month == day.month else {}
     charged = real_charges(day, flows.imported, flows.exported, peaks, before.standings, billed)

@@ -1,6 +1,8 @@
-"""Who takes what from whom: by the scenario's key, or in the way that saves the most.
+"""Match the meters that export with those that import: by the sharing key, or to save the most.
 
-Arrays are by meter and step. The meters are the buildings', and last the battery's if it has one.
+Arrays are by meter and step. The meters are the buildings', and last the battery's if it has one. A meter's
+*reservation price* is the most that it would pay for a shared kWh if it imports, and the least that it would
+accept if it exports.
 """
 
 from dataclasses import dataclass
@@ -75,45 +77,46 @@ def by_key(day: Day, imported: Floats, exported: Floats) -> tuple[Floats, Floats
     return taken * pays, given * pays
 
 
-def clearing_prices(net: Floats, limits: Floats) -> Floats:
-    """By step: the price of a shared kWh at which the meters offer as much as they ask for.
-
-    A meter that imports takes at up to its limit, and one that exports gives from its limit on.
-    """
+def clearing_prices(net: Floats, reservation_prices: Floats) -> Floats:
+    """By step: the price of a shared kWh at which the meters' supply meets their demand."""
     asked = np.maximum(net, 0).sum(axis=0)
-    order = np.argsort(limits, axis=0, kind="stable")
+    order = np.argsort(reservation_prices, axis=0, kind="stable")
     passed = np.take_along_axis(np.abs(net), order, axis=0).cumsum(axis=0)
     place = np.minimum((passed < asked * (1 - _ROUNDING)).sum(axis=0), len(net) - 1)
     steps = np.arange(net.shape[1])
-    return np.asarray(limits[order[place, steps], steps])
+    return np.asarray(reservation_prices[order[place, steps], steps])
 
 
-def best_matching(net: Floats, limits: Floats) -> tuple[Floats, Floats]:
+def best_matching(net: Floats, reservation_prices: Floats) -> tuple[Floats, Floats]:
     """The kW taken and given that save the most. Meters that tie share pro rata."""
-    price = clearing_prices(net, limits)
-    asks, offers, ties = np.maximum(net, 0), np.maximum(-net, 0), np.abs(limits - price) <= _rounding(limits)
-    sure = asks * (~ties & (limits > price)), offers * (~ties & (limits < price))
-    open_to = asks * ties, offers * ties
-    volume = np.minimum(*((a + b).sum(axis=0) for a, b in zip(sure, open_to, strict=True)))
-    taken, given = (a + _pro_rata(b, volume - a.sum(axis=0)) for a, b in zip(sure, open_to, strict=True))
+    price = clearing_prices(net, reservation_prices)
+    asks, offers = np.maximum(net, 0), np.maximum(-net, 0)
+    ties = np.abs(reservation_prices - price) <= _rounding(reservation_prices)
+    above, below = ~ties & (reservation_prices > price), ~ties & (reservation_prices < price)
+    in_the_money = asks * above, offers * below
+    marginal = asks * ties, offers * ties
+    volume = np.minimum(*((a + b).sum(axis=0) for a, b in zip(in_the_money, marginal, strict=True)))
+    taken, given = (
+        a + _pro_rata(b, volume - a.sum(axis=0)) for a, b in zip(in_the_money, marginal, strict=True)
+    )
     return taken, given
 
 
 def stored_once(
-    taken: Floats, given: Floats, net: Floats, charge: Floats, limits: Floats, *, one_meter: bool
+    taken: Floats, given: Floats, net: Floats, charge: Floats, reservation_prices: Floats, *, one_meter: bool
 ) -> tuple[Floats, Floats, Floats]:
-    """A matching put right for a battery that stores only surplus, and the kW taken that go into it.
+    """Correct a matching for a battery that stores only surplus. Returns the kW taken, given and stored.
 
     What a meter imports to charge is a neighbour's surplus, so no load can take that too. The meter takes it
-    in the load's place, where that pays at `limits`, which leave out the reward.
+    in the load's place, where that pays at `reservation_prices`, which leave out the reward.
     """
     stored = np.minimum(np.maximum(net, 0), charge)
     left = np.maximum(-net, 0).sum(axis=0) - stored.sum(axis=0)
     passed = np.minimum(taken, stored)
     for_loads = _pro_rata(taken - passed, left)
     passed += _pro_rata(stored - passed, (taken - passed - for_loads).sum(axis=0))
-    gain = (passed - _pro_rata(given, passed.sum(axis=0))) * limits
-    passed *= one_meter | (gain.sum(axis=0) > _rounding(limits) * passed.sum(axis=0))
+    gain = (passed - _pro_rata(given, passed.sum(axis=0))) * reservation_prices
+    passed *= one_meter | (gain.sum(axis=0) > _rounding(reservation_prices) * passed.sum(axis=0))
     return for_loads + passed, _pro_rata(given, (for_loads + passed).sum(axis=0)), passed
 
 

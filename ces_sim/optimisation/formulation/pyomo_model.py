@@ -30,8 +30,8 @@ _MIP_OPTIONS: dict[str, float | str | bool] = {
 }
 
 
-def given_numbers(block: Block, buildings: Mapping[Any, int]) -> dict[str, dict[tuple[Hashable, int], Any]]:
-    """The block's data, for the buildings that map a label to a row."""
+def indexed_data(block: Block, buildings: Mapping[Any, int]) -> dict[str, dict[tuple[Hashable, int], Any]]:
+    """The block's data, keyed by (label, position) as Pyomo is. `buildings` maps each label to a row."""
     return {
         name: {
             (label, k): value
@@ -63,7 +63,7 @@ def planning_model(blocks: Sequence[Block], price: CapitalCost, members: Sequenc
     m.day = pyo.Block(range(len(blocks)))
     for day, block in zip(m.day.values(), blocks, strict=True):
         add_operation(
-            day, block.shape, list(buildings), given_numbers(block, buildings), m.energy_kwh, m.power_kw
+            day, block.shape, list(buildings), indexed_data(block, buildings), m.energy_kwh, m.power_kw
         )
         day.bills = pyo.Expression(
             expr=variable_bills(day, block, buildings) + float(block.fixed_charges[list(members)].sum())

@@ -14,22 +14,23 @@ class Shape:
 
     step_hours: float
     stretches: tuple[int, ...]
-    """The lengths, in steps, of the stretches over which the accounts run on."""
+    """The lengths, in steps, of the stretches within which stored energy carries over."""
     boundary: Boundary
-    """A stretch opens at a given level, or ends where it began: each account, or only their sum."""
+    """How a stretch starts: at a given level, or where it ends, for each account or `pooled` over all."""
     windows: tuple[tuple[int, ...], ...]
-    """The steps over which each charged peak is taken."""
+    """For each demand charge, the steps over which its peak is taken."""
     charge_efficiency: float
     discharge_efficiency: float
     retention: float
     """The fraction of the stored energy that survives one step."""
     depth_of_discharge: float
     energy_sharing: bool
+    """Whether one account may be overdrawn, as long as the battery as a whole is not."""
     demand_on_export: bool
     ends_empty: bool = False
-    """Whether rows must make each stretch end empty. Unless it pays to be rid of energy, it does anyway."""
+    """Whether rows force each stretch to end empty. They are needed only if dumping energy pays."""
     shares: bool = False
-    """Whether meters take and give."""
+    """Whether meters share energy: one takes what another gives."""
     one_meter: bool = False
     """Whether the peaks are those of the summed meters."""
     limits_meters: bool = False
@@ -46,8 +47,8 @@ class Shape:
         return sum(self.stretches)
 
     @property
-    def given_lengths(self) -> dict[str, int]:
-        """The data that each building brings, and how many numbers each is."""
+    def data_lengths(self) -> dict[str, int]:
+        """The names of each building's parameters, with the length of each."""
         by_step = ["load", "generation", "curtailable", *(f"{flow}_limit" for flow in self.limited_flows)]
         lengths = dict.fromkeys(by_step + ["surplus"] * self.surplus_only, self.steps)
         lengths |= {"peak_so_far": len(self.windows), "opening": 1}

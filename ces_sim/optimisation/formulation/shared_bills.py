@@ -107,9 +107,9 @@ def _battery_bills(
 def _demand(
     charge: DemandCharge, kw: Floats, before: Position, month: str, peaks: dict[str, Floats]
 ) -> Floats:
-    """What the day adds to the charge on a peak of which each building has the part `kw`.
+    """What the day adds to a demand charge, where each building's part of the day's peak is `kw`.
 
-    A month's new peak replaces the parts of its last one, in `peaks` too.
+    A new monthly peak replaces the parts of the previous one, and `peaks` is updated.
     """
     if charge.period == "day":
         return charge.rate * kw

@@ -13,18 +13,18 @@ from ces_sim.timeseries.series import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Trading:
-    """What changes in a block. Arrays are by building and step, and prices are not weighted."""
+class SharingData:
+    """Additions to a block's shape, inputs and unweighted prices. Arrays are by building and step."""
 
     shape: dict[str, Any]
-    given: dict[str, Floats]
+    inputs: dict[str, Floats]
     prices: dict[str, Floats]
     is_approximate: bool
     pays_to_dump: bool
 
 
-def trading(days: Sequence[Day], given: dict[str, Floats]) -> Trading | None:
-    """None where the block is the paper's: nobody could gain by sharing, and the battery has no meter."""
+def sharing_data(days: Sequence[Day], inputs: dict[str, Floats]) -> SharingData | None:
+    """None if nobody could gain by sharing, and the battery has no meter of its own."""
     sharing, count = days[0].sharing, len(days[0].names)
     if sharing is None:
         return None
@@ -44,11 +44,11 @@ def trading(days: Sequence[Day], given: dict[str, Floats]) -> Trading | None:
         prices["reward"] = np.broadcast_to(rewards, prices["take"].shape)
     # Giving what nobody takes must never beat selling it.
     prices["unmatched"] = np.broadcast_to(np.minimum(lowest, 0), prices["take"].shape)
-    market = np.array([lowest, np.maximum(lowest, highest)]) if shares else None
+    price_range = np.array([lowest, np.maximum(lowest, highest)]) if shares else None
     if sharing.own_meter:
         storage = days[0].scenario.storage
-        kept = storage.charge_efficiency * storage.discharge_efficiency
-        inexact = _pays_both_ways(meters, slice(count, None), market, kept, storage.wear_cost)
+        efficiency = storage.charge_efficiency * storage.discharge_efficiency
+        inexact = _pays_both_ways(meters, slice(count, None), price_range, efficiency, storage.wear_cost)
         capped = np.ones(len(pays), bool)
         prices |= {
             f"battery_{n}": np.broadcast_to(p[-1], prices["take"].shape) for n, p in vars(meters).items()
@@ -56,24 +56,26 @@ def trading(days: Sequence[Day], given: dict[str, Floats]) -> Trading | None:
         shape["energy_sharing"] = False
         data = {f"{flow}_limit": np.full(prices["take"].shape, np.inf) for flow in ("charge", "discharge")}
     else:
-        capped = _pays_both_ways(meters, slice(count), market, 1.0, 0.0)
+        capped = _pays_both_ways(meters, slice(count), price_range, 1.0, 0.0)
         inexact, data = capped & pays, {}
     data["uncapped"] = np.broadcast_to(np.where(capped, 0.0, np.inf), prices["take"].shape)
-    limits = (given[f"{flow}_limit"] for flow in ("imported", "exported"))
+    limits = (inputs[f"{flow}_limit"] for flow in ("imported", "exported"))
     shape["limits_meters"] = shares and any(np.isfinite(limit).any() for limit in limits)
     cheapest = np.minimum(meters.buy, meters.take + lowest)[-1] if shares else meters.buy[-1]
-    return Trading(shape, data, prices, bool(inexact.any()), sharing.own_meter and bool((cheapest < 0).any()))
+    return SharingData(
+        shape, data, prices, bool(inexact.any()), sharing.own_meter and bool((cheapest < 0).any())
+    )
 
 
 def _pays_both_ways(
-    meters: MeterPrices, rows: slice, market: Floats | None, kept: float, wear: float
+    meters: MeterPrices, rows: slice, price_range: Floats | None, efficiency: float, wear: float
 ) -> NDArray[np.bool_]:
-    """By step: whether one of these meters would gain by importing a kWh and exporting the part `kept`.
+    """By step: whether one of these meters would gain by importing a kWh and exporting the part `efficiency`.
 
-    `market` holds the least and the most that a shared kWh can fetch. The gain is convex in that price.
+    `price_range` holds the least and the most that a shared kWh can fetch. The gain is convex in that price.
     """
     cost, income = meters.buy[rows][None], meters.sell[rows][None]
-    if market is not None:
-        cost = np.minimum(cost, meters.take[rows] + market[:, None])
-        income = np.maximum(income, meters.give[rows] + market[:, None])
-    return np.asarray((kept * (income - wear) > cost + meters.rounding).any(axis=(0, 1)))
+    if price_range is not None:
+        cost = np.minimum(cost, meters.take[rows] + price_range[:, None])
+        income = np.maximum(income, meters.give[rows] + price_range[:, None])
+    return np.asarray((efficiency * (income - wear) > cost + meters.rounding).any(axis=(0, 1)))

@@ -1,4 +1,4 @@
-"""Compile the formulation for one building with its data left open, and stack copies of it."""
+"""The template: one building's LP as matrices, with its data left open. A group's LP stacks copies of it."""
 
 import threading
 from dataclasses import dataclass, field
@@ -33,10 +33,11 @@ class Template:
     """
 
     variables: dict[str, Indices]
+    """The positions of each named variable."""
     lower: Floats
     """By column."""
     steps: Indices
-    """By column: its step, or -1 where it belongs to no single one."""
+    """By column: its step, or -1 if it spans several, as a peak does."""
     own: Sparse
     own_data: Sparse
     constants: Floats
@@ -49,6 +50,7 @@ class Template:
     use: Sparse
     use_transposed: Sparse
     supply: Floats
+    """By shared row: what one kWh and one kW of battery add to its right-hand side."""
     priced: tuple[str, ...]
     quantities: Sparse
     """From the prices, in the order of `priced`, to the variables' costs."""

@@ -14,7 +14,7 @@ from ces_sim.optimisation.formulation.shape import Shape
 from ces_sim.optimisation.formulation.template import PYOMO_LOCK, Sparse, Template
 
 _BUILDING = "a building"
-_UNDIVIDED = (
+_DATA_IN_SHARED_ROW = (
     "is shared, and has a constant or data in it, so no subgroup's part of it is known. Give each building a "
     "variable that is at most its part, and subtract their sum, as `shared.surplus` does"
 )
@@ -32,11 +32,11 @@ def standard_form(model: Component) -> Any:
 def compile_template(shape: Shape, curtails: bool) -> Template:
     m = pyo.ConcreteModel()
     m.size = pyo.Var(range(2))
-    given = {name: pyo.Var([_BUILDING], range(length)) for name, length in shape.given_lengths.items()}
-    for name, variable in given.items():
-        m.add_component(f"given_{name}", variable)
+    parameters = {name: pyo.Var([_BUILDING], range(length)) for name, length in shape.data_lengths.items()}
+    for name, variable in parameters.items():
+        m.add_component(f"data_{name}", variable)
     m.operation = pyo.Block(concrete=True)
-    add_operation(m.operation, shape, [_BUILDING], given, m.size[0], m.size[1])
+    add_operation(m.operation, shape, [_BUILDING], parameters, m.size[0], m.size[1])
     quantities = priced_quantities(m.operation, shape, _BUILDING)
     flat = [quantity for group in quantities.values() for quantity in group]
     m.quantities = pyo.Objective(range(len(flat)), rule=lambda _, i: flat[i])
@@ -44,7 +44,7 @@ def compile_template(shape: Shape, curtails: bool) -> Template:
     form = standard_form(m)
     position = {id(variable): i for i, variable in enumerate(form.columns)}
 
-    def part(matrix: Sparse, variables: list[Component]) -> Sparse:
+    def columns_of(matrix: Sparse, variables: list[Component]) -> Sparse:
         """These variables' columns, with an empty one for any that the compiler dropped as unused."""
         entries = [entry for variable in variables for entry in variable.values()]
         pairs = np.array([(position[id(v)], i) for i, v in enumerate(entries) if id(v) in position], np.intp)
@@ -53,17 +53,17 @@ def compile_template(shape: Shape, curtails: bool) -> Template:
         return sparse.csr_array(matrix @ picking)
 
     kept = [v for v in m.operation.component_objects(pyo.Var) if curtails or v is not m.operation.curtailed]
-    whole = part(form.A, kept)
+    all_rows = columns_of(form.A, kept)
     constants, senses = np.asarray(form.rhs, dtype=float), np.array([row.bound_type for row in form.rows])
     shared = np.array([row.constraint.parent_block() is m.operation.shared for row in form.rows])
-    entries = np.diff(whole.indptr)
-    bound = ~shared & (entries == 1) & (whole.sum(axis=1) == 1) & (senses == 1) & (constants == 0)
+    entries = np.diff(all_rows.indptr)
+    bound = ~shared & (entries == 1) & (all_rows.sum(axis=1) == 1) & (senses == 1) & (constants == 0)
     own = ~shared & ~bound & (entries > 0)
-    data, size = part(form.A, list(given.values())), part(form.A, [m.size])
+    data, size = columns_of(form.A, list(parameters.values())), columns_of(form.A, [m.size])
     # A row on nothing but a curtailment of 0 can go, if it holds whatever the data.
     always_holds = (senses == 1) & (constants >= 0) & ((data > 0).sum(axis=1) == 0)
     for faulty, problem in (
-        (shared & ((constants != 0) | (abs(data).sum(axis=1) > 0)), _UNDIVIDED),
+        (shared & ((constants != 0) | (abs(data).sum(axis=1) > 0)), _DATA_IN_SHARED_ROW),
         (~shared & (abs(size).sum(axis=1) > 0), "has the battery's size in it. Put it in the block `shared`"),
         (
             ~shared & (entries == 0) & ~always_holds,
@@ -72,27 +72,27 @@ def compile_template(shape: Shape, curtails: bool) -> Template:
     ):
         if faulty.any():
             raise _refusal(form.rows[faulty.argmax()].constraint.name, problem)
-    unpriced = (form.c_offset != 0) | (abs(part(form.c, [*given.values(), m.size])).sum(axis=1) > 0)
+    unpriced = (form.c_offset != 0) | (
+        abs(columns_of(form.c, [*parameters.values(), m.size])).sum(axis=1) > 0
+    )
     if unpriced.any():
         name = [name for name, group in quantities.items() for _ in group][unpriced.argmax()]
         raise _refusal(f"the quantity {name}", "has a term with no flow in it. Add that to `fixed_charges`")
     # Every shared row becomes "at most". An equality is that in both directions.
     at_most, at_least = np.flatnonzero(shared & (senses >= 0)), np.flatnonzero(shared & (senses <= 0))
     identity = sparse.eye_array(len(senses), format="csr")
-    turned = sparse.vstack([identity[at_most], -identity[at_least]], format="csr")
+    as_at_most = sparse.vstack([identity[at_most], -identity[at_least]], format="csr")
 
-    exports = sparse.csc_array(part(form.A, [m.operation.exported])[own])
+    # Exports become slacks if each stands in just one own equality, and in no shared row.
+    exported = columns_of(form.A, [m.operation.exported])
+    exports = sparse.csc_array(exported[own])
     slack = (np.diff(exports.indptr) == 1).all() and (exports.data == -1).all()
-    slack = (
-        slack
-        and not senses[own][exports.indices].any()
-        and not part(form.A, [m.operation.exported])[shared].nnz
-    )
+    slack = slack and not senses[own][exports.indices].any() and not exported[shared].nnz
     columns = [v for v in kept if not (slack and v is m.operation.exported)]
     ordered = [*columns, m.operation.exported] if slack else columns
     ends = np.cumsum([len(variable) for variable in ordered])
-    matrix = part(form.A, columns)
-    use = sparse.csr_array(turned @ matrix).sorted_indices()
+    matrix = columns_of(form.A, columns)
+    use = sparse.csr_array(as_at_most @ matrix).sorted_indices()
     slack_rows = exports.indices.astype(np.intp) if slack else np.empty(0, np.intp)
     return Template(
         variables={v.local_name: np.arange(end - len(v), end) for v, end in zip(ordered, ends, strict=True)},
@@ -105,19 +105,19 @@ def compile_template(shape: Shape, curtails: bool) -> Template:
         constants=constants[own],
         senses=senses[own],
         slack_rows=slack_rows,
-        bounded=part(form.A, ordered)[bound].indices,
+        bounded=columns_of(form.A, ordered)[bound].indices,
         bound_data=-data[bound],
         use=use,
         use_transposed=sparse.csr_array(use.T),
-        supply=-(turned @ size).toarray(),
+        supply=-(as_at_most @ size).toarray(),
         priced=tuple(quantities),
-        quantities=sparse.csr_array(part(form.c, ordered).T),
+        quantities=sparse.csr_array(columns_of(form.c, ordered).T),
         slack_of_columns=matrix[own][slack_rows],
     )
 
 
 def _check_components(operation: Component) -> None:
-    """Refuse what the matrices would not show, or what a copy for each building would falsify."""
+    """Refuse what the matrices would not show, or what would be wrong once copied for each building."""
     for objective in operation.component_objects(pyo.Objective):
         raise _refusal(objective.name, "is an objective. Name its terms in `priced_quantities`")
     for variable in operation.component_data_objects(pyo.Var):

@@ -1,1 +1,1 @@
-"""From the equations to numbers: dispatches, shadow prices, cuts and best sizes."""
+"""Solvers for one block's LP: the simplex method, an interior-point method, and closed forms."""

@@ -1,4 +1,4 @@
-"""Life with no battery: the flows, the bills, and whether the limits allow it at all."""
+"""The baseline with no battery: its flows, its bills, and whether the grid limits allow it."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -30,9 +30,9 @@ def limit_problems(days: Iterable[Day]) -> list[str]:
     problems: dict[tuple[int, str], str] = {}
     for day in days:
         net = day.load - day.generation
-        needs = (
-            {"import_kw": net} if day.scenario.tariff.curtailment else {"import_kw": net, "export_kw": -net}
-        )
+        needs = {"import_kw": net}
+        if not day.scenario.tariff.curtailment:
+            needs["export_kw"] = -net
         for key, need in needs.items():
             for building in np.flatnonzero(need.max(axis=1) > day.limits[key] + _ROUNDING_KW).tolist():
                 step = need[building].argmax()
@@ -50,7 +50,7 @@ def limit_problems(days: Iterable[Day]) -> list[str]:
 
 
 def idle_flows(day: Day, position: Position) -> Flows:
-    """The cheapest way through the day with no battery. The only choice is how much to curtail."""
+    """The cheapest flows for the day with no battery. The only choice is how much to curtail."""
     tariff, nothing = day.scenario.tariff, np.zeros_like(day.load)
     net = day.load - day.generation
     curtailable = day.generation * tariff.curtailment
@@ -62,9 +62,8 @@ def idle_flows(day: Day, position: Position) -> Flows:
     curtailed = np.take_along_axis(options, costs.argmin(axis=0)[None], axis=0)[0]
     imported, exported = np.maximum(net + curtailed, 0), np.maximum(-net - curtailed, 0)
     # Where the choice bears on a charged peak, the steps are no longer independent.
-    at_peak = (curtailed > 0) & (imported > 0) | (exported > 0) & (
-        tariff.demand_on_export & tariff.curtailment
-    )
+    exports_set_peak = tariff.demand_on_export and tariff.curtailment
+    at_peak = (curtailed > 0) & (imported > 0) | (exported > 0) & exports_set_peak
     if day.sharing and len(day.names) > 1 and _bears_on_others(day, curtailed > least):
         block = make_block([day], replace(position, accounts=nothing[:, 0]))
         if block.shape.shares:

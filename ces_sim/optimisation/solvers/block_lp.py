@@ -1,4 +1,4 @@
-"""What a block's LP offers, whichever method solves it."""
+"""The interface to a block's LP, whichever method solves it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,24 +9,24 @@ from ces_sim.timeseries.series import Floats
 
 @dataclass(frozen=True)
 class BlockSolution:
-    """One solve, by group."""
+    """The result of one solve. Arrays are by group."""
 
     bills: Floats
-    prices: Floats
-    """The shadow price of each shared row."""
-    rents: Floats
-    """What those prices make of one kWh and one kW of battery."""
-    renting: Callable[[], Floats]
-    """Each member's least cost at those prices. Most solves of a sizing never need it."""
+    shadow_prices: Floats
+    """The dual of each shared row, as a price of at least 0."""
+    size_duals: Floats
+    """What one more kWh and one more kW of battery would save."""
+    intercepts: Callable[[], Floats]
+    """Each member's part of the cut's intercept: its least cost at the shadow prices. Found on demand."""
     duals: Callable[[], Floats]
     """Of each member's own rows, with the groups one after another."""
 
 
 class BlockLP(Protocol):
-    """The least bills of each of some equally large groups, each with a battery to itself."""
+    """Minimises the bills of each of several groups of equal size, each with a battery to itself."""
 
     columns: int
-    """How large an LP it holds between solves."""
+    """The size of the LP that it keeps in memory between solves."""
 
     def solve(self, sizes: Floats) -> BlockSolution:
         """`sizes` holds each group's kWh and kW."""
@@ -35,4 +35,4 @@ class BlockLP(Protocol):
         """Free the solver. With `keep_basis`, the next solve may still start from the last."""
 
     def least_throughput(self, *, least_peak: bool = True) -> Floats:
-        """After `solve`, each member's columns in the one cheapest dispatch that `ties` describes."""
+        """After `solve`: each member's columns, in the cheapest dispatch that `tie_breaking` picks."""

@@ -1,4 +1,4 @@
-"""A block's data as the costs and bounds of the template's columns and rows."""
+"""A block's data, turned into the costs and bounds of its template's columns and rows."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,10 +11,10 @@ from ces_sim.optimisation.formulation.template import Indices, template_for
 from ces_sim.timeseries.series import Floats
 
 # Costs are rounded to this grid, so that the LP picks the same among ties at any scale of prices.
-_GRID = 2.0**44
+_COST_GRID = 2.0**44
 # So are sizes. A planned one lies on a kink, where its last bit would choose among the duals.
 _SIZE_GRID = 2.0**36
-_NO_RENTING = np.empty(0)
+_NO_SHADOW_PRICES = np.empty(0)
 # The interior-point method is the faster from so many steps on, and so many buildings times steps.
 LONG_STEPS, LONG_WORK = 72, 900
 
@@ -38,7 +38,7 @@ class Costs:
 
 
 class Compiled:
-    """Arrays are by building. Bounds are in units near 1, so that HiGHS's tolerances fit any input."""
+    """One block's LP arrays, by building. Bounds are scaled to about 1, to suit HiGHS's tolerances."""
 
     def __init__(self, block: Block) -> None:
         self.block = block
@@ -49,7 +49,7 @@ class Compiled:
         self.typical_kw = flows.mean(axis=1)
         self.kw_unit = float(2.0 ** np.round(np.log2(flows.mean() or 1.0)))
         width, slacks = len(template.lower), template.slack_rows
-        data = np.hstack([block.data[name] for name in block.shape.given_lengths]).T
+        data = np.hstack([block.data[name] for name in block.shape.data_lengths]).T
         sides = (template.constants - (template.own_data @ data).T) / self.kw_unit
         upper = np.full((width + len(slacks), len(flows)), np.inf)
         np.minimum.at(upper, template.bounded, template.bound_data @ data / self.kw_unit)
@@ -81,12 +81,12 @@ class Compiled:
         return np.argsort([key[-1] for key in sorted((*key, row) for row, key in enumerate(keys))])
 
     def ranked(self, members: Indices) -> Indices:
-        """In the order of their data."""
+        """The members in canonical order, which depends only on their data."""
         return members[np.argsort(self.rank[members])]
 
     @cached_property
     def twins(self) -> list[list[int]]:
-        """The sets of two or more buildings with the same data."""
+        """The sets of two or more buildings with identical data."""
         alike: dict[bytes, list[int]] = {}
         rows = np.hstack([self._shared.linear, self.upper, self._row_lower, self._row_upper])
         for building, row in enumerate(rows):
@@ -97,7 +97,7 @@ class Compiled:
         return self._private if private else self._shared
 
     def supplied(self, sizes: Floats) -> Floats:
-        """The bounds of the shared rows, for each group's kWh and kW."""
+        """The right-hand sides of the shared rows, given each group's kWh and kW."""
         on_grid = np.rint(sizes * (_SIZE_GRID / self.kw_unit)) / _SIZE_GRID
         return np.asarray(on_grid @ self.template.supply.T).ravel()
 
@@ -113,39 +113,41 @@ class Compiled:
         values = np.hstack([columns, slacks])
         named = {name: values[:, where] for name, where in template.variables.items()}
         if self.block.shape.shares:
-            named["imported"], named["exported"] = (
-                named["imported"] + named["taken"],
-                named["exported"] + named["given"],
-            )
+            named["imported"] = named["imported"] + named["taken"]
+            named["exported"] = named["exported"] + named["given"]
         return {"curtailed": np.zeros_like(named["imported"])} | named
 
     def evened(self, values: Floats) -> Floats:
-        """`values` by building, averaged among buildings with the same data. A mean of optima is one too."""
+        """`values` by building, averaged among twins. A mean of optima is an optimum too."""
         evened = values.copy()
         for group in self.twins:
             evened[group] = values[group].mean(axis=0)
         return evened
 
-    def load(self, members: Indices, groups: int, costs: Floats, rents: Floats = _NO_RENTING) -> Highs:
-        """A solver with these buildings, and with the shared rows of so many groups, left free.
+    def load(
+        self, members: Indices, groups: int, costs: Floats, shadow_prices: Floats = _NO_SHADOW_PRICES
+    ) -> Highs:
+        """A solver loaded with these buildings, and with the shared rows of so many groups, unbounded.
 
-        Each shared row with a rent also gets a column for renting from outside, which is fixed at 0.
+        Each shared row with a shadow price also gets an artificial column of that cost, fixed at 0. With
+        those columns basic, a `WarmStart` is dual feasible.
         """
         matrix = self.template.stack(len(members), groups)
         rows, columns = matrix.shape
         free = np.full(groups * len(self.template.supply), np.inf)
-        rented = np.flatnonzero(rents)
-        count, fixed = len(rented), np.zeros(len(rented))
+        priced = np.flatnonzero(shadow_prices)
+        count, fixed = len(priced), np.zeros(len(priced))
+        all_costs = np.concatenate([costs.ravel(), shadow_prices[priced]])
         highs = spare_highs()
         highs.passModel(
             columns + count, rows, matrix.nnz + count, 1, 1, 0.0,
-            np.rint(np.concatenate([costs.ravel(), rents[rented]]) * (_GRID / self.price_unit)) / _GRID,
+            np.rint(all_costs * (_COST_GRID / self.price_unit)) / _COST_GRID,
             np.concatenate([self._lower[:columns], fixed]),
             np.concatenate([self.upper[members].ravel(), fixed]),
             np.concatenate([self._row_lower[members].ravel(), -free]),
             np.concatenate([self._row_upper[members].ravel(), free]),
             np.concatenate([matrix.indptr, matrix.nnz + 1 + np.arange(count)], dtype=np.int32),
-            np.concatenate([matrix.indices, rows - len(free) + rented], dtype=np.int32),
+            np.concatenate([matrix.indices, rows - len(free) + priced], dtype=np.int32),
             np.concatenate([matrix.data, fixed - 1]),
             np.zeros(columns + count, dtype=np.int32),
         )  # fmt: skip

@@ -4,13 +4,13 @@ import numpy as np
 import pyomo.core as pyo
 from scipy import sparse
 
-from ces_sim.game.highs import Status, add_dense_rows, not_optimal
+from ces_sim.game.highs import Status, add_dense_rows, not_optimal, set_objective
 from ces_sim.optimisation.formulation.equations import (
     Component,
     add_operation,
     forbid_both_ways,
 )
-from ces_sim.optimisation.formulation.pyomo_model import LoadedModel, given_numbers, variable_bills
+from ces_sim.optimisation.formulation.pyomo_model import LoadedModel, indexed_data, variable_bills
 from ces_sim.optimisation.formulation.shape import DRAWN_FROM_GRID
 from ces_sim.optimisation.formulation.template import PYOMO_LOCK, Indices, Steps
 from ces_sim.optimisation.solvers import tie_breaking
@@ -20,13 +20,13 @@ from ces_sim.timeseries.series import Floats
 # A limit on nodes, not on time, so that the dispatch is the same on every machine.
 _MOST_NODES = 300
 _MIP_GAP = 1e-6
-# The objective counts the turnover as this much.
-_TURNOVER = 1e3
+# The objective is scaled so that the block's money scale counts as this much.
+_SCALED_MONEY = 1e3
 # Costs keep so many binary digits, so that the search takes the same path at any scale of prices.
 _DIGITS = 2.0**36
 
 
-def directions(
+def choose_directions(
     compiled: Compiled,
     members: Indices,
     size: Floats,
@@ -36,7 +36,11 @@ def directions(
     *,
     least_peak: bool,
 ) -> tuple[Steps, Steps, bool]:
-    """By member and step: whether it charges, and whether it imports. Then whether that is proved best."""
+    """By member and step: whether it charges, and whether it imports. Then whether that is proved best.
+
+    `at_battery` and `at_meter` mark the steps that get a binary. At the steps `together`, all the accounts
+    run the same way.
+    """
     block, order = compiled.block, np.argsort(compiled.rank[members])
     buildings, place = dict(enumerate(members[order].tolist())), np.argsort(order)
     twins = [sorted(place[group].tolist()) for group in compiled.twins] if len(members) > 1 else []
@@ -44,18 +48,20 @@ def directions(
     energy, power = to_digits(size, 9).tolist()
     with PYOMO_LOCK:
         m = pyo.ConcreteModel()
-        given = given_numbers(block, buildings)
-        add_operation(m, block.shape, list(buildings), given, energy, power)
+        data = indexed_data(block, buildings)
+        add_operation(m, block.shape, list(buildings), data, energy, power)
         battery_steps, meter_steps = (
             [(b, t) for b, t in np.argwhere(at[order]).tolist()] for at in (at_battery, at_meter)
         )
         joint_steps = set(np.flatnonzero(together).tolist())
-        forbid_both_ways(m, given, power, battery_steps, meter_steps, joint_steps, sorted(twins))
-        m.cost = pyo.Objective(expr=variable_bills(m, block, buildings) * _TURNOVER / (block.turnover or 1.0))
-        model = LoadedModel(m, mip_abs_gap=_MIP_GAP * _TURNOVER, mip_max_nodes=_MOST_NODES)
+        forbid_both_ways(m, data, power, battery_steps, meter_steps, joint_steps, sorted(twins))
+        m.cost = pyo.Objective(
+            expr=variable_bills(m, block, buildings) * _SCALED_MONEY / (block.money_scale or 1.0)
+        )
+        model = LoadedModel(m, mip_abs_gap=_MIP_GAP * _SCALED_MONEY, mip_max_nodes=_MOST_NODES)
     highs, (digits, exponents) = model.highs, np.frexp(model.costs)
     costs = np.ldexp(np.rint(digits * _DIGITS) / _DIGITS, exponents)
-    tie_breaking.set_costs(highs, costs)
+    set_objective(highs, costs)
     highs.run()
     status, solution = highs.getModelStatus(), highs.getSolution()
     if status not in (Status.kOptimal, Status.kSolutionLimit) or not solution.value_valid:
@@ -81,13 +87,13 @@ def directions(
 def _with_least_peak(
     compiled: Compiled, members: Indices, m: Component, model: LoadedModel, cheapest: Floats
 ) -> Floats:
-    """The columns' values, in a model whose cost is already held to that of `cheapest`."""
-    highs, given, day_steps = model.highs, compiled.block.given, compiled.block.day_steps
-    steps, idle = sum(day_steps), (given["load"] - given["generation"])[members].sum(axis=0)
+    """The columns' values at the least peak. The model's cost is already capped at that of `cheapest`."""
+    highs, data, day_steps = model.highs, compiled.block.given, compiled.block.day_steps
+    steps, idle = sum(day_steps), (data["load"] - data["generation"])[members].sum(axis=0)
     columns = np.concatenate([model.columns(m.component(name)) for name in DRAWN_FROM_GRID])
     signs = np.repeat(list(DRAWN_FROM_GRID.values()), len(members) * steps).astype(float)
     net = sparse.csr_array((signs, (np.arange(len(columns)) % steps, columns)), shape=(steps, len(cheapest)))
-    tie_breaking.aim_at_least_peak(highs, net, idle, day_steps)
+    tie_breaking.minimise_peak(highs, net, idle, day_steps)
     peaks = np.maximum(np.maximum.reduceat(net @ cheapest + idle, np.cumsum([0, *day_steps[:-1]])), 0)
     start = np.concatenate([cheapest, peaks, [peaks.max()]])
     highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)

@@ -1,9 +1,10 @@
-"""Long blocks: solved by the interior-point method, and by HiGHS wherever that is not certified.
+"""Solve long blocks by the interior-point method, and by the simplex method if that is not certified.
 
 The method is imported only when it is called, since loading numba takes half a second.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,19 +12,19 @@ from ces_sim.optimisation.formulation.template import Indices
 from ces_sim.optimisation.solvers.block_lp import BlockSolution
 from ces_sim.optimisation.solvers.certificate import CERTIFIED_GAP, Certificate
 from ces_sim.optimisation.solvers.compiled import Compiled
-from ces_sim.optimisation.solvers.crossover import least_throughput_on_face
+from ces_sim.optimisation.solvers.crossover import crossover_dispatch
 from ces_sim.optimisation.solvers.simplex import SimplexLP
 from ces_sim.optimisation.solvers.threads import parallel_map
-from ces_sim.optimisation.solvers.warm_start import in_batches, renting_costs
+from ces_sim.optimisation.solvers.warm_start import in_batches, relaxed_costs
 from ces_sim.timeseries.series import Floats
 
-# Of the turnover. An outsider's floor need not be as close as a cost, and a face is told by a closer solve.
-_PRICING_GAP, _FACE_GAP = 1e-9, 1e-12
+# Relative duality gaps. An outsider's intercept may be looser than a cost, and crossover needs it tighter.
+_RELAXED_GAP, _CROSSOVER_GAP = 1e-9, 1e-12
 _GROUPS_AT_ONCE = 5
 
 
 class InteriorLP:
-    """An `Operation` whose solves all have the same start, so that no answer depends on an earlier one."""
+    """A `BlockLP` whose solves all start from the same point, so that none depends on an earlier one."""
 
     columns = 0
 
@@ -31,38 +32,39 @@ class InteriorLP:
         self,
         compiled: Compiled,
         groups: Indices,
-        near: Certificate | None = None,
+        warm_start: Certificate | None = None,
         *,
-        dispatches: bool = False,
+        for_dispatch: bool = False,
     ) -> None:
-        """Solves start beside `near`. With `dispatches`, they are close enough for `least_throughput`."""
-        self._compiled, self._groups, self._near = compiled, groups, near
-        self._gap = _FACE_GAP if dispatches else CERTIFIED_GAP
+        """With `for_dispatch`, the solves are accurate enough for the crossover in `least_throughput`."""
+        self._compiled, self._groups, self._warm_start = compiled, groups, warm_start
+        self._gap = _CROSSOVER_GAP if for_dispatch else CERTIFIED_GAP
         self._sizes = np.empty(0)
-        self.proofs: Sequence[Certificate | None] = []
-        """Of the last solve, by group. None where HiGHS made it."""
+        self.certificates: Sequence[Certificate | None] = []
+        """Of the last solve, by group. None where the simplex method was used."""
 
     def solve(self, sizes: Floats) -> BlockSolution:
-        from ces_sim.optimisation.solvers.interior.solver import with_size
+        from ces_sim.optimisation.solvers.interior.solver import InteriorSolve
 
         def of_group(group: int) -> tuple[Certificate | None, BlockSolution]:
             members, size = self._groups[group], sizes[group]
-            if proof := with_size(self._compiled, members, size, self._gap, self._near):
-                return proof, _outcome(self._compiled, proof, size)
+            solve = InteriorSolve([self._compiled], members, size=size)
+            if found := solve.certified(self._gap, self._warm_start):
+                return found.certificates[0], _as_solution(self._compiled, found.certificates[0], size)
             fallback = SimplexLP(self._compiled, members[None, :])
-            outcome = fallback.solve(size[None, :])
+            solution = fallback.solve(size[None, :])
             fallback.release()
-            return None, outcome
+            return None, solution
 
-        proofs, outcomes = zip(*parallel_map(of_group, range(len(sizes))), strict=True)
-        bills, prices, rents = (
-            np.concatenate([getattr(outcome, name) for outcome in outcomes])
-            for name in ("bills", "prices", "rents")
-        )
-        self._sizes, self.proofs = sizes.copy(), proofs
-        renting = np.concatenate([outcome.renting() for outcome in outcomes])
+        self.certificates, parts = zip(*parallel_map(of_group, range(len(sizes))), strict=True)
+        self._sizes = sizes.copy()
+        intercepts = np.concatenate([part.intercepts() for part in parts])
         return BlockSolution(
-            bills, prices, rents, lambda: renting, lambda: np.vstack([o.duals() for o in outcomes])
+            bills=np.concatenate([part.bills for part in parts]),
+            shadow_prices=np.concatenate([part.shadow_prices for part in parts]),
+            size_duals=np.concatenate([part.size_duals for part in parts]),
+            intercepts=lambda: intercepts,
+            duals=lambda: np.vstack([part.duals() for part in parts]),
         )
 
     def release(self, *, keep_basis: bool = False) -> None:
@@ -71,10 +73,10 @@ class InteriorLP:
     def least_throughput(self, *, least_peak: bool = True) -> Floats:
         def of_groups(chosen: Indices) -> Floats:
             groups, sizes = self._groups[chosen], self._sizes[chosen]
-            proofs = [proof for group in chosen if (proof := self.proofs[group])]
-            if len(proofs) == len(chosen):
-                columns = least_throughput_on_face(
-                    self._compiled, groups, sizes, proofs, least_peak=least_peak
+            certificates = [certificate for group in chosen if (certificate := self.certificates[group])]
+            if len(certificates) == len(chosen):
+                columns = crossover_dispatch(
+                    self._compiled, groups, sizes, certificates, least_peak=least_peak
                 )
                 if columns is not None:
                     return columns
@@ -89,30 +91,32 @@ def best_size_at_once(
     blocks: Sequence[Compiled], members: Indices, price: Floats
 ) -> tuple[Floats, list[BlockSolution]] | None:
     """The best size from one LP over all the blocks, and each block's solve, if that is certified."""
-    from ces_sim.optimisation.solvers.interior.solver import with_best_size
+    from ces_sim.optimisation.solvers.interior.solver import InteriorSolve
 
-    if not (found := with_best_size(blocks, members, price)):
+    if not (found := InteriorSolve(blocks, members, price=price).certified(CERTIFIED_GAP)):
         return None
-    size, proofs = found
-    return size, [_outcome(block, proof, size) for block, proof in zip(blocks, proofs, strict=True)]
+    return found.size, list(map(partial(_as_solution, size=found.size), blocks, found.certificates))
 
 
-def renting_floors(
-    compiled: Compiled, members: Indices, prices: Floats
+def relaxed_bounds(
+    compiled: Compiled, members: Indices, shadow_prices: Floats
 ) -> tuple[Floats, list[Certificate | None]]:
-    """A close floor under each building's least cost at `prices`, and its proof unless HiGHS found it."""
-    from ces_sim.optimisation.solvers.interior.solver import when_renting
+    """As `relaxed_costs`, but as close lower bounds, each with its certificate unless HiGHS found it."""
+    from ces_sim.optimisation.solvers.interior.solver import InteriorSolve
 
     def of_member(member: int) -> tuple[Floats, Certificate | None]:
-        proof = when_renting(compiled, member, prices, _PRICING_GAP)
-        return proof.renting if proof else renting_costs(compiled, np.array([member]), prices, None), proof
+        alone = np.array([member])
+        if found := InteriorSolve([compiled], alone, shadow_prices=shadow_prices).certified(_RELAXED_GAP):
+            return found.certificates[0].intercepts, found.certificates[0]
+        return relaxed_costs(compiled, alone, shadow_prices, None), None
 
-    floors, proofs = zip(*parallel_map(of_member, members.tolist()), strict=True)
-    return np.concatenate(floors), list(proofs)
+    bounds, certificates = zip(*parallel_map(of_member, members.tolist()), strict=True)
+    return np.concatenate(bounds), list(certificates)
 
 
-def _outcome(compiled: Compiled, proof: Certificate, size: Floats) -> BlockSolution:
-    """The bills are the floor, so that the solve's own cut meets them exactly."""
-    rents, renting = proof.prices @ compiled.template.supply, proof.renting[None, :]
-    bills, duals = renting.sum(axis=1) - rents @ size, proof.duals
-    return BlockSolution(bills, proof.prices[None, :], rents[None, :], lambda: renting, lambda: duals)
+def _as_solution(compiled: Compiled, certificate: Certificate, size: Floats) -> BlockSolution:
+    """The bills are the dual bound, so that the solve's own cut is tight."""
+    shadow_prices, intercepts = certificate.shadow_prices, certificate.intercepts[None, :]
+    size_duals, duals = shadow_prices @ compiled.template.supply, certificate.duals
+    bills = intercepts.sum(axis=1) - size_duals @ size
+    return BlockSolution(bills, shadow_prices[None], size_duals[None], lambda: intercepts, lambda: duals)

@@ -1,4 +1,4 @@
-"""A block with no battery, where only sharing is left to decide. Each step clears by itself, with no LP."""
+"""Sharing between meters with no battery to schedule. Each step clears as a market, so no LP is needed."""
 
 import numpy as np
 
@@ -15,16 +15,25 @@ from ces_sim.timeseries.series import Floats
 _PER_KWH = ("buy", "sell", "take", "give")
 
 
-class Market:
-    """The block's buildings, with these kW at their meters and into their accounts. By default, idle."""
+class MarketClearing:
+    """The best matching of a block's meters: with no battery, or given the variables of a `dispatch`."""
 
-    def __init__(self, block: Block, net: Floats | None = None, charge: Floats | float = 0.0) -> None:
+    def __init__(self, block: Block, dispatch: dict[str, Floats] | None = None) -> None:
         self._block, prices, hours = block, block.prices, block.shape.step_hours
-        self._net = net = block.given["load"] - block.given["generation"] if net is None else net
-        self._charge = charge
-        self._alone = hours * (net * np.where(net > 0, prices["buy"], prices["sell"])).sum(axis=1)
-        self._alone += block.fixed_charges
-        self._limits = _limits(prices, net) if block.shape.shares else np.zeros(net.shape)
+        net = block.given["load"] - block.given["generation"]
+        self._charge: Floats | float = 0.0
+        self._battery_kw: Floats | None = None
+        """The net import of the battery's own meter, if it has one."""
+        if dispatch:
+            net, self._charge = dispatch["imported"] - dispatch["exported"], dispatch["charge"]
+            if block.shape.own_meter:
+                self._battery_kw = (dispatch["charge"] - dispatch["discharge"]).sum(axis=0)
+        self._net = net
+        self._energy_bills = hours * (net * np.where(net > 0, prices["buy"], prices["sell"])).sum(axis=1)
+        self._energy_bills += block.fixed_charges
+        self._reservation_prices = (
+            _reservation_prices(prices, net) if block.shape.shares else np.zeros(net.shape)
+        )
         self._windows = [np.array(window) for window in block.shape.windows]
         self._metered = np.abs(net) if block.shape.demand_on_export else net
         self._own_peaks = np.zeros(len(net))
@@ -34,26 +43,28 @@ class Market:
 
     @property
     def bills_alone(self) -> Floats:
-        return np.asarray(self._alone + self._own_peaks)
+        return np.asarray(self._energy_bills + self._own_peaks)
 
     def cut(self, members: Indices) -> Floats:
-        """Phi by building and the two rents, as in `CutBank.cuts`. It is exact for the members."""
+        """The cut that is tight for these members: each building's intercept, and then the two size duals."""
         block = self._block
-        price = clearing_prices(self._net[members], self._limits[members])
-        gains = block.shape.step_hours * np.maximum(self._net * (self._limits - price), 0).sum(axis=1)
-        phi = self._alone - gains + (self._joint_peaks(members) if block.shape.one_meter else self._own_peaks)
-        return np.append(phi, [0.0, self._most_per_kw()])
+        price = clearing_prices(self._net[members], self._reservation_prices[members])
+        margins = np.maximum(self._net * (self._reservation_prices - price), 0)
+        gains = block.shape.step_hours * margins.sum(axis=1)
+        peaks = self._joint_peaks(members) if block.shape.one_meter else self._own_peaks
+        return np.append(self._energy_bills - gains + peaks, [0.0, self._most_saved_per_kw()])
 
     def rent(self, taken_kw: Floats) -> Floats:
         """What each building would pay for taking these kW, at the prices that clear the whole group."""
-        return np.asarray(self._block.shape.step_hours * taken_kw @ clearing_prices(self._net, self._limits))
+        prices = clearing_prices(self._net, self._reservation_prices)
+        return np.asarray(self._block.shape.step_hours * taken_kw @ prices)
 
-    def bills(self, battery_kw: Floats | None = None) -> Floats:
-        """Each building's, under the best matching of them all and of a battery's meter that imports this."""
-        block, buildings, (net, limits) = self._block, slice(len(self._net)), self._meters(battery_kw)
-        taken, given, lost_reward = self._matching(battery_kw)
-        saved = (taken - given) * limits - lost_reward
-        energy = self._alone - block.shape.step_hours * saved.sum(axis=1)[buildings]
+    def bills(self) -> Floats:
+        """Each building's bill."""
+        block, buildings, (net, reservation) = self._block, slice(len(self._net)), self._meters()
+        taken, given, lost_reward = self._matching()
+        saved = (taken - given) * reservation - lost_reward
+        energy = self._energy_bills - block.shape.step_hours * saved.sum(axis=1)[buildings]
         if not block.shape.one_meter:
             return np.asarray(energy + self._own_peaks)
         for w, steps in enumerate(self._windows):
@@ -62,15 +73,15 @@ class Market:
                 energy += block.prices["demand_charge"][:, w] * (rise[buildings] - so_far)
         return np.asarray(energy)
 
-    def exchange(self, battery_kw: Floats | None = None) -> tuple[Floats, Floats]:
-        """The kW that each building takes and gives in that matching."""
-        taken, given, _ = (kw[: len(self._net)] for kw in self._matching(battery_kw))
+    def exchange(self) -> tuple[Floats, Floats]:
+        """The kW that each building takes and gives."""
+        taken, given, _ = (kw[: len(self._net)] for kw in self._matching())
         return taken * self._block.shape.shares, given * self._block.shape.shares
 
-    def _matching(self, battery_kw: Floats | None) -> tuple[Floats, Floats, Floats]:
-        """By meter: the kW taken and given, and the reward an hour that storing them forfeits."""
-        shape, (net, limits) = self._block.shape, self._meters(battery_kw)
-        taken, given = best_matching(net, limits)
+    def _matching(self) -> tuple[Floats, Floats, Floats]:
+        """By meter: the kW taken and given, and the reward per hour that is lost by storing them."""
+        shape, (net, reservation) = self._block.shape, self._meters()
+        taken, given = best_matching(net, reservation)
         reward = np.zeros(net.shape)
         if not (shape.shares and shape.surplus_only):
             return taken, given, reward
@@ -79,15 +90,17 @@ class Market:
         # All that a battery's own meter imports is charge.
         charge[len(self._net) :] = np.inf
         taken, given, passed = stored_once(
-            taken, given, net, charge, limits - reward, one_meter=shape.one_meter
+            taken, given, net, charge, reservation - reward, one_meter=shape.one_meter
         )
         return taken, given, passed * reward
 
-    def _meters(self, battery_kw: Floats | None) -> tuple[Floats, Floats]:
-        if battery_kw is None or not self._block.shape.shares:
-            return self._net, self._limits
+    def _meters(self) -> tuple[Floats, Floats]:
+        """The net import and the reservation price of each meter, with the battery's last."""
+        if self._battery_kw is None or not self._block.shape.shares:
+            return self._net, self._reservation_prices
         prices = {name: self._block.prices[f"battery_{name}"][0] for name in _PER_KWH}
-        return np.vstack([self._net, battery_kw]), np.vstack([self._limits, _limits(prices, battery_kw)])
+        of_battery = _reservation_prices(prices, self._battery_kw)
+        return np.vstack([self._net, self._battery_kw]), np.vstack([self._reservation_prices, of_battery])
 
     def _joint_peaks(self, members: Indices) -> Floats:
         """Each building pays for its flow at the members' peak."""
@@ -102,7 +115,7 @@ class Market:
                 costs += block.prices["demand_charge"][:, w] * rise
         return costs
 
-    def _most_per_kw(self) -> float:
+    def _most_saved_per_kw(self) -> float:
         """More than a kW of battery could ever save, which keeps the cut true for every size.
 
         It moves a kW in and a kW out at each step, and each changes at most four priced flows.
@@ -113,6 +126,6 @@ class Market:
         return float(8 * shape.step_hours * np.max(by_step, axis=0).sum() + 2 * peaks)
 
 
-def _limits(prices: dict[str, Floats], net: Floats) -> Floats:
+def _reservation_prices(prices: dict[str, Floats], net: Floats) -> Floats:
     """The most that an importing meter would pay for a shared kWh, or the least that an exporter asks."""
     return np.where(net > 0, prices["buy"] - prices["take"], prices["sell"] - prices["give"])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ces_sim.game.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Highs, Status, give_back, solve
+from ces_sim.game.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Highs, Status, give_back, set_objective, solve
 from ces_sim.optimisation.formulation.template import Indices
 from ces_sim.optimisation.solvers import tie_breaking
 from ces_sim.optimisation.solvers.block_lp import BlockSolution
@@ -28,15 +28,14 @@ def _run_in_slices(highs: Highs) -> None:
 
 
 class SimplexLP:
-    """An `Operation` whose solves start from one another. A cold one takes about the square of the steps."""
+    """A `BlockLP` that warm-starts each solve from the last. A cold start is about quadratic in the steps."""
 
     def __init__(self, compiled: Compiled, groups: Indices, start: WarmStart | None = None) -> None:
         self._compiled, self._start = compiled, start
         self._count, members = groups.shape
-        order = (
-            np.argsort(compiled.rank[groups], axis=1) + members * np.arange(self._count)[:, None]
-        ).ravel()
-        self._members, self._given_order = groups.ravel()[order], np.argsort(order)
+        firsts = members * np.arange(self._count)[:, None]
+        order = (np.argsort(compiled.rank[groups], axis=1) + firsts).ravel()
+        self._members, self._callers_order = groups.ravel()[order], np.argsort(order)
         self._costs = compiled.costs(private=members == 1)
         self._constants = self._costs.constant[groups].sum(axis=1)
         height, width = compiled.template.own.shape
@@ -51,8 +50,12 @@ class SimplexLP:
         compiled, supply = self._compiled, self._compiled.template.supply
         is_cold = self._highs is None and self._basis is None
         if self._highs is None:
-            rents = np.concatenate([self._start.prices] * self._count) if self._start else np.empty(0)
-            self._highs = compiled.load(self._members, self._count, self._costs.linear[self._members], rents)
+            start_prices = (
+                np.concatenate([self._start.shadow_prices] * self._count) if self._start else np.empty(0)
+            )
+            self._highs = compiled.load(
+                self._members, self._count, self._costs.linear[self._members], start_prices
+            )
         highs, shared = self._highs, len(self._shared)
         highs.changeRowsBounds(shared, self._shared, self._no_lower, compiled.supplied(sizes))
         if self._basis is not None:
@@ -68,20 +71,19 @@ class SimplexLP:
         highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
         solution = highs.getSolution()
         duals = np.fromiter(solution.row_dual[-shared:], float, shared).reshape(self._count, -1)
-        prices = np.maximum(duals * -compiled.price_unit, 0)
+        shadow_prices = np.maximum(duals * -compiled.price_unit, 0)
         if self._count == 1:
             bills = highs.getObjectiveValue() * compiled.price_unit * compiled.kw_unit
         else:
-            bills = (
-                (self._flows(solution) * self._costs.linear[self._members])
-                .reshape(self._count, -1)
-                .sum(axis=1)
-            )
-        renting, own_duals = partial(self._renting, solution, prices), partial(self._own_duals, solution)
-        return BlockSolution(bills + self._constants, prices, prices @ supply, renting, own_duals)
+            by_column = self._flows(solution) * self._costs.linear[self._members]
+            bills = by_column.reshape(self._count, -1).sum(axis=1)
+        intercepts = partial(self._intercepts, solution, shadow_prices)
+        own_duals = partial(self._own_duals, solution)
+        return BlockSolution(
+            bills + self._constants, shadow_prices, shadow_prices @ supply, intercepts, own_duals
+        )
 
     def release(self, *, keep_basis: bool = False) -> None:
-        """Free the solver. With `keep_basis`, the next solve can still start from the last."""
         if self._highs is not None:
             self._basis = self._highs.getBasis() if keep_basis else None
             give_back(self._highs)
@@ -93,28 +95,30 @@ class SimplexLP:
         highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)
         tie_breaking.hold_optimal_face(highs)
         if least_peak:
-            tie_breaking.aim_at_least_peak(
+            tie_breaking.minimise_peak(
                 highs, *tie_breaking.net_import(compiled, groups), compiled.block.day_steps
             )
             solve(highs, f"the least peak of {compiled.block.label}")
             tie_breaking.hold_optimal_face(highs)
-        effort = tie_breaking.throughput_weights(compiled.template, groups.shape[1])
-        tie_breaking.set_costs(highs, np.tile(effort.ravel(), self._count))
+        weights = tie_breaking.throughput_weights(compiled.template, groups.shape[1])
+        set_objective(highs, np.tile(weights.ravel(), self._count))
         solve(highs, f"the least throughput of {compiled.block.label}")
         highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
-        flows: Floats = self._flows(highs.getSolution())[self._given_order]
+        flows: Floats = self._flows(highs.getSolution())[self._callers_order]
         self.release()
         return flows
 
-    def _renting(self, solution: Any, prices: Floats) -> Floats:
-        rents = (self._compiled.template.use_transposed @ prices.T).T[:, None, :]
-        priced = self._costs.linear[self._members].reshape(self._count, -1, rents.shape[2]) + rents
+    def _intercepts(self, solution: Any, shadow_prices: Floats) -> Floats:
+        charges = (self._compiled.template.use_transposed @ shadow_prices.T).T[:, None, :]
+        priced = self._costs.linear[self._members].reshape(self._count, -1, charges.shape[2]) + charges
         costs = (self._flows(solution) * priced.reshape(len(self._members), -1)).sum(axis=1)
-        return np.reshape((costs + self._costs.constant[self._members])[self._given_order], (self._count, -1))
+        return np.reshape(
+            (costs + self._costs.constant[self._members])[self._callers_order], (self._count, -1)
+        )
 
     def _own_duals(self, solution: Any) -> Floats:
         duals = np.array(solution.row_dual[: -len(self._shared)]).reshape(len(self._members), -1)
-        return np.asarray(duals[self._given_order] * self._compiled.price_unit)
+        return np.asarray(duals[self._callers_order] * self._compiled.price_unit)
 
     def _flows(self, solution: Any) -> Floats:
         flows: Floats = np.fromiter(solution.col_value, float, self.columns) * self._compiled.kw_unit

@@ -1,12 +1,12 @@
-"""Which of the equally cheap dispatches is taken: that of least peak, and of those that of least throughput.
+"""Break ties among the cheapest dispatches: take the least peak, and then the least throughput.
 
-Each aim is an LP on the optimal face of the one before, so none is bought at the expense of another.
+Each objective is minimised on the optimal face of the one before, so none is traded against another.
 """
 
 import numpy as np
 from scipy import sparse
 
-from ces_sim.game.highs import Highs
+from ces_sim.game.highs import Highs, set_objective
 from ces_sim.optimisation.formulation.shape import DRAWN_FROM_GRID
 from ces_sim.optimisation.formulation.template import Indices, Sparse, Template
 from ces_sim.optimisation.solvers.compiled import Compiled
@@ -20,7 +20,7 @@ _TIE_BREAK = 1e-3
 
 
 def hold_optimal_face(highs: Highs) -> None:
-    """After a solve, allow only what is optimal too: every row and column with a dual stays at its bound."""
+    """Restrict a solved LP to its optimal face, by fixing each row and column that has a nonzero dual."""
     solution = highs.getSolution()
     for duals, values, change in (
         (solution.col_dual, solution.col_value, highs.changeColsBounds),
@@ -31,17 +31,9 @@ def hold_optimal_face(highs: Highs) -> None:
         change(len(held), held, at, at)
 
 
-def set_costs(highs: Highs, costs: Floats) -> None:
-    """Of the first columns. The rest cost nothing."""
-    count = highs.getNumCol()
-    highs.changeColsCost(
-        count, np.arange(count, dtype=np.int32), np.append(costs, np.zeros(count - costs.size))
-    )
-
-
 def net_import(compiled: Compiled, groups: Indices) -> tuple[Sparse, Floats]:
     """By group and step, what the members import together is `matrix @ columns + idle`, in `kw_unit`s."""
-    template, given, steps = compiled.template, compiled.block.given, compiled.block.shape.steps
+    template, data, steps = compiled.template, compiled.block.given, compiled.block.shape.steps
     width, names = len(template.lower), [name for name in DRAWN_FROM_GRID if name in template.variables]
     own = np.column_stack([template.variables[name] for name in names])
     columns = width * np.arange(groups.size).reshape(len(groups), 1, -1, 1) + own[:, None, :]
@@ -50,18 +42,18 @@ def net_import(compiled: Compiled, groups: Indices) -> tuple[Sparse, Floats]:
     matrix = sparse.csr_array(
         (signs.ravel(), columns.ravel(), starts), shape=(len(groups) * steps, groups.size * width)
     )
-    return matrix, (given["load"] - given["generation"])[groups].sum(axis=1).ravel() / compiled.kw_unit
+    return matrix, (data["load"] - data["generation"])[groups].sum(axis=1).ravel() / compiled.kw_unit
 
 
-def aim_at_least_peak(highs: Highs, matrix: Sparse, idle: Floats, day_steps: tuple[int, ...]) -> None:
-    """Make the objective each group's highest `net_import`, and after that the sum of its days' highest."""
+def minimise_peak(highs: Highs, matrix: Sparse, idle: Floats, day_steps: tuple[int, ...]) -> None:
+    """Set the objective to each group's highest `net_import`, and after that the sum of its daily peaks."""
     first, days, steps = highs.getNumCol(), len(day_steps), sum(day_steps)
     groups = len(idle) // steps
     peaks = groups * (days + 1)
     highs.addVars(peaks, np.zeros(peaks), np.full(peaks, np.inf))
     # A kW less at every step of the block could not add this much to the days' peaks.
     weights = np.append(np.full(groups * days, 1 / (4 * steps)), np.ones(groups))
-    set_costs(highs, np.append(np.zeros(first), weights))
+    set_objective(highs, np.append(np.zeros(first), weights))
     daily = first + np.arange(groups * days)
     of_step = np.repeat(daily, np.tile(day_steps, groups))
     ends = matrix.indptr[1:]
@@ -78,10 +70,10 @@ def aim_at_least_peak(highs: Highs, matrix: Sparse, idle: Floats, day_steps: tup
 
 
 def throughput_weights(template: Template, members: int) -> Floats:
-    """Weights by member and column, each nudged by its own irregular amount so that one dispatch is least."""
-    effort = np.zeros((members, len(template.lower)))
-    nudges = (1e3 * np.sqrt(np.pi * np.arange(1, effort.size + 1)) % 1).reshape(effort.shape)
+    """Costs by member and column, each perturbed by its own amount so that the optimum is unique."""
+    weights = np.zeros((members, len(template.lower)))
+    nudges = (1e3 * np.sqrt(np.pi * np.arange(1, weights.size + 1)) % 1).reshape(weights.shape)
     for name in _THROUGHPUT.keys() & template.variables:
         columns = template.variables[name]
-        effort[:, columns] = _THROUGHPUT[name] + _TIE_BREAK * nudges[:, columns]
-    return effort
+        weights[:, columns] = _THROUGHPUT[name] + _TIE_BREAK * nudges[:, columns]
+    return weights

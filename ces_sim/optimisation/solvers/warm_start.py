@@ -1,4 +1,7 @@
-"""Each building by itself, when it may rent any capacity at given prices."""
+"""The Lagrangian relaxation of a block, and the warm starts that it gives.
+
+With the shared rows dropped and charged for at shadow prices, each building has an LP of its own.
+"""
 
 from typing import Any
 
@@ -16,28 +19,28 @@ LARGEST_POWER = 1000.0
 
 
 def in_batches(members: Indices, most: int = 24) -> list[Indices]:
-    """Independent buildings are solved a few to an LP: alone the overhead rules, and all at once the size."""
+    """Independent buildings are solved a few to an LP: that saves overhead, and keeps each LP small."""
     if len(members) <= most:
         return [members] if len(members) else []
     return np.array_split(members, -(-len(members) // most))
 
 
 class WarmStart:
-    """Each building's own optimal basis at one set of prices.
+    """Each building's optimal basis in the relaxation at one set of shadow prices.
 
-    Side by side, with the columns for renting basic, they form a dual feasible basis for *any* coalition
-    at *any* size. The dual simplex method then only has to drive the renting out.
+    Side by side, with the artificial columns of `Compiled.load` basic, they form a dual feasible basis for
+    *any* coalition at *any* size. The dual simplex method then only has to drive those columns out.
     """
 
-    def __init__(self, compiled: Compiled, prices: Floats, buildings: Indices) -> None:
-        self.prices = prices
+    def __init__(self, compiled: Compiled, shadow_prices: Floats, buildings: Indices) -> None:
+        self.shadow_prices = shadow_prices
         self._columns: dict[int, list[Any]] = {}
         self._rows: dict[int, list[Any]] = {}
-        self._shared = [_AT_UPPER if price else _BASIC for price in prices.tolist()]
-        self._renting = [_BASIC] * np.count_nonzero(prices)
+        self._shared = [_AT_UPPER if price else _BASIC for price in shadow_prices.tolist()]
+        self._artificial = [_BASIC] * np.count_nonzero(shadow_prices)
         height, width = compiled.template.own.shape
         for members in in_batches(compiled.ranked(buildings)):
-            highs, _ = _rent(compiled, members, prices, None)
+            highs, _ = _solve_relaxed(compiled, members, shadow_prices, None)
             basis = highs.getBasis()
             give_back(highs)
             columns, rows = _interned(basis.col_status), _interned(basis.row_status)
@@ -46,14 +49,14 @@ class WarmStart:
                 self._rows[member] = rows[i * height : (i + 1) * height]
 
     def basis(self, members: Indices, groups: int = 0) -> Any:
-        """For the members' own rows, followed by the shared rows of so many groups."""
+        """The basis for the members' own rows, followed by the shared rows of so many groups."""
         columns: list[Any] = []
         rows: list[Any] = []
         for member in members.tolist():
             columns += self._columns[member]
             rows += self._rows[member]
         basis = highspy.HighsBasis()
-        basis.col_status = columns + self._renting * groups
+        basis.col_status = columns + self._artificial * groups
         basis.row_status = rows + self._shared * groups
         basis.valid, basis.alien = True, False
         return basis
@@ -67,35 +70,37 @@ def _interned(statuses: list[Any]) -> list[Any]:
     return [_STATUSES[code] for code in map(int, statuses)]
 
 
-def renting_costs(compiled: Compiled, members: Indices, prices: Floats, start: WarmStart | None) -> Floats:
-    """Each building's least cost at `prices`."""
+def relaxed_costs(
+    compiled: Compiled, members: Indices, shadow_prices: Floats, start: WarmStart | None
+) -> Floats:
+    """Each building's least cost when it may use any capacity, and pays `shadow_prices` for it."""
     costs = []
     for batch in in_batches(members):
-        highs, priced = _rent(compiled, batch, prices, start)
+        highs, priced = _solve_relaxed(compiled, batch, shadow_prices, start)
         flows = np.fromiter(highs.getSolution().col_value, float, priced.size).reshape(priced.shape)
         give_back(highs)
         costs.append((priced * flows).sum(axis=1) * compiled.kw_unit)
     return np.asarray(np.concatenate(costs) + compiled.costs(private=False).constant[members])
 
 
-def _rent(
-    compiled: Compiled, members: Indices, prices: Floats, start: WarmStart | None
+def _solve_relaxed(
+    compiled: Compiled, members: Indices, shadow_prices: Floats, start: WarmStart | None
 ) -> tuple[Highs, Floats]:
-    priced = compiled.costs(private=False).linear[members] + compiled.template.use_transposed @ prices
+    priced = compiled.costs(private=False).linear[members] + compiled.template.use_transposed @ shadow_prices
     highs = compiled.load(members, 0, priced)
     if start:
         highs.setBasis(start.basis(members))
     status = try_solve(highs)
     if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
-        _confine(highs, compiled, members)
+        _bound_flows(highs, compiled, members)
         status = try_solve(highs)
     if status != Status.kOptimal:
         raise not_optimal(highs, f"the pricing of {compiled.block.label}")
     return highs, priced
 
 
-def _confine(highs: Highs, compiled: Compiled, members: Indices) -> None:
-    """An outsider on a better tariff may profit without end at the insiders' rents.
+def _bound_flows(highs: Highs, compiled: Compiled, members: Indices) -> None:
+    """A building on a better tariff than the coalition's may be unbounded at its shadow prices.
 
     No battery considered exceeds these bounds, so the cut stays valid.
     """

@@ -1,4 +1,4 @@
 """An interior-point method for long blocks. Its time grows in proportion to a block's length.
 
-Importing `layout`, `factors` or `steps` loads numba, so other packages import them only when they solve.
+Importing any module but `structure` loads numba, so `long_blocks` does so only when it solves.
 """

@@ -20,18 +20,19 @@ from ces_sim.optimisation.solvers.interior.simd import (
 )
 from ces_sim.timeseries.series import Floats
 
-# The tie between a cycle's two ends fades along it. Dropping it then saves its work, and avoids underflow.
+# The fill between a cycle's two ends decays along it. Dropping it saves work, and avoids underflow.
 _NEGLIGIBLE = 1e-22
 
 
 class Front(NamedTuple):
-    """Arrays run in the order of elimination."""
+    """The symbolic factorisation. Arrays are in the order of elimination."""
 
     width: int
     nodes: NDArray[np.uint32]
     signs: Floats
     """Of the pivots."""
     slots: NDArray[np.uint32]
+    """Each node's row and column in the front."""
     starts: NDArray[np.uint32]
     """Where each node's entries start."""
     entries: NDArray[np.uint32]
@@ -47,7 +48,7 @@ class Factors(NamedTuple):
     column: Floats
 
     @classmethod
-    def room_for(cls, front: Front) -> "Factors":
+    def allocate(cls, front: Front) -> "Factors":
         count, width = len(front.nodes), front.width
         return cls(
             np.empty((count + 1) * width),
@@ -59,7 +60,7 @@ class Factors(NamedTuple):
 
 
 def assign_slots(enters: Indices, by_entry: Indices) -> tuple[Indices, int]:
-    """Each node's place in the front, and the front's width. Those that stay long take the last places."""
+    """Each node's slot in the front, and the front's width. Nodes that stay long take the last slots."""
     slots = np.empty_like(enters)
     stays = np.arange(len(enters)) - enters
     is_long = stays > 4 * np.median(stays) + 16 if len(stays) else stays > 0
@@ -85,6 +86,7 @@ def _lowest_free(enters: Indices, nodes: Indices, holders: Indices, slots: Indic
 
 @jit
 def factor(front: Front, entries: Floats, factors: Factors) -> None:
+    """Compute the LDL' factors of the matrix with these `entries`, into `factors`."""
     multipliers, ends, inverse_pivots, dense, column = factors
     width, one, four = uint64(front.width), uint64(1), uint64(LANES)
     for place in range(len(dense)):

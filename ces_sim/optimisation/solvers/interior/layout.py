@@ -22,6 +22,8 @@ _MOST_PIVOTS_KEPT = 1_000_000
 
 
 class Layout(NamedTuple):
+    """A `Structure`'s counts and programs, multiplied out for `buildings`."""
+
     buildings: int
     free: int
     columns: int
@@ -43,12 +45,12 @@ class Layout(NamedTuple):
 
 
 def layout_for(structure: Structure, buildings: int) -> tuple[Layout, Front]:
-    laid: tuple[Layout, Front] | None = structure.layouts.get(buildings)
-    if laid is None:
+    cached: tuple[Layout, Front] | None = structure.layouts.get(buildings)
+    if cached is None:
         if sum(len(front.nodes) for _, front in list(structure.layouts.values())) > _MOST_PIVOTS_KEPT:
             structure.layouts.clear()
-        laid = structure.layouts[buildings] = _lay_out(structure, buildings)
-    return laid
+        cached = structure.layouts[buildings] = _lay_out(structure, buildings)
+    return cached
 
 
 def _lay_out(structure: Structure, count: int) -> tuple[Layout, Front]:
@@ -62,7 +64,7 @@ def _lay_out(structure: Structure, count: int) -> tuple[Layout, Front]:
     size_entries = entries + shared + sizes
     supply_entries = entries + shared + len(sizes) + np.arange(len(supplied))
 
-    def each(places: Indices) -> Indices:
+    def for_each_building(places: Indices) -> Indices:
         return (places[:, None] * count + np.arange(count)).ravel()
 
     def program(operations: Indices) -> Places:
@@ -89,14 +91,14 @@ def _lay_out(structure: Structure, count: int) -> tuple[Layout, Front]:
         product_values=np.concatenate([structure.product.values, [1.0], -supply[supplied, supplier]]),
         assembly=_places(structure.assembly.places * count, [[entries, columns, shared]]),
         assembly_values=np.append(structure.assembly.values, 1.0),
-        constants=_places(each(structure.constants[0]), supply_entries),
+        constants=_places(for_each_building(structure.constants[0]), supply_entries),
         constant_values=np.append(np.repeat(structure.constants[1], count), -supply[supplied, supplier]),
         border=_places(
             np.column_stack(
                 [
-                    each(structure.border),
-                    each(structure.own + np.arange(len(structure.border))),
-                    each(structure.border_entries),
+                    for_each_building(structure.border),
+                    for_each_building(structure.own + np.arange(len(structure.border))),
+                    for_each_building(structure.border_entries),
                 ]
             ),
             np.column_stack([columns + shared + sizes, nodes + shared + sizes, size_entries]),
@@ -105,7 +107,7 @@ def _lay_out(structure: Structure, count: int) -> tuple[Layout, Front]:
         forward=program(structure.forward),
         backward=program(structure.backward),
     )
-    own_kept = each(structure.kept[structure.kept < own_nodes])
+    own_kept = for_each_building(structure.kept[structure.kept < own_nodes])
     kept = np.concatenate([own_kept, nodes + np.arange(shared + len(sizes))])
     steps = structure.node_steps
     kept_steps = np.concatenate(
@@ -117,7 +119,7 @@ def _lay_out(structure: Structure, count: int) -> tuple[Layout, Front]:
         # Many buildings and few steps: a front of the shared rows is narrower than one of the accounts.
         keys.append(np.append(own_kept % count, np.full(shared + len(sizes), count)))
     order = np.lexsort(keys)
-    entry, one, other = (each(column) for column in structure.kept_entries.T)
+    entry, one, other = (for_each_building(column) for column in structure.kept_entries.T)
     cells = (
         np.concatenate([entry, entries + rows, size_entries, supply_entries]),
         np.concatenate([merged(one), nodes + rows, nodes + shared + sizes, nodes + supplied]),

@@ -15,15 +15,15 @@ from ces_sim.optimisation.solvers.interior.layout import Layout, Places
 from ces_sim.optimisation.solvers.interior.structure import QUOTIENT, SUBTRACT_PRODUCT
 from ces_sim.timeseries.series import Floats
 
-REACHED, UNFINISHED, STUCK = 0, 1, 2
+CONVERGED, UNFINISHED, STALLED = 0, 1, 2
 _TO_THE_BOUNDARY, _MOST_CENTRING = 0.99, 0.3
-_BOLD_FACTOR, _BOLD_EXTRA, _MOST_KEPT = 3.0, 0.2, 0.2
-# Outside these means of x * z, rounding rules the moves, or the problem has no solution.
-_LEAST_MEAN, _MOST_MEAN = 1e-17, 1e13
-_FREE_REACH = 10.0
-# Caps the weights. Larger ones would magnify the rounding of the duals into errors in the rows.
-# The cap also slows the moves that the least prices call for, so the plain method, the second try, has less.
-_BOLD_DAMPING, _PLAIN_DAMPING = 3e-9, 1e-10
+_AGGRESSIVE_FACTOR, _AGGRESSIVE_EXTRA, _MOST_KEPT = 3.0, 0.2, 0.2
+# Outside this range of mu, the mean of x * z, rounding dominates the steps, or the LP has no solution.
+_LEAST_MU, _MOST_MU = 1e-17, 1e13
+_FREE_DISTANCE = 10.0
+# Regularisation caps the weights x / z, which would magnify the duals' rounding into primal residuals.
+# It also slows the steps that very small prices call for, so the plain method, tried second, has less.
+_AGGRESSIVE_REGULARISATION, _PLAIN_REGULARISATION = 3e-9, 1e-10
 
 
 class Problem(NamedTuple):
@@ -33,26 +33,30 @@ class Problem(NamedTuple):
     upper: Floats
 
 
-class Point(NamedTuple):
+class PrimalDual(NamedTuple):
     x: Floats
     y: Floats
     z: Floats
 
 
-class Work(NamedTuple):
-    row_errors: Floats
-    column_errors: Floats
+class Workspace(NamedTuple):
+    """Scratch arrays, since the compiled code may not allocate. `weights` are the scaling x / z."""
+
+    primal_residuals: Floats
+    dual_residuals: Floats
     weights: Floats
     targets: Floats
-    pushes: Floats
+    column_sides: Floats
     entries: Floats
-    move: Point
+    step: PrimalDual
 
     @classmethod
-    def room_for(cls, layout: Layout, pairs: int) -> "Work":
-        errors, weights, targets, pushes, dx = np.empty((5, pairs))
-        move = Point(dx, np.empty(layout.nodes), np.zeros(pairs))
-        return cls(np.empty(layout.nodes), errors, weights, targets, pushes, np.empty(layout.entries), move)
+    def allocate(cls, layout: Layout, pairs: int) -> "Workspace":
+        residuals, weights, targets, column_sides, dx = np.empty((5, pairs))
+        step = PrimalDual(dx, np.empty(layout.nodes), np.zeros(pairs))
+        return cls(
+            np.empty(layout.nodes), residuals, weights, targets, column_sides, np.empty(layout.entries), step
+        )
 
 
 @jit
@@ -66,6 +70,7 @@ def _add_runs(runs: Places, values: Floats, sign: float, to: int, source: Floats
 
 @jit
 def _execute(program: Places, target: Floats, first: Floats, second: Floats) -> None:
+    """Run a program of `structure.py`: each line applies one operation to a run of consecutive numbers."""
     for line in range(len(program)):
         into, a, b = uint64(program[line, 1]), uint64(program[line, 2]), uint64(program[line, 3])
         length = uint64(program[line, 4])
@@ -111,16 +116,18 @@ def _scatter(buildings: int, shared: int, first_copy: int, values: Floats) -> No
 
 
 @jit
-def _measure(layout: Layout, problem: Problem, point: Point, work: Work) -> tuple[float, float, float, float]:
-    """Fill in the errors. Returns the sum of x * z, an estimate of the gap, and the worst infeasibilities."""
+def _residuals(
+    layout: Layout, problem: Problem, point: PrimalDual, work: Workspace
+) -> tuple[float, float, float, float]:
+    """Fill in the residuals. Returns the sum of x * z, the estimated gap, and the two infeasibilities."""
     x, y, z = point
-    rows, columns, count = work.row_errors, work.column_errors, uint64(layout.columns)
+    rows, columns, count = work.primal_residuals, work.dual_residuals, uint64(layout.columns)
     _copy(problem.sides, rows)
     _add_runs(layout.product, layout.product_values, -1.0, 0, x, rows)
     _gather(layout.buildings, layout.shared, layout.first_copy, rows)
     _copy(problem.costs, columns)
     _add_runs(layout.product, layout.product_values, -1.0, 1, y, columns)
-    products, drift, worst_row, worst_column = 0.0, 0.0, 0.0, 0.0
+    products, residual_gap, worst_row, worst_column = 0.0, 0.0, 0.0, 0.0
     for k in range(uint64(len(problem.bounded))):
         column, pair = problem.bounded[k], count + k
         columns[column] += z[pair]
@@ -133,47 +140,48 @@ def _measure(layout: Layout, problem: Problem, point: Point, work: Work) -> tupl
         worst_column = max(worst_column, -columns[j])
         columns[j] -= z[j]
         products += x[j] * z[j]
-        drift += abs(columns[j] * x[j])
+        residual_gap += abs(columns[j] * x[j])
     for i in range(len(rows)):
         worst_row = max(worst_row, abs(rows[i]))
-        drift += abs(rows[i] * y[i])
-    return products, products + drift, worst_row, worst_column
+        residual_gap += abs(rows[i] * y[i])
+    return products, products + residual_gap, worst_row, worst_column
 
 
 @jit
 def _direction(
-    layout: Layout, front: Front, problem: Problem, point: Point, work: Work, factors: Factors
+    layout: Layout, front: Front, problem: Problem, point: PrimalDual, work: Workspace, factors: Factors
 ) -> tuple[float, float]:
-    """Newton's move towards x * z + `work.targets`, and the primal and dual lengths that it allows."""
+    """The Newton step that changes x * z by `work.targets`, and its longest primal and dual lengths."""
     x, _, z = point
-    dx, dy, dz = work.move
-    errors, weights, targets, pushes = work.column_errors, work.weights, work.targets, work.pushes
+    dx, dy, dz = work.step
+    residuals, weights = work.dual_residuals, work.weights
+    targets, column_sides = work.targets, work.column_sides
     free, count, border = uint64(layout.free), uint64(layout.columns), layout.border
     for j in range(free):
-        pushes[j] = errors[j]
+        column_sides[j] = residuals[j]
     for j in range(free, count):
-        pushes[j] = errors[j] - targets[j] / x[j]
+        column_sides[j] = residuals[j] - targets[j] / x[j]
     for k in range(uint64(len(problem.bounded))):
         pair = count + k
-        pushes[problem.bounded[k]] += (targets[pair] - z[pair] * errors[pair]) / x[pair]
-    _copy(work.row_errors, dy)
+        column_sides[problem.bounded[k]] += (targets[pair] - z[pair] * residuals[pair]) / x[pair]
+    _copy(work.primal_residuals, dy)
     for k in range(len(border)):
-        dy[border[k, 1]] = pushes[border[k, 0]]
+        dy[border[k, 1]] = column_sides[border[k, 0]]
     for j in range(count):
-        dx[j] = weights[j] * pushes[j]
+        dx[j] = weights[j] * column_sides[j]
     _add_runs(layout.product, layout.product_values, 1.0, 0, dx, dy)
     _execute(layout.forward, dy, work.entries, dy)
     _gather(layout.buildings, layout.shared, layout.first_copy, dy)
     substitute(front, factors, dy)
     _scatter(layout.buildings, layout.shared, layout.first_copy, dy)
     _execute(layout.backward, dy, work.entries, dy)
-    _add_runs(layout.product, layout.product_values, -1.0, 1, dy, pushes)
+    _add_runs(layout.product, layout.product_values, -1.0, 1, dy, column_sides)
     for j in range(count):
-        dx[j] = -weights[j] * pushes[j]
+        dx[j] = -weights[j] * column_sides[j]
     for k in range(len(border)):
         dx[border[k, 0]], dy[border[k, 1]] = dy[border[k, 1]], 0.0
     for k in range(uint64(len(problem.bounded))):
-        dx[count + k] = errors[count + k] - dx[problem.bounded[k]]
+        dx[count + k] = residuals[count + k] - dx[problem.bounded[k]]
     primal = dual = 1e-9
     for j in range(free, uint64(len(x))):
         inverse = 1.0 / (x[j] * z[j])
@@ -188,19 +196,20 @@ def _factorise(
     layout: Layout,
     front: Front,
     problem: Problem,
-    point: Point,
-    work: Work,
+    point: PrimalDual,
+    work: Workspace,
     factors: Factors,
-    mean: float,
-    damping: float,
+    mu: float,
+    regularisation: float,
 ) -> None:
+    """Assemble the normal equations at this point, and factor them."""
     x, _, z = point
     weights, entries, count = work.weights, work.entries, uint64(layout.columns)
     # A free column moves as one would that is far from its bound.
     for j in range(uint64(layout.free)):
-        weights[j] = 1.0 / (mean / _FREE_REACH**2 + damping)
+        weights[j] = 1.0 / (mu / _FREE_DISTANCE**2 + regularisation)
     for j in range(uint64(layout.free), count):
-        weights[j] = x[j] / (z[j] + damping * x[j])
+        weights[j] = x[j] / (z[j] + regularisation * x[j])
     for k in range(uint64(len(problem.bounded))):
         column = problem.bounded[k]
         weights[column] = 1.0 / (1.0 / weights[column] + z[count + k] / x[count + k])
@@ -221,33 +230,40 @@ def iterate(
     layout: Layout,
     front: Front,
     problem: Problem,
-    point: Point,
-    work: Work,
+    point: PrimalDual,
+    work: Workspace,
     factors: Factors,
-    goal: Floats,
+    tolerances: Floats,
     most: int,
-    bold: bool,
+    aggressive: bool,
 ) -> tuple[int, int]:
-    """Go on until the gap, the rows' errors and the columns' are within `goal`.
+    """Iterate until the gap and the primal and dual infeasibilities are within `tolerances`.
 
-    The plain method stops each move short of the first bound. Among a month's many days some bound is always
-    near, so a `bold` move goes further, and holds back only the values that would cross. That takes a third
+    The plain method stops each step short of the first bound. Among a month's many days some bound is always
+    near, so an `aggressive` step goes further, and clips only the values that would cross. That takes a third
     fewer iterations, but has no proof of convergence.
 
-    Returns `REACHED`, `UNFINISHED` after `most` iterations, or `STUCK`, and the iterations made.
+    Returns `CONVERGED`, `UNFINISHED` after `most` iterations, or `STALLED`, and the iterations made.
     """
     x, y, z = point
-    dx, dy, dz = work.move
+    dx, dy, dz = work.step
     free, pairs, targets = uint64(layout.free), uint64(len(x)), work.targets
     for iteration in range(most):
-        products, gap, worst_row, worst_column = _measure(layout, problem, point, work)
-        if gap <= goal[0] and worst_row <= goal[1] and worst_column <= goal[2]:
-            return REACHED, iteration
-        mean = products / (pairs - free)
-        if not _LEAST_MEAN < mean < _MOST_MEAN:
-            return STUCK, iteration
+        products, gap, worst_row, worst_column = _residuals(layout, problem, point, work)
+        if gap <= tolerances[0] and worst_row <= tolerances[1] and worst_column <= tolerances[2]:
+            return CONVERGED, iteration
+        mu = products / (pairs - free)
+        if not _LEAST_MU < mu < _MOST_MU:
+            return STALLED, iteration
         _factorise(
-            layout, front, problem, point, work, factors, mean, _BOLD_DAMPING if bold else _PLAIN_DAMPING
+            layout,
+            front,
+            problem,
+            point,
+            work,
+            factors,
+            mu,
+            _AGGRESSIVE_REGULARISATION if aggressive else _PLAIN_REGULARISATION,
         )
         for j in range(free, pairs):
             targets[j] = -x[j] * z[j]
@@ -255,13 +271,13 @@ def iterate(
         primal, dual, predicted = min(primal, 1.0), min(dual, 1.0), 0.0
         for j in range(free, pairs):
             predicted += (x[j] + primal * dx[j]) * (z[j] + dual * dz[j])
-        centre = mean * min(max((predicted / products) ** 3, 1e-6), _MOST_CENTRING)
+        centre = mu * min(max((predicted / products) ** 3, 1e-6), _MOST_CENTRING)
         for j in range(free, pairs):
             targets[j] += centre - dx[j] * dz[j]
         primal, dual = _direction(layout, front, problem, point, work, factors)
-        times, extra = (_BOLD_FACTOR, _BOLD_EXTRA) if bold else (_TO_THE_BOUNDARY, 0.0)
+        times, extra = (_AGGRESSIVE_FACTOR, _AGGRESSIVE_EXTRA) if aggressive else (_TO_THE_BOUNDARY, 0.0)
         primal, dual = min(1.0, times * primal + extra), min(1.0, times * dual + extra)
-        kept = max(min(_MOST_KEPT, 10 * centre / mean), 1e-3) if bold else 0.0
+        kept = max(min(_MOST_KEPT, 10 * centre / mu), 1e-3) if aggressive else 0.0
         for j in range(free):
             x[j] += primal * dx[j]
         for j in range(free, pairs):

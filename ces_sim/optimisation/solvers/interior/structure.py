@@ -1,8 +1,8 @@
-"""What the method needs to know of one building's rows, found from the compiled matrices alone.
+"""Symbolic analysis of one building's Newton system, from the template's matrices alone.
 
-The Newton system has a *node* for each row, and one for each column that spans many steps, such as a peak.
-Rows within one step are eliminated first, by the same arithmetic at every step and for every building. That
-arithmetic is written down as *runs*: one operation on consecutive numbers, which a processor does quickly.
+The system has a *node* for each row, and one for each *border* column, which spans many steps, as a peak
+does. Rows within one step are eliminated first, by the same arithmetic at every step and for every building.
+That arithmetic is recorded as *programs* of *runs*: one operation on consecutive numbers, which vectorises.
 """
 
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ class Runs:
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """One building's rows as equalities, over columns that are at least 0, but for the first `free`."""
+    """One building's LP in standard form. All columns are at least 0, except the first `free` of them."""
 
     matrix: Sparse
     """Own rows, and then the `shared` ones."""
@@ -62,9 +62,9 @@ class Structure:
     factoring: Indices
     forward: Indices
     backward: Indices
-    """Programs: an operation, the first place of its result and of its two arguments, and a length."""
+    """Programs. Each line is an operation, the starts of its result and its two arguments, and a length."""
     kept: Indices
-    """The nodes that those programs leave."""
+    """The nodes that those programs leave for the frontal method."""
     kept_entries: Indices
     """Each entry among them, with its two nodes."""
     layouts: dict[int, Any] = field(default_factory=dict)
@@ -75,10 +75,10 @@ class Structure:
 
 
 def analyse(templates: Sequence[Template], *, joined: bool, limited: bool, sized: bool) -> Structure:
-    """The blocks of `templates`, one after another.
+    """The structure of one LP over the blocks of `templates`.
 
-    A `limited` building has the shared rows: with others if `joined`, or else to itself. With `sized`, the
-    battery's kWh and kW are variables.
+    With `limited`, it includes the shared rows: with other buildings if `joined`, or else to itself. With
+    `sized`, the battery's kWh and kW are variables.
     """
     offsets = np.cumsum([0, *(template.steps.max() + 1 for template in templates)])
     steps = np.concatenate(
@@ -120,10 +120,10 @@ def analyse(templates: Sequence[Template], *, joined: bool, limited: bool, sized
     left, right = _pairs(columns[~in_border])
     inner, weights = nodes[~in_border], values[~in_border]
     border_nodes = own + np.arange(len(border))
-    ties = (nodes[in_border], own + np.searchsorted(border, columns[in_border]))
-    everyone = np.arange(len(node_steps))
+    border_pairs = (nodes[in_border], own + np.searchsorted(border, columns[in_border]))
+    all_nodes = np.arange(len(node_steps))
     pattern = _Pattern(len(node_steps), border_nodes)
-    pattern.add((inner[left], inner[right]), ties, (everyone, everyone))
+    pattern.add((inner[left], inner[right]), border_pairs, (all_nodes, all_nodes))
     waves = pattern.eliminate(np.flatnonzero(is_local), node_steps)
     factoring, forward, backward, entries = _programs(pattern, waves)
     coefficients = weights[left] * weights[right] * np.where(left == right, _DIAGONAL, 1.0)
@@ -141,7 +141,7 @@ def analyse(templates: Sequence[Template], *, joined: bool, limited: bool, sized
         product=Runs.of(nodes, columns, values),
         assembly=Runs.of(pattern.entry(inner[left], inner[right]), columns[~in_border][left], coefficients),
         entries=entries,
-        constants=(pattern.entry(*ties), values[in_border]),
+        constants=(pattern.entry(*border_pairs), values[in_border]),
         border_entries=pattern.entry(border_nodes, border_nodes),
         factoring=factoring,
         forward=forward,
@@ -172,18 +172,21 @@ class _Pattern:
         return node, np.where(line < self._size, node + line, line - self._size)
 
     def eliminate(self, local: Indices, steps: Indices) -> list[tuple[Indices, Indices, Indices]]:
-        """Add the fill. Each wave has at most one pivot a step, and lists pivots beside their neighbours."""
+        """Add the fill from eliminating the `local` nodes, in waves of at most one pivot a step.
+
+        Returns each wave's nodes, and its pivots paired with their neighbours.
+        """
         degrees = np.bincount(np.concatenate(self.nodes), minlength=self._size)
         local = local[np.lexsort((-degrees[local], steps[local]))]
         from_last = np.arange(len(local)) - np.searchsorted(steps[local], steps[local])
-        gone, waves = np.zeros(self._size, bool), []
+        eliminated, waves = np.zeros(self._size, bool), []
         for rank in range(from_last.max(initial=-1), -1, -1):
             wave = np.sort(local[from_last == rank])
-            gone[wave] = True
+            eliminated[wave] = True
             one, other = (np.concatenate(ends) for ends in (self.nodes, self.nodes[::-1]))
-            met = np.flatnonzero(np.isin(one, wave, kind="table") & ~gone[other])
-            met = met[np.argsort(one[met], kind="stable")]
-            pivots, neighbours = one[met], other[met]
+            adjacent = np.flatnonzero(np.isin(one, wave, kind="table") & ~eliminated[other])
+            adjacent = adjacent[np.argsort(one[adjacent], kind="stable")]
+            pivots, neighbours = one[adjacent], other[adjacent]
             left, right = _pairs(pivots)
             self.add((neighbours[left], neighbours[right]))
             waves.append((wave, pivots, neighbours))
