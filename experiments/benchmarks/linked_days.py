@@ -120,7 +120,7 @@ def one_month(cases: Path, scratch: Path) -> Figures:
                     cost * compiled.price_unit * compiled.kw_unit
                     + compiled.costs(private=False).constant.sum()
                 )
-                if abs(cost - bills) > 1e-6 * block.turnover:
+                if abs(cost - bills) > 1e-6 * block.money_scale:
                     raise RuntimeError(f"{peer} and ces-sim disagree on May of {name}: {cost} and {bills}.")
             yield Figure(f"a month of {name}: against {peer}", seconds / ours, "times faster", detail=detail)
 
