@@ -28,7 +28,7 @@ def in_batches(members: Indices, most: int = 24) -> list[Indices]:
 class WarmStart:
     """Each building's optimal basis in the relaxation at one set of shadow prices.
 
-    Side by side, with the artificial columns of `Compiled.load` basic, they form a dual feasible basis for
+    Side by side, with the artificial columns that `load` adds as basic, they form a dual feasible basis for
     *any* coalition at *any* size. The dual simplex method then only has to drive those columns out.
     """
 
