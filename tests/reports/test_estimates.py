@@ -8,8 +8,8 @@ import pytest
 import ces_sim
 from ces_sim.meters.estimates.notice import RESTS_ON_ESTIMATES
 from ces_sim.optimisation.formulation.block import APPROXIMATE_SHARING
-from ces_sim.reports.dashboard.board import board
-from ces_sim.reports.dashboard.live import LiveModel, Site
+from ces_sim.reports.dashboard.live_run import SharedInputs
+from ces_sim.reports.dashboard.tabs import Tab
 from ces_sim.reports.sweep.answer import SweepAnswer
 from ces_sim.reports.terminal.check import print_check
 from ces_sim.reports.terminal.results import print_allocation, print_run
@@ -95,10 +95,8 @@ def test_a_sweep_says_so_and_each_seed_has_its_own_estimate(scenario, tmp_path):
     assert sweep.results["total_cost"].round(6).nunique() == 2
 
 
-def test_the_dashboard_says_so(scenario, monkeypatch):
-    monkeypatch.setattr(Site, "served", Site(scenario), raising=False)
-    model = LiveModel()
-    until(lambda: model.view.scene or model.view.problems)
-    model.close()
-    Site.served.close()
-    assert RESTS_ON_ESTIMATES in board(model.view.scene)["cautions"]
+def test_the_dashboard_says_so(scenario):
+    tab = Tab(SharedInputs(scenario))
+    until(lambda: not tab.view()["busy"])
+    tab.close(wait=True)
+    assert RESTS_ON_ESTIMATES in tab.view()["board"]["cautions"]

@@ -1,122 +1,201 @@
-"""What the dashboard says and draws, as plain data for `board.vue`."""
+"""The figures, tables and charts of one day of a run, as plain data for `page.vue`."""
 
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
+from ces_sim.horizon.horizon import Horizon
 from ces_sim.reports import phrases, term_words
-from ces_sim.reports.basis import without_folders
-from ces_sim.reports.dashboard.history import Scene
-from ces_sim.reports.phrases import amount, counted, dsat_figure
-from ces_sim.reports.terminal.console import plain
+from ces_sim.reports.basis import Inputs, without_folders
+from ces_sim.reports.dashboard.worker import Books, Snapshot
+from ces_sim.reports.figures import coalitions, operation
+from ces_sim.reports.figures.money import savings
+from ces_sim.reports.figures.style import Figure
+from ces_sim.reports.ordering import in_reading_order
+from ces_sim.reports.phrases import amount, counted, dsat_figure, listed
+from ces_sim.reports.run.answer import gain_over_alone
+from ces_sim.reports.terminal.console import money, plain
+from ces_sim.results.provenance import fingerprint
+from ces_sim.results.reading import as_frame
+from ces_sim.results.summary import _buildings
+from ces_sim.results.tables import to_arrow
+from ces_sim.scenario.schema import Scenario
 from ces_sim.settlement.ledger import CENT
+from ces_sim.simulation.plans import StartPlan
 
+Buildings = dict[str, dict[str, Any]]
+"""By name, the fields of a building in the summary."""
+Rows = list[dict[str, Any]]
 Tile = tuple[str, str, str]
 """Its title, value and note."""
 
-_LATEST_EVENTS = 12
-_TITLES = {
-    "network": "Who is with whom",
-    "dsat": "DSAT at each settlement",
-    "savings": "Savings so far",
-    "dispatch": "The day's dispatch",
-}
+_LATEST_ROWS = 12
 
 
-def board(scene: Scene) -> dict[str, Any]:
-    currency = scene.currency
-    latest = [s for s in scene.settlements if s["end"] == scene.settlements[-1]["end"] and s["members"][1:]]
-    bounds = [max(s["dsat_bounds"][side] for s in latest) for side in (0, 1)] if latest else None
-    breakaways = sum(event["kind"] == "breakaway" for event in scene.events)
-    groups = len(scene.communities)
-    approximate = any(s["approximate_prices"] for s in scene.settlements)
-    tiles = {
-        "day": (
-            "Day",
-            f"{scene.days_done} of {scene.days}",
-            str(scene.day.date) if scene.day else scene.start,
-        ),
-        "battery": ("Battery", amount(scene.size[0], "kWh", 0), amount(scene.size[1], "kW", 0)),
-        "gainers": _gainers(scene),
-        "saving": _saving(scene),
-        **_sharing(scene),
-        "dsat": (
-            "Latest DSAT",
-            f"{dsat_figure(bounds)} {currency}" if bounds else "-",
-            f"rule: {scene.terms.settlement.rule}{'; approximate, so undecided' * approximate}",
-        ),
-        "breakaways": (
-            "Breakaways",
-            str(breakaways),
-            "impossible under this rule"
-            if scene.cannot_split and groups == 1 and not breakaways and not approximate
-            else f"{groups} {'community' if groups == 1 else 'communities'}",
-        ),
-    }
-    notes = list(dict.fromkeys(s["note"] for s in scene.settlements if s["note"]))
-    if inexact := sum(not s["exact"] for s in scene.settlements):
-        notes.insert(0, f"Not exact in {counted(inexact, 'settlement')}.")
-    return {
-        "tiles": [
-            dict(zip(("id", "title", "value", "note"), (key, *tile), strict=True))
-            for key, tile in tiles.items()
-        ],
-        "charts": [
-            {"id": key, "title": _TITLES[key], "figure": figure} for key, figure in scene.figures().items()
-        ],
-        "events": [
-            plain(f"{event['date']}: {phrases.event_sentence(event, currency)}")
-            for event in scene.events[::-1][:_LATEST_EVENTS]
-        ],
-        "notes": without_folders(notes),
-        "terms": [*map(plain, _terms(scene))],
-        "cautions": scene.cautions,
-    }
+class Board:
+    """What stays the same through a run. `on` gives a day's board."""
+
+    def __init__(self, horizon: Horizon, plan: StartPlan) -> None:
+        self._horizon, self._plan = horizon, plan
+        self._names, self._currency = in_reading_order(horizon.names), horizon.scenario.currency
+        inputs = Inputs(fingerprint(horizon.scenario))
+        self._cautions = [*inputs.cautions(), *without_folders(horizon.warnings)]
+        self._has_foresight = inputs.has_foresight
+        self._cannot_split = inputs.keeps_everyone(len(self._names))
+        self._shares_energy = bool({*inputs.values("sharing.regime")} - {"none"})
+        self._baseline = "No sharing or battery" if self._shares_energy else "No battery"
+
+    def on(self, snapshot: Snapshot) -> dict[str, Any]:
+        books, currency = snapshot.books, self._currency
+        buildings = self._building_totals(books) if books else {}
+        settlements = [
+            row | {"end": str(row["end"]), "dsat_bounds": [row["dsat_low"], row["dsat"]]}
+            for row in _rows(books, "settlements")
+        ]
+        events = [row | {"date": str(row["date"])} for row in _rows(books, "events")]
+        notes = list(dict.fromkeys(row["note"] for row in settlements if row["note"]))
+        if inexact := sum(not row["exact"] for row in settlements):
+            notes.insert(0, f"Not exact in {counted(inexact, 'settlement')}.")
+        date = self._horizon.dates[max(snapshot.days - 1, 0)]
+        return {
+            "days": snapshot.days,
+            "tiles": {
+                "day": ("Day", f"{snapshot.days} of {len(self._horizon)}", str(date)),
+                "battery": (
+                    "Battery",
+                    amount(snapshot.energy_kwh, "kWh", 0),
+                    amount(snapshot.power_kw, "kW", 0),
+                ),
+                **self._saving_tiles(snapshot, buildings, settlements),
+                **self._stability_tiles(snapshot, settlements, events),
+            },
+            "charts": self._charts(snapshot, buildings, settlements, events),
+            "events": [
+                plain(f"{event['date']}: {phrases.event_sentence(event, currency)}")
+                for event in events[::-1][:_LATEST_ROWS]
+            ],
+            "notes": without_folders(notes),
+            "terms": [*map(plain, _terms_in_words(self._terms(snapshot)))],
+            "cautions": self._cautions,
+        }
+
+    def _terms(self, snapshot: Snapshot) -> Scenario:
+        return self._horizon.terms(max(snapshot.days - 1, 0))
+
+    def _building_totals(self, books: Books) -> Buildings:
+        """As in the summary of a run that ended with the last settlement."""
+        names = list(self._horizon.names)
+        shares, ledger = (as_frame(to_arrow(table, books.tables[table])) for table in ("shares", "ledger"))
+        scrap = pd.DataFrame({"kind": "scrap", "building": names, "amount": -books.debts_on_scrap})
+        totals = _buildings(shares, ledger, scrap, self._plan, names)
+        totals["own_battery_debt_on_scrap"] = books.own_debts_on_scrap
+        if books.own_debts_on_scrap is None:
+            totals["own_battery_cost"] = None
+        return dict(totals.loc[self._names].to_dict("index"))
+
+    def _saving_tiles(self, snapshot: Snapshot, buildings: Buildings, settlements: Rows) -> dict[str, Tile]:
+        def total(key: str) -> float:
+            return sum(building[key] for building in buildings.values())
+
+        gains = [*map(gain_over_alone, buildings.values())]
+        better, worse = sum(gain >= CENT for gain in gains), sum(gain <= -CENT for gain in gains)
+        note = f"against {self._baseline.lower()}"
+        if self._has_foresight and (snapshot.energy_kwh or snapshot.power_kw):
+            note = "a ceiling: perfect foresight"
+        elif gap := sum(row["operating_gap"] for row in settlements):
+            note = f"ceiling: {amount(total('saving') + gap, self._currency, 0)}"
+        tiles = {
+            "gainers": (
+                "Better off than alone",
+                f"{better} of {len(gains)}" if gains else "-",
+                f"{worse or 'nobody'} worse off",
+            ),
+            "saving": ("Saving so far", amount(total("saving"), self._currency, 0), note),
+        }
+        if self._shares_energy:
+            by_sharing = amount(total("no_storage_cost") - total("sharing_only_cost"), self._currency, 0)
+            shared = amount(total("taken_kwh"), "kWh", 0)
+            tiles["shared"] = "Shared so far", shared, f"sharing alone saves {by_sharing}"
+        return tiles
+
+    def _stability_tiles(self, snapshot: Snapshot, settlements: Rows, events: Rows) -> dict[str, Tile]:
+        latest = [s for s in settlements if s["end"] == settlements[-1]["end"] and len(s["members"]) > 1]
+        dsat = "-"
+        if latest:
+            bounds = [max(row["dsat_bounds"][side] for row in latest) for side in (0, 1)]
+            dsat = f"{dsat_figure(bounds)} {self._currency}"
+        is_approximate = any(row["approximate_prices"] for row in settlements)
+        rule = (
+            f"rule: {self._terms(snapshot).settlement.rule}{'; approximate, so undecided' * is_approximate}"
+        )
+        breakaways, groups = sum(event["kind"] == "breakaway" for event in events), len(snapshot.communities)
+        note = f"{groups} {'community' if groups == 1 else 'communities'}"
+        if self._cannot_split and groups == 1 and not breakaways and not is_approximate:
+            note = "impossible under this rule"
+        return {"dsat": ("Latest DSAT", dsat, rule), "breakaways": ("Breakaways", str(breakaways), note)}
+
+    def _charts(
+        self, snapshot: Snapshot, buildings: Buildings, settlements: Rows, events: Rows
+    ) -> dict[str, Any]:
+        """A figure is None while there is nothing to draw. A table's first row is its header."""
+        horizon, currency, day = self._horizon, self._currency, snapshot.dispatch
+        span = str(horizon.dates[0]), str(horizon.dates[-1])
+        step_minutes = horizon.datasets[0].meters.step_minutes
+        by_member = [
+            (plain(name), money(building["saving"]), money(gain_over_alone(building)))
+            for name, building in buildings.items()
+        ]
+        by_settlement = [
+            (row["end"], plain(listed(row["members"], 4)), _dsat_in_words(row))
+            for row in reversed(settlements)
+            if len(row["members"]) > 1
+        ]
+        unit = f" ({currency})" if currency else ""
+        return {
+            "savings": {
+                "title": "Savings so far",
+                "figure": _savings_figure(buildings, currency, self._baseline) if buildings else None,
+                "table": [("Member", f"Saving{unit}", f"Gain over being alone{unit}"), *by_member],
+            },
+            "dsat": {
+                "title": "DSAT at each settlement",
+                "figure": coalitions.dsat(settlements, events, *span, currency) if settlements else None,
+                "table": [("Settled on", "Community", f"DSAT{unit}"), *by_settlement[:_LATEST_ROWS]],
+            },
+            "network": {
+                "title": "Who is with whom",
+                "figure": coalitions.network(self._names, snapshot.links, snapshot.communities),
+            },
+            "dispatch": {
+                "title": "The day's dispatch",
+                "figure": day and operation.dispatch(day, self._names, step_minutes),
+            },
+        }
 
 
-def _total(scene: Scene, key: str) -> float:
-    return sum(building[key] for building in scene.buildings.values())
+def _rows(books: Books | None, table: str) -> Rows:
+    return to_arrow(table, books.tables[table]).to_pylist() if books else []
 
 
-def _gainers(scene: Scene) -> Tile:
-    # An own battery whose cost is missing is NaN, which `fmin` passes over.
-    gains = [
-        np.fmin(b["no_storage_cost"], b["own_battery_cost"]) - b["share"] for b in scene.buildings.values()
-    ]
-    better, worse = sum(gain >= CENT for gain in gains), sum(gain <= -CENT for gain in gains)
-    value = f"{better} of {len(gains)}" if scene.settlements else "-"
-    return "Better off than alone", value, f"{worse or 'nobody'} worse off"
+def _savings_figure(buildings: Buildings, currency: str, baseline: str) -> Figure:
+    """Its bars are the savings of the table below it, after fees."""
+    after_fees = {name: b | {"share": b["no_storage_cost"] - b["saving"]} for name, b in buildings.items()}
+    return savings(after_fees, currency, baseline)
 
 
-def _saving(scene: Scene) -> Tile:
-    saving = _total(scene, "no_storage_cost") - _total(scene, "share")
-    note = f"against {scene.baseline.lower()}"
-    if phrases.CEILING in scene.cautions and any(scene.size):
-        note = "a ceiling: perfect foresight"
-    elif gap := sum(s["operating_gap"] for s in scene.settlements):
-        note = f"ceiling: {amount(saving + gap, scene.currency, 0)}"
-    return "Saving so far", amount(saving, scene.currency, 0), note
+def _dsat_in_words(settlement: dict[str, Any]) -> str:
+    about = "about " if settlement["approximate_prices"] else ""
+    return about + dsat_figure(settlement["dsat_bounds"])
 
 
-def _sharing(scene: Scene) -> dict[str, Tile]:
-    if scene.terms.sharing.regime == "none":
-        return {}
-    saving = _total(scene, "no_storage_cost") - _total(scene, "sharing_only_cost")
-    note = f"sharing alone saves {amount(saving, scene.currency, 0)}"
-    return {"shared": ("Shared so far", amount(_total(scene, "taken_kwh"), "kWh", 0), note)}
-
-
-def _terms(scene: Scene) -> list[str]:
-    terms, operation = scene.terms, scene.terms.operation
-    controller = "readings" if operation.readings else operation.controller_in_use
-    told = [
-        term_words.controller(controller, operation.forecast),
+def _terms_in_words(terms: Scenario) -> list[str]:
+    controller = "readings" if terms.operation.readings else terms.operation.controller_in_use
+    sentences = [
+        term_words.controller(controller, terms.operation.forecast),
         term_words.REGIMES.get(terms.sharing.regime),
     ]
     if terms.settlement.rule == "contract":
-        shared, drawn = (
-            term_words.price(p, scene.currency)
-            for p in (terms.contract.shared_price, terms.contract.drawn_price)
-        )
-        told.append(f"By the contract, a shared kWh costs {shared}, and one from the battery {drawn}.")
-    return [sentence for sentence in told if sentence]
+        prices = terms.contract.shared_price, terms.contract.drawn_price
+        shared, drawn = (term_words.price(price, terms.currency) for price in prices)
+        sentences.append(f"By the contract, a shared kWh costs {shared}, and one from the battery {drawn}.")
+    return [sentence for sentence in sentences if sentence]

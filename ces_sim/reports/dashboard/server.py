@@ -11,11 +11,13 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from ces_sim.errors import InputError
+from ces_sim.reports.dashboard.live_run import SharedInputs
+from ces_sim.reports.dashboard.tabs import Tabs
 from ces_sim.reports.terminal.console import say
 from ces_sim.scenario.plugins import NO_PLUGINS, Plugins
 from ces_sim.scenario.schema import Scenario
 
-_PACKAGES = ("solara", "solara-assets", "matplotlib", "altair")
+_PACKAGES = ("solara", "solara-assets")
 _SOLARA_SETTINGS = {
     "SOLARA_APP": "ces_sim.reports.dashboard.page",
     "SOLARA_MODE": "production",
@@ -28,6 +30,9 @@ _SOLARA_SETTINGS = {
     "SOLARA_THEME_TITLE": "ces-sim",
     "SOLARA_KERNEL_CULL_TIMEOUT": "10m",
 }
+
+tabs: Tabs
+"""Set by `serve` for the page, which Solara imports by its name alone."""
 
 
 def require_extra() -> None:
@@ -43,9 +48,8 @@ def require_extra() -> None:
 
 def serve(scenario: Scenario, host: str, port: int, plugins: Plugins = NO_PLUGINS) -> None:
     """Serve until interrupted."""
-    from ces_sim.reports.dashboard import live
-
-    site = live.Site.served = live.Site(scenario, plugins)
+    global tabs
+    tabs = Tabs(SharedInputs(scenario, plugins))
     with _listening(host, port) as listener:
         address, port = listener.getsockname()[:2]
         is_local = ipaddress.ip_address(address).is_loopback
@@ -61,7 +65,7 @@ def serve(scenario: Scenario, host: str, port: int, plugins: Plugins = NO_PLUGIN
             try:
                 uvicorn.Server(config).run([listener])
             finally:
-                site.close()
+                tabs.close()
 
 
 def _listening(host: str, port: int) -> socket.socket:
@@ -78,8 +82,6 @@ def _listening(host: str, port: int) -> socket.socket:
 
 def _application() -> Any:
     os.environ.update(_SOLARA_SETTINGS)
-    # Solara lints Mesa's own components as it imports them.
-    warnings.filterwarnings("ignore", module="solara.validate_hooks")
     warnings.filterwarnings("ignore", "Cookies with samesite")
     from solara.server.starlette import app
     from starlette.responses import FileResponse

@@ -1,3 +1,5 @@
+"""The server, and the page in a browser."""
+
 import http.client
 import re
 import signal
@@ -10,72 +12,31 @@ import pytest
 
 import ces_sim
 from ces_sim.reports.dashboard import server
-from ces_sim.reports.dashboard.board import board
-from ces_sim.reports.dashboard.live import LiveModel, Site
-from ces_sim.reports.figures.style import to_plotly
 from tests.absent import absent
-from tests.reports.samples import HOSTILE, errors_and_requests, site, until
+from tests.communities import write_community
+from tests.reports.samples import errors_and_requests, site, until
 
+NAMES = ["<img src=x onerror=alert(1)>", "{{7*7}}", "Office"]
+DAYS = 3000
+# It stands for a long solve: a run with this price never gets ready.
+PLUGIN = """
+import threading
+import ces_sim
 
-@pytest.fixture
-def served(monkeypatch):
-    monkeypatch.setattr(Site, "served", Site(site(HOSTILE)), raising=False)
-    yield Site.served
-    Site.served.close()
-
-
-def played(**settings):
-    model = LiveModel(**settings)
-    for _ in range(14):
-        model.step()
-    until(lambda: not model.running)
-    return model.view
-
-
-def test_the_live_model_shows_what_a_run_records(served, tmp_path):
-    run = ces_sim.run(served.scenario, rule="equal", out=tmp_path)
-    view = played(rule="equal")
-    assert view.status == "Finished"
-    figures = {chart["id"]: to_plotly(chart["figure"]) for chart in board(view.scene)["charts"]}
-    assert figures["dsat"] == run.plot_dsat()
-    assert figures["savings"] == run.plot_savings()
-    assert figures["dispatch"] == run.plot_dispatch("2021-03-14")
-    assert len(figures["network"].layout.shapes) == len(view.scene.communities)
-
-
-def test_each_setting_takes_effect(served):
-    assert played(rule="equal").scene.events
-    assert not played(rule="nucleolus").scene.events
-    assert not played(rule="equal", switching_cost="1000").scene.events
-    assert played(network="empty").scene.links == []
-    assert played(energy_cost="1e6").scene.size[0] == 0 < played().scene.size[0]
-
-
-@pytest.mark.slow
-def test_the_behaviours_reach_the_board_as_they_do_a_run(served, tmp_path):
-    settings = {"perception_error": 5, "risk_aversion": 1, "imitation": 2, "consent": "each", "turnover": 1}
-    view = played(outside_option="walk-away", **{key: str(value) for key, value in settings.items()})
-    changes = {f"dynamics.{key}": value for key, value in settings.items()}
-    run = ces_sim.run(served.scenario, changes | {"settlement.outside_option": "walk-away"}, out=tmp_path)
-    assert [event["members"] for event in view.scene.events] == list(map(list, run.events["members"]))
-    assert any("by an error" in sentence for sentence in board(view.scene)["events"])
-
-
-def test_asking_for_a_step_never_waits_for_the_solver(served):
-    with served.solving:
-        model = LiveModel(stride="a day")
-        model.step()
-        assert model.view.is_busy
-    until(lambda: model.view.scene and model.view.scene.days_done == 1 and not model.view.is_busy)
-    model.close()
-    until(lambda: not model.running)
-    assert model.view.scene.days_done == 1
-
-
-@pytest.mark.parametrize("text", ["-5", "cheap", "", "nan"])
-def test_a_bad_setting_is_a_message(served, text):
-    (problem,) = played(energy_cost=text).problems
-    assert "storage.energy_cost" in problem
+class Member(ces_sim.Building):
+    def __init__(self, model, name):
+        if model.terms.storage.energy_cost == 99:
+            threading.Event().wait()
+        super().__init__(model, name)
+"""
+SCENARIO = """
+[settlement]
+period = "week"
+[dynamics]
+building = "Member"
+[tariff.buildings.Office]
+sell = 0.01
+"""
 
 
 def test_without_the_extra_it_says_what_to_install(monkeypatch):
@@ -87,20 +48,32 @@ def test_without_the_extra_it_says_what_to_install(monkeypatch):
         server.require_extra()
 
 
-def test_a_port_in_use_is_a_message(served):
+def test_a_port_in_use_is_a_message():
     with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(ces_sim.InputError, match="--port"):
-        server.serve(served.scenario, "127.0.0.1", taken.getsockname()[1])
+        server.serve(site(NAMES), "127.0.0.1", taken.getsockname()[1])
 
 
 @pytest.fixture(scope="module")
-def address():
-    """Of the default scenario's first two months, served."""
+def address(tmp_path_factory):
+    """Of a served scenario, which is too long to be played to its end."""
     try:
         server.require_extra()
     except ces_sim.InputError:
         absent("the extra [dashboard] is not installed")
-    short = ["--set", "simulation.days=59", "--set", "planning.refine=false", "--set", "planning.days=3"]
-    command = [sys.executable, "-m", "ces_sim", "serve", "--port", "0", *short]
+    folder = tmp_path_factory.mktemp("served")
+    scenario = write_community(folder, days=14, extra=SCENARIO)
+    for path in folder.glob("*.csv"):
+        path.write_text(path.read_text().replace("B1,B2,B3", ",".join(NAMES)))
+    (folder / "member.py").write_text(PLUGIN)
+    command = [sys.executable, "-m", "ces_sim", "serve", scenario, "--port", "0"]
+    command += [
+        "--plugin",
+        folder / "member.py",
+        "--set",
+        f"simulation.days={DAYS}",
+        "--set",
+        f"name='{NAMES[0]}'",
+    ]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             yield re.search(r"http://(\S+)/", process.stdout.readline())[1]
@@ -124,64 +97,160 @@ def test_it_listens_on_loopback_and_answers_only_its_own_pages(address):
     assert status(Host="elsewhere.test") == status(Origin="http://elsewhere.test") == 403
 
 
-@pytest.mark.slow
-def test_it_steps_to_a_breakaway_under_equal_and_to_none_under_the_nucleolus(browser, address):
-    def text(name):
-        return browser.execute_script("return document.getElementById(arguments[0])?.textContent", name) or ""
+class Visitor:
+    """Someone who uses the page in the browser's present tab."""
 
-    def find(path):
-        return until(lambda: [e for e in browser.find_elements("xpath", path) if e.is_displayed()])[0]
+    def __init__(self, browser):
+        self.browser = browser
 
-    def press(label):
-        find(f"//button[normalize-space()='{label}' and not(@disabled)]").click()
+    def text(self, name):
+        return (
+            self.browser.execute_script("return document.getElementById(arguments[0])?.innerText", name) or ""
+        )
 
-    def reach(day, status):
-        until(lambda: text("tile-day") == f"{day} of 59" and text("status") == status)
+    def element(self, name):
+        return until(lambda: self.browser.find_elements("css selector", f'[id="{name}"]'))[0]
 
+    def press(self, name):
+        until(self.element(name).is_enabled)
+        self.element(name).click()
+
+    def set(self, key, text):
+        field = self.element(key)
+        if field.tag_name == "select":
+            field.find_element("css selector", f'[value="{text}"]').click()
+        else:
+            self.browser.execute_script("arguments[0].select()", field)
+            field.send_keys(text or "\b")
+
+    def sees(self, name, words):
+        until(lambda: words in self.text(name))
+
+    def rests_on(self, day):
+        self.sees("status", "Ready")
+        assert self.day == day
+
+    @property
+    def day(self):
+        return int(self.text("tile-day").split()[0])
+
+
+@pytest.fixture
+def visitor(browser, address):
+    """In a new tab, which must log no error, and ask nothing of any other address."""
+    first = browser.current_window_handle
     errors_and_requests(browser)
+    browser.switch_to.new_window("tab")
     browser.get(f"http://{address}/")
-    reach(0, "Ready")
-    press("▶")
-    reach(59, "Finished")
-    assert text("tile-breakaways") == "0"
-    assert text("tile-dsat").startswith("-")
-
-    find("//label[.='Rule']/..").click()
-    find("//*[@role='option'][normalize-space()='equal']").click()
-    find("//*[contains(@class, 'v-select__selection')][normalize-space()='equal']")
-    press("Reset")
-    reach(0, "Ready")
-    press("Step")
-    reach(31, "Ready")
-    assert text("tile-breakaways") == "1"
-    assert "broke away" in text("events")
-    discs = "return document.querySelectorAll('#chart-network .shapelayer path').length"
-    until(lambda: browser.execute_script(discs) == 2)
-    for chart in ("dsat", "savings", "dispatch"):
-        assert until(lambda chart=chart: browser.find_elements("css selector", f"#chart-{chart} .point"))
-
-    find("//label[contains(., 'Switching cost')]/../input").send_keys("x")
-    press("Reset")
-    assert "dynamics.switching_cost" in until(lambda: text("problems"))
+    Visitor(browser).rests_on(0)
+    yield Visitor(browser)
     errors, requests = errors_and_requests(browser)
-    browser.get("about:blank")
+    for handle in {*browser.window_handles} - {first}:
+        browser.switch_to.window(handle)
+        browser.close()
+    browser.switch_to.window(first)
     assert errors == []
     assert {url.split("/")[2] for url in requests} == {address}
 
 
-def test_sharing_a_contract_and_a_controller_show_on_the_board(served, tmp_path):
-    terms = {
-        "sharing.regime": "netted",
-        "contract.shared_price": 0.08,
-        "operation.controller": "self-consumption",
-    }
-    run = ces_sim.run(served.scenario, terms, rule="contract", out=tmp_path, workers=1)
-    assert board(played().scene)["tiles"][-1]["note"] == "impossible under this rule"
-    settings = {"regime": "netted", "shared_price": "0.08", "controller": "self-consumption"}
-    shown = board(played(rule="contract", **settings).scene)
-    tiles, outcomes = {tile["id"]: tile for tile in shown["tiles"]}, run.summary["outcomes"]
-    assert tiles["shared"]["value"] == f"{run.buildings['taken_kwh'].sum():,.0f} kWh"
-    assert tiles["saving"]["value"] == f"{outcomes['saving']:,.0f} EUR"
-    assert tiles["battery"]["value"] == f"{run.summary['plan']['energy_kwh']:,.0f} kWh"
-    assert "a shared kWh costs 0.0800 EUR" in shown["terms"][-1]
-    assert not any("foresight" in caution for caution in shown["cautions"])
+@pytest.mark.slow
+def test_settings_are_marked_and_a_bad_one_leaves_the_run(visitor):
+    visitor.press("step")
+    visitor.rests_on(7)
+    for text, error in (
+        ("12o", 'a number, such as 12.5. It is "12o"'),
+        ("-5", "greater than"),
+        ("", "empty"),
+    ):
+        visitor.set("storage.energy_cost", text)
+        visitor.press("apply")
+        visitor.sees("marks-storage.energy_cost", error)
+        assert visitor.text("marks-storage.energy_cost").startswith("Battery's capacity price should be")
+        visitor.rests_on(7)
+    visitor.press("discard")
+    until(lambda: not visitor.text("marks-storage.energy_cost"))
+    assert visitor.element("storage.energy_cost").get_property("value") == "150"
+
+    visitor.sees("marks-contract.drawn_price", 'Ignored: only the rule "contract" uses it')
+    visitor.set("settlement.rule", "contract")
+    visitor.sees("marks-settlement.rule", "Not applied yet. The run has nucleolus")
+    assert not visitor.text("marks-contract.drawn_price")
+
+    visitor.set("sharing.regime", "one-meter")
+    visitor.press("apply")
+    visitor.sees("marks-sharing.regime", 'under “Sharing between meters” = "one-meter" there is one tariff')
+    assert "tariff" not in visitor.text("marks-settlement.rule") and not visitor.text("problems")
+    visitor.press("step")
+    visitor.rests_on(14)
+
+
+@pytest.mark.slow
+def test_a_tab_that_plans_says_so_and_holds_up_no_other(visitor, browser, address):
+    visitor.press("day")
+    visitor.rests_on(1)
+    visitor.set("storage.energy_cost", "99")
+    visitor.press("apply")
+    assert visitor.text("status") != "Ready"
+    visitor.sees("status", "Planning")
+    planning = browser.current_window_handle
+
+    browser.switch_to.new_window("tab")
+    browser.get(f"http://{address}/")
+    visitor.rests_on(0)
+    visitor.set("storage.energy_cost", "140")
+    visitor.press("apply")
+    visitor.press("step")
+    visitor.rests_on(7)
+    assert not visitor.text("unapplied")
+
+    browser.switch_to.window(planning)
+    assert visitor.text("status").startswith("Planning")
+    visitor.press("discard")
+    visitor.sees("status", "Paused")
+    assert visitor.day == 1
+
+
+@pytest.mark.slow
+def test_pause_stops_on_the_day_shown_and_a_reload_keeps_the_run(visitor, browser):
+    visitor.press("play")
+    until(lambda: visitor.day > 7)
+    assert visitor.text("status").startswith("Simulating")
+    click = "document.getElementById('pause').click(); return document.getElementById('tile-day').innerText"
+    day = int(browser.execute_script(click).split()[0])
+    visitor.sees("status", "Paused")
+    assert visitor.day == day
+    visitor.set("dynamics.imitation", "3")
+    visitor.sees("unapplied", "1 not applied yet")
+    savings = visitor.text("table-savings")
+
+    browser.refresh()
+    visitor.sees("status", "Paused")
+    assert (visitor.day, visitor.text("table-savings")) == (day, savings)
+    assert visitor.element("dynamics.imitation").get_property("value") == "3"
+    visitor.press("day")
+    visitor.rests_on(day + 1)
+
+
+@pytest.mark.slow
+def test_on_a_phone_the_drawer_closes_and_a_breakaway_can_be_read_with_names_as_text(visitor, browser):
+    phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    visitor.press("close")
+    until(lambda: not visitor.element("drawer").is_displayed())
+    visitor.press("settings")
+    visitor.set("settlement.rule", "equal")
+    visitor.press("apply")
+    visitor.press("close")
+    visitor.press("step")
+    visitor.rests_on(7)
+    assert visitor.text("tile-breakaways") == "1" and "broke away" in visitor.text("events")
+    for table in ("table-savings", "table-dsat"):
+        assert visitor.element(table).is_displayed()
+        assert all(name in visitor.text(table) for name in NAMES)
+        assert re.search(r"\d\.\d\d\s*$", visitor.text(table))
+        assert visitor.element(table).rect["x"] + visitor.element(table).rect["width"] <= phone["width"]
+    for chart in ("savings", "dsat", "network", "dispatch"):
+        until(lambda chart=chart: browser.find_elements("css selector", f"#chart-{chart} .point"))
+    assert "{{7*7}}" in visitor.element("chart-network").get_property("textContent")
+    assert browser.title == f"ces-sim: {NAMES[0]}"
+    assert not browser.find_elements("css selector", 'img[src="x"]')
