@@ -48,7 +48,7 @@ class Board:
     def on(self, snapshot: Snapshot) -> dict[str, Any]:
         books, currency = snapshot.books, self._currency
         buildings = self._building_totals(books) if books else {}
-        settlements = [
+        settlements: Rows = [
             row | {"end": str(row["end"]), "dsat_bounds": [row["dsat_low"], row["dsat"]]}
             for row in _rows(books, "settlements")
         ]

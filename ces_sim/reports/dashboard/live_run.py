@@ -31,10 +31,10 @@ _SECONDS_TO_NOTICE_CLOSING = 0.1
 
 if "forkserver" in multiprocessing.get_all_start_methods():
     # Workers are forked from a process that has made their imports, so they start at once.
-    multiprocessing.set_forkserver_preload([worker.__name__])
+    multiprocessing.set_forkserver_preload([worker.__name__, "pyomo.core"])
     _Process = multiprocessing.get_context("forkserver").Process
 else:
-    _Process = multiprocessing.get_context("spawn").Process  # type: ignore[misc,assignment]
+    _Process = multiprocessing.get_context("spawn").Process  # type: ignore[assignment]
 
 
 class SharedInputs:

@@ -185,8 +185,8 @@ module.exports = {
 .ces header p { flex: 1 1 260px; }
 .ces h1 { font-size: 1.15rem; }
 .ces h2 { margin: 14px 0 4px; font-size: 1rem; }
-.ces nav, .ces-drawer-bar { display: flex; gap: 6px; }
-.ces button { min-height: 40px; padding: 0 10px; border: 1px solid #9aa7b4; border-radius: 6px; font-size: 0.9rem; white-space: nowrap; }
+.ces nav, .ces-drawer-bar { display: flex; flex-wrap: wrap; gap: 6px; }
+.ces button { min-height: 40px; padding: 0 8px; border: 1px solid #9aa7b4; border-radius: 6px; font-size: 0.9rem; white-space: nowrap; }
 .ces button:disabled { opacity: 0.4; }
 .ces .ces-primary { flex: 1; border: 0; color: #fff; background: #0072b2; }
 .ces-body { display: flex; flex: 1; min-height: 0; }

@@ -120,10 +120,11 @@ def test_fees_and_debts_on_scrapped_batteries_count_in_the_middle_of_a_run(input
 
 
 @pytest.mark.slow
-def test_office_saves_its_switching_cost_less_in_three(open_tab):
+def test_the_office_in_three_saves_less_for_changing_community(open_tab):
+    """`ces-sim run` gives 3,528.36 before three switching costs."""
     terms = {"settlement.rule": "equal", "dynamics.switching_cost": 50}
     board = stepped(open_tab(SharedInputs(ces_sim.load_scenario("three", terms))), 3)
-    assert {row[0]: row[1] for row in board["charts"]["savings"]["table"]}["Office"] == "3,374.10"
+    assert {row[0]: row[1] for row in board["charts"]["savings"]["table"]}["Office"] == "3,378.36"
 
 
 def test_a_bad_value_in_any_field_is_explained_by_its_label(inputs):
