@@ -42,7 +42,7 @@ def test_with_foresight_and_days_that_stand_alone_it_is_the_settlements_dsat(run
         audit = ces_sim.audit(result, lived=True)
         assert audit.dsat == pytest.approx(result.settlements["dsat"][0])
         assert audit.passes == passes
-        print_audit(audit.to_dict())
+        print_audit(audit.result)
         assert ("passes" if passes else "fails") in capsys.readouterr().out
 
 
