@@ -49,7 +49,7 @@ def regrets(window: Window, books: Books) -> Floats:
         used = {name: values[:, steps] for name, values in real.items()}
         if window.terms.day_boundary == "carry":
             opening = real["stored"][:, first - 1] if first else books.operator.opening.accounts
-            used["opening_kwh"] = opening[:, None]
+            used["brought"] = opening[:, None]  # the LP's variable for the opening account
         regret = regret + _dual_cost(bank, size, used) - bank.group_cut(size)[:-2]
     return regret
 
@@ -131,9 +131,9 @@ def _dual_cost(bank: CutBank, size: Floats, used: dict[str, Floats]) -> Floats:
     for name, columns in template.variables.items():
         if name in used and (columns < len(by_column)).all():
             cost += used[name] @ by_column[columns]
-    if prices.opening is not None and "opening_kwh" in used:
+    if prices.opening is not None and "brought" in used:
         # The duals need not be unique, and a solver may give twins different ones.
-        cost += bank.compiled.evened(prices.opening) * (used["opening_kwh"][:, 0] - used["stored"][:, -1])
+        cost += bank.compiled.evened(prices.opening) * (used["brought"][:, 0] - used["stored"][:, -1])
     return cost
 
 
