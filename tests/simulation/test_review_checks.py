@@ -28,7 +28,7 @@ def checked(frictions, days=1):
     model = ces_sim.CommunityModel(community(4, days, 0, DAILY | QUARTERS | frictions), rule=favours_the_last)
     model.run_model()
     reviews = as_frame(to_arrow("reviews", model.record.tables["reviews"]))
-    return dsat_check(reviews)["holds"], set(reviews["fault"]) - {""}
+    return dsat_check(reviews).holds, set(reviews["fault"]) - {""}
 
 
 def stances_with(**changes):
