@@ -24,7 +24,7 @@ _EFFICIENCY_SLACK, _METER_ERROR = 0.03, 0.01
 
 
 def battery_readings(scenario: Scenario, meters: Meters, notes: Notes) -> tuple[Floats, Floats]:
-    """At each of the meters' steps: import less export in kW, and the kWh then held. NaN where not read."""
+    """By step of the meters: the battery's net import in kW, and its stored kWh. NaN where not read."""
     assert scenario.operation.readings is not None
     read = _read(scenario.operation.readings, scenario.data, meters)
     notes.add_assumptions(_note_rekeyed(n) for n in read.assumptions if n.code != "meters.import_as_load")
@@ -39,13 +39,13 @@ def battery_readings(scenario: Scenario, meters: Meters, notes: Notes) -> tuple[
             f"a time of the buildings' readings, which start on {ours[0]:%Y-%m-%d}. Give those of these days."
         )
     hours, stored = meters.step_minutes / 60, np.full(len(kw), np.nan)
-    _require_fit(kw[known], ours[known], hours, scenario.storage)
-    stored[known] = _levels(kw[known], hours, scenario.storage)
+    _require_feasible(kw[known], ours[known], hours, scenario.storage)
+    stored[known] = _states_of_charge(kw[known], hours, scenario.storage)
     return kw, stored
 
 
 def _read(source: Path | MeterFile, data: Data, meters: Meters) -> Meters:
-    """As any meter's file. The headings that a battery's own log has are tried first."""
+    """Read the log as a meter file. The headings "charge" and "discharge" are tried first."""
     file = source if isinstance(source, MeterFile) else MeterFile(file=source)
     zone = getattr(meters.stamps.tz, "key", None) or data.timezone
 
@@ -82,18 +82,18 @@ def _problem_rekeyed(message: str) -> str:
     return f"{KEY}: " + _READERS_KEY.sub(KEY, message).removeprefix(f"{KEY}: ")
 
 
-def _require_fit(kw: Floats, times: pd.DatetimeIndex, hours: float, storage: Storage) -> None:
-    """Follow the least and the most that the battery could hold, from any level at the start."""
+def _require_feasible(kw: Floats, times: pd.DatetimeIndex, hours: float, storage: Storage) -> None:
+    """Refuse readings that no initial state of charge explains, by propagating bounds on that state."""
     power, usable = storage.power_kw or 0.0, (storage.energy_kwh or 0.0) * storage.depth_of_discharge
     if abs(kw[peak := np.abs(kw).argmax()]) > power * (1 + _METER_ERROR):
         raise InputError(
             f"{KEY}: at {times[peak]:%Y-%m-%d %H:%M} the battery runs at {abs(kw[peak]):g} kW, but "
             f"storage.power_kw is {power:g}. Correct that, or the readings' unit."
         )
-    least, most, kept, slack = 0.0, usable, _retention(hours, storage), _METER_ERROR * usable
-    gains = (_gains(kw, hours, storage, sign * _EFFICIENCY_SLACK).tolist() for sign in (-1, 1))
-    for step, (low, high) in enumerate(zip(*gains, strict=True)):
-        least, most = max(least * kept + low, 0.0), min(most * kept + high, usable)
+    least, most, retention, slack = 0.0, usable, _retention(hours, storage), _METER_ERROR * usable
+    changes = (_stored_changes(kw, hours, storage, sign * _EFFICIENCY_SLACK).tolist() for sign in (-1, 1))
+    for step, (low, high) in enumerate(zip(*changes, strict=True)):
+        least, most = max(least * retention + low, 0.0), min(most * retention + high, usable)
         if most < -slack or least > usable + slack:
             fault = "given out more than it could have held" if most < 0 else "taken in more than it can hold"
             raise InputError(
@@ -103,21 +103,21 @@ def _require_fit(kw: Floats, times: pd.DatetimeIndex, hours: float, storage: Sto
             )
 
 
-def _levels(kw: Floats, hours: float, storage: Storage) -> Floats:
-    """An estimate: it opens with the least that the readings need, and stays within its capacity."""
-    usable, kept = (storage.energy_kwh or 0.0) * storage.depth_of_discharge, _retention(hours, storage)
-    gains, level, levels = _gains(kw, hours, storage, 0.0).tolist(), 0.0, []
-    for gain in reversed(gains):
-        level = min(max((level - gain) / kept, 0.0), usable)
-    for gain in gains:
-        levels.append(level := min(max(level * kept + gain, 0.0), usable))
+def _states_of_charge(kw: Floats, hours: float, storage: Storage) -> Floats:
+    """Estimated kWh by step: from the lowest feasible start, and clipped to the usable capacity."""
+    usable, retention = (storage.energy_kwh or 0.0) * storage.depth_of_discharge, _retention(hours, storage)
+    changes, level, levels = _stored_changes(kw, hours, storage, 0.0).tolist(), 0.0, []
+    for change in reversed(changes):
+        level = min(max((level - change) / retention, 0.0), usable)
+    for change in changes:
+        levels.append(level := min(max(level * retention + change, 0.0), usable))
     return np.array(levels)
 
 
-def _gains(kw: Floats, hours: float, storage: Storage, better: float) -> Floats:
-    """The kWh that each step adds to the store, with both efficiencies `better` than the scenario's."""
+def _stored_changes(kw: Floats, hours: float, storage: Storage, efficiency_offset: float) -> Floats:
+    """The kWh that each step adds to the store, with `efficiency_offset` added to both efficiencies."""
     charging, discharging = np.clip(
-        np.add([storage.charge_efficiency, storage.discharge_efficiency], better), 1e-6, 1
+        np.add([storage.charge_efficiency, storage.discharge_efficiency], efficiency_offset), 1e-6, 1
     )
     return np.asarray(hours * np.where(kw > 0, kw * charging, kw / discharging))
 

@@ -1,4 +1,4 @@
-"""The meters under one set of terms, cut into days."""
+"""The readings and prices under one version of the scenario, cut into days. Each event makes a new one."""
 
 import calendar
 import datetime as dt
@@ -17,7 +17,7 @@ from ces_sim.scenario.horizon import IntensitySeries
 from ces_sim.scenario.schema import Scenario
 from ces_sim.tariffs.currencies import foreign_prices
 from ces_sim.tariffs.notes import TariffNotes
-from ces_sim.tariffs.sharing import lay_sharing
+from ces_sim.tariffs.sharing import build_sharing_prices
 from ces_sim.timeseries.day import Billing, Day, LinearPrices, Overlap
 from ces_sim.timeseries.series import DaySpan, Floats, Meters, Prices
 from ces_sim.timeseries.tariff_structure import TariffStructure
@@ -31,13 +31,12 @@ class Dataset:
     def __init__(self, scenario: Scenario, meters: Meters, prices: Prices) -> None:
         self.scenario, self.meters, self.prices = scenario, meters, prices
         notes = TariffNotes()
-        self.sharing = lay_sharing(scenario, meters, prices, notes)
-        problems = notes.unwaived(scenario.tariff)
+        self.sharing = build_sharing_prices(scenario, meters, prices, notes)
+        notes.refuse_unwaived(scenario.tariff)
         if not scenario.tariff.waives("currency"):
-            problems += foreign_prices(scenario.currency, (*prices.currencies, *notes.currencies))
-        if problems:
-            raise InputError(*dict.fromkeys(problems))
-        self._generation, self._unnetted = _split_by_metering(meters, prices)
+            notes.refuse(*foreign_prices(scenario.currency, (*prices.currencies, *notes.currencies)))
+        notes.raise_problems()
+        self._generation, self._overlap_kw = _split_by_metering(meters, prices)
         if self.sharing and scenario.operation.readings:
             self.sharing = replace(self.sharing, readings=np.array(battery_readings(scenario, meters, notes)))
         self.assumptions, self.warnings = notes.assumptions, notes.warnings
@@ -56,16 +55,16 @@ class Dataset:
         load_factor: float = 1.0,
         price_factor: float = 1.0,
     ) -> Day:
-        """The day of the data at `span`, lived on `date`. Its prices go with it, so weekdays stay matched.
+        """The data's day at `span`, simulated on `date`. Its prices go with it, so that weekdays match.
 
-        A month bears the fraction of its demand charges that `month_parts` gives for its first day.
+        `month_parts` prorates monthly demand charges, by each month's first day.
         """
         date = date or span.date
         prices, steps = self.prices, span.steps
         hours = self.meters.step_minutes / 60
         fixed = prices.fixed_per_day + prices.fixed_per_month / calendar.monthrange(date.year, date.month)[1]
         month_part = month_parts[date.replace(day=1)]
-        borne = {"day": price_factor, "month": price_factor * month_part}
+        factors = {"day": price_factor, "month": price_factor * month_part}
         day = Day(
             date=date,
             times=self._times[steps] + np.timedelta64((date - span.date).days, "D"),
@@ -76,7 +75,7 @@ class Dataset:
             buy=_scaled(prices.buy[:, steps], price_factor),
             sell=_scaled(prices.sell[:, steps], price_factor),
             demand=tuple(
-                replace(charge, rate=charge.rate * borne[charge.period], active=charge.active[steps])
+                replace(charge, rate=charge.rate * factors[charge.period], active=charge.active[steps])
                 for charge in prices.demand
                 if charge.active[steps].any() and (charge.rate.any() or charge.terms)
             ),
@@ -87,8 +86,8 @@ class Dataset:
             month_part=month_part,
             sharing=self.sharing and self.sharing.at(steps).escalated(price_factor, month_part),
         )
-        if self._unnetted:
-            day = _with_overlap(day, *(kw[:, steps] for kw in self._unnetted))
+        if self._overlap_kw:
+            day = _with_overlap(day, *(kw[:, steps] for kw in self._overlap_kw))
         if not prices.structures:
             return day
         billing = Billing(
@@ -102,8 +101,8 @@ class Dataset:
         )
         return replace(day, billing=billing)
 
-    def count_amounts(self) -> None:
-        """Keep each month's kWh and peak even under plain prices, for a tariff that an event brings."""
+    def track_billing_state(self) -> None:
+        """Record each month's kWh and peak even under linear prices, for a later tariff that needs them."""
         if not self.prices.structures:
             self.prices = replace(self.prices, structures=(TariffStructure(),) * len(self.meters.names))
 
@@ -112,14 +111,11 @@ class Dataset:
         return 1.0 if span.whole else (span.steps.stop - span.steps.start) * self.meters.step_minutes / 1440
 
     @cached_property
-    def has_monthly_peak(self) -> bool:
-        charges = self.prices.demand + (self.sharing.battery_demand if self.sharing else ())
-        return any(c.period == "month" and c.rate.any() and c.active.any() for c in charges)
-
-    @cached_property
     def bills_by_month(self) -> bool:
         """Whether what a day costs depends on the month's other days."""
-        return self.has_monthly_peak or not all(each.is_linear for each in self.prices.structures)
+        charges = self.prices.demand + (self.sharing.battery_demand if self.sharing else ())
+        has_monthly_peak = any(c.period == "month" and c.rate.any() and c.active.any() for c in charges)
+        return has_monthly_peak or not all(each.is_linear for each in self.prices.structures)
 
     def _carbon_intensity(self) -> Floats:
         given = self.scenario.policy.carbon_intensity
@@ -141,29 +137,30 @@ class Dataset:
         return values
 
 
-def count_for_events(datasets: Sequence[Dataset]) -> None:
-    """Let the terms before an event keep the kWh and peaks that its tiers or ratchet will look back on."""
+def track_state_before_events(datasets: Sequence[Dataset]) -> None:
+    """Make the days before an event record the kWh and peaks that its tiers or ratchet look back on."""
     if not any(dataset.prices.structures for dataset in datasets):
         return
     for dataset in datasets:
-        dataset.count_amounts()
+        dataset.track_billing_state()
     for later, earlier in pairwise(reversed(datasets)):
         structures = zip(earlier.prices.structures, later.prices.structures, strict=True)
-        counting = (
-            s if s.ratchet else replace(s, ratchet_steps=then.ratchet_steps) for s, then in structures
+        tracking = (
+            s if s.ratchet else replace(s, ratchet_steps=next_terms.ratchet_steps)
+            for s, next_terms in structures
         )
-        earlier.prices = replace(earlier.prices, structures=tuple(counting))
+        earlier.prices = replace(earlier.prices, structures=tuple(tracking))
 
 
 def billed_flows(meters: Meters, prices: Prices) -> tuple[Floats, Floats]:
     """The kW imported and exported with no battery, as the tariff counts them."""
-    generation, unnetted = _split_by_metering(meters, prices)
-    net, (both, sold) = meters.load - generation, unnetted or (0.0, 0.0)
+    generation, overlap_kw = _split_by_metering(meters, prices)
+    net, (both, sold) = meters.load - generation, overlap_kw or (0.0, 0.0)
     return np.maximum(net, 0) + both, np.maximum(-net, 0) + both + sold
 
 
 def _split_by_metering(meters: Meters, prices: Prices) -> tuple[Floats, tuple[Floats, Floats] | None]:
-    """The generation that is set against the load, and the kW of `Overlap` if there are any."""
+    """The generation that is netted against load, and any `Overlap.kw` and `Overlap.sold`."""
     metering = np.array(prices.metering or ("step",))[:, None]
     gross = metering == "gross"
     if meters.overlap is None and not (gross.any() and (meters.generation * gross).any()):

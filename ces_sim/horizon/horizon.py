@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from ces_sim.errors import InputError
-from ces_sim.horizon.dataset import Dataset, count_for_events
+from ces_sim.horizon.dataset import Dataset, track_state_before_events
 from ces_sim.horizon.undrawn import without_undrawn
 from ces_sim.meters.roster import moves_of, undrawn_of
 from ces_sim.notes import Note
@@ -21,7 +21,7 @@ from ces_sim.scenario.plugins import NO_PLUGINS, Plugins
 from ces_sim.scenario.schema import Scenario
 from ces_sim.tariffs.billing.linearised import LinearisedBills, for_planning
 from ces_sim.tariffs.billing.overlap import OverlapPeaks
-from ces_sim.tariffs.identity import lasting_names
+from ces_sim.tariffs.charge_names import match_charge_names
 from ces_sim.tariffs.prices import lay_tariff
 from ces_sim.timeseries.calendar import (
     NEARLY_A_YEAR,
@@ -36,7 +36,7 @@ from ces_sim.timeseries.series import DaySpan, Meters
 
 
 class Horizon:
-    """Days are numbered from 0, and made on demand, so that a long run holds no more than a short one."""
+    """The days of a run, numbered from 0. They are made on demand, so a long run needs no more memory."""
 
     def __init__(self, scenario: Scenario, meters: Meters, plugins: Plugins = NO_PLUGINS) -> None:
         self.undrawn = undrawn_of(meters)
@@ -44,27 +44,28 @@ class Horizon:
         self.scenario, self.plugins, self.moves = scenario, plugins, moves_of(meters)
         self.names = meters.names
         self.mark = ""
-        """If given: equal for the horizons of runs that would live and bill their days alike."""
+        """In a sweep: a cache key, equal for runs that would simulate and bill each day alike."""
         self._spans = [span for span in meters.days if span.whole]
         if not self._spans:
             raise InputError("data.load holds no whole day. Give readings from one midnight to the next.")
-        data = [span.date for span in self._spans]
-        self.dates = run_dates(scenario.simulation, data)
-        self._sources = source_days(scenario.simulation, self.dates, data)
+        data_dates = [span.date for span in self._spans]
+        self.dates = run_dates(scenario.simulation, data_dates)
+        self._source_days = source_days(scenario.simulation, self.dates, data_dates)
         self._overlap_peaks = OverlapPeaks(self.dates)
         self._run_months = month_parts((date, 1) for date in self.dates)
-        self._data_months = month_parts((date, 1) for date in data)
-        self.events = self._dated_events()
-        self._changes = [0]
-        self._datasets = [Dataset(scenario, meters, lay_tariff(scenario.tariff, meters))]
+        self._data_months = month_parts((date, 1) for date in data_dates)
+        self.events = self._events_by_day()
+        self._dataset_starts = [0]
+        self.datasets = [Dataset(scenario, meters, lay_tariff(scenario.tariff, meters))]
+        """The inputs at the start, and after each event."""
         self._charge_names: list[dict[str, str]] = [{}]
         for number, events in self.events.items():
             for event in events:
-                self._changes.append(number)
+                self._dataset_starts.append(number)
                 self._add_dataset(event)
-        for number in self._changes:
-            self._planning_spans(number)
-        count_for_events(self._datasets)
+        for number in self._dataset_starts:
+            self._planning_spans(number)  # Refuses a planning span with no day, before the run starts.
+        track_state_before_events(self.datasets)
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -74,16 +75,11 @@ class Horizon:
         """Whether some day comes again, with the same loads, prices and capacity."""
         simulation = self.scenario.simulation
         drifts = simulation.load_growth or simulation.price_escalation or self.scenario.ageing.enabled
-        return len(set(self._sources)) < len(self._sources) and not drifts
-
-    @property
-    def datasets(self) -> list[Dataset]:
-        """The inputs at the start, and after each event."""
-        return self._datasets
+        return len(set(self._source_days)) < len(self._source_days) and not drifts
 
     @property
     def assumptions(self) -> list[Note]:
-        notes = [n for d in self._datasets for part in (d.meters, d.prices, d) for n in part.assumptions]
+        notes = [n for d in self.datasets for part in (d.meters, d.prices, d) for n in part.assumptions]
         if self.dates[-1] > self._spans[-1].date or self.dates[0] < self._spans[0].date:
             code = "horizon.repeated" if self.scenario.simulation.extend == "repeat" else "horizon.resampled"
             notes.append(Note(code, first=self._spans[0].date, last=self._spans[-1].date))
@@ -91,7 +87,7 @@ class Horizon:
 
     @property
     def warnings(self) -> list[Note]:
-        notes = [n for d in self._datasets for part in (d.meters, d.prices, d) for n in part.warnings]
+        notes = [n for d in self.datasets for part in (d.meters, d.prices, d) for n in part.warnings]
         if len(self._spans) < NEARLY_A_YEAR and self.dates[-1] > self._spans[-1].date:
             notes.append(Note("horizon.no_seasons", days=len(self._spans)))
         return list(dict.fromkeys(notes))
@@ -99,7 +95,7 @@ class Horizon:
     def require_battery_readings(self) -> None:
         """Refuse a run with a day that is to be replayed, but was not read."""
         for number, date in enumerate(self.dates):
-            sharing, span = self._dataset(number).sharing, self._spans[self._sources[number]]
+            sharing, span = self._dataset(number).sharing, self._spans[self._source_days[number]]
             if sharing is None or sharing.readings is None:
                 continue
             if span.date != date or np.isnan(sharing.readings[0, span.steps]).any():
@@ -110,8 +106,9 @@ class Horizon:
                 )
 
     def day(self, number: int) -> Day:
-        day = self._listed(number)
-        return self._margins.day(number, self._days_known(number)) if day.has_marginal_prices else day
+        """A day of the run for all buildings, at marginal prices where the tariff is not linear."""
+        day = self._at_listed_prices(number)
+        return self._linearised.day(number, self._days_known(number)) if day.has_marginal_prices else day
 
     def days(self, numbers: range, members: Sequence[int]) -> list[Day]:
         return [self.day(number).of(members) for number in numbers]
@@ -120,22 +117,22 @@ class Horizon:
         """As `day`, but a number below 0 counts back into the data before the run. None where that ends."""
         if number >= 0:
             return self.day(number)
-        source = self._sources[0] + number
+        source = self._source_days[0] + number
         if source < 0 or self._spans[source].date >= self.dates[0]:
             return None
-        return self._as_on(0, self._spans[source])
+        return self._make_day(0, self._spans[source])
 
     def planning_days(self, number: int = 0) -> list[Day]:
         """Every whole day of the planning span, under the loads and terms of day `number`."""
         spans = self._planning_spans(number)
         months = month_parts((span.date, 1) for span in spans)
-        return for_planning([self._as_on(number, span, months=months) for span in spans])
+        return for_planning([self._make_day(number, span, months=months) for span in spans])
 
     @property
     def is_out_of_sample(self) -> bool:
-        """Whether the run lives none of the data's days that its first batteries were planned on."""
+        """Whether the run uses none of the data's days that its first batteries were planned on."""
         planned = {span.date for span in self._planning_spans(0)}
-        return planned.isdisjoint(self._spans[source].date for source in self._sources)
+        return planned.isdisjoint(self._spans[source].date for source in self._source_days)
 
     def terms(self, number: int) -> Scenario:
         """The scenario in force on a day."""
@@ -145,17 +142,13 @@ class Horizon:
         """What the day's events ask of the battery's size. Of several, the last counts."""
         return next((event.resize for event in reversed(self.events.get(number, [])) if event.resize), None)
 
-    def has_monthly_peak(self, number: int) -> bool:
-        """Whether the tariff in force on a day has a monthly demand charge, in any season."""
-        return self._dataset(number).has_monthly_peak
-
     def bills_by_month(self, number: int) -> bool:
         """Whether, under the tariff in force on a day, its cost depends on the month's other days."""
         return self._dataset(number).bills_by_month
 
     def charge_names(self, number: int) -> dict[str, str]:
-        """Where an event has changed the tariff by this day: each demand charge's name, by that as laid."""
-        return self._charge_names[bisect_right(self._changes, number) - 1]
+        """After a change of tariff: each demand charge's lasting name, by its name in the new tariff."""
+        return self._charge_names[bisect_right(self._dataset_starts, number) - 1]
 
     def year(self, number: int) -> int:
         """The year of the run, from 0."""
@@ -168,28 +161,30 @@ class Horizon:
         """Equal for two days on which planning would give the same answer."""
         simulation = self.scenario.simulation
         drifts = simulation.load_growth or simulation.price_escalation or simulation.battery_price_change
-        return bisect_right(self._changes, number), self.year(number) if drifts else 0
+        return bisect_right(self._dataset_starts, number), self.year(number) if drifts else 0
 
-    def _listed(self, number: int) -> Day:
+    def _at_listed_prices(self, number: int) -> Day:
         """The day at the tariff's listed prices."""
-        return self._overlap_peaks.day(number, self._plain)
+        return self._overlap_peaks.day(number, self._from_dataset)
 
-    def _plain(self, number: int) -> Day:
-        return self._as_on(number, self._spans[self._sources[number]], self.dates[number])
+    def _from_dataset(self, number: int) -> Day:
+        return self._make_day(number, self._spans[self._source_days[number]], self.dates[number])
 
     @cached_property
-    def _margins(self) -> LinearisedBills:
-        return LinearisedBills(lambda n: self._listed(n) if n >= 0 else self.metered(n), self.dates, "free")
+    def _linearised(self) -> LinearisedBills:
+        return LinearisedBills(
+            lambda n: self._at_listed_prices(n) if n >= 0 else self.metered(n), self.dates, "free"
+        )
 
     def _days_known(self, number: int) -> int | None:
-        """The days whose readings the first plan that looks ahead to this day knows. None with foresight."""
-        hours = max(dataset.scenario.storage.daily_plan_hours for dataset in self._datasets)
+        """How many days' readings the first plan that covers this day may use. None with foresight."""
+        hours = max(dataset.scenario.storage.daily_plan_hours for dataset in self.datasets)
         first = number - (hours + 23) // 24
         forecasts = {self.terms(each).operation.forecast for each in range(max(first, 0), number + 1)}
         return None if forecasts == {"perfect"} else first
 
     def _dataset(self, number: int) -> Dataset:
-        return self._datasets[bisect_right(self._changes, number) - 1]
+        return self.datasets[bisect_right(self._dataset_starts, number) - 1]
 
     def _planning_spans(self, number: int) -> list[DaySpan]:
         planning, first, last = self.terms(number).planning, self._spans[0].date, self._spans[-1].date
@@ -201,32 +196,33 @@ class Horizon:
             )
         return spans
 
-    def _as_on(
+    def _make_day(
         self,
         number: int,
         span: DaySpan,
         date: dt.date | None = None,
         months: dict[dt.date, float] | None = None,
     ) -> Day:
+        """The data's day at `span`, under the terms, load growth and escalation of day `number`."""
         simulation, year = self.scenario.simulation, self.year(number)
         growth, escalation = (1 + simulation.load_growth) ** year, (1 + simulation.price_escalation) ** year
         months = months or (self._run_months if date else self._data_months)
         return self._dataset(number).day(span, months, date, growth, escalation)
 
     def _add_dataset(self, event: Event) -> None:
-        before = self._datasets[-1]
+        before = self.datasets[-1]
         scenario = without_undrawn(load_scenario(before.scenario, event.set), self.undrawn)
         meters = _with_solar(before.meters, event.add_solar) if event.add_solar else before.meters
         prices, names = before.prices, self._charge_names[-1]
         if scenario.tariff != before.scenario.tariff:
             prices = lay_tariff(scenario.tariff, meters)
-            earlier = {charge.name: charge for each in self._datasets for charge in each.prices.demand}
-            names = lasting_names(prices.demand, list(earlier.values()))
+            earlier = {charge.name: charge for each in self.datasets for charge in each.prices.demand}
+            names = match_charge_names(prices.demand, list(earlier.values()))
             prices = replace(prices, demand=tuple(replace(c, name=names[c.name]) for c in prices.demand))
-        self._datasets.append(Dataset(scenario, meters, prices))
+        self.datasets.append(Dataset(scenario, meters, prices))
         self._charge_names.append(names)
 
-    def _dated_events(self) -> dict[int, list[Event]]:
+    def _events_by_day(self) -> dict[int, list[Event]]:
         first, last = self.dates[0], self.dates[-1]
         events: dict[int, list[Event]] = {}
         problems = []
@@ -245,6 +241,7 @@ class Horizon:
 
 
 def _with_solar(meters: Meters, solar: Solar) -> Meters:
+    """The meters with added generation, scaled from a building's own to `solar.peak_kw`."""
     like = solar.like or solar.building
     require_known("events.add_solar", [solar.building, like], meters.names)
     shape = meters.generation[meters.names.index(like)]

@@ -1,4 +1,4 @@
-"""A scenario may speak of every building that could be drawn. A run hears only of those that were."""
+"""Remove from a scenario the buildings that its seed did not draw. It may name any that could be drawn."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -7,23 +7,24 @@ from ces_sim.errors import InputError
 from ces_sim.scenario.loading import as_table, load_scenario
 from ces_sim.scenario.schema import Scenario
 
-_PARTS_OF_A_WHOLE = (("storage", "ownership"), ("sharing", "key"))
+_SHARES_OF_ONE = (("storage", "ownership"), ("sharing", "key"))
 
 
 def without_undrawn(scenario: Scenario, undrawn: Collection[str]) -> Scenario:
-    """The scenario less what it says of these buildings. Parts of a whole are scaled to add up again."""
+    """The scenario without its entries for these buildings. Shares are rescaled to add up to 1."""
     if not undrawn:
         return scenario
     _require_drawn(scenario, undrawn)
 
-    def narrowed(value: Any, depth: int) -> Any:
+    def without_them(value: Any, depth: int) -> Any:
         if not isinstance(value, Mapping):
             return value
-        return {k: narrowed(v, depth + 1) for k, v in value.items() if depth < 2 or k not in undrawn}
+        # The first two levels are sections and keys, whose names may equal a building's.
+        return {k: without_them(v, depth + 1) for k, v in value.items() if depth < 2 or k not in undrawn}
 
     table = as_table(scenario)
-    kept = narrowed(table, 0) | {"data": table["data"]}
-    for section, key in _PARTS_OF_A_WHOLE:
+    kept = without_them(table, 0) | {"data": table["data"]}
+    for section, key in _SHARES_OF_ONE:
         parts = kept.get(section, {}).get(key)
         if isinstance(parts, Mapping) and parts != table[section][key]:
             if not (whole := sum(parts.values())):
@@ -39,7 +40,7 @@ def without_undrawn(scenario: Scenario, undrawn: Collection[str]) -> Scenario:
 
 
 def _require_drawn(scenario: Scenario, undrawn: Collection[str]) -> None:
-    """These would mean something else without one of their buildings."""
+    """Refuse subscriptions and events that name an unused building, since they cannot just drop it."""
     named = {"contract.subscription": list(scenario.contract.subscription)}
     for position, event in enumerate(scenario.events, 1):
         solar = [event.add_solar.building, event.add_solar.like or ""] if event.add_solar else []

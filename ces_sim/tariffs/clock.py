@@ -1,4 +1,4 @@
-"""The local time of each step, in slices so short that no price changes within one."""
+"""The local time of each step, cut into slices so short that no time-of-use period starts within one."""
 
 import datetime as dt
 import math
@@ -6,20 +6,17 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ces_sim.scenario.public_holidays import Region
 from ces_sim.scenario.tariff import Times
 from ces_sim.scenario.tariff_times import HOLIDAY, parse_days, parse_holiday, parse_hours, parse_season
-from ces_sim.timeseries.series import Floats, Meters
+from ces_sim.timeseries.series import Floats, Ints, Mask, Meters
 
-Mask = NDArray[np.bool_]
-Integers = NDArray[np.int64]
 SATURDAY, SUNDAY = 5, 6
 
 
 class TariffClock:
-    """Each slice's day and minute. Arrays "by slice" have a row for each step."""
+    """The date and minute of each slice. An array "by slice" has a row per step and a column per slice."""
 
     def __init__(self, meters: Meters, periods: Iterable[Times]) -> None:
         stamps = meters.stamps
@@ -33,45 +30,44 @@ class TariffClock:
         self._month_day = (100 * self._dates.month + self._dates.day).to_numpy()
 
     @property
-    def month(self) -> Integers:
+    def month(self) -> Ints:
         """By slice, from 0 for January."""
-        months: Integers = (self._month_day // 100 - 1)[self._day]
-        return months
+        return np.asarray((self._month_day // 100 - 1)[self._day])
 
-    def kinds_of_day(self, holidays: Iterable[dt.date | str]) -> Integers:
+    def day_types(self, holidays: Iterable[dt.date | str]) -> Ints:
         """By slice: the weekday from 0 for Monday, or HOLIDAY."""
-        kinds: Integers = self._dates.day_of_week.to_numpy().astype(np.int64)
+        day_types: Ints = self._dates.day_of_week.to_numpy().astype(np.int64)
         for holiday in map(parse_holiday, holidays):
             if isinstance(holiday, dt.date):
-                kinds[self._dates.date == holiday] = HOLIDAY
+                day_types[self._dates.date == holiday] = HOLIDAY
             elif isinstance(holiday, Region):
                 dates = holiday.holidays(self._dates.year.unique().tolist())
-                kinds[self._dates.isin(pd.DatetimeIndex(dates))] = HOLIDAY
+                day_types[self._dates.isin(pd.DatetimeIndex(dates))] = HOLIDAY
             else:
-                kinds[self._month_day == 100 * holiday[0] + holiday[1]] = HOLIDAY
-        by_slice: Integers = kinds[self._day]
-        return by_slice
+                day_types[self._month_day == 100 * holiday[0] + holiday[1]] = HOLIDAY
+        return np.asarray(day_types[self._day])
 
-    def time_of_week(self, kinds_of_day: Integers) -> Integers:
-        """By slice: equal for the same minute of two weekdays, or of two other days."""
-        return np.where(kinds_of_day >= SATURDAY, self.minute + 1440, self.minute)
+    def time_of_week(self, day_types: Ints) -> Ints:
+        """By slice: the minute of the day, plus 1440 on weekends and holidays."""
+        return np.where(day_types >= SATURDAY, self.minute + 1440, self.minute)
 
-    def within(self, period: Times, kinds_of_day: Integers) -> Mask:
+    def within(self, period: Times, day_types: Ints) -> Mask:
         """The slices in `period`. Each is judged by its own date, also in hours that pass midnight."""
         inside = np.ones(self.minute.shape, dtype=bool)
         if period.hours is not None:
             hours = [(start, stop - 1) for start, stop in parse_hours(period.hours)]
             inside &= _in_cyclic_ranges(self.minute, hours)
         if period.days is not None:
-            kinds = parse_days(period.days)
-            inside &= np.isin(kinds_of_day, [*kinds, HOLIDAY] if SUNDAY in kinds else list(kinds))
+            named = parse_days(period.days)
+            inside &= np.isin(day_types, [*named, HOLIDAY] if SUNDAY in named else list(named))
         if period.season is not None:
             season = [(100 * a[0] + a[1], 100 * b[0] + b[1]) for a, b in parse_season(period.season)]
             inside &= _in_cyclic_ranges(self._month_day, season)[self._day]
         return inside
 
 
-def _in_cyclic_ranges(values: Integers, ranges: Iterable[tuple[int, int]]) -> Mask:
+def _in_cyclic_ranges(values: Ints, ranges: Iterable[tuple[int, int]]) -> Mask:
+    """Both ends count. A range whose first value is above its last wraps round."""
     inside = np.zeros(values.shape, dtype=bool)
     for first, last in ranges:
         after, before = values >= first, values <= last
@@ -82,5 +78,4 @@ def _in_cyclic_ranges(values: Integers, ranges: Iterable[tuple[int, int]]) -> Ma
 def step_means(by_slice: Floats) -> Floats:
     """The time-weighted mean of each step. A price that holds all through a step keeps its every digit."""
     first = by_slice[:, :1]
-    means: Floats = first[:, 0] + (by_slice - first).mean(axis=1)
-    return means
+    return np.asarray(first[:, 0] + (by_slice - first).mean(axis=1))

@@ -40,7 +40,7 @@ _OWN_DOLLARS = {
 }  # fmt: skip
 
 
-def with_dollars_named(text: str) -> str:
+def with_dollar_codes(text: str) -> str:
     """With a code for each sign such as "C$", whose letter would otherwise be taken for cents."""
     return re.sub(rf"(?<![A-Za-z])({'|'.join(_OWN_DOLLARS)})\$", lambda sign: _OWN_DOLLARS[sign[1]], text)
 
@@ -53,7 +53,7 @@ def is_hundredth(word: str) -> bool:
     return any(re.fullmatch(pattern, word) for pattern in _HUNDREDTHS)
 
 
-def meanings(word: str) -> frozenset[str]:
+def currency_codes(word: str) -> frozenset[str]:
     """The codes of the currencies that a word in lower case may stand for, or for a hundredth of."""
     if word.upper() in _CODES:
         return frozenset([word.upper()])
@@ -61,26 +61,27 @@ def meanings(word: str) -> frozenset[str]:
     return frozenset(next(found, "").split())
 
 
-def possible(money: str) -> frozenset[str]:
-    """The currencies that fit all the words of money in a text, such as "EUR cent". Empty with none."""
-    each = [codes for word in words_of(with_dollars_named(money).lower()) if (codes := meanings(word))]
+def _possible_codes(money: str) -> frozenset[str]:
+    """The codes that fit every currency word in a text, such as "EUR cent". Empty if it has none."""
+    each = [codes for word in words_of(with_dollar_codes(money).lower()) if (codes := currency_codes(word))]
     return (frozenset.intersection(*each) or min(each, key=len)) if each else frozenset()
 
 
 def foreign_prices(currency: str, named: Iterable[tuple[str, str, str]]) -> Iterator[str]:
-    """A problem for each place whose money cannot be `currency`, or with none, that of the places before.
+    """A problem for each file whose currency cannot be the scenario's.
 
-    Each of `named` is a place, its money, and the key that converts it.
+    Each of `named` is a place, the currency that it names, and the key that converts it. If the scenario has
+    no currency, the first file's takes its place.
     """
-    own, whose = possible(currency), f'the scenario\'s currency is "{currency}"'
+    allowed, reference = _possible_codes(currency), f'the scenario\'s currency is "{currency}"'
     for place, money, key in named:
-        codes = possible(money)
-        if not (currency or own):
-            own, whose = codes, f"those of {place} are in {money}"
-        elif own & codes:
-            own &= codes
+        codes = _possible_codes(money)
+        if not (currency or allowed):
+            allowed, reference = codes, f"those of {place} are in {money}"
+        elif allowed & codes:
+            allowed &= codes
         else:
             yield (
-                f"{place}: the prices are in {money}, but {whose}. Set {key} to the exchange rate. "
+                f"{place}: the prices are in {money}, but {reference}. Set {key} to the exchange rate. "
                 'If the money is the same, add "currency" to tariff.waive.'
             )

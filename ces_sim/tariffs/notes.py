@@ -21,14 +21,10 @@ class TariffNotes(Notes):
         """For each file whose prices are not converted: its place, its currency, and the key for that."""
         self.unbillable: list[UnbillableTerm] = []
 
-    def unwaived(self, tariff: Tariff) -> list[str]:
-        """A problem for each unbillable term. Those that the tariff waives become warnings instead."""
-        problems = []
+    def refuse_unwaived(self, tariff: Tariff) -> None:
+        """Make a problem of each unbillable term, or a warning where the tariff waives it."""
         for name, cause, way_out in self.unbillable:
             if tariff.waives(name):
                 self.warn("tariff.waived", term=name, cause=cause)
             else:
-                problems.append(
-                    f'{cause}. {way_out}, or add "{name}" to tariff.waive for bills that ignore it.'
-                )
-        return problems
+                self.refuse(f'{cause}. {way_out}, or add "{name}" to tariff.waive for bills that ignore it.')

@@ -1,14 +1,13 @@
-"""One building's prices while they are being laid."""
+"""The prices and charges of one tariff, before they are combined with the other buildings'."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from ces_sim.tariffs.clock import Mask
-from ces_sim.timeseries.series import Floats
+from ces_sim.timeseries.series import Floats, Mask
 from ces_sim.timeseries.tariff_structure import PeakTerms, TariffStructure
 
 
-class Peak(NamedTuple):
+class PeakCharge(NamedTuple):
     """A price per kW on the highest power among the active steps."""
 
     name: str
@@ -17,16 +16,16 @@ class Peak(NamedTuple):
     active: Mask
     terms: PeakTerms = PeakTerms()
     all_hours: bool = False
-    """Whether it is the peak of the whole month, on which a ratchet acts before any other."""
+    """Whether it applies at all hours. A ratchet acts on such charges, if there are any."""
 
 
 @dataclass
 class Rates:
-    """Prices per kWh by slice of the clock, and the other charges."""
+    """Prices per kWh by slice of the `TariffClock`, and the other charges."""
 
     buy: Floats
     sell: Floats
-    peaks: list[Peak] = field(default_factory=list)
+    peaks: list[PeakCharge] = field(default_factory=list)
     fixed_per_day: float = 0.0
     fixed_per_month: float = 0.0
     structure: TariffStructure = field(default_factory=TariffStructure)

@@ -1,6 +1,6 @@
-"""Lay the fees and the reward of sharing, and the tariff of a battery's own meter."""
+"""The fees and the reward of [sharing] by step, and the prices of a battery's own meter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,23 +12,16 @@ from ces_sim.scenario.tariff import BuildingTariff, Period, PriceSeries, Tariff
 from ces_sim.tariffs.clock import step_means
 from ces_sim.tariffs.notes import TariffNotes
 from ces_sim.tariffs.price_schedule import PriceScheduler
-from ces_sim.tariffs.sheet import Sheet, sheets
+from ces_sim.tariffs.sheet import ResolvedTariff, resolve
 from ces_sim.timeseries.series import DemandCharge, Floats, Meters, Prices
 from ces_sim.timeseries.sharing_prices import SharingPrices
 
-_BATTERY = "the battery"
 _NOT_FOR_A_BATTERY = [key for key in BuildingTariff.model_fields if key.startswith(("fixed_", "minimum_"))]
 
 
 @dataclass(frozen=True)
-class _BatterySheet(Sheet):
-    def key(self, name: str) -> str:
-        return f"tariff.battery.{name}" if name in self.own_keys else f"tariff.{name}"
-
-
-@dataclass(frozen=True)
-class _PriceSheet(Sheet):
-    """One price of [sharing], laid as if it were a buy price."""
+class _SharingTariff(ResolvedTariff):
+    """One price of [sharing], in the form of a tariff's buy price, so that it can have periods too."""
 
     price: str = ""
 
@@ -36,42 +29,39 @@ class _PriceSheet(Sheet):
         return f"sharing.{self.price if name == 'buy' else name}"
 
 
-def lay_sharing(
+def build_sharing_prices(
     scenario: Scenario, meters: Meters, prices: Prices, notes: TariffNotes
 ) -> SharingPrices | None:
-    """None in the paper's world, where nothing is shared and the battery stands behind every meter."""
+    """None where nothing is shared and the battery stands behind the members' meters."""
     sharing, own_meter = scenario.sharing, scenario.storage.connection == "own-meter"
-    _note_idle_keys(scenario, notes)
+    _note_unused_keys(scenario, notes)
     if sharing.regime == "none" and not own_meter:
         return None
     if isinstance(sharing.key, dict):
         require_known("sharing.key", sharing.key, meters.names)
     nothing = np.zeros(len(meters.stamps))
-    used = {
-        "fee": sharing.regime == "netted",
-        "battery_fee": sharing.regime == "netted" and own_meter,
-        "reward": sharing.regime != "none",
-    }
-    laid = {name: _price(name, scenario, meters, notes) if use else nothing for name, use in used.items()}
-    buy, sell, demand = _battery(scenario.tariff, meters, notes) if own_meter else (nothing, nothing, ())
+    netted, shares = sharing.regime == "netted", sharing.regime != "none"
+    fee = _price("fee", scenario, meters, notes) if netted else nothing
+    battery_fee = _price("battery_fee", scenario, meters, notes) if netted and own_meter else nothing
+    reward = _price("reward", scenario, meters, notes) if shares else nothing
+    buy, sell, demand = (
+        _battery_prices(scenario.tariff, meters, notes) if own_meter else (nothing, nothing, ())
+    )
     if sharing.regime == "one-meter":
         _require_one_tariff(prices, meters.names)
-        if own_meter and _terms(buy, sell, demand, 0) != _terms(
-            prices.buy[0], prices.sell[0], prices.demand, 0
-        ):
+        common = _price_key(prices.buy[0], prices.sell[0], prices.demand, 0)
+        if own_meter and _price_key(buy, sell, demand, 0) != common:
             raise InputError(
                 'tariff.battery: under sharing.regime = "one-meter" there is one tariff, and the battery\'s '
                 'differs. Remove [tariff.battery], or use "netted".'
             )
         demand = ()
-    return SharingPrices(
-        sharing.regime, own_meter, laid["fee"], laid["battery_fee"], laid["reward"], buy, sell, demand
-    )
+    return SharingPrices(sharing.regime, own_meter, fee, battery_fee, reward, buy, sell, demand)
 
 
 def series_in(scenario: Scenario) -> list[str]:
     """The fields of `SharingPrices` that come from a file, and so are not known long in advance."""
-    sharing, battery = scenario.sharing, _battery_sheet(scenario.tariff).terms
+    sharing, battery = scenario.sharing, _battery_tariff(scenario.tariff).terms
     sources = {
         "fee": sharing.fee,
         "battery_fee": sharing.fee if sharing.battery_fee is None else sharing.battery_fee,
@@ -82,12 +72,13 @@ def series_in(scenario: Scenario) -> list[str]:
     return [name for name, source in sources.items() if isinstance(source, PriceSeries)]
 
 
-def _battery_sheet(tariff: Tariff) -> Sheet:
-    own = {} if tariff.battery is None else {_BATTERY: tariff.battery}
-    return sheets(tariff.model_copy(update={"buildings": own}), (_BATTERY,))[0]
+def _battery_tariff(tariff: Tariff) -> ResolvedTariff:
+    """It names no building, so a record's range of peaks is not checked: the size is not known yet."""
+    return resolve(tariff, tariff.battery, (), "tariff.battery")
 
 
 def _price(name: str, scenario: Scenario, meters: Meters, notes: TariffNotes) -> Floats:
+    """The fee, the battery's fee or the reward, by step."""
     sharing = scenario.sharing
     inherits = name == "battery_fee" and sharing.battery_fee is None
     base = "fee" if inherits else name
@@ -99,20 +90,19 @@ def _price(name: str, scenario: Scenario, meters: Meters, notes: TariffNotes) ->
     terms = BuildingTariff.model_construct(
         buy=getattr(sharing, base), periods=tuple(periods), holidays=scenario.tariff.holidays
     )
-    sheet = _PriceSheet(terms, meters.names, price=base)
-    return step_means(PriceScheduler(meters, [sheet], notes).lay(sheet).buy)
+    resolved = _SharingTariff(terms, meters.names, price=base)
+    return step_means(PriceScheduler(meters, [resolved], notes).rates(resolved).buy)
 
 
-def _battery(
+def _battery_prices(
     tariff: Tariff, meters: Meters, notes: TariffNotes
 ) -> tuple[Floats, Floats, tuple[DemandCharge, ...]]:
-    inherited = _battery_sheet(tariff)
+    """The buy and sell prices by step, and the demand charges."""
+    inherited = _battery_tariff(tariff)
     if inherited.terms.buy is None and inherited.terms.urdb is None:
         raise InputError("tariff.battery: the battery's meter has no buy price. Give buy or urdb there.")
-    # The sizes that a rate is meant for are not checked, since the battery's is not known yet.
-    terms = inherited.terms.model_copy(update=dict.fromkeys(_NOT_FOR_A_BATTERY))
-    sheet = _BatterySheet(terms, (), inherited.own_keys)
-    rates = PriceScheduler(meters, [sheet], notes).lay(sheet)
+    resolved = replace(inherited, terms=inherited.terms.model_copy(update=dict.fromkeys(_NOT_FOR_A_BATTERY)))
+    rates = PriceScheduler(meters, [resolved], notes).rates(resolved)
     if not rates.structure.is_linear:
         raise InputError(
             "tariff.battery: a battery's meter cannot have tiers, a minimum charge, a ratchet or net "
@@ -126,7 +116,7 @@ def _battery(
     return step_means(rates.buy), step_means(rates.sell), demand
 
 
-def _terms(buy: Floats, sell: Floats, demand: tuple[DemandCharge, ...], row: int) -> object:
+def _price_key(buy: Floats, sell: Floats, demand: tuple[DemandCharge, ...], row: int) -> object:
     """Equal for two meters that are priced alike."""
     rates: dict[tuple[str, bytes], float] = {}
     for charge in (charge for charge in demand if charge.rate[row]):
@@ -141,7 +131,7 @@ def _require_one_tariff(prices: Prices, names: tuple[str, ...]) -> None:
             'sharing.regime: "one-meter" cannot divide tiers, minimum charges, ratchets or net metering '
             'among the buildings. Give the tariff as prices, or use "netted".'
         )
-    terms = (_terms(prices.buy[row], prices.sell[row], prices.demand, row) for row in range(len(names)))
+    terms = (_price_key(prices.buy[row], prices.sell[row], prices.demand, row) for row in range(len(names)))
     first = next(terms)
     if differing := [name for name, own in zip(names[1:], terms, strict=True) if own != first]:
         raise InputError(
@@ -151,8 +141,8 @@ def _require_one_tariff(prices: Prices, names: tuple[str, ...]) -> None:
         )
 
 
-def _note_idle_keys(scenario: Scenario, notes: TariffNotes) -> None:
-    """These are not refused, so that one scenario can be swept over the regimes."""
+def _note_unused_keys(scenario: Scenario, notes: TariffNotes) -> None:
+    """Warn of keys with no effect. They are not refused, so that a sweep can vary the regime."""
     sharing, storage = scenario.sharing, scenario.storage
     own_meter = storage.connection == "own-meter"
 
@@ -160,7 +150,7 @@ def _note_idle_keys(scenario: Scenario, notes: TariffNotes) -> None:
         return bool(getattr(sharing, name)) or any(getattr(period, name) for period in sharing.periods)
 
     regime, connection = ("sharing.regime", sharing.regime), ("storage.connection", storage.connection)
-    idle = {
+    unused = {
         ("sharing.fee", regime): given("fee") and sharing.regime != "netted",
         ("sharing.reward", regime): given("reward") and sharing.regime == "none",
         ("sharing.key", regime): sharing.key != "pro-rata" and sharing.regime == "none",
@@ -169,8 +159,8 @@ def _note_idle_keys(scenario: Scenario, notes: TariffNotes) -> None:
         ("tariff.battery", connection): scenario.tariff.battery is not None and not own_meter,
         ("storage.energy_sharing", connection): storage.energy_sharing and own_meter,
     }
-    for (key, (setting, value)), is_idle in idle.items():
-        if is_idle:
+    for (key, (setting, value)), is_unused in unused.items():
+        if is_unused:
             notes.warn("tariff.no_effect", key=key, setting=setting, value=value)
     if own_meter and (scenario.limits.charge_kw is not None or scenario.limits.discharge_kw is not None):
         notes.warn("tariff.limits_bind_private_batteries")

@@ -1,21 +1,23 @@
-"""The tariff that applies to a building: its own keys, and those that it takes from [tariff]."""
+"""The tariff of each building: the keys of its own table, and those that it inherits from [tariff]."""
 
 from dataclasses import dataclass
 
 from ces_sim.meters.reading.notes import listed
 from ces_sim.scenario.tariff import BuildingTariff, Tariff
 
-_KEYS = tuple(BuildingTariff.model_fields)
-_RECORD_KEYS = ("urdb", "urdb_label")
+_KEYS = frozenset(BuildingTariff.model_fields)
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """The terms of one or more buildings, and where each was written."""
+class ResolvedTariff:
+    """The terms of one or more buildings after inheritance, and where in the scenario each was set."""
 
     terms: BuildingTariff
     buildings: tuple[str, ...]
     own_keys: frozenset[str] = frozenset()
+    """The terms that are not inherited."""
+    own_table: str = ""
+    """The dotted key of the table that sets those."""
 
     @property
     def names(self) -> str:
@@ -24,26 +26,41 @@ class Sheet:
 
     def key(self, name: str) -> str:
         """The full scenario key that holds, or would hold, the term `name`."""
-        return f"tariff.buildings.{self.buildings[0]}.{name}" if name in self.own_keys else f"tariff.{name}"
+        return f"{self.own_table if name in self.own_keys else 'tariff'}.{name}"
+
+    @property
+    def uses_period_sell_prices(self) -> bool:
+        """False where a building's own sell price replaces those of the periods that it inherits."""
+        return "periods" in self.own_keys or "sell" not in self.own_keys
+
+    @property
+    def has_sell_price(self) -> bool:
+        in_periods = any(period.sell is not None for period in self.terms.periods or ())
+        return self.terms.sell is not None or (self.uses_period_sell_prices and in_periods)
 
 
-def sheets(tariff: Tariff, names: tuple[str, ...]) -> list[Sheet]:
-    """One sheet for all buildings with no table of their own, and one for each different table."""
+def sheets(tariff: Tariff, names: tuple[str, ...]) -> list[ResolvedTariff]:
+    """One tariff for all the buildings with no table of their own, and one for each distinct table."""
     groups: dict[BuildingTariff | None, list[str]] = {}
     for name in names:
         groups.setdefault(tariff.buildings.get(name), []).append(name)
-    return [_sheet(tariff, own or BuildingTariff(), tuple(group)) for own, group in groups.items()]
+    return [
+        resolve(tariff, own, tuple(group), f"tariff.buildings.{group[0]}") for own, group in groups.items()
+    ]
 
 
-def _sheet(tariff: Tariff, own: BuildingTariff, buildings: tuple[str, ...]) -> Sheet:
+def resolve(
+    tariff: Tariff, own: BuildingTariff | None, buildings: tuple[str, ...], table: str
+) -> ResolvedTariff:
+    """Complete `own`, which stands at the dotted key `table`, from [tariff]."""
+    own = own or BuildingTariff()
+    inherited = _KEYS
     if own.urdb is not None:
-        taken = {"sell", "net_metering", "holidays", "urdb_factor"}
+        inherited = frozenset({"sell", "net_metering", "holidays", "urdb_factor"})
     elif own.buy is not None:
-        taken = set(_KEYS) - {"periods", "tiers", *_RECORD_KEYS}
-    else:
-        taken = set(_KEYS)
+        inherited -= {"periods", "tiers", "urdb", "urdb_label"}
     if own.net_metering:
-        taken -= {"sell"}
-    given = {key: getattr(own, key) for key in _KEYS if getattr(own, key) is not None}
-    terms = {key: getattr(tariff, key) for key in taken} | given
-    return Sheet(own.model_copy(update=terms), buildings, frozenset(given) | (set(_KEYS) - taken))
+        inherited -= {"sell"}
+    inherited -= {key for key, value in own if value is not None}
+    terms = own.model_copy(update={key: getattr(tariff, key) for key in inherited})
+    return ResolvedTariff(terms, buildings, _KEYS - inherited, table)

@@ -51,7 +51,7 @@ def closes_period(date: dt.date, period: str) -> bool:
 
 
 def month_parts(days: Iterable[tuple[dt.date, float]]) -> dict[dt.date, float]:
-    """By each month's first day: the fraction of it that is covered, given the fraction of each date."""
+    """The covered fraction of each month, by its first day, from pairs of a date and its fraction."""
     covered: dict[dt.date, float] = defaultdict(float)
     for date, part in days:
         covered[date.replace(day=1)] += part
@@ -76,7 +76,7 @@ def run_dates(simulation: Simulation, data: Sequence[dt.date]) -> list[dt.date]:
 
 
 def source_days(simulation: Simulation, dates: Sequence[dt.date], data: Sequence[dt.date]) -> list[int]:
-    """For each date, the position in `data` of the day that stands for it."""
+    """For each date, the index of the day of data that stands for it: by repeating, or by block bootstrap."""
     if simulation.extend == "repeat":
         return [_repeated(date, data) for date in dates]
     if len(data) < NEARLY_A_YEAR:
@@ -89,25 +89,26 @@ def source_days(simulation: Simulation, dates: Sequence[dt.date], data: Sequence
     for position, date in enumerate(data):
         starts.setdefault((date.month, date.weekday()), []).append(position)
     sources: list[int] = []
-    left = 0
+    left_in_block = 0
     for date in dates:
         following = sources[-1] + 1 if sources else len(data)
         if data[0] <= date <= data[-1]:
             sources.append((date - data[0]).days)
         elif (
-            left
+            left_in_block
             and following < len(data)
             and data[following].month == data[following - 1].month == date.month
         ):
             sources.append(following)
-            left -= 1
+            left_in_block -= 1
         else:
             sources.append(int(generator.choice(starts[date.month, date.weekday()])))
-            left = simulation.block_days - 1
+            left_in_block = simulation.block_days - 1
     return sources
 
 
 def _repeated(date: dt.date, data: Sequence[dt.date]) -> int:
+    """The same date in the data's cycle of whole years. Less than a year of data repeats end to end."""
     first = data[0]
     if first <= date <= data[-1] or len(data) < NEARLY_A_YEAR:
         return (date - first).days % len(data)

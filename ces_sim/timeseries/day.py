@@ -36,7 +36,7 @@ class Billing:
     """What a day's real bills need, where they are a function of the month or the year."""
 
     listed: LinearPrices
-    """The part of the bills that is linear."""
+    """The tariff's listed prices, which give the linear part of the bills."""
     structures: tuple[TariffStructure, ...]
     """By building."""
     steps: slice
@@ -44,11 +44,13 @@ class Billing:
     priced_month: int
     """The month of those steps, from 0 for January."""
     price_factor: float
+    """The escalation of prices since the first year."""
     day_part: float
+    """The fraction of the day that the data covers."""
     ends_year: bool
     """Whether its month is the last that is billed in its calendar year."""
     hindsight: LinearPrices | None = None
-    """The prices of the games. They rest on later readings, so no controller may see them."""
+    """Marginal prices given later readings too. The games use them, and no controller may."""
 
     def of(self, rows: list[int]) -> "Billing":
         return replace(
@@ -69,17 +71,17 @@ class Billing:
 
 @dataclass(frozen=True, eq=False)
 class Overlap:
-    """What passes each meter whatever a battery or a neighbour does, and its money at the listed prices."""
+    """Flows through each meter that no battery or neighbour can change, and their cost at listed prices."""
 
     kw: Floats
     """By building and step: both imported and exported, beyond the net flow."""
     sold: Floats
-    """kW by building and step: generation that the tariff buys whole. It is no part of the day's own."""
+    """kW by building and step: generation that is sold whole. It is not in `Day.generation`."""
     energy: Floats
     feed_in: Floats
     carbon: Floats
     demand: Floats
-    """What it adds to the demand charges. That rests on the month's other days, so `overlap.py` fills it."""
+    """What it adds to demand charges. That depends on the month, so `tariffs.billing.overlap` sets it."""
 
     def of(self, rows: list[int]) -> "Overlap":
         return Overlap(**{name: values[rows] for name, values in vars(self).items()})
@@ -90,7 +92,7 @@ class Overlap:
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    """Powers are in kW and prices per kWh, by building and step."""
+    """One day's readings, prices and limits. Powers are in kW and prices per kWh, by building and step."""
 
     date: dt.date
     times: NDArray[np.datetime64]
@@ -119,7 +121,7 @@ class Day:
 
     @property
     def fixed_cost(self) -> Floats:
-        """By building: what nothing can optimise."""
+        """By building: the costs that no dispatch can change."""
         if (overlap := self.overlap) is None:
             return self.fixed_charge
         return self.fixed_charge + overlap.energy - overlap.feed_in + overlap.carbon + overlap.demand
@@ -168,7 +170,7 @@ class Day:
         return replace(self, **vars(prices))
 
     def in_hindsight(self) -> "Day":
-        """The day as a game has it."""
+        """The day at the prices that the games use."""
         return self.priced(self.billing.hindsight) if self.billing and self.billing.hindsight else self
 
     @property
@@ -225,5 +227,5 @@ class Day:
 
 
 def stretched(values: Floats, steps: int) -> Floats:
-    """A day's readings on a day of another length, as around a change of the clocks."""
+    """Resample a day's readings to so many steps, as for a day on which the clocks change."""
     return values[:, np.arange(steps) * values.shape[1] // steps]

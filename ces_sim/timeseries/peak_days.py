@@ -11,8 +11,8 @@ from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import DemandCharge, Floats
 from ces_sim.timeseries.typical_days import typical_spells
 
-# The batteries tried, in hours of a meter's mean power. Each has a day of its own that it shaves least.
-_HOURS = np.array([0.0, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0])
+# Trial batteries, in hours of a meter's mean power. The day that sets a month's peak depends on the size.
+_TRIAL_BATTERY_HOURS = np.array([0.0, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0])
 # For each planning day asked for: so many typical days, and a peak-setting day in every so many months.
 _TYPICAL_DAYS, _MONTHS_PER_PEAK_DAY = 3, 3
 
@@ -29,9 +29,9 @@ class MonthSample:
 
 
 def month_samples(days: Sequence[Day], count: int) -> list[MonthSample]:
-    """Days that set peaks stand for themselves, and each month's typical days for the rest of it.
+    """For each month: the days that set its peaks, with weight 1, and typical days for the rest.
 
-    Where energy is carried, a month's peak days run on into one another and its typical days come in spells,
+    Where energy is carried over midnight, the peak days form one spell and the typical days come in spells,
     since a battery that is sized on single days comes out a fifth too small.
     """
     days = [day.in_hindsight() for day in days]
@@ -42,7 +42,7 @@ def month_samples(days: Sequence[Day], count: int) -> list[MonthSample]:
     wanted = ceil(count * _TYPICAL_DAYS / length / min(len(months), 12))
     samples = []
     for month in months:
-        hardest = [day for day in month if day.date in peaks]
+        unweighted = [day for day in month if day.date in peaks]
         others = [day for day in month if day.date not in peaks]
         spells = [others[first : first + length] for first in range(0, len(others) - length + 1, length)]
         weighted = []
@@ -50,8 +50,8 @@ def month_samples(days: Sequence[Day], count: int) -> list[MonthSample]:
             typical, parts = typical_spells(spells, wanted)
             weighted = list(zip(typical, (parts * len(others) / length).tolist(), strict=True))
         else:
-            hardest = month
-        weighted += [(hardest, 1.0)] if carries and hardest else [([day], 1.0) for day in hardest]
+            unweighted = month
+        weighted += [(unweighted, 1.0)] if carries and unweighted else [([day], 1.0) for day in unweighted]
         weighted.sort(key=lambda pair: pair[0][0].date)
         samples.append(
             MonthSample(
@@ -64,25 +64,27 @@ def month_samples(days: Sequence[Day], count: int) -> list[MonthSample]:
 
 
 def peak_days(days: Sequence[Day], count: int) -> list[int]:
-    """The places of up to `count` days, or as many more as give every monthly charge a day in each month.
+    """The indices of up to `count` days, or more if each monthly charge needs them for a day a month.
 
-    A plan that lacks a month's hardest day understates that month's charges. Days are added one by one,
-    each time the one that makes up most of what is understated.
+    A plan that lacks the day of a month's peak understates its demand charges. Days are added greedily, each
+    time the one that corrects most of that error.
     """
     typical_kw = np.mean([np.abs(day.load - day.generation).mean(axis=1) for day in days], axis=0)
     windows: dict[tuple[str, str], dict[int, Floats]] = {}
-    for place, day in enumerate(days):
+    for index, day in enumerate(days):
         for charge in day.demand:
             if charge.period == "month" and charge.active.any():
-                windows.setdefault((day.month, charge.name), {})[place] = _charges(day, charge, typical_kw)
+                windows.setdefault((day.month, charge.name), {})[index] = _shaved_charges(
+                    day, charge, typical_kw
+                )
     tables = [(np.array(list(window)), np.array(list(window.values()))) for window in windows.values()]
     chosen = np.zeros(len(days), bool)
     while True:
         gains, needed = np.zeros(len(days)), np.zeros(len(days), bool)
-        for places, charges in tables:
-            known = charges[chosen[places]].max(axis=0, initial=0.0)
-            gains[places] += np.maximum(charges - known, 0).sum(axis=1)
-            needed[places] |= not chosen[places].any()
+        for indices, charges in tables:
+            known = charges[chosen[indices]].max(axis=0, initial=0.0)
+            gains[indices] += np.maximum(charges - known, 0).sum(axis=1)
+            needed[indices] |= not chosen[indices].any()
         if not needed.any() and (chosen.sum() >= count or not gains.any()):
             return np.flatnonzero(chosen).tolist()
         gains[needed.any() & ~needed] = -1.0
@@ -90,12 +92,12 @@ def peak_days(days: Sequence[Day], count: int) -> list[int]:
         chosen[np.argmax(gains >= gains.max() * (1 - 1e-9))] = True
 
 
-def _charges(day: Day, charge: DemandCharge, typical_kw: Floats) -> Floats:
-    """What the day alone would be charged: for each meter and for their sum, under each battery tried."""
+def _shaved_charges(day: Day, charge: DemandCharge, typical_kw: Floats) -> Floats:
+    """The day's demand charge for each meter and for their sum, after each trial battery shaves it."""
     net = (day.load - day.generation)[:, charge.active]
     drawn = np.abs(net) if day.scenario.tariff.demand_on_export else np.maximum(net, 0)
     drawn = np.vstack([drawn, drawn.sum(axis=0)])
-    energy = np.outer(_HOURS, np.append(typical_kw, typical_kw.sum())) / day.step_hours
+    energy = np.outer(_TRIAL_BATTERY_HOURS, np.append(typical_kw, typical_kw.sum())) / day.step_hours
     # The lowest level above which no more than the battery's energy lies.
     highest = np.cumsum(-np.sort(-drawn, axis=1), axis=1)
     levels = ((highest - energy[:, :, None]) / np.arange(1, drawn.shape[1] + 1)).max(axis=2)

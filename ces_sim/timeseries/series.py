@@ -1,4 +1,4 @@
-"""The tidy form of the inputs: readings and prices on one time axis."""
+"""Meter readings and prices as arrays on one time axis. The rest of the package sees inputs in this form."""
 
 import datetime as dt
 import hashlib
@@ -17,6 +17,8 @@ from ces_sim.scenario.questions import Question
 from ces_sim.timeseries.tariff_structure import PeakTerms, TariffStructure
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
 STORED_FRAME = re.compile(r"dataframe-\d+\.parquet")
 """The name under which a run stores a DataFrame, so that the file is read as one."""
@@ -93,8 +95,8 @@ class Meters:
     zone_given: bool = False
     """Whether `data.timezone` is set."""
     doubts: tuple[Question, ...] = ()
-    """Other readings of the files, which were not likely enough to ask about."""
-    estimated: NDArray[np.bool_] | None = None
+    """Other ways to read the files, which were not likely enough to ask about."""
+    estimated: Mask | None = None
     """By building and step, whether the load or the generation is an estimate. None where none is."""
 
     @property
@@ -105,11 +107,11 @@ class Meters:
     @cached_property
     def digest(self) -> str:
         """Equal for meters with the same buildings, times and readings."""
-        marks = hashlib.sha256(repr((self.names, self.stamps[0], self.step_minutes)).encode())
+        sha = hashlib.sha256(repr((self.names, self.stamps[0], self.step_minutes)).encode())
         for values in (self.load, self.generation, self.overlap):
             if values is not None:
-                marks.update(np.ascontiguousarray(values).data)
-        return marks.hexdigest()
+                sha.update(np.ascontiguousarray(values).data)
+        return sha.hexdigest()
 
     @cached_property
     def days(self) -> tuple[DaySpan, ...]:
@@ -147,7 +149,7 @@ class DemandCharge:
     period: Literal["day", "month"]
     rate: Floats
     """Per kW, at least 0, by building. A rate that changes with the season is one charge per season."""
-    active: NDArray[np.bool_]
+    active: Mask
     """By step."""
     terms: tuple[PeakTerms, ...] = ()
     """By building, where any has tiers or a ratchet on this peak."""
@@ -155,6 +157,7 @@ class DemandCharge:
     """By building: the peak up to which a marginal rate charges nothing."""
 
     def of(self, members: Sequence[int]) -> "DemandCharge":
+        """The same charge for these buildings only."""
         rows = list(members)
         return replace(
             self,
@@ -166,7 +169,7 @@ class DemandCharge:
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """A tariff laid on the meters' time axis. Arrays may be read-only broadcast views."""
+    """Every building's tariff on the meters' time axis. Arrays may be read-only broadcast views."""
 
     buy: Floats
     """Per kWh, by building and step."""
@@ -182,8 +185,7 @@ class Prices:
     structures: tuple[TariffStructure, ...] = ()
     """By building, where any has tiers, a minimum, a ratchet or net metering."""
     metering: tuple[Literal["step", "net-step", "gross"], ...] = ()
-    """By building: its import and export are billed as metered, netted within each step, or as all its load
-    and all its generation."""
+    """By building. "step" bills import and export as metered, "net-step" nets them within each step, and
+    "gross" buys all load and sells all generation."""
     currencies: tuple[tuple[str, str, str], ...] = ()
-    """For each file whose prices are not converted: its place, the money that it names, and the key that
-    converts it."""
+    """For each file whose prices are not converted: its place, its currency, and the key for that."""

@@ -27,10 +27,10 @@ class SharingPrices:
     battery_demand: tuple[DemandCharge, ...]
     """Each has one rate."""
     readings: Floats | None = None
-    """To be replayed: the battery's import less export in kW, and below it the kWh then held."""
+    """A real battery's log, to be replayed: a row of net import in kW, and a row of stored kWh."""
 
     def at(self, steps: Any, means: Callable[[Floats], Floats] | None = None) -> "SharingPrices":
-        """At the steps that `steps` indexes. `means` gives the prices in their place, for coarser steps."""
+        """The prices at the steps that `steps` indexes. For coarser steps, `means` averages them instead."""
         series = {name: getattr(self, name) for name in SERIES}
         demand = [replace(charge, active=charge.active[steps]) for charge in self.battery_demand]
         return replace(
@@ -42,9 +42,9 @@ class SharingPrices:
 
     def escalated(self, factor: float, month_part: float) -> "SharingPrices":
         """Fees and the battery's tariff follow the tariff's prices. A reward stays as it is."""
-        borne = {"day": factor, "month": factor * month_part}
+        factors = {"day": factor, "month": factor * month_part}
         return replace(
             self,
-            battery_demand=tuple(replace(c, rate=c.rate * borne[c.period]) for c in self.battery_demand),
+            battery_demand=tuple(replace(c, rate=c.rate * factors[c.period]) for c in self.battery_demand),
             **{name: np.multiply(getattr(self, name), factor) for name in SERIES if name != "reward"},
         )

@@ -1,4 +1,4 @@
-"""The terms that make a bill more than prices times amounts: tiers, minimums, a ratchet and net metering."""
+"""The non-linear terms of a tariff: tiers, minimum charges, a demand ratchet and net metering."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 
 class BillingSpan(NamedTuple):
-    """What the limits of a month's tiers are measured by."""
+    """The length and the billing demand of a month, which scale the limits of its tiers."""
 
     part: float = 1.0
     """The fraction of the month that is billed."""
@@ -22,6 +22,8 @@ class BillingSpan(NamedTuple):
 
 
 class Limit(NamedTuple):
+    """The upper end of a tier: so many kWh or kW, maybe per kW of billing demand and per day."""
+
     amount: float
     per_kw: bool = False
     daily: bool = False
@@ -38,7 +40,7 @@ class Tier(NamedTuple):
 
 
 Ladder = tuple[Tier, ...]
-"""Tiers in order. The last has no limit. With none, everything is free."""
+"""Tiers in rising order. The last has no limit. An empty ladder costs nothing."""
 
 
 def bands(ladder: Ladder, span: BillingSpan) -> list[tuple[float, float, float]]:
@@ -59,22 +61,25 @@ def ladder_cost(ladder: Ladder, amount: float, span: BillingSpan) -> float:
 
 
 class PeakTerms(NamedTuple):
-    """What one building pays on a peak, beside its rate per kW."""
+    """The non-linear terms of one building's demand charge, on top of its rate per kW."""
 
     tiers: tuple[tuple[Ladder, bool], ...] = ()
     """Ladders by kW, and whether each is charged for every day of the month."""
     ratcheted: bool = False
-    sizes_tiers: bool = False
+    scales_energy_tiers: bool = False
     """Whether the limits of the energy tiers grow with this peak."""
 
     def cost(self, kw: float, days: int) -> float:
+        """What the tiers charge for a peak of `kw`, in a month of so many days."""
         return sum(
             ladder_cost(ladder, kw, BillingSpan()) * (days if daily else 1) for ladder, daily in self.tiers
         )
 
     def plus(self, other: "PeakTerms") -> "PeakTerms":
         return PeakTerms(
-            self.tiers + other.tiers, self.ratcheted or other.ratcheted, self.sizes_tiers or other.sizes_tiers
+            self.tiers + other.tiers,
+            self.ratcheted or other.ratcheted,
+            self.scales_energy_tiers or other.scales_energy_tiers,
         )
 
     @property
@@ -101,7 +106,7 @@ class Ratchet(NamedTuple):
 
 
 class EnergyPeriod(NamedTuple):
-    """Times whose kWh are counted together. The tiers' prices go on top of the listed prices."""
+    """A time-of-use period, whose kWh are counted together. Its tiers add to the listed prices."""
 
     name: str
     buy_tiers: Ladder = ()
@@ -112,16 +117,16 @@ class EnergyPeriod(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TariffStructure:
-    """The terms of one or more buildings. The tiers of a demand charge are kept with that charge."""
+    """The non-linear terms of one building. The tiers of a demand charge are kept with that charge."""
 
     periods: tuple[EnergyPeriod, ...] = (EnergyPeriod("period 0"),)
     period_at: NDArray[np.int64] | None = None
-    """By step and slice of it. None where there is one period."""
+    """The number of the period, by step and slice of it. None where there is one period."""
     fills_in_order: bool = False
-    """Whether kWh fill the tiers as they come. Otherwise each period has its share of every tier."""
+    """Whether kWh fill the tiers in order of time. If not, each period fills every tier pro rata."""
     net_metering: bool = False
-    heirs: tuple[tuple[int, ...], ...] | None = None
-    """Under net metering, by month and period: which takes its credit of the month before, or -1."""
+    rollover: tuple[tuple[int, ...], ...] | None = None
+    """By month and period: the period that takes over its net-metering credit, or -1 if that lapses."""
     ratchet: Ratchet | None = None
     ratchet_steps: NDArray[np.bool_] | None = None
     """By step: whether a peak there counts towards later months' floors. None where all do."""
@@ -132,7 +137,7 @@ class TariffStructure:
 
     @cached_property
     def features(self) -> tuple[str, ...]:
-        """In words."""
+        """The non-linear terms that it has, in words."""
         present = {
             "tiers": self.has_demand_tiers or any(p.buy_tiers or p.sell_tiers for p in self.periods),
             "a minimum": self.minimum_per_day or self.minimum_per_month or self.minimum_per_year,
@@ -150,14 +155,14 @@ class TariffStructure:
         return {period.name: number for number, period in enumerate(self.periods)}
 
     def period(self, name: str) -> EnergyPeriod:
-        """The kWh of a period that an event has removed count as the first period's."""
+        """The period of this name. One that an event has removed counts as the first."""
         return self.periods[self._numbers.get(name, 0)]
 
-    def heir(self, name: str, priced_before: int, priced_month: int) -> str | None:
+    def next_period(self, name: str, priced_before: int, priced_month: int) -> str | None:
         """The period that takes a credit into a new month. None where it lapses."""
-        if self.heirs is None or priced_before == priced_month:
+        if self.rollover is None or priced_before == priced_month:
             return name
-        number = self.heirs[priced_month][self._numbers.get(name, 0)]
+        number = self.rollover[priced_month][self._numbers.get(name, 0)]
         return self.periods[number].name if number >= 0 else None
 
     @property

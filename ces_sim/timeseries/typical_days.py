@@ -1,4 +1,4 @@
-"""A few real days, with weights, that stand for many."""
+"""Representative days: a few real days, with weights, that stand for many. A spell is a run of days."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -23,11 +23,11 @@ def typical_days(days: Sequence[Day], count: int) -> tuple[list[Day], Floats]:
 
 
 def typical_spells(spells: Sequence[list[Day]], count: int) -> tuple[list[list[Day]], Floats]:
-    """The same for spells of equally many days.
+    """`count` of the equally long spells, in order, and the fraction of all that each stands for.
 
     All buildings and prices are clustered together (Ward), so that coincident peaks survive. The spell
-    nearest a cluster's mean profile is smoother than the rest, and understates what a battery can do.
-    Each cluster is therefore stood for by the spell nearest its mean *bills, surpluses and peaks*.
+    nearest a cluster's mean profile is smoother than the rest, and understates what a battery can do. So the
+    representative is the spell nearest the cluster's mean bills, surpluses and peaks.
     """
     if count >= len(spells):
         return list(spells), np.full(len(spells), 1 / len(spells))
@@ -37,20 +37,22 @@ def typical_spells(spells: Sequence[list[Day]], count: int) -> tuple[list[list[D
     steps = round(24 / spells[0][0].step_hours)
     order, _ = canonical_order([day for spell in spells for day in spell])
 
-    def laid(values: Callable[[Day], Floats]) -> Floats:
+    def by_spell(values: Callable[[Day], Floats]) -> Floats:
         rows = [np.hstack([stretched(values(day), steps) for day in spell]) for spell in spells]
         return np.array(rows)[:, order]
 
-    net = laid(lambda day: day.load - day.generation)
-    buy, sell = laid(lambda day: day.import_price), laid(lambda day: day.sell)
+    net = by_spell(lambda day: day.load - day.generation)
+    buy, sell = by_spell(lambda day: day.import_price), by_spell(lambda day: day.sell)
     # Every feature is money per hour, so that large buildings and dear hours count for more.
     price, power = np.abs(buy).mean(), np.abs(net).mean(axis=(0, 2), keepdims=True)
     profiles = np.hstack([net * price, buy * power, sell * power]).reshape(len(spells), -1)
     imported, exported = np.maximum(net, 0), np.maximum(-net, 0)
     bills, surplus = (buy * imported - sell * exported).mean(axis=2), price * exported.mean(axis=2)
     shiftable = price * np.minimum(exported.mean(axis=2), imported.mean(axis=2))
-    each = np.stack([bills, surplus, 2 * shiftable, price * imported.max(axis=2) / 4], axis=1)
-    summaries = np.concatenate([each, each.sum(axis=2, keepdims=True)], axis=2).reshape(len(spells), -1)
+    by_building = np.stack([bills, surplus, 2 * shiftable, price * imported.max(axis=2) / 4], axis=1)
+    summaries = np.concatenate([by_building, by_building.sum(axis=2, keepdims=True)], axis=2).reshape(
+        len(spells), -1
+    )
 
     clusters = cut_tree(ward(_normalised(profiles)), n_clusters=count).ravel()
     summaries = _normalised(summaries)
@@ -65,7 +67,10 @@ def typical_spells(spells: Sequence[list[Day]], count: int) -> tuple[list[list[D
 
 
 def canonical_order(days: Sequence[Day]) -> tuple[list[int], list[int]]:
-    """The buildings sorted by their data, so that their listing breaks no tie, and each one's first twin."""
+    """The buildings' rows sorted by their data, and for each the first row with identical data.
+
+    Working in this order keeps the order of the input files from breaking ties.
+    """
     readings = np.hstack([kw for day in days for kw in (day.load, day.generation)])
     terms = np.column_stack(
         [
@@ -85,7 +90,7 @@ def canonical_order(days: Sequence[Day]) -> tuple[list[int], list[int]]:
 def sample_with_rare(spells: Sequence[list[Day]], count: int) -> list[tuple[list[Day], float]]:
     """`count` of the spells, each with the fraction of all days that one of its days stands for.
 
-    Up to half are those in which a building or the price is most unlike itself, which stand for themselves.
+    Up to half are outliers in some building's net load or in the price, and stand only for themselves.
     """
     days = [day for spell in spells for day in spell]
     if count >= len(spells):
@@ -107,7 +112,7 @@ def sample_with_rare(spells: Sequence[list[Day]], count: int) -> list[tuple[list
 
 
 def spread_sample(items: Sequence[Item], count: int) -> list[Item]:
-    """One item from each of `count` equal stretches, at offsets that follow no weekly rhythm."""
+    """A stratified sample: one item from each of `count` equal parts, at offsets with no weekly cycle."""
     if count >= len(items):
         return list(items)
     edges = np.arange(count + 1) * len(items) // count

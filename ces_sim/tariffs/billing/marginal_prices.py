@@ -7,19 +7,20 @@ from typing import Literal
 import numpy as np
 
 from ces_sim.tariffs.billing import month
-from ces_sim.tariffs.billing.charges import Charged, kwh_money, span_of
+from ces_sim.tariffs.billing.charges import DayCharges, billing_span, energy_charges
 from ces_sim.timeseries.day import Billing, Day, LinearPrices
 from ces_sim.timeseries.series import DemandCharge, Floats
 from ces_sim.timeseries.tariff_structure import BillingSpan, TariffStructure
 
-Floors = Literal["free", "unknown", "shaved"]
-"""How a ratchet's floor is priced. A peak below it is free; or the position tells the floor; or the battery
-lowers the floor too, since it also ran in the month that set it."""
+FloorPricing = Literal["free", "unknown", "shaved"]
+"""How a ratchet's floor is priced. "free": a peak below the floor costs nothing. "unknown": the floor is left
+to the controller, which has it in its state. "shaved": the battery lowers the floor too, since it also ran in
+the month that set it."""
 
 CreditValue = Callable[[int, str], float]
-"""What a kWh is worth that a building has left over in a period."""
+"""The value per kWh of a net-metering credit, given a building's row and a period's name."""
 
-_STEP = 1e-6
+_FINITE_DIFFERENCE = 1e-6
 _DIGITS = 9
 
 
@@ -27,17 +28,17 @@ _DIGITS = 9
 class MarginalPrices:
     """One month's marginal prices, under the terms of any of its days."""
 
-    last: Day
-    closing: Charged
-    """What the month's last day leaves."""
+    last_day: Day
+    closing: DayCharges
+    """The charges and the state at the end of the month's last day."""
     credit_value: CreditValue
-    year_closing: Charged | None
-    """The latest that is known of the year. None where no reading is, so that no minimum is taken to bind."""
+    year_closing: DayCharges | None
+    """The same for the latest known day of the year. With None, no minimum is taken to bind."""
     _per_kwh: dict[object, tuple[Floats, Floats]] = field(default_factory=dict)
     _per_kw: dict[object, tuple[float, float]] = field(default_factory=dict)
 
-    def prices(self, day: Day, floors: Floors) -> LinearPrices:
-        """The fixed charge is the listed one."""
+    def prices(self, day: Day, floor_pricing: FloorPricing) -> LinearPrices:
+        """The day's marginal prices, with the listed fixed charge."""
         billing = billing_of(day)
         listed = billing.listed
         buy, sell = listed.buy.copy(), listed.sell.copy()
@@ -45,7 +46,7 @@ class MarginalPrices:
             if structure.is_linear:
                 continue
             at = 0 if structure.period_at is None else structure.period_at[billing.steps]
-            bought, sold = (np.atleast_2d(by_period[at]).mean(axis=1) for by_period in self.per_kwh(day, row))
+            bought, sold = (np.atleast_2d(prices[at]).mean(axis=1) for prices in self.per_kwh(day, row))
             if structure.net_metering:
                 buy[row] = sell[row] = bought
             elif self._pays_minimum(day, row):
@@ -56,7 +57,7 @@ class MarginalPrices:
                 sell[row] = np.minimum(
                     sell[row] + sold, np.where(sell[row] <= listed.buy[row], buy[row], np.inf)
                 )
-        demand = tuple(self._demand(day, charge, floors) for charge in listed.demand)
+        demand = tuple(self._demand(day, charge, floor_pricing) for charge in listed.demand)
         return LinearPrices(buy, sell, demand, listed.fixed_charge)
 
     def per_kwh(self, day: Day, row: int) -> tuple[Floats, Floats]:
@@ -64,10 +65,10 @@ class MarginalPrices:
         billing = billing_of(day)
         key = (_terms_key(day), row)
         if key not in self._per_kwh:
-            structure, standing = billing.structures[row], self.closing.standings[row]
-            span, factor = span_of(day, structure, standing), billing.price_factor
+            structure, state = billing.structures[row], self.closing.standings[row]
+            span, factor = billing_span(day, structure, state), billing.price_factor
             if structure.net_metering:
-                netted = month.by_period(structure, tuple(standing.netted.items()))
+                netted = month.period_totals(structure, tuple(state.netted.items()))
                 owed = {name: kwh for name, kwh in netted.items() if kwh > 0}
                 price = _slopes(structure, owed, "buy_tiers", span)
                 price += [period.net_price[billing.priced_month] for period in structure.periods]
@@ -77,9 +78,7 @@ class MarginalPrices:
                         price[number] = self.credit_value(row, period.name)
                 self._per_kwh[key] = price, price
             else:
-                imports, exports = (
-                    month.by_period(structure, a) for a in (standing.imports, standing.exports)
-                )
+                imports, exports = (month.period_totals(structure, a) for a in (state.imports, state.exports))
                 self._per_kwh[key] = (
                     factor * _slopes(structure, imports, "buy_tiers", span),
                     factor * _slopes(structure, exports, "sell_tiers", span),
@@ -87,13 +86,17 @@ class MarginalPrices:
         return self._per_kwh[key]
 
     def _pays_minimum(self, day: Day, row: int) -> bool:
-        """Then more costs nothing. But one who may lend energy would buy for all the others at that price."""
+        """Whether a minimum charge binds, so that the marginal price is 0.
+
+        Never with energy sharing, where that building would buy for all the others at that price.
+        """
         if self.year_closing is None or day.scenario.storage.energy_sharing:
             return False
-        standing = self.closing.standings[row]
-        return bool(month.top_ups(standing)[0] or month.top_ups(self.year_closing.standings[row])[1])
+        state = self.closing.standings[row]
+        return bool(month.shortfalls(state)[0] or month.shortfalls(self.year_closing.standings[row])[1])
 
-    def _demand(self, day: Day, charge: DemandCharge, floors: Floors) -> DemandCharge:
+    def _demand(self, day: Day, charge: DemandCharge, floor_pricing: FloorPricing) -> DemandCharge:
+        """The charge with each building's marginal rate, and the kW up to which it is free."""
         rate, free_kw = charge.rate.copy(), np.zeros(len(charge.rate))
         for row, structure in enumerate(billing_of(day).structures):
             if self._pays_minimum(day, row):
@@ -104,9 +107,13 @@ class MarginalPrices:
                 if key not in self._per_kw:
                     self._per_kw[key] = self._peak_slope(day, charge, row, floor)
                 rate[row], free_kw[row] = self._per_kw[key]
-                if floors == "free":
+                if floor_pricing == "free":
                     free_kw[row] = max(free_kw[row], floor)
-                elif floors == "shaved" and structure.ratchet and 0 < floor >= self._billed_kw(charge, row):
+                elif (
+                    floor_pricing == "shaved"
+                    and structure.ratchet
+                    and 0 < floor >= self._billed_kw(charge, row)
+                ):
                     rate[row] *= structure.ratchet.fraction
         return replace(charge, rate=rate, free_kw=free_kw if charge.terms else None)
 
@@ -115,15 +122,17 @@ class MarginalPrices:
 
     def _peak_slope(self, day: Day, charge: DemandCharge, row: int, floor: float) -> tuple[float, float]:
         """The price of the peak's last kW, or of the first that costs anything, and the kW that are free."""
-        billing, terms, standing = billing_of(day), charge.terms[row], self.closing.standings[row]
-        days, billed_kw = span_of(day, billing.structures[row], standing).days, self._billed_kw(charge, row)
+        billing, terms, state = billing_of(day), charge.terms[row], self.closing.standings[row]
+        days, billed_kw = billing_span(day, billing.structures[row], state).days, self._billed_kw(charge, row)
 
         def cost(kw: float) -> float:
-            bought, sold = kwh_money(day, row, replace(standing, peak_kw=kw)) if terms.sizes_tiers else (0, 0)
+            bought, sold = (
+                energy_charges(day, row, replace(state, peak_kw=kw)) if terms.scales_energy_tiers else (0, 0)
+            )
             return billing.price_factor * (day.month_part * terms.cost(kw, days) + bought - sold)
 
-        always_costs = charge.rate[row] or (terms.sizes_tiers and billed_kw <= terms.free_kw)
-        free_kw, step = 0.0 if always_costs else terms.free_kw, _STEP * max(billed_kw, 1.0)
+        always_costs = charge.rate[row] or (terms.scales_energy_tiers and billed_kw <= terms.free_kw)
+        free_kw, step = 0.0 if always_costs else terms.free_kw, _FINITE_DIFFERENCE * max(billed_kw, 1.0)
         kw = max(billed_kw, max(free_kw, floor) + 2 * step)
         slope = round((cost(kw) - cost(kw - step)) / step, _DIGITS - 2)
         return max(float(charge.rate[row]) + slope, 0.0), free_kw
@@ -135,6 +144,7 @@ def billing_of(day: Day) -> Billing:
 
 
 def _terms_key(day: Day) -> object:
+    """Equal for two days with the same tariff and escalation."""
     billing = billing_of(day)
     return id(day.scenario), billing.priced_month, billing.price_factor
 
@@ -143,9 +153,9 @@ def _slopes(
     structure: TariffStructure, totals: dict[str, float], side: month.Side, span: BillingSpan
 ) -> Floats:
     """By period: what the tiers add to the price of one more kWh."""
-    step = _STEP * max(sum(totals.values()), 1.0)
-    cost = month.shared_tiers_cost(structure, totals, side, span)
+    step = _FINITE_DIFFERENCE * max(sum(totals.values()), 1.0)
+    cost = month.prorated_tiers_cost(structure, totals, side, span)
     more = [totals | {period.name: totals.get(period.name, 0.0) + step} for period in structure.periods]
     return np.round(
-        [(month.shared_tiers_cost(structure, m, side, span) - cost) / step for m in more], _DIGITS
+        [(month.prorated_tiers_cost(structure, m, side, span) - cost) / step for m in more], _DIGITS
     )

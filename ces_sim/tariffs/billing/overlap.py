@@ -1,4 +1,7 @@
-"""What a meter's overlap adds to its demand charges. It is found with no battery, and then stays fixed."""
+"""What the overlap, the power that a meter imports and exports within one step, adds to demand charges.
+
+It is computed with no battery, and is then a fixed cost.
+"""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,7 +11,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ces_sim.tariffs.billing.charges import idle_kw, metered_kw, rows_with_terms
+from ces_sim.tariffs.billing.charges import flows_without_battery, metered_kw, rows_with_terms
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 
@@ -21,7 +24,7 @@ def with_overlap_peaks(days: Iterable[Day]) -> Iterator[Day]:
             if day.overlap is None:
                 yield day
                 continue
-            metered = metered_kw(day, *idle_kw(day))
+            metered = metered_kw(day, *flows_without_battery(day))
             cost = nothing = np.zeros(len(day.names))
             for charge in day.demand:
                 net, gross, charged = so_far.get(charge.name, (nothing,) * 3)
@@ -35,7 +38,7 @@ def with_overlap_peaks(days: Iterable[Day]) -> Iterator[Day]:
 
 
 def with_even_overlap_peaks(days: Sequence[Day]) -> Sequence[Day]:
-    """The same, where any day may stand for others: each bears an equal part of its month's."""
+    """As `with_overlap_peaks`, spread evenly over each month, so that any day may stand for others."""
     if days[0].overlap is None:
         return days
     evened = []
@@ -47,7 +50,7 @@ def with_even_overlap_peaks(days: Sequence[Day]) -> Sequence[Day]:
 
 
 class OverlapPeaks:
-    """The same for the days of a run, which are asked for in any order."""
+    """`with_overlap_peaks` for the days of a run, which are asked for in any order."""
 
     def __init__(self, dates: Sequence[date]) -> None:
         self._dates = dates

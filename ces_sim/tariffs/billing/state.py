@@ -1,23 +1,23 @@
-"""What one building's earlier days leave to its bill, where that is a function of the month or the year."""
+"""What a building's bill remembers of earlier days, under tiers, minimums, a ratchet or net metering."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-Amounts = tuple[tuple[str, float], ...]
-"""kWh, each with the name of its period of prices."""
+EnergyByPeriod = tuple[tuple[str, float], ...]
+"""Pairs of a time-of-use period's name and kWh. A period may recur, where the order matters."""
 
 
 @dataclass(frozen=True)
 class BillingState:
-    """Checkpoints store it, so a new field needs a default."""
+    """One building's running totals of the month and year. Checkpoints store it: new fields need defaults."""
 
     month: int = -1
     """Counted from January of the year 0. Negative before the first day."""
     priced_month: int = 0
-    """The month whose prices the last day had, from 0 for January. Repeated data can set the two apart."""
-    imports: Amounts = ()
-    exports: Amounts = ()
+    """The month of the data that priced the last day, from 0. With repeated data it may not be `month`."""
+    imports: EnergyByPeriod = ()
+    exports: EnergyByPeriod = ()
     netted: Mapping[str, float] = field(default_factory=dict)
     """By period: the month's imports, less the kWh that net metering has credited and rolled over."""
     peak_kw: float = 0.0
@@ -28,7 +28,7 @@ class BillingState:
     billed: float = 0.0
     """The month's charges, before any minimum."""
     minimum: float = 0.0
-    """The part of the month's minimum that its days so far bear."""
+    """The month's minimum charge, prorated to its days so far."""
     year_billed: float = 0.0
     """The bills of the calendar year's earlier months."""
     year_minimum: float = 0.0

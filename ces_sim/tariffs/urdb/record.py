@@ -39,12 +39,12 @@ def _unwrapped(period: Any) -> Any:
     return period
 
 
-def _open_as_none(limit: Any) -> Any:
+def _none_if_unlimited(limit: Any) -> Any:
     """The database ends a last tier at a number such as 1e38."""
     return None if isinstance(limit, int | float) and limit >= _NO_LIMIT else limit
 
 
-UpperLimit = Annotated[Number | None, BeforeValidator(_open_as_none)]
+UpperLimit = Annotated[Number | None, BeforeValidator(_none_if_unlimited)]
 
 
 class _Fields(BaseModel):
@@ -62,7 +62,7 @@ class UrdbTier(_Fields):
     def price(self) -> float:
         return self.rate + self.adj
 
-    def times(self, factor: float) -> "UrdbTier":
+    def converted(self, factor: float) -> "UrdbTier":
         given = {"rate", "adj", "sell"} & self.model_fields_set
         return self.model_copy(update={name: factor * getattr(self, name) for name in given})
 
@@ -112,7 +112,7 @@ class UrdbRecord(_Fields):
 
     @property
     def export_rule(self) -> str:
-        """In lower case. Empty where the record names none."""
+        """The field `dgrules` in lower-case words. Empty where the record names no rule."""
         extra = self.model_extra or {}
         rule = extra.get("dgrules") or ("Net Metering" if extra.get("usenetmetering") else "")
         return " ".join(re.findall(r"[A-Z]?[a-z]+|[^\W_a-z]+", str(rule))).lower()
@@ -127,16 +127,16 @@ class UrdbRecord(_Fields):
         by_kw = any("/" in (tier.unit or "") for tiers in self.energyratestructure for tier in tiers)
         return by_kw or any(t.price for tiers in periods for t in tiers)
 
-    def times(self, factor: float) -> "UrdbRecord":
-        """The record in another currency."""
+    def converted(self, factor: float) -> "UrdbRecord":
+        """The record with every amount of money multiplied by an exchange rate."""
         changes: dict[str, Any] = {name: factor * (getattr(self, name) or 0) for name in _AMOUNTS}
         for name in ("energyratestructure", "demandratestructure", "flatdemandstructure"):
-            changes[name] = [[tier.times(factor) for tier in tiers] for tiers in getattr(self, name)]
+            changes[name] = [[tier.converted(factor) for tier in tiers] for tiers in getattr(self, name)]
         fuel = [factor * (price or 0) for price in self.fueladjustmentsmonthly or ()]
         return self.model_copy(update=changes | {"fueladjustmentsmonthly": fuel or None})
 
 
-def _as_the_api_spells(record: dict[str, Any]) -> dict[str, Any]:
+def _with_api_names(record: dict[str, Any]) -> dict[str, Any]:
     spelled = {}
     for name, value in _without_nulls(record).items():
         name = re.sub(f"({'|'.join(_API_ENDINGS)})$", lambda ending: _API_ENDINGS[ending[0]], name)
@@ -165,7 +165,7 @@ def read_record(path: Path, label: str | None, key: str) -> UrdbRecord:
     items = content.get("items", [content]) if isinstance(content, dict) else content
     if not isinstance(items, list) or not items or not all(isinstance(item, dict) for item in items):
         raise InputError(f"{key}: {path} holds no rate record. Download the record again.")
-    records = [_as_the_api_spells(item) for item in items]
+    records = [_with_api_names(item) for item in items]
     chosen = [record for record in records if label in (None, record.get("label"))]
     if len(chosen) != 1:
         cause = f"{len(chosen)} records" + ("" if label is None else f' with the label "{label}"')

@@ -1,4 +1,4 @@
-"""A Utility Rate Database record's tiers, minimums, ratchet and rule for exports, as SAM reads them."""
+"""A URDB record's tiers, minimums, ratchet and rollover, as NREL's System Advisor Model (SAM) reads them."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from ces_sim.scenario.tariff_tiers import MOST_RATCHET_MONTHS
-from ces_sim.tariffs.clock import Integers
 from ces_sim.tariffs.urdb.record import UrdbRecord, UrdbTier
+from ces_sim.timeseries.series import Ints
 from ces_sim.timeseries.tariff_structure import Ladder, Limit, Ratchet, Tier
 
 Refuse = Callable[[str], None]
@@ -35,7 +35,8 @@ def demand_ladder(tiers: Sequence[UrdbTier], kilowatts: float) -> Ladder:
 def energy_ladder(tiers: Sequence[UrdbTier], side: Literal["price", "sell"], refuse: Refuse) -> Ladder:
     """What each tier adds to the first one's price.
 
-    Where the first tier is per kW, such a tier that steps in kWh follow has no price: it only bounds them.
+    If the first tier is in kWh per kW, then a tier in that unit which is followed by tiers in kWh has no
+    price of its own. It only bounds those.
     """
     if len({getattr(tier, side) for tier in tiers}) == 1:
         return ()
@@ -43,8 +44,8 @@ def energy_ladder(tiers: Sequence[UrdbTier], side: Literal["price", "sell"], ref
     ladder, block = [], None
     for number, (tier, limit) in enumerate(zip(tiers, limits, strict=True)):
         if limit.per_kw:
-            heads = limits[0].per_kw and number + 2 < len(tiers) and not limits[number + 1].per_kw
-            if block := limit if heads else None:
+            is_block_limit = limits[0].per_kw and number + 2 < len(tiers) and not limits[number + 1].per_kw
+            if block := limit if is_block_limit else None:
                 continue
         bounds = tuple(each for each in (limit, block) if each and each.amount < np.inf)
         ladder.append(Tier(getattr(tier, side) - getattr(tiers[0], side), bounds))
@@ -60,18 +61,18 @@ def _energy_limit(tier: UrdbTier, refuse: Refuse) -> Limit:
     return Limit(amount / _KW_PER_UNIT.get(found[1], 1.0), bool(found[1]), bool(found[2]))
 
 
-def heirs(weekdays: Integers, count: int) -> tuple[tuple[int, ...], ...]:
-    """By month and period: the period that takes its credit of the month before, or -1."""
-    table, anchors = np.full((12, count), -1), weekdays[:, _ROLLOVER_HOURS]
+def rollover(weekdays: Ints, count: int) -> tuple[tuple[int, ...], ...]:
+    """By month and period: the period that takes over its credit from the month before, or -1."""
+    table, periods = np.full((12, count), -1), weekdays[:, _ROLLOVER_HOURS]
     for month in range(12):
         # The earliest hour decides.
-        for before, after in zip(anchors[month - 1, ::-1], anchors[month, ::-1], strict=True):
+        for before, after in zip(periods[month - 1, ::-1], periods[month, ::-1], strict=True):
             table[month, before] = after
     return tuple(map(tuple, table.tolist()))
 
 
 def ratchet(record: UrdbRecord, refuse: Refuse) -> Ratchet | None:
-    """With no range of months, it looks back over a year."""
+    """The record's demand ratchet. With no `lookbackrange` it looks back 11 months."""
     if not record.lookbackpercent:
         return None
     if not 0 < record.lookbackpercent <= 1:

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ces_sim.meters.reading.notes import Notes
+from ces_sim.tariffs.notes import UnbillableTerm
 from ces_sim.tariffs.urdb.record import UrdbRecord
 from ces_sim.timeseries.series import Meters
 
 _WRITE_OUT = "Write the tariff out in the scenario"
-_BY_MONTH = "demandrat?chetpercentage"
+_MONTHLY_RATCHET = "demandrat?chetpercentage"
 _UNBILLABLE = {
-    _BY_MONTH: (
+    _MONTHLY_RATCHET: (
         "the ratchet by month does not say which peaks it looks back on",
         "Give the utility's terms in tariff.ratchet",
     ),
@@ -32,7 +33,7 @@ _KNOWN_RULES = ("", "net metering", "net billing instantaneous", "net billing ho
 
 
 def _values_in(value: Any) -> Iterator[Any]:
-    """Those that say something."""
+    """The non-empty values in nested JSON, apart from units and limits."""
     if isinstance(value, Mapping):
         value = [item for name, item in value.items() if name not in ("unit", "max")]
     if isinstance(value, list):
@@ -42,8 +43,8 @@ def _values_in(value: Any) -> Iterator[Any]:
         yield value
 
 
-def _fields_left(record: UrdbRecord) -> dict[str, list[Any]]:
-    """The values of each field that is not billed, those of tiers too."""
+def _unmodelled_fields(record: UrdbRecord) -> dict[str, list[Any]]:
+    """The values of each field, of the record or of a tier, that may bear on bills and is not modelled."""
     structures = (*record.energyratestructure, *record.demandratestructure, *record.flatdemandstructure)
     left: dict[str, list[Any]] = {}
     for table in (record, *(tier for tiers in structures for tier in tiers)):
@@ -53,25 +54,29 @@ def _fields_left(record: UrdbRecord) -> dict[str, list[Any]]:
     return left
 
 
-def unbillable(record: UrdbRecord, meters: Meters, *, own_ratchet: bool) -> Iterator[tuple[str, str, str]]:
+def unbillable(record: UrdbRecord, meters: Meters, *, own_ratchet: bool) -> Iterator[UnbillableTerm]:
     """Each field that would change a bill and cannot be billed, with the cause and a way out."""
-    for name, values in _fields_left(record).items():
+    for name, values in _unmodelled_fields(record).items():
         known = next((pattern for pattern in _UNBILLABLE if re.fullmatch(pattern, name)), None)
-        if known and not (known == _BY_MONTH and own_ratchet):
-            yield name, *_UNBILLABLE[known]
+        if known and not (known == _MONTHLY_RATCHET and own_ratchet):
+            yield UnbillableTerm(name, *_UNBILLABLE[known])
         elif not known and any(re.search(r"\d", str(value)) for value in values):
-            yield name, "a field that is not known holds numbers, and may be a charge", _WRITE_OUT
+            yield UnbillableTerm(
+                name, "a field that is not known holds numbers, and may be a charge", _WRITE_OUT
+            )
     step, window, rule = meters.step_minutes, record.demandwindow or 0, record.export_rule
     if window > step and record.charges_peaks:
         cause = f"the utility measures peaks over {window:g} minutes, and the data's steps are of {step}"
-        yield "demandwindow", cause, f"Set data.step_minutes = {window:g}"
+        yield UnbillableTerm("demandwindow", cause, f"Set data.step_minutes = {window:g}")
     if rule not in _KNOWN_RULES and meters.generation.any():
-        yield "dgrules", f'the rule for exports, "{rule}", is not known', _WRITE_OUT
+        yield UnbillableTerm("dgrules", f'the rule for exports, "{rule}", is not known', _WRITE_OUT)
     if rule == "net billing hourly" and step < 60 and meters.generation.any():
         cause = f"the utility nets import and export in each hour, and the data's steps are of {step} minutes"
-        yield "dgrules", cause, "Set data.step_minutes = 60"
+        yield UnbillableTerm("dgrules", cause, "Set data.step_minutes = 60")
     if (service := record.servicetype.lower()) in ("energy", "delivery"):
-        yield "servicetype", f"the rate covers {service} only, which is a part of the bill", _WRITE_OUT
+        yield UnbillableTerm(
+            "servicetype", f"the rate covers {service} only, which is a part of the bill", _WRITE_OUT
+        )
 
 
 def note_unmetered_terms(record: UrdbRecord, place: str, step_minutes: int, notes: Notes) -> None:

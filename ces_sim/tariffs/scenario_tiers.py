@@ -1,4 +1,4 @@
-"""Tiers, minimums and net metering as a scenario's own [tariff] gives them."""
+"""Tiers, minimums and net metering from the keys of [tariff]. `urdb.tiers` takes them from a record."""
 
 from typing import Literal
 
@@ -7,10 +7,10 @@ import numpy as np
 from ces_sim.errors import InputError
 from ces_sim.scenario.tariff import BuildingTariff, Period, PriceSeries
 from ces_sim.scenario.tariff_tiers import EnergyTier
-from ces_sim.tariffs.clock import Integers, Mask, TariffClock
-from ces_sim.tariffs.rates import Peak
-from ces_sim.tariffs.sheet import Sheet
-from ces_sim.timeseries.series import Floats
+from ces_sim.tariffs.clock import TariffClock
+from ces_sim.tariffs.rates import PeakCharge
+from ces_sim.tariffs.sheet import ResolvedTariff
+from ces_sim.timeseries.series import Floats, Ints, Mask
 from ces_sim.timeseries.tariff_structure import (
     EnergyPeriod,
     Ladder,
@@ -21,11 +21,12 @@ from ces_sim.timeseries.tariff_structure import (
 )
 
 Periods = list[tuple[Period, Mask]]
+"""Each period with the slices in which it applies."""
 
 
-def written_peak(
+def peak_charges(
     name: str, table: BuildingTariff | Period, period: Literal["day", "month"] | None, active: Mask, key: str
-) -> list[Peak]:
+) -> list[PeakCharge]:
     """The demand charge of a tariff or of one of its periods, if it has one. `key` is that of the charge."""
     rate, tiers = table.demand_charge or 0.0, table.demand_tiers
     if not (rate or tiers):
@@ -40,82 +41,91 @@ def written_peak(
     if not active.any():
         return []
     if not tiers:
-        return [Peak(name, period, rate, active)]
+        return [PeakCharge(name, period, rate, active)]
     prices, limits = [rate, *(t.demand_charge for t in tiers)], [*((Limit(t.above),) for t in tiers), ()]
-    return [Peak(name, period, 0.0, active, PeakTerms(((tuple(map(Tier, prices, limits)), False),)))]
+    return [PeakCharge(name, period, 0.0, active, PeakTerms(((tuple(map(Tier, prices, limits)), False),)))]
 
 
-def written_structure(
-    sheet: Sheet, buy: Floats, periods: Periods, clock: TariffClock, kinds: Integers, *, net_metering: bool
+def tariff_structure(
+    resolved: ResolvedTariff,
+    buy: Floats,
+    periods: Periods,
+    clock: TariffClock,
+    day_types: Ints,
+    *,
+    net_metering: bool,
 ) -> TariffStructure:
-    """`buy` is by slice, with the periods laid on it."""
-    terms = sheet.terms
-    energy, period_at, heirs = TariffStructure.periods, None, None
+    """The tariff's non-linear terms. `buy` is by slice, and already has the periods' prices."""
+    terms = resolved.terms
+    energy, period_at, rollover = TariffStructure.periods, None, None
     if net_metering or terms.tiers or any(period.tiers for period, _ in periods):
         tiers = [*(terms.tiers or ()), *(tier for period, _ in periods for tier in period.tiers or ())]
         if isinstance(terms.buy, PriceSeries) and (net_metering or any(t.add is None for t in tiers)):
-            raise InputError(_against_a_series(sheet, net_metering=net_metering))
+            raise InputError(_conflict_with_series(resolved, net_metering=net_metering))
         energy, period_at = _energy_periods(terms, buy, periods)
-        heirs = _heirs(period_at, len(energy), clock, kinds) if net_metering else None
+        rollover = _rollover_periods(period_at, len(energy), clock, day_types) if net_metering else None
     return TariffStructure(
         periods=energy,
         period_at=period_at,
         net_metering=net_metering,
-        heirs=heirs,
+        rollover=rollover,
         minimum_per_day=terms.minimum_per_day or 0.0,
         minimum_per_month=terms.minimum_per_month or 0.0,
         minimum_per_year=terms.minimum_per_year or 0.0,
     )
 
 
-def _against_a_series(sheet: Sheet, *, net_metering: bool) -> str:
+def _conflict_with_series(resolved: ResolvedTariff, *, net_metering: bool) -> str:
+    key = resolved.key
     if net_metering:
         return (
-            f"{sheet.key('net_metering')}: kWh are netted within each period of prices, and a series has no "
+            f"{key('net_metering')}: kWh are netted within each period of prices, and a series has no "
             'periods. To credit exports at the price of their step, set sell = "buy" in its place.'
         )
-    return f"{sheet.key('tiers')}: a tier's buy would replace the series in {sheet.key('buy')}. Give it add."
+    return f"{key('tiers')}: a tier's buy would replace the series in {key('buy')}. Give it add."
 
 
 def _energy_periods(
     terms: BuildingTariff, buy: Floats, periods: Periods
-) -> tuple[tuple[EnergyPeriod, ...], Integers]:
-    """One for each buy price and table of tiers that hold together, named by the times that set them."""
+) -> tuple[tuple[EnergyPeriod, ...], Ints]:
+    """A period for each distinct pair of buy price and table of tiers, and each slice's period."""
     tables = [terms.tiers or (), *(period.tiers or () for period, _ in periods)]
     table_at = np.zeros(buy.shape)
     for number, (period, inside) in enumerate(periods, 1):
         if period.tiers is not None:
             table_at[inside] = number
     price_at = np.zeros(buy.shape) if isinstance(terms.buy, PriceSeries) else buy
+    # A complex number pairs the price with the table, so that one call finds the distinct pairs.
     distinct, firsts, numbers = np.unique(price_at + 1j * table_at, return_index=True, return_inverse=True)
     energy = []
-    for both, first in zip(distinct.tolist(), firsts, strict=True):
-        # A name that does not rest on the order of the periods keeps its kWh through an event.
+    for price_and_table, first in zip(distinct.tolist(), firsts, strict=True):
+        # The name ignores the order of the periods, so that the month's kWh survive a change of tariff.
         times = sorted(
             f"{p.hours} {p.days} {p.season}"
             for p, inside in periods
             if inside.flat[first] and (p.buy is not None or p.add or p.tiers is not None)
         )
-        ladder = _ladder(tables[int(both.imag)], both.real)
-        energy.append(EnergyPeriod(" & ".join(times) or "period 0", ladder, (), (both.real,) * 12))
+        ladder = _ladder(tables[int(price_and_table.imag)], price_and_table.real)
+        energy.append(EnergyPeriod(" & ".join(times) or "period 0", ladder, (), (price_and_table.real,) * 12))
     return tuple(energy), numbers.reshape(buy.shape)
 
 
 def _ladder(tiers: tuple[EnergyTier, ...], listed: float) -> Ladder:
+    """What each tier adds to the `listed` price."""
     prices = [0.0, *((t.add or 0.0) if t.buy is None else t.buy - listed for t in tiers)]
     limits = [*((Limit(t.above, "/kW" in t.unit, "daily" in t.unit),) for t in tiers), ()]
     return tuple(map(Tier, prices, limits)) if tiers else ()
 
 
-def _heirs(
-    period_at: Integers, count: int, clock: TariffClock, kinds: Integers
+def _rollover_periods(
+    period_at: Ints, count: int, clock: TariffClock, day_types: Ints
 ) -> tuple[tuple[int, ...], ...]:
-    """A credit stays in its period. In a month without that, it goes to the one with most of its hours."""
-    time_of_week, months = clock.time_of_week(kinds), clock.month
-    heirs = np.tile(np.arange(count), (12, 1))
+    """A credit stays in its period. In a month without it, it goes to the one that has its hours."""
+    time_of_week, months = clock.time_of_week(day_types), clock.month
+    rollover = np.tile(np.arange(count), (12, 1))
     for month in np.unique(months):
         present, times = period_at[months == month], time_of_week[months == month]
         for number in set(range(count)) - set(np.unique(present).tolist()):
             if len(alike := present[np.isin(times, time_of_week[period_at == number])]):
-                heirs[month, number] = np.bincount(alike).argmax()
-    return tuple(map(tuple, heirs.tolist()))
+                rollover[month, number] = np.bincount(alike).argmax()
+    return tuple(map(tuple, rollover.tolist()))
