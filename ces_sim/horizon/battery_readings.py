@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ces_sim.errors import InputError
-from ces_sim.meters.read import on_one_clock, read_meters
+from ces_sim.meters.axis.time_zone import comparable_stamps
+from ces_sim.meters.read import read_meters
 from ces_sim.meters.reading.notes import Notes
 from ces_sim.notes import Note
 from ces_sim.scenario.data import Data, MeterFile
@@ -29,7 +30,7 @@ def battery_readings(scenario: Scenario, meters: Meters, notes: Notes) -> tuple[
     read = _read(scenario.operation.readings, scenario.data, meters)
     notes.add_assumptions(_note_rekeyed(n) for n in read.assumptions if n.code != "meters.import_as_load")
     kw = read.load[0] - read.generation[0]
-    ours, theirs = on_one_clock(meters, read, KEY)
+    ours, theirs = comparable_stamps(meters, read, KEY)
     once = ~theirs.duplicated()
     kw = pd.Series(kw[once], theirs[once]).reindex(ours).to_numpy()
     known = np.isfinite(kw)

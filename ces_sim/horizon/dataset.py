@@ -11,7 +11,7 @@ import numpy as np
 
 from ces_sim.errors import InputError
 from ces_sim.horizon.battery_readings import battery_readings
-from ces_sim.meters.read import read_series
+from ces_sim.meters.price_reader import read_series
 from ces_sim.scenario.base import by_building
 from ces_sim.scenario.horizon import IntensitySeries
 from ces_sim.scenario.schema import Scenario

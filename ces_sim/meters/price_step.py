@@ -1,4 +1,4 @@
-"""How long a step may be before a bill depends on what it averages away."""
+"""The longest step at which averaging the readings does not change a bill."""
 
 import math
 import re
@@ -27,8 +27,9 @@ def price_step_minutes(scenario: Scenario) -> int:
 
 
 def _billing_keys(scenario: Scenario) -> Iterator[tuple[list[str], Any]]:
-    first = {section: getattr(scenario, section) for section in _BILLING}
-    for terms in (first, *(event.set for event in scenario.events)):
+    """Each key that bears on bills, as its parts and its value, at the start and in every event."""
+    initial = {section: getattr(scenario, section) for section in _BILLING}
+    for terms in (initial, *(event.set for event in scenario.events)):
         for key, value in leaves(as_table(terms)):
             path = re.split(r"[.\[\]]+", key.rstrip("]"))
             if path[0] in _BILLING:

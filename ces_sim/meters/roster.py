@@ -1,4 +1,4 @@
-"""Which of the data's buildings take part in a run: those drawn, those who join later, and who moves away."""
+"""The buildings that take part in a run: the random draw, those who join later, and turnover."""
 
 import datetime as dt
 import math
@@ -14,15 +14,16 @@ from ces_sim.errors import InputError
 from ces_sim.meters.estimates.feeds import feeds_of
 from ces_sim.meters.estimates.members import with_members
 from ces_sim.meters.estimates.notice import with_notice
+from ces_sim.meters.newcomers import combined, on_common_axis
 from ces_sim.meters.price_step import price_step_minutes
-from ces_sim.meters.read import on_one_clock, read_meters
+from ces_sim.meters.read import read_meters
 from ces_sim.meters.reading.notes import listed
 from ces_sim.meters.reading.words import name_key
 from ces_sim.notes import Note
 from ces_sim.scenario.data import Data
 from ces_sim.scenario.schema import Scenario
 from ces_sim.timeseries.calendar import run_dates, source_days, years_after
-from ces_sim.timeseries.series import Meters, stacked_overlap
+from ces_sim.timeseries.series import Meters
 
 _DRAW_STREAM, _TURNOVER_STREAM = 5, 6
 
@@ -51,7 +52,7 @@ def meters_of(scenario: Scenario) -> Meters:
 
 
 def roster_inputs(scenario: Scenario) -> str:
-    """All that a run's meters depend on, besides its [data]."""
+    """A cache key: all that a run's meters depend on, besides its [data]."""
     turnover, joining, simulation = scenario.dynamics.turnover, _first_joins(scenario), scenario.simulation
     step = price_step_minutes(scenario)
     if turnover or joining:
@@ -65,30 +66,31 @@ def moves_of(meters: Meters) -> tuple[Move, ...]:
 
 
 def undrawn_of(meters: Meters) -> tuple[str, ...]:
-    """Those that another seed might have drawn, or brought in as newcomers."""
+    """The buildings that take no part, but that another seed might have drawn or made newcomers."""
     return meters.undrawn if isinstance(meters, DrawnMeters) else ()
 
 
 class Roster:
-    """One [data] section, read once for any number of runs."""
+    """Gives the meters of any run on one [data] section, and caches what it reads."""
 
     def __init__(self, data: Data) -> None:
         self._data = data
-        self._read: dict[tuple[object, ...], Meters | InputError] = {}
+        self._cache: dict[tuple[object, ...], Meters | InputError] = {}
 
     def meters_of(self, scenario: Scenario) -> Meters:
-        data, meters = scenario.data, self._as_read(scenario)
+        """The readings of those who take part under the scenario's seed and events, with estimates."""
+        data, meters = scenario.data, self._participants(scenario)
         chosen = {*map(name_key, (*meters.names, *undrawn_of(meters)))}
         if left_out := [name for name in data.estimates if name_key(name) not in chosen]:
             warning = Note("estimates.not_listed", buildings=listed(left_out))
             meters = replace(meters, warnings=(*meters.warnings, warning))
         return with_notice(with_members(meters, data.estimates, scenario.simulation.seed), data.estimates)
 
-    def _as_read(self, scenario: Scenario) -> Meters:
-        """The first members fix the dates. Whoever comes later is laid on them."""
+    def _participants(self, scenario: Scenario) -> Meters:
+        """Draw the members and their moves. The candidates for the first day fix the dates."""
         data, seed, turnover = scenario.data, scenario.simulation.seed, scenario.dynamics.turnover
         joining, price_step = _first_joins(scenario), price_step_minutes(scenario)
-        read = partial(self._of, price_step=price_step)
+        read = partial(self._read, price_step=price_step)
         if not (data.draw or turnover or joining):
             return read(data.buildings)
         pool = data.buildings or self._all_names
@@ -104,6 +106,7 @@ class Roster:
                 f"data.draw: {data.draw} buildings cannot be drawn from {len(candidates)}. "
                 f"Lower it, or give more in {'data.buildings' if data.buildings else 'data.load'}."
             )
+
         shuffled = _shuffled(candidates, seed)
         first = set(shuffled[: data.draw])
         dates = run_dates(scenario.simulation, whole)
@@ -114,32 +117,47 @@ class Roster:
             if not data.draw:
                 unused = _shuffled([name for name in self._all_names if name not in pool], seed)
             members = dict.fromkeys(first, 0) | arrivals
-            moves = _moves(members, unused, dates, turnover, seed, _comings_and_goings(scenario, dates))
+            moves = _moves(members, unused, dates, turnover, seed, _membership_changes(scenario, dates))
         newcomers = {move.newcomer: move.day for move in moves if move.newcomer}
         names = [name for name in pool if name in first or name in arrivals] + list(newcomers)
+
         sources = source_days(scenario.simulation, dates, whole)
         later = {name: day for name, day in (arrivals | newcomers).items() if name not in candidates}
+        meters = combined(self._with_latecomers(candidates, later, sources, price_step), names)
+        values = {field.name: getattr(meters, field.name) for field in fields(meters)}
+        if data.draw:
+            drawn = listed([name for name in names if name in first])
+            values["assumptions"] += (Note("meters.drawn", seed=seed, buildings=drawn),)
+        if any(move.newcomer is None for move in moves):
+            values["warnings"] += (Note("meters.no_newcomer_left"),)
+        return DrawnMeters(**values, moves=tuple(moves), undrawn=tuple(sorted({*unused} - {*names})))
+
+    def _with_latecomers(
+        self, candidates: tuple[str, ...], later: Mapping[str, int], sources: Sequence[int], price_step: int
+    ) -> list[Meters]:
+        """The candidates' meters, and on their steps those of each building that comes on a `later` day."""
+        data, read = self._data, partial(self._read, price_step=price_step)
+        common = read(candidates)
+        whole = [span.date for span in common.days if span.whole]
+        zone = getattr(common.stamps.tz, "key", None) or data.timezone
         if later and data.gaps == "estimate":
-            # What a newcomer's file lacks is estimated like any gap, which takes the others' seasons.
-            common, later = read((*candidates, *later), start=whole[0], end=whole[-1]), {}
+            # What a newcomer's file lacks is estimated like any gap, from the others' seasons.
+            return [read((*candidates, *later), start=whole[0], end=whole[-1])]
         if not data.step_minutes and price_step % common.step_minutes:
             # The first members' coarse files must not flatten a newcomer's.
-            steps = (read((name,), trim=True, timezone=self._zone(common)).step_minutes for name in later)
+            steps = (read((name,), trim=True, timezone=zone).step_minutes for name in later)
             if (step := math.gcd(common.step_minutes, *steps)) < common.step_minutes:
                 common = read(candidates, step_minutes=step)
-        # An estimate is moved in time, so it needs its shape on every day.
-        estimates = {*map(name_key, data.estimates)}
-        needed = {n: range(len(whole)) if name_key(n) in estimates else sources[d:] for n, d in later.items()}
-        late = [_laid_on(common, self._alone(name, common), days) for name, days in needed.items()]
-        meters = _rows_of([common, *late], names)
-        drawn = listed([name for name in names if name in first])
-        notes = [Note("meters.drawn", seed=seed, buildings=drawn)] if data.draw else []
-        unsold = [Note("meters.no_newcomer_left")] if any(move.newcomer is None for move in moves) else []
-        meters = replace(
-            meters, assumptions=(*meters.assumptions, *notes), warnings=(*meters.warnings, *unsold)
-        )
-        values = {field.name: getattr(meters, field.name) for field in fields(meters)}
-        return DrawnMeters(**values, moves=tuple(moves), undrawn=tuple(sorted({*unused} - {*names})))
+        parts, estimates = [common], {*map(name_key, data.estimates)}
+        for name, day in later.items():
+            own = self._read((name,), trim=True, step_minutes=common.step_minutes, timezone=zone)
+            # An estimate is shifted in time, so it needs its shape on every day.
+            parts.append(
+                on_common_axis(
+                    common, own, range(len(whole)) if name_key(name) in estimates else sources[day:]
+                )
+            )
+        return parts
 
     @cached_property
     def _all_names(self) -> tuple[str, ...]:
@@ -148,23 +166,18 @@ class Roster:
             notes.raise_problems()
         return names
 
-    def _alone(self, name: str, common: Meters) -> Meters:
-        return self._of((name,), trim=True, step_minutes=common.step_minutes, timezone=self._zone(common))
-
-    def _zone(self, common: Meters) -> str | None:
-        return getattr(common.stamps.tz, "key", None) or self._data.timezone
-
-    def _of(
+    def _read(
         self, names: tuple[str, ...] | None, *, trim: bool = False, price_step: int = 1440, **options: Any
     ) -> Meters:
+        """`read_meters` for these buildings, with `options` over [data]. Errors are cached too."""
         key = (names, price_step, *options.items())
-        if key not in self._read:
+        if key not in self._cache:
             try:
                 data = self._data.model_copy(update={"buildings": names, **options})
-                self._read[key] = read_meters(data, trim=trim, price_step_minutes=price_step)
+                self._cache[key] = read_meters(data, trim=trim, price_step_minutes=price_step)
             except InputError as error:
-                self._read[key] = error
-        read = self._read[key]
+                self._cache[key] = error
+        read = self._cache[key]
         if isinstance(read, InputError):
             raise InputError(*read.problems)
         return read
@@ -185,6 +198,7 @@ def _first_joins(scenario: Scenario) -> dict[str, dt.date | int]:
 
 
 def _day_of(when: dt.date | int | None, dates: Sequence[dt.date]) -> int | None:
+    """The number of the run's day on which a date falls, or on which a year of the run starts."""
     if when is None:
         return None
     date = when if isinstance(when, dt.date) else years_after(dates[0], min(when, 1000) - 1)
@@ -192,12 +206,12 @@ def _day_of(when: dt.date | int | None, dates: Sequence[dt.date]) -> int | None:
 
 
 def _shuffled(names: Sequence[str], seed: int) -> list[str]:
-    """A larger draw holds a smaller one, and the order in the files does not matter."""
+    """A seeded order that ignores the order in the files. So a larger draw contains a smaller one."""
     ordered = sorted(names)
     return [ordered[i] for i in np.random.default_rng([seed, _DRAW_STREAM]).permutation(len(ordered))]
 
 
-def _comings_and_goings(scenario: Scenario, dates: Sequence[dt.date]) -> list[tuple[int, str, bool]]:
+def _membership_changes(scenario: Scenario, dates: Sequence[dt.date]) -> list[tuple[int, str, bool]]:
     """Each day on which an event names a building, in order, and whether it is a member after that."""
     changes = [
         (_day_of(event.date or event.year, dates) or 0, name, joins)
@@ -216,9 +230,10 @@ def _moves(
     seed: int,
     changes: Sequence[tuple[int, str, bool]] = (),
 ) -> list[Move]:
-    """In each year from its arrival, a member moves with `chance`, on any day of that year alike.
+    """Turnover. In each year from its arrival a member moves with `chance`, on a uniformly drawn day.
 
-    One that an event has put outside by then does not, and so uses up no newcomer.
+    `members` has each one's day of arrival. One that an event has made leave does not move, and so uses up no
+    newcomer.
     """
 
     def is_member(name: str, arrival: int, day: int) -> bool:
@@ -227,8 +242,8 @@ def _moves(
     def moving_day(name: str, arrival: int) -> int:
         generator = np.random.default_rng([seed, _TURNOVER_STREAM, zlib.crc32(name.encode())])
         for year in range(arrival, len(dates), 365):
-            luck, part = generator.random(2)
-            if luck < chance and is_member(name, arrival, day := year + 1 + int(365 * part)):
+            draw, part = generator.random(2)
+            if draw < chance and is_member(name, arrival, day := year + 1 + int(365 * part)):
                 return day
         return len(dates)
 
@@ -240,60 +255,3 @@ def _moves(
         if move.newcomer:
             due[move.newcomer] = moving_day(move.newcomer, move.day)
     return moves
-
-
-def _laid_on(common: Meters, own: Meters, days_as_member: Sequence[int]) -> Meters:
-    """One building's readings on the others' steps. It counts as 0 where it has none and is no member."""
-    (name,) = own.names
-    ours, theirs = on_one_clock(common, own, name)
-    step = np.timedelta64(common.step_minutes, "m")
-    once = ~theirs.duplicated()
-    places = np.append(np.flatnonzero(once), -1)[theirs[once].get_indexer(ours)]
-    known = places >= 0
-    whole = [span for span in common.days if span.whole]
-    first, last = own.stamps[0].date(), own.stamps[-1].date()
-    assumptions, warnings = own.assumptions, own.warnings
-    if not all(known[whole[day].steps].all() for day in set(days_as_member)):
-        day_steps = 1440 // common.step_minutes
-        cycle = len(theirs) // (7 * day_steps) * 7 * day_steps or len(theirs) // day_steps * day_steps
-        if not cycle:
-            raise InputError(
-                f'"{name}" has readings only from {first} to {last}, which is under a day. '
-                "Give more, or leave it out."
-            )
-        clock = (ours.tz_localize(None) - theirs.tz_localize(None)[0]).to_numpy() // step
-        places, known = np.where(known, places, clock % cycle), np.ones_like(known)
-        warnings += (Note("meters.newcomer_repeated", first=first, last=last).at(name),)
-    elif not known.all():
-        assumptions += (Note("meters.newcomer_zero_outside", first=first, last=last).at(name),)
-    load, generation = (np.where(known, values[:, places], 0.0) for values in (own.load, own.generation))
-    return replace(
-        own,
-        stamps=common.stamps,
-        load=load,
-        generation=generation,
-        overlap=None if own.overlap is None else np.where(known, own.overlap[:, places], 0.0),
-        estimated=None if own.estimated is None else own.estimated[:, places],
-        assumptions=assumptions,
-        warnings=warnings,
-    )
-
-
-def _rows_of(parts: Sequence[Meters], names: Sequence[str]) -> Meters:
-    """These buildings, from meters that share their steps."""
-    places = {name: (part, row) for part in parts for row, name in enumerate(part.names)}
-    rows, metered = [places[name] for name in names], np.zeros(len(parts[0].stamps), bool)
-    estimated = np.array([metered if part.estimated is None else part.estimated[row] for part, row in rows])
-    return replace(
-        parts[0],
-        names=tuple(names),
-        load=np.array([part.load[row] for part, row in rows]),
-        generation=np.array([part.generation[row] for part, row in rows]),
-        overlap=stacked_overlap([None if part.overlap is None else part.overlap[row] for part, row in rows]),
-        estimated=estimated if estimated.any() else None,
-        clock_known=all(part.clock_known for part in parts),
-        sources=tuple(source for part in parts for source in part.sources if source.building in names),
-        assumptions=tuple(dict.fromkeys(note for part in parts for note in part.assumptions)),
-        warnings=tuple(dict.fromkeys(note for part in parts for note in part.warnings)),
-        recipes=tuple(recipe for part in parts for recipe in part.recipes),
-    )

@@ -1,8 +1,10 @@
 """Solar generation from a weather year, by pvlib's version of NREL's PVWatts model."""
 
+import datetime as dt
 import io
 import tempfile
 import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,13 +13,19 @@ import numpy as np
 import pandas as pd
 
 from ces_sim.errors import InputError
-from ces_sim.meters.reading import files
+from ces_sim.meters.axis.overlap import PlacedProfile
+from ces_sim.meters.axis.profile import Profile
+from ces_sim.meters.axis.time_axis import Axis
+from ces_sim.meters.reading import files, zones
 from ces_sim.meters.reading.cells import encoding_of
-from ces_sim.scenario.data import SolarArray
-from ces_sim.timeseries.series import Floats
+from ces_sim.meters.reading.notes import Notes
+from ces_sim.meters.reading.request import HOUR, MINUTE
+from ces_sim.meters.reading.words import name_key
+from ces_sim.scenario.data import Data, SolarArray
+from ces_sim.timeseries.series import Floats, Source
 
 YEAR = 2017
-"""The year of 365 days that the weather is laid on."""
+"""The year of 365 days that stands for the weather year."""
 
 LAG_STEP_MINUTES = 5
 
@@ -41,9 +49,9 @@ class Weather:
     latitude: float
     utc_offset_hours: float
     lag_minutes: int = 0
-    """How much later than the format says its irradiance was, by the sun. `hours` allows for it."""
+    """By how much its irradiance is later than its times say. `hours` is corrected for that."""
     doubtful_lag_minutes: int = 0
-    """The same, where the light only suggests it. `hours` does not allow for that."""
+    """A lag that is likely but not proved. `hours` is not corrected for it."""
 
 
 def read_weather(path: Path) -> Weather:
@@ -144,6 +152,36 @@ def solar_kw(weather: Weather, array: SolarArray) -> Floats:
     inverter_dc = array.kw / array.dc_ac_ratio / _INVERTER_EFFICIENCY
     ac = pvlib.inverter.pvwatts(dc * (1 - array.losses), inverter_dc, _INVERTER_EFFICIENCY)
     return np.asarray(ac.fillna(0).clip(lower=0), np.float64)
+
+
+def simulated_generation(
+    data: Data, weather: Weather, names: Sequence[str], axis: Axis, notes: Notes
+) -> Iterator[tuple[Source, PlacedProfile]]:
+    """The generation of each building in `data.solar`, with a record of its source."""
+    arrays = {
+        name_key(name): SolarArray(kw=a) if isinstance(a, float) else a for name, a in data.solar.items()
+    }
+    site = round(weather.utc_offset_hours * HOUR)
+    offset = site if axis.zone_known else axis.standard_offset
+    if lag := weather.lag_minutes or weather.doubtful_lag_minutes:
+        shift = {"minutes": abs(lag), "direction": "later" if lag > 0 else "earlier"}
+        if weather.lag_minutes:
+            notes.assume("meters.weather_shifted", at=str(data.weather), **shift)
+        else:
+            notes.warn("meters.weather_seems_shifted", at=str(data.weather), **shift)
+    new_year = zones.midnight(None, dt.date(YEAR, 1, 1))
+    for name in names:
+        if array := arrays.get(name_key(name)):
+            profile = Profile(new_year, HOUR, solar_kw(weather, array))
+            if weather.lag_minutes:
+                step = LAG_STEP_MINUTES
+                later = np.roll(np.repeat(profile.values, 60 // step), weather.lag_minutes // step)
+                profile = Profile(new_year, step * MINUTE, later)
+            notes.assume("meters.solar_simulated", at=name, weather=data.weather)
+            first, last = axis.timestamp(axis.first), axis.timestamp(axis.end)
+            origin = f"{array.kw:g} kW of solar under {data.weather}"
+            source = Source(name, "generation", origin, first, last, 60, "kW")
+            yield source, PlacedProfile(profile, str(data.weather), offset)
 
 
 def _text(path: Path) -> str:

@@ -1,1 +1,1 @@
-"""Private: what the user writes. Schema, overrides and the bundled scenarios."""
+"""The scenario file: its schema, loading and overrides, and the bundled scenarios."""

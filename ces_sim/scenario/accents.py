@@ -1,4 +1,4 @@
-"""One way to store accents. "é" may be one character or two, and a name is the same either way."""
+"""Unicode normalisation of names. "é" may be one character or two, and a name is the same either way."""
 
 import unicodedata
 from collections.abc import Mapping

@@ -55,14 +55,18 @@ FormatVersion = Annotated[int, Field(ge=1, le=FORMAT, strict=True), AfterValidat
 PerBuilding = NonNegative | dict[str, NonNegative]
 
 
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the closest of `known`. Empty where none is close."""
+    by_lower_case = {option.lower(): option for option in known}
+    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    return f'Did you mean "{by_lower_case[close[0]]}"?' if close else ""
+
+
 def nearest(word: str, known: Iterable[str]) -> str:
     """A sentence that suggests the closest of `known`, or lists them where none is close."""
     options = list(known)
-    by_lower_case = {option.lower(): option for option in options}
-    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
-    if close:
-        return f'Did you mean "{by_lower_case[close[0]]}"?'
-    return "Choose from: " + ", ".join(options[:20]) + (", ..." if len(options) > 20 else ".")
+    choices = ", ".join(options[:20]) + (", ..." if len(options) > 20 else ".")
+    return suggestion(word, options) or f"Choose from: {choices}"
 
 
 def require_known(key: str, given: Iterable[str], names: Sequence[str]) -> None:

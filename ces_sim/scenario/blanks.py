@@ -17,7 +17,7 @@ class BlankBuyPriceError(InputError):
 
 
 def without_blanks(table: dict[str, Any], origin: str) -> dict[str, Any]:
-    """A scenario's table with its blank prices unset. Nothing can be billed while the buy price is blank."""
+    """The table with its blank prices unset. A blank buy price is refused, as nothing can be billed."""
     blank = []
     for dotted in (BUY, *BATTERY_PRICES):
         name, key = dotted.split(".")

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
-import tomli_w
 from pydantic import BaseModel
 
 from ces_sim.errors import InputError
@@ -56,8 +55,8 @@ _OFFERED: dict[str, dict[str, Any]] = {
 }
 
 
-def commented_toml(table: Mapping[str, Any], heading: Sequence[str], spell: Callable[[Path], str]) -> str:
-    """The text of a scenario file. `spell` gives the text of each path."""
+def commented_toml(table: Mapping[str, Any], heading: Sequence[str], path_text: Callable[[Path], str]) -> str:
+    """The text of a scenario file. `path_text` gives the text of each path."""
     lines = [f"# {line}" for line in (*heading, _OPENING)]
     sections = {
         name: section
@@ -66,10 +65,14 @@ def commented_toml(table: Mapping[str, Any], heading: Sequence[str], spell: Call
         if section is field.annotation
     }
     top = {key: value for key, value in table.items() if key not in sections}
-    lines += ["", *_entries(Scenario, top, _OFFERED[""], spell)]
+    lines += ["", *_entries(Scenario, top, _OFFERED[""], path_text)]
     for name, section in sections.items():
         if table.get(name) or name in _OFFERED:
-            lines += ["", f"[{name}]", *_entries(section, table.get(name, {}), _OFFERED.get(name, {}), spell)]
+            lines += [
+                "",
+                f"[{name}]",
+                *_entries(section, table.get(name, {}), _OFFERED.get(name, {}), path_text),
+            ]
     return "\n".join(lines) + "\n"
 
 
@@ -77,8 +80,9 @@ def _entries(
     section: type[BaseModel],
     given: Mapping[str, Any],
     offered: Mapping[str, Any],
-    spell: Callable[[Path], str],
+    path_text: Callable[[Path], str],
 ) -> Iterator[str]:
+    """The lines of one section: each key that is `given` or `offered`, below its description."""
     for key, field in section.model_fields.items():
         if key not in given and key not in offered:
             continue
@@ -87,24 +91,25 @@ def _entries(
             meaning, _WIDTH, initial_indent="## ", subsequent_indent="## ", break_on_hyphens=False
         )
         if key in given and key in ("load", "generation") and isinstance(given[key], Mapping):
-            yield from dotted_toml(key, given[key], spell)
+            yield from dotted_toml(key, given[key], path_text)
         elif key in given and key == "recipes":
             # An inline table is closed, and the answer to a later question could not be added to it.
             for place, recipe in given[key].items():
                 for name, value in recipe.items():
-                    yield f"{dotted_key((key, place, name))} = {inline_toml(value, spell)}"
+                    yield f"{dotted_key((key, place, name))} = {inline_toml(value, path_text)}"
         elif key in given:
-            yield f"{key} = {inline_toml(given[key], spell)}"
+            yield f"{key} = {inline_toml(given[key], path_text)}"
         else:
-            yield f"# {key} = {inline_toml(field.default if offered[key] is None else offered[key], spell)}"
+            example = field.default if offered[key] is None else offered[key]
+            yield f"# {key} = {inline_toml(example, path_text)}"
 
 
-def dotted_toml(key: str, value: Any, spell: Callable[[Path], str] = str) -> Iterator[str]:
-    """A line for each key of a table that is too long for one."""
-    line = f"{key} = {inline_toml(value, spell)}"
+def dotted_toml(key: str, value: Any, path_text: Callable[[Path], str] = str) -> Iterator[str]:
+    """`key = value` as one line, or as dotted keys where a table is too long for that."""
+    line = f"{key} = {inline_toml(value, path_text)}"
     if len(line) > _WIDTH and isinstance(value, Mapping) and not key.endswith(".rows"):
         for name, item in sorted(value.items(), key=lambda pair: pair[0] != "file"):
-            yield from dotted_toml(f"{key}.{_key(name)}", item, spell)
+            yield from dotted_toml(f"{key}.{dotted_key([name])}", item, path_text)
     else:
         yield line
 
@@ -114,15 +119,17 @@ def _choices(annotation: Any) -> list[str]:
     return [f"One of: {', '.join(map(str, get_args(annotation)))}."] if is_choice else []
 
 
-def inline_toml(value: Any, spell: Callable[[Path], str] = str) -> str:
-    """A value as TOML on one line."""
+def inline_toml(value: Any, path_text: Callable[[Path], str] = str) -> str:
+    """A value as TOML on one line. Tables get spaces inside their braces, which tomlkit leaves out."""
+    import tomlkit
+
     if isinstance(value, Mapping):
-        pairs = (f"{_key(key)} = {inline_toml(item, spell)}" for key, item in value.items())
+        pairs = (f"{dotted_key([key])} = {inline_toml(item, path_text)}" for key, item in value.items())
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(inline_toml(item, spell) for item in value)}]"
+        return f"[{', '.join(inline_toml(item, path_text) for item in value)}]"
     try:
-        return tomli_w.dumps({"v": spell(value) if isinstance(value, Path) else value})[len("v = ") : -1]
+        return tomlkit.item(path_text(value) if isinstance(value, Path) else value).as_string()
     except TypeError:
         raise InputError(
             f"A {type(value).__name__} cannot go in a scenario file. Give a file's path."
@@ -130,8 +137,7 @@ def inline_toml(value: Any, spell: Callable[[Path], str] = str) -> str:
 
 
 def dotted_key(path: Sequence[str]) -> str:
-    return ".".join(map(_key, path))
+    """The parts of a key joined by dots, in quotes where TOML needs them."""
+    import tomlkit
 
-
-def _key(key: str) -> str:
-    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+    return ".".join(tomlkit.key(part).as_string() for part in path)

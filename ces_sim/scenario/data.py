@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Protocol, Self, runtime_checkable
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, InstanceOf, Tag, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
-from ces_sim.scenario.base import Count, Fraction, InputPath, Number, Positive, Section, nearest
+from ces_sim.scenario.base import Count, Fraction, InputPath, Number, Positive, Section, nearest, suggestion
 
 UNITS = ("W", "kW", "MW", "Wh", "kWh", "MWh")
 AS_WRITTEN = "as-written"
@@ -23,9 +23,10 @@ def zone_named(name: str) -> dt.tzinfo:
     try:
         return zoneinfo.ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        hint = nearest(name, sorted(zoneinfo.available_timezones()))
-        hint = f" {hint}" if hint.endswith("?") else ""
-        raise ValueError(f'should be a time zone such as "Europe/Vienna" or "UTC+01:00".{hint}') from None
+        hint = suggestion(name, sorted(zoneinfo.available_timezones()))
+        raise ValueError(
+            f'should be a time zone such as "Europe/Vienna" or "UTC+01:00". {hint}'.strip()
+        ) from None
 
 
 def _known_zone(name: str) -> str:

@@ -72,13 +72,13 @@ def load_with_defaults(source: ScenarioLike, overrides: Overrides, defaults: Ove
         if not any(f"{given}.".startswith(f"{key}.") for given, _ in leaves(table)):
             table = _with_value(table, key, value)
     scenario = _with_checked_events(validate(Scenario, table, folder, origin, overrides), folder, origin)
-    # Only now are paths told from other texts, and a path must stay as its file system has it.
+    # Texts are normalised only after validation, since a path must stay as its file system has it.
     table = as_table(scenario)
     return scenario if composed(table) == table else validate(Scenario, composed(table), folder, origin)
 
 
 def _with_checked_events(scenario: Scenario, folder: Path, origin: str) -> Scenario:
-    """Try each event's changes now, and write them with dotted keys and full paths."""
+    """Validate the scenario after each event, and rewrite its changes with dotted keys and full paths."""
     table = as_table(scenario) | {"events": []}
     events = []
     for position, event in enumerate(scenario.events, 1):
@@ -165,6 +165,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _parsed_toml(text: str, origin: str) -> dict[str, Any]:
+    """`tomllib.loads`, with a limit on nesting."""
     too_deep = InputError(
         f"{origin}: its tables or lists are nested more than {_DEEPEST} deep, which no key needs. "
         "Check that this is a scenario or a study."
@@ -210,6 +211,8 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def _with_value(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """A copy of `table` with the dotted `key` set. A number in the key is a position in a list, from 1."""
+
     def replaced(inner: Any, parts: list[str]) -> Any:
         if not parts:
             return value

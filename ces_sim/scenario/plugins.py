@@ -17,7 +17,7 @@ from ces_sim.errors import CesSimError, InputError
 from ces_sim.scenario.base import nearest
 
 OWN = "custom:"
-"""Before a name: the user's own, even where ces-sim has one of that name."""
+"""A prefix that picks a plugin's function or class over a built-in one of the same name."""
 PluginName = Annotated[str, Field(min_length=1)]
 PluginPaths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
 
@@ -61,7 +61,7 @@ class Found:
 
 
 class Plugins:
-    """The files, each run anew, so that no run sees what another left in a module's variables."""
+    """The loaded plugins. Each instance executes the files anew, so that runs share no module state."""
 
     def __init__(self, files: Sequence[PluginFile] = ()) -> None:
         self.files = tuple(files)
@@ -70,12 +70,12 @@ class Plugins:
     @property
     def record(self) -> list[dict[str, str]]:
         """Each file's name and hash, as runs and sweeps keep them."""
-        marks = sorted((Path(file.path).name, file.sha256) for file in self.files)
-        return [{"file": name, "sha256": sha256} for name, sha256 in marks]
+        hashes = sorted((Path(file.path).name, file.sha256) for file in self.files)
+        return [{"file": name, "sha256": sha256} for name, sha256 in hashes]
 
     @contextmanager
     def blamed(self, doing: str) -> Iterator[None]:
-        """As `PluginFile.blamed`, around work of which only a part is theirs. Other exceptions pass."""
+        """As `PluginFile.blamed`, for an exception with a plugin in its traceback. Others pass through."""
         try:
             yield
         except (Exception, SystemExit) as error:
@@ -89,29 +89,29 @@ class Plugins:
     def find(self, key: str, name: str, built_in: Sequence[str] = ()) -> Found | None:
         """What the scenario's `key` means by `name`, or None if that is one of ces-sim's `built_in`."""
         bare = name.removeprefix(OWN)
-        giving = [
+        matches = [
             (module, Found(bare, vars(module)[bare], file))
             for file, module in zip(self.files, self._modules, strict=True)
             if callable(vars(module).get(bare))
         ]
         if name in built_in:
-            if rival := next((found for module, found in giving if bare in _defined_in(module)), None):
+            if rival := next((found for module, found in matches if bare in _defined_in(module)), None):
                 raise InputError(
                     f'{key}: "{name}" is built in, and {rival.file.path} defines it too. '
                     f'Rename yours, or write "{OWN}{name}" to mean it.'
                 )
             return None
-        if not giving:
+        if not matches:
             known = [*built_in, *(each for module in self._modules for each in _defined_in(module))]
             searched = ", ".join(file.path for file in self.files) or "none was given"
             raise InputError(
                 f'{key}: "{name}" is not built in, and no plugin gives it ({searched}). '
                 f"{nearest(bare, known) if known else ''} For your own, add --plugin FILE.".replace("  ", " ")
             )
-        if len({id(found.value) for _, found in giving}) > 1:
-            paths = " and ".join(found.file.path for _, found in giving)
+        if len({id(found.value) for _, found in matches}) > 1:
+            paths = " and ".join(found.file.path for _, found in matches)
             raise InputError(f'{key}: "{bare}" is in {paths}. Rename one, or leave out a plugin.')
-        return giving[0][1]
+        return matches[0][1]
 
 
 def read_plugins(paths: PluginPaths) -> Plugins:

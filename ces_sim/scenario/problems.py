@@ -1,4 +1,4 @@
-"""Turn pydantic's findings into messages that name the key, the cause and the way out."""
+"""Turn pydantic's validation errors into messages that name the key, the cause and the way out."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, get_args
@@ -19,16 +19,14 @@ _CAUSES = {
 
 def describe(error: ValidationError, model: type[BaseModel], given: Mapping[str, Any]) -> dict[str, str]:
     """One message for each key at fault."""
-    findings: dict[tuple[str | int, ...], list[Mapping[str, Any]]] = {}
-    for finding in error.errors():
-        path = _written_path(finding["loc"], given, missing=finding["type"] == "missing")
-        findings.setdefault(path, []).append(finding)
-    # A union fails once for each of its forms. The form that got furthest is the one that was meant.
-    shadowed = {path[:depth] for path in findings for depth in range(len(path))}
+    errors: dict[tuple[str | int, ...], list[Mapping[str, Any]]] = {}
+    for detail in error.errors():
+        path = _written_path(detail["loc"], given, missing=detail["type"] == "missing")
+        errors.setdefault(path, []).append(detail)
+    # A union fails once for each of its members. The one that failed deepest is the one that was meant.
+    shadowed = {path[:depth] for path in errors for depth in range(len(path))}
     return {
-        _dotted(path): _message(path, found, model)
-        for path, found in findings.items()
-        if path not in shadowed
+        _dotted(path): _message(path, found, model) for path, found in errors.items() if path not in shadowed
     }
 
 
@@ -49,19 +47,19 @@ def _dotted(path: Sequence[str | int]) -> str:
 
 
 def _message(path: Sequence[str | int], found: list[Mapping[str, Any]], model: type[BaseModel]) -> str:
-    kinds = {finding["type"] for finding in found}
+    kinds = {detail["type"] for detail in found}
     if "extra_forbidden" in kinds:
         return f"unknown key. {_suggestion(path, model)}"
     if "missing" in kinds:
         return "this key is required. Add it."
-    telling = [f for f in found if not f["type"].endswith(("_type", "_parsing"))] or found
+    specific = [f for f in found if not f["type"].endswith(("_type", "_parsing"))] or found
     causes = dict.fromkeys(
         _CAUSES.get(f["type"]) or f["msg"].removeprefix("Value error, ").removeprefix("Input ")
-        for f in telling
+        for f in specific
     )
     cause = ", or ".join(causes).rstrip(".")
     cause += "" if cause.endswith("?") else "."
-    value = telling[0]["input"]
+    value = specific[0]["input"]
     return f"{cause} It is {value!r}." if isinstance(value, str | int | float) else cause
 
 

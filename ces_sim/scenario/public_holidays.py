@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 
-from ces_sim.scenario.base import nearest
+from ces_sim.scenario.base import nearest, suggestion
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,10 @@ def region_named(text: str) -> Region:
         return Region(codes[_plain(text)])
     name, *part = re.split(r"\s*[-/,:]\s*", text.strip(), maxsplit=1)
     if _plain(name) not in codes:
-        hint = nearest(name, [country.replace("_", " ").title() for country in COUNTRIES])
+        hint = suggestion(name, [country.replace("_", " ").title() for country in COUNTRIES])
         raise ValueError(
             'should be a date, as 2024-03-29, a day of every year, as "25 Dec", or a country, '
-            f'as "Austria" or "DE-BY". {hint if hint.endswith("?") else ""}'.strip()
+            f'as "Austria" or "DE-BY". {hint}'.strip()
         )
     country = holidays.country_holidays(codes[_plain(name)])
     parts = {code: code for code in country.subdivisions} | dict(country.subdivisions_aliases)

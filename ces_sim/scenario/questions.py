@@ -7,7 +7,7 @@ from ces_sim.scenario.commented import dotted_key, inline_toml
 
 
 class Answer(NamedTuple):
-    """One reading of a file, and the key that asks for it."""
+    """One way to read a file, and the scenario key and value that choose it."""
 
     meaning: str
     path: tuple[str, ...]
@@ -20,7 +20,7 @@ class Answer(NamedTuple):
 
 
 class Question(str):
-    """The text of a problem, which keeps its answers wherever problems are gathered."""
+    """A problem's text that also keeps its possible answers, so that the command line can ask it."""
 
     doubt: str
     """The place and the cause, and below them the rows in doubt."""
@@ -28,6 +28,7 @@ class Question(str):
 
 
 def question(doubt: str, answers: Sequence[Answer]) -> Question:
+    """The `doubt`, followed by a line of TOML to paste for each answer."""
     table, keys = answers[0].path[0], " or ".join(dict.fromkeys(answer.key for answer in answers))
     where = "under [data]" if table == "data" else f"beside its file, in {table} = {{ file = ..., ... }}"
     lines = [f"    {dotted_key(a.path[1:])} = {inline_toml(a.value)}  # {a.meaning}" for a in answers]

@@ -42,13 +42,13 @@ class Scenario(Section):
 
     @property
     def is_ceiling(self) -> bool:
-        """Whether the battery is run at the least cost: on a perfect forecast, with no limit on its plans."""
+        """Whether the run gives an upper bound on savings: a perfect forecast, and no limit on its plans."""
         limits = self.storage.look_ahead_hours, self.operation.monthly_peak
         return self.operation.is_ideal and not self.operation.readings and not any(limits)
 
     @property
     def day_boundary(self) -> str:
-        """The one in force. Only a day known in advance can choose the level that it opens and ends at."""
+        """The boundary in force. "cyclic" needs the day in advance, and otherwise becomes "carry"."""
         given = self.storage.day_boundary
         if self.operation.readings:
             return "carry"

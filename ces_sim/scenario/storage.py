@@ -76,7 +76,7 @@ class Storage(Section):
 
     @property
     def daily_plan_hours(self) -> int:
-        """What a plan covers that is made anew each day."""
+        """The horizon of a plan that is remade each day."""
         return self.look_ahead_hours or 48
 
 

@@ -1,4 +1,4 @@
-"""The hours, days and seasons of a tariff sheet, from the words that users write."""
+"""Parse the hours, days, seasons and holidays of a tariff, as users write them."""
 
 import datetime as dt
 import re
@@ -11,7 +11,7 @@ from ces_sim.scenario.public_holidays import Region, region_named
 
 MINUTES_PER_DAY = 1440
 HOLIDAY = 7
-"""The kinds of day are Monday (0) to Sunday (6), and then this."""
+"""The day types are Monday (0) to Sunday (6), and then this."""
 
 MonthDay = tuple[int, int]
 Spelling = str | int | Sequence[str | int]
@@ -68,7 +68,7 @@ def parse_hours(spelling: Spelling) -> list[tuple[int, int]]:
 
 
 def parse_days(spelling: Spelling) -> set[int]:
-    """The kinds of day that are named, as they are named: a Sunday does not bring the holidays."""
+    """The day types that are named. Here a Sunday does not include the holidays."""
     kinds: set[int] = set()
     for item in _items(spelling):
         if (group := _GROUPS_OF_DAYS.get(item.removesuffix("s"))) is not None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ces_sim.errors import InputError
-from ces_sim.meters.read import read_series
+from ces_sim.meters.price_reader import read_series
 from ces_sim.scenario.tariff import PriceSeries
 from ces_sim.tariffs import currencies
 from ces_sim.tariffs.notes import TariffNotes

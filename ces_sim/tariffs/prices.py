@@ -100,8 +100,8 @@ def _check_sell_price(
     if above.all() and not allowed:
         raise InputError(
             f"{resolved.key('sell')}: the sell price is above the buy price for {resolved.names} at every "
-            f"step ({sell[first]:.4g} against {buy[first]:.4g}). Check that both are per kWh and not swapped. "
-            "If it is meant, set tariff.allow_sell_above_buy = true."
+            f"step ({sell[first]:.4g} against {buy[first]:.4g}). Check that both are per kWh and not "
+            "swapped. If it is meant, set tariff.allow_sell_above_buy = true."
         )
     example = {"time": f"{meters.stamps[first]:%Y-%m-%d %H:%M}", "sell": sell[first], "buy": buy[first]}
     counts = {"count": above.sum(), "steps": len(above)}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ces_sim.errors import InputError
-from ces_sim.meters.read import read_series
+from ces_sim.meters.price_reader import read_series
 from tests.meters.reading.samples import frame, read, refusal, write
 
 DENVER = "America/Denver"

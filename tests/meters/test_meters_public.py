@@ -2,7 +2,8 @@
 
 import pytest
 
-from ces_sim.meters.read import read_series
+from ces_sim.meters.price_reader import read_series
+from ces_sim.scenario.data import Dialect
 from tests.meters.reading.samples import frame, kwh, read, read_kw
 
 
@@ -50,7 +51,9 @@ def test_the_restaurant_with_pvwatts(data):
 def test_day_ahead_prices(data):
     meters = read(frame("2024-01-01", 8784, zone="Europe/Berlin"))
     path = data / "prices/smard-day-ahead-2024.csv"
-    prices = read_series(path, meters, key="tariff.buy", column="Deutschland/Luxemburg").values
+    prices = read_series(
+        path, meters, key="tariff.buy", dialect=Dialect(column="Deutschland/Luxemburg")
+    ).values
     assert (len(prices), round(prices.mean(), 2), prices.min(), (prices < 0).sum()) == (
         8784,
         78.51,

@@ -1,8 +1,12 @@
-"""TOML that cannot be read gives a message, and no traceback."""
+"""TOML that cannot be read gives a message, and what is written can be read back."""
+
+import datetime as dt
+import tomllib
 
 import pytest
 
 from ces_sim.errors import InputError
+from ces_sim.scenario.commented import dotted_key, inline_toml
 from ces_sim.scenario.loading import load_scenario, parse_overrides, read_toml
 
 
@@ -66,3 +70,15 @@ def test_a_backslash_in_a_path_gets_a_hint(tmp_path, path):
 
 def test_a_bare_windows_path_in_an_override_stays_as_typed():
     assert parse_overrides([r"data.load=C:\new\load.csv"]) == {"data.load": r"C:\new\load.csv"}
+
+
+@pytest.mark.parametrize("name", ["Shop", "a.b", "", "Café [1]", 'say "x"\n\t\x1b', r"C:\new"])
+def test_any_name_and_value_is_written_on_one_line_and_read_back(name):
+    value = {name: [name, 1e-7, True, dt.date(2024, 2, 29), {"n": 1}]}
+    line = f"{dotted_key(['data', name])} = {inline_toml(value)}"
+    assert "\n" not in line and tomllib.loads(line) == {"data": {name: value}}
+
+
+def test_a_value_that_toml_lacks_is_refused():
+    with pytest.raises(InputError, match="cannot go in a scenario file"):
+        inline_toml({"load": object()})

@@ -1,1 +1,1 @@
-"""The time axis that all the buildings share, and what was read, laid on it."""
+"""The time axis that all the buildings share, and the resampling of each series to it."""

@@ -1,4 +1,4 @@
-"""What a meter both imports and exports within one step, which the step's net flow does not show."""
+"""The overlap: what a meter both imports and exports within one step, which its net flow hides."""
 
 import math
 from collections.abc import Mapping
@@ -6,21 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ces_sim.meters.axis.common import Axis
 from ces_sim.meters.axis.profile import Profile
 from ces_sim.meters.axis.seasons import by_season
+from ces_sim.meters.axis.time_axis import Axis
 from ces_sim.meters.reading.request import MINUTE
 from ces_sim.timeseries.series import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class PlacedProfile:
-    """One flow of one building, to be read at any step of the axis."""
+    """One flow of one building, which can be resampled to any axis."""
 
     profile: Profile
     origin: str
     standard_offset: int | None = None
-    """For a typical year, which is placed by season: from the axis's times to its own."""
+    """Only for a typical year, which is mapped by season: seconds from the axis's times to its own."""
     weekdays: bool = False
 
     def means(self, axis: Axis) -> Floats:

@@ -1,15 +1,15 @@
-"""Readings with no gap, brought to another step."""
+"""Resample readings that have no gap."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ces_sim.meters.reading.request import Floats, Ints
+from ces_sim.timeseries.series import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """The mean over each of some equal intervals."""
+    """Mean values over equal intervals of `step` seconds, from the instant `first`."""
 
     first: int
     step: int

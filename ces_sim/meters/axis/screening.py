@@ -1,12 +1,12 @@
-"""Signs that readings which can be read are nevertheless wrong."""
+"""Warn of readings that are valid numbers but look wrong."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ces_sim.meters.axis.common import Axis
+from ces_sim.meters.axis.time_axis import Axis
 from ces_sim.meters.reading import zones
-from ces_sim.meters.reading.false_peaks import stalls
+from ces_sim.meters.reading.false_peaks import stalled_totals
 from ces_sim.meters.reading.notes import Notes, listed, moment
 from ces_sim.meters.reading.request import DAY, HOUR
 from ces_sim.timeseries.series import Floats
@@ -52,7 +52,7 @@ def screen(
             notes.warn("meters.spike", at=listed(spiky), flow=role, factor=_SPIKE)
     late = []
     for name, row in zip(names, load, strict=True):
-        for step in stalls(np.append(0, row.cumsum()))[-1:]:
+        for step in stalled_totals(np.append(0, row.cumsum()))[-1:]:
             time = moment(zones.wall(axis.zone, int(axis.starts[step])))
             late.append(f"{name} ({row[step]:,.0f} kW at {time})")
     if late:

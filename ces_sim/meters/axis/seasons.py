@@ -1,19 +1,19 @@
-"""Lay one year's days on another's."""
+"""Map the days of one year to another's, for a typical year or the prices of another year."""
 
 import numpy as np
 
 from ces_sim.errors import InputError
 from ces_sim.meters.axis.profile import Profile
 from ces_sim.meters.reading.notes import moment
-from ces_sim.meters.reading.request import DAY, Ints
-from ces_sim.timeseries.series import Floats
+from ces_sim.meters.reading.request import DAY
+from ces_sim.timeseries.series import Floats, Ints
 
 
 def by_season(profile: Profile, starts: Ints, step: int, origin: str, *, weekdays: bool) -> Floats:
-    """For intervals in order, the profile at the same time of day on the same date, in the nearest year.
+    """The profile's mean for each interval, at the same date and time in the nearest year that it has.
 
-    With `weekdays`, the nearest date that falls on the same day of the week. Without, 29 February takes
-    the 28th where the profile has none.
+    With `weekdays`, the nearest date with the same day of the week is used. Without, 29 February takes the
+    28th where the profile has none.
     """
     days, firsts, day_of = np.unique(starts // DAY, return_index=True, return_inverse=True)
     opens = np.minimum.reduceat(starts % DAY, firsts)

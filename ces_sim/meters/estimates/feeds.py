@@ -1,4 +1,4 @@
-"""Which files to read where some members have none."""
+"""Find the channels to read, where `data.estimates` has members with no meter file."""
 
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
@@ -22,40 +22,42 @@ class Feeds(NamedTuple):
     names: tuple[str, ...]
     """The buildings that take part."""
     flows: dict[str, Flows]
-    """Theirs, and those of the buildings that only lend a shape."""
+    """The channels of those buildings, and of those that only give an estimate its shape."""
     likes: dict[str, str]
     """By estimated member, the building in `flows` whose load it follows."""
     notes: Notes
 
 
 def feeds_of(data: Data) -> Feeds:
-    """Problems with single files are left in the notes."""
+    """The buildings of [data] and their channels. Problems with single files are left in the notes."""
     if not data.estimates:
         flows = find_feeds(data, notes := Notes())
         return Feeds(tuple(flows), flows, {}, notes)
     try:
         return _with_estimates(data)
     except InputError as error:
-        raise InputError(*(_keeping(data.estimates, problem) for problem in error.problems)) from None
+        raise InputError(
+            *(_with_estimated_names(data.estimates, problem) for problem in error.problems)
+        ) from None
 
 
 def _with_estimates(data: Data) -> Feeds:
     keys = {name_key(name): estimate for name, estimate in data.estimates.items()}
     chosen = [name for name in data.buildings or () if name_key(name) not in keys]
     members = [name for name in data.buildings or data.estimates if name_key(name) in keys]
-    lenders = [keys[name_key(name)].like for name in members]
-    loads = offers(data, "load", Notes(), [*chosen, *lenders] if data.buildings else ())
-    _require_sound(data, loads, members)
+    shape_sources = [keys[name_key(name)].like for name in members]
+    loads = offers(data, "load", Notes(), [*chosen, *shape_sources] if data.buildings else ())
+    _validate(data, loads, members)
     metered = {name_key(n): n for n in (chosen if data.buildings else [o.name for o in loads.values()])}
-    metered |= {key: loads[key].name for key in map(name_key, lenders) if key not in metered}
+    metered |= {key: loads[key].name for key in map(name_key, shape_sources) if key not in metered}
     generators = offers(data, "generation", Notes(), [*metered.values(), *data.estimates])
-    # All of them, or the reader would take a lone column of generation for a lone building's.
-    spelt = {name_key(name): name for name in (*data.estimates, *members)}
-    generating = [spelt[key] for key in keys if key in generators]
-    # The reader's own choice stands, unless it would ask about these alone.
-    chooses = not data.buildings and not (generating and generators.keys() <= {*loads, *keys})
+    # Read every estimate's generation, or the reader would give a lone column to a lone metered building.
+    spelling = {name_key(name): name for name in (*data.estimates, *members)}
+    generating = [spelling[key] for key in keys if key in generators]
+    # Let the reader choose the buildings, unless it would only ask about estimated members' generation.
+    reader_chooses = not data.buildings and not (generating and generators.keys() <= {*loads, *keys})
     own = {
-        "buildings": None if chooses else (*metered.values(), *generating),
+        "buildings": None if reader_chooses else (*metered.values(), *generating),
         "solar": {
             n: a for n, a in data.solar.items() if name_key(n) in generators or name_key(n) not in keys
         },
@@ -67,7 +69,7 @@ def _with_estimates(data: Data) -> Feeds:
         name: next((each for read, each in flows.items() if name_key(read) == name_key(name)), {})
         for name in members
     }
-    likes = {name: metered[name_key(like)] for name, like in zip(members, lenders, strict=True)}
+    likes = {name: metered[name_key(like)] for name, like in zip(members, shape_sources, strict=True)}
     for name, like in likes.items():
         if _is_net(flows[like]):
             notes.warn("estimates.shape_of_import", at=name, like=like)
@@ -77,10 +79,11 @@ def _with_estimates(data: Data) -> Feeds:
 
 
 def _is_net(flows: Flows) -> bool:
+    """Whether the load is known only as import, with generation hidden behind the meter."""
     return bool(flows.keys() & {"export", "net"}) and "generation" not in flows
 
 
-def _require_sound(data: Data, loads: Mapping[str, Offer], members: Collection[str]) -> None:
+def _validate(data: Data, loads: Mapping[str, Offer], members: Collection[str]) -> None:
     keys, problems = [*map(name_key, data.estimates)], []
     for (name, estimate), key in zip(data.estimates.items(), keys, strict=True):
         place, like = f"data.estimates.{name}", quoted(estimate.like)
@@ -99,8 +102,8 @@ def _require_sound(data: Data, loads: Mapping[str, Offer], members: Collection[s
         raise InputError(*problems)
 
 
-def _keeping(members: Collection[str], problem: str) -> str:
-    """The reader knows only the files, so a list of buildings that it offers lacks the estimated ones."""
+def _with_estimated_names(members: Collection[str], problem: str) -> str:
+    """Add the estimated members to a problem or question that lists buildings. The reader lacks them."""
     if isinstance(problem, Note) and (problem.code, problem.values.get("key")) == _UNKNOWN_BUILDING:
         return f"{problem} data.estimates has {listed([*members])}."
     if not isinstance(problem, Question):

@@ -1,4 +1,4 @@
-"""A member with no meter file: another building's load, moved by whole weeks and scaled to its yearly kWh."""
+"""Estimate a member with no meter file: another's load, shifted by whole weeks and scaled to yearly kWh."""
 
 import zlib
 from collections import Counter
@@ -9,17 +9,16 @@ from itertools import pairwise
 import numpy as np
 
 from ces_sim.errors import InputError
-from ces_sim.meters.estimates.clock import ClockTable
+from ces_sim.meters.estimates.day_grid import DayGrid
 from ces_sim.meters.reading.notes import Notes, quoted
-from ces_sim.meters.reading.request import Floats, Ints
 from ces_sim.meters.reading.words import name_key
 from ces_sim.scenario.data import Estimate
 from ces_sim.timeseries.calendar import ONE_DAY, whole_years, years_after
-from ces_sim.timeseries.series import Meters
+from ces_sim.timeseries.series import Floats, Ints, Meters
 
 _SHIFT_STREAM = 7
 _NEAR_WEEKS = 2
-# Data of up to so many weeks has one season, and from so many its end leads on to its start.
+# Data can wrap round if it has at most so many weeks, and so one season, or at least so many.
 _ONE_SEASON, _ALL_SEASONS = 9, 51
 
 
@@ -29,15 +28,15 @@ def with_members(meters: Meters, estimates: Mapping[str, Estimate], seed: int) -
     rows = {row: key for row, name in enumerate(meters.names) if (key := name_key(name)) in by_key}
     if not rows:
         return meters
-    clock, load, notes = ClockTable(meters.stamps, meters.step_minutes), meters.load.copy(), Notes()
+    grid, load, notes = DayGrid(meters.stamps, meters.step_minutes), meters.load.copy(), Notes()
     whole = np.flatnonzero([day.whole for day in meters.days])
     shifts = _shifts(by_key, seed, len(whole) // 7)
     alike = Counter((name_key(by_key[key].like), shifts[key]) for key in rows.values())
     for row, key in rows.items():
         name, estimate, weeks = meters.names[row], by_key[key], shifts[key]
         if weeks:
-            days = whole[_moved(clock.row - whole[0], 7 * weeks, len(whole))]
-            load[row] = clock.of(load[row])[days, clock.column]
+            days = whole[_shifted_days(grid.row - whole[0], 7 * weeks, len(whole))]
+            load[row] = grid.of(load[row])[days, grid.column]
             shift, direction = (
                 f"{abs(weeks)} week{'s' * (abs(weeks) > 1)}",
                 "later" if weeks > 0 else "earlier",
@@ -57,25 +56,25 @@ def with_members(meters: Meters, estimates: Mapping[str, Estimate], seed: int) -
 
 
 def _shifts(estimates: Mapping[str, Estimate], seed: int, weeks: int) -> dict[str, int]:
-    """In order of name, each takes the first of its own seeded choices that is least taken by its like."""
+    """Each estimate's shift in weeks: seeded, small, and distinct among copies of one load if possible."""
     shifts, taken = dict.fromkeys(estimates, 0), Counter[tuple[str, int]]()
     cycle = min(weeks, 52)
     choices = [sign * size for size in range(1, cycle // 2 + 1) for sign in (1, -1)]
     for key in sorted(estimates) if choices else ():
         like = name_key(estimates[key].like)
-        luck = np.random.default_rng([seed, _SHIFT_STREAM, zlib.crc32(key.encode())]).random(len(choices))
+        draws = np.random.default_rng([seed, _SHIFT_STREAM, zlib.crc32(key.encode())]).random(len(choices))
         # Half a cycle forward is half a cycle back.
         *_, shifts[key] = min(
             (taken[like, shift % cycle], max(abs(shift), _NEAR_WEEKS), chance, shift)
-            for shift, chance in zip(choices, luck, strict=True)
+            for shift, chance in zip(choices, draws, strict=True)
             if 2 * shift != -cycle
         )
         taken[like, shifts[key] % cycle] += 1
     return shifts
 
 
-def _moved(days: Ints, shift: int, count: int) -> Ints:
-    """For each day, the one of the `count` whole days that stands for it. It has the same weekday."""
+def _shifted_days(days: Ints, shift: int, count: int) -> Ints:
+    """For each day, which of the `count` whole days to copy. It has the same weekday."""
     moved, cycle = days + shift, 7 * min(count // 7, 52)
     if _ONE_SEASON < count // 7 < _ALL_SEASONS:
         # Going round would put winter in summer.
@@ -84,9 +83,10 @@ def _moved(days: Ints, shift: int, count: int) -> Ints:
 
 
 def _scaled(shape: Floats, meters: Meters, name: str, estimate: Estimate) -> Floats:
-    """Each year of whole days holds the kWh, and what follows the last is scaled as that is.
+    """Scale each whole year to `estimate.kwh`. Days after the last whole year take its factor.
 
-    Less than a year holds its part by days. So do the partial days, apart, since a run leaves them out.
+    Data of less than a year gets its share by days. Partial days at the ends are scaled apart, since a run
+    leaves them out.
     """
     hours, load = meters.step_minutes / 60, shape.copy()
     whole = [day for day in meters.days if day.whole] or list(meters.days)

@@ -1,4 +1,4 @@
-"""What every result says of the estimates that it rests on."""
+"""The warnings that a result rests on estimated readings."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,7 +14,7 @@ RESTS_ON_ESTIMATES = Note("estimates.rests_on_estimates")
 
 
 def with_notice(meters: Meters, estimates: Mapping[str, Estimate]) -> Meters:
-    """The warnings, led by those that say whose readings are estimated."""
+    """The meters, with warnings in front that say whose readings are estimated."""
     by_key, notes = {name_key(name): estimate for name, estimate in estimates.items()}, Notes()
     is_short = sum(day.whole for day in meters.days) < NEARLY_A_YEAR
     for name, fraction in zip(meters.names, meters.estimated_fractions, strict=True):
@@ -29,7 +29,7 @@ def with_notice(meters: Meters, estimates: Mapping[str, Estimate]) -> Meters:
 
 
 def notice_among(warnings: Sequence[str]) -> list[Note]:
-    """For a result that repeats none of its inputs' other warnings."""
+    """That warning alone, if it is there, for a result that repeats no other."""
     return [RESTS_ON_ESTIMATES] * (RESTS_ON_ESTIMATES in warnings)
 
 

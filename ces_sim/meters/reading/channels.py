@@ -1,4 +1,4 @@
-"""Follow a whole recipe, from a file's cells to its channels. Nothing here guesses."""
+"""Follow a complete recipe, from a file's cells to its channels. Nothing here guesses."""
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
@@ -14,12 +14,12 @@ from ces_sim.meters.reading.notes import listed, moment, quoted
 from ces_sim.meters.reading.request import DAY, HOUR, Floats, Ints, Mask, Request, as_list
 from ces_sim.meters.reading.spellings import ParsedTimes
 from ces_sim.meters.reading.table import HeadedCells, MissingError, table_of, unfolded
-from ces_sim.meters.reading.timed import Timed
+from ces_sim.meters.reading.timed import TimedTable
 from ces_sim.meters.reading.timeline import Stamps, usual_spacing
 from ces_sim.scenario.data import ChannelRecipe
 from ces_sim.timeseries.series import UsedRecipe
 
-GIVING, TAKING = {"generation", "export"}, {"load", "import", "net"}
+OUTFLOWS, INFLOWS = {"generation", "export"}, {"load", "import", "net"}
 _ENOUGH = (["load", "generation"], ["import", "export"], ["load", "export"], ["net"], ["load"], ["import"])
 
 
@@ -42,12 +42,12 @@ class Channel:
     """Channels of one flow are added up where their registers differ, and else joined in time."""
     running: bool = False
     recipe: UsedRecipe | None = None
-    """That of its table. One table's channels of one flow are added up."""
+    """The recipe of its table. One table's channels of one flow are added up."""
 
 
 @dataclass(eq=False)
-class Term:
-    """One column's readings in the rows with some labels."""
+class Selection:
+    """One column's readings, in the rows that have certain labels."""
 
     column: int
     labels: dict[int, str]
@@ -59,15 +59,15 @@ class Term:
 
 
 def enough_for_a_load(measured: Collection[str | None]) -> list[str]:
-    """Of all that a meter measures, just enough to tell load and generation. Empty if nothing is."""
+    """The fewest of the measured flows that give load and generation. Empty if none do."""
     flows = next((flows for flows in _ENOUGH if {*flows} <= {*measured}), [])
     return [*flows, "generation"] if flows and "generation" in {*measured} - {*flows} else flows
 
 
 def follow(origin: str, cells: pd.DataFrame, request: Request, parsed: ParsedTimes) -> Iterator[Channel]:
-    """A channel for each term and building. The times come parsed, by this recipe's keys."""
-    timed = Timed(unfolded(table_of(origin, cells, request), request), request, parsed)
-    table, terms = timed.table, list(terms_of(timed.table, request))
+    """A channel for each selection and building. `parsed` has the times, read by this same recipe."""
+    timed = TimedTable(unfolded(table_of(origin, cells, request), request), request, parsed)
+    table, terms = timed.table, list(selections_of(timed.table, request))
     timed.require_all_read({term.column for term in terms})
     # A long table's column serves many buildings, and a wide table's columns would double the memory.
     values = lru_cache(maxsize=16)(partial(table.numbers, request=request))
@@ -102,19 +102,20 @@ def labelled(table: HeadedCells, columns: list[int], kept: Mask) -> Iterator[tup
         yield {index: table.cells.iat[rows[own[0]], index] for index in columns}, rows[own]
 
 
-def terms_of(table: HeadedCells, request: Request) -> Iterator[Term]:
-    """What `meters`, `channels` and `column` name. Two names of one column count once."""
+def selections_of(table: HeadedCells, request: Request) -> Iterator[Selection]:
+    """The readings that `meters`, `channels` and `column` name. Two names of one column count once."""
     recipe, seen = request.recipe, set()
     key = request.option("channels" if recipe.channels else "column")
     places: list[tuple[Any, ...]] = []
     for name, meter in recipe.meters.items() if recipe.meters else [(None, recipe.channels or {})]:
         flows = meter.items() if isinstance(meter, dict) else [(None, meter)]
         places += [(name, flow, own) for flow, given in flows for own in as_list(given)]
-    if recipe.column and all(flow in GIVING and getattr(own, "column", own) for _, flow, own in places):
+    if recipe.column and all(flow in OUTFLOWS and getattr(own, "column", own) for _, flow, own in places):
         places.insert(0, (None, None, ChannelRecipe()))
     picked = table.having(recipe.rows or {}, request.option("rows"))
     for building, flow, given in places:
         place = given if isinstance(given, ChannelRecipe) else ChannelRecipe(column=given)
+        unit = place.unit or recipe.unit
         running = recipe.running_total if place.running_total is None else place.running_total
         for wanted in as_list(place.column or recipe.column) or [_only_readings(table, key)]:
             try:
@@ -122,7 +123,7 @@ def terms_of(table: HeadedCells, request: Request) -> Iterator[Term]:
                 for labels, rows in labelled(table, [table.find(label) for label in place.rows or ()], kept):
                     if (found := (building, flow, column, *labels.items())) not in seen:
                         seen.add(found)
-                        yield Term(column, labels, rows, flow, building, place.unit or recipe.unit, running)
+                        yield Selection(column, labels, rows, flow, building, unit, running)
             except MissingError:
                 if not request.may_lack:
                     raise
@@ -138,7 +139,7 @@ def _only_readings(table: HeadedCells, key: str) -> int:
     return plain[0] + 1
 
 
-def by_building(timed: Timed, rows: Ints, request: Request) -> list[tuple[str | None, Ints]]:
+def by_building(timed: TimedTable, rows: Ints, request: Request) -> list[tuple[str | None, Ints]]:
     """The rows of each building that `building_column` names."""
     table, wanted = timed.table, request.recipe.building_column
     if wanted is None:
@@ -148,17 +149,17 @@ def by_building(timed: Timed, rows: Ints, request: Request) -> list[tuple[str | 
     keys = [words.name_key(name or max(names)) for name in names]
     if "" in names and len(names) != 2:
         raise InputError(f"{place}: line {(table.cells[key] == '').idxmax()} names no building. Name it.")
-    found, spelt = [], dict(zip(keys[::-1], (name or max(names) for name in names[::-1]), strict=True))
+    found, spelling = [], dict(zip(keys[::-1], (name or max(names) for name in names[::-1]), strict=True))
     for own in pd.Series(rows).groupby(pd.factorize(np.array(keys))[0][codes[rows]]).indices.values():
         spellings = list(filter(None, names[np.unique(codes[rows[own]])])) or [max(names)]
         if spellings[1:] and 4 * len(np.unique(timed.seconds[rows[own]])) < 3 * len(own):
             raise InputError(f"{place}: {listed(list(map(quoted, spellings)))} are one name. Rename one.")
-        found.append((spelt[keys[codes[rows[own[0]]]]], rows[own]))
+        found.append((spelling[keys[codes[rows[own[0]]]]], rows[own]))
     return found
 
 
-def _without_blanks(timed: Timed, rows: Ints, blank: Mask) -> Ints:
-    """Blank rows are gaps like absent ones, but for time at either end that the download does not cover."""
+def _without_blanks(timed: TimedTable, rows: Ints, blank: Mask) -> Ints:
+    """Drop blank rows. Those at either end stay as gaps, unless the download does not cover that time."""
     request, seconds, kept = timed.request, timed.seconds[rows], ~blank[rows]
     if kept.all() or not (step := usual_spacing(seconds[kept])):
         return rows
@@ -175,8 +176,8 @@ def _without_blanks(timed: Timed, rows: Ints, blank: Mask) -> Ints:
     return rows[kept]
 
 
-def _without_day_totals(timed: Timed, rows: Ints, read: Callable[[Ints], Floats]) -> Ints:
-    """A row with no time of day, or a second midnight, whose reading is the sum of its day's others."""
+def _without_day_totals(timed: TimedTable, rows: Ints, read: Callable[[Ints], Floats]) -> Ints:
+    """Drop each row with no time of day, or a second midnight, that holds the sum of its day's rows."""
     walls = timed.walls[rows]
     suspects = (walls % DAY == 0) & (timed.bare[rows] | pd.Index(walls).duplicated(keep=False))
     if not suspects.any() or suspects.all():

@@ -1,4 +1,4 @@
-"""A document's channels. Its content tells its format, whatever its name."""
+"""Find a document's format from its content, whatever its name, and read its channels."""
 
 import re
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ _XML = re.compile(r"\s*<")
 
 
 def content_of(document: files.Document, request: Request) -> Iterator[Draft | Channel]:
-    """Its tables, or the channels of a format that is no table."""
+    """A draft recipe for each table, or the channels of a format that needs no recipe."""
     origin, head = document.origin, document.read(4)
     if head in (files.ZIP, workbooks.OLD_EXCEL):
         yield from _sheets(document, request)

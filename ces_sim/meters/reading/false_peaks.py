@@ -1,4 +1,4 @@
-"""Readings that cannot be true. One false peak can buy a battery, and so can a real one, so the user says."""
+"""Find implausible peaks. A false one can decide a battery's size, so the user says whether to mend it."""
 
 import re
 from dataclasses import replace
@@ -16,8 +16,8 @@ _TIMES_THE_USUAL_HIGH = 30
 _ANY_HOME_KW = 40
 
 
-def mends(request: Request, place: str, cause: Note, how: str) -> bool:
-    """Whether to mend what seems untrue. Unless the recipe says, it is refused."""
+def should_mend(request: Request, place: str, cause: Note, how: str) -> bool:
+    """Whether the recipe says to mend a suspect reading. If it does not say, the user is asked."""
     if request.recipe.false_peaks is None:
         raise request.ask(f"{place}: {cause}", "false_peaks", {how: "mend", "it is true": "keep"})
     if request.recipe.false_peaks == "mend":
@@ -26,7 +26,7 @@ def mends(request: Request, place: str, cause: Note, how: str) -> bool:
 
 
 def without_spikes(track: Track, written: Floats, request: Request) -> Track:
-    """Error codes, and lone readings far above all others, lie on the line between their neighbours."""
+    """Interpolate over error codes, and over lone readings far above all others."""
     size, highest = np.nan_to_num(np.abs(track.values)), np.nan_to_num(np.abs(written)).max()
     digits = f"{highest:.12g}".replace(".", "").lstrip("0")
     is_code = (np.abs(written) == highest) & bool(_ERROR_CODE.fullmatch(digits))
@@ -41,15 +41,15 @@ def without_spikes(track: Track, written: Floats, request: Request) -> Track:
     instant = track.first + track.step * (index := int(false.argmax()))
     code = "reading.error_code" if is_code[index] else "reading.spike"
     cause = Note(code, reading=written[index], time=track.time(instant), kw=size[index], usual_kw=usual)
-    if not mends(request, track.cell(instant), cause, "interpolate it"):
+    if not should_mend(request, track.cell(instant), cause, "interpolate it"):
         return track
     sound = np.flatnonzero(~false & ~np.isnan(track.values))
     line = np.interp(np.arange(len(size)), sound, track.values[sound])
     return replace(track, values=np.where(false, line, track.values))
 
 
-def strays(times: Ints, totals: Floats) -> Mask:
-    """The readings that lie off a total's course for a while, below it or above."""
+def stray_totals(times: Ints, totals: Floats) -> Mask:
+    """The readings of a running total that dip or leap for a while, after which it resumes its course."""
     false = np.zeros(len(totals), bool)
     for fall in (fall for fall in np.flatnonzero(np.diff(totals) < 0)[:10_000] + 1 if not false[fall - 1]):
         soon = times.searchsorted(times[fall] + (DAY if totals[fall] else 30 * DAY)) + 1
@@ -62,8 +62,8 @@ def strays(times: Ints, totals: Floats) -> Mask:
     return false
 
 
-def stalls(totals: Floats) -> list[int]:
-    """The readings of a total that stood still, and then rose by far more than it ever does while it runs."""
+def stalled_totals(totals: Floats) -> list[int]:
+    """The indices at which a running total stood still, before it caught up in one implausible step."""
     jumps = np.flatnonzero((moves := np.diff(totals)) > 0)
     waits, rises = np.diff(jumps, prepend=-1), moves[jumps]
     high = rises[waits == 1].max() if 2 * (waits == 1).sum() > len(jumps) > 20 else np.inf

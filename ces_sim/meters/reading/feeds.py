@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ces_sim.meters.reading.channels import GIVING, TAKING, enough_for_a_load
+from ces_sim.meters.reading.channels import INFLOWS, OUTFLOWS, enough_for_a_load
 from ces_sim.meters.reading.notes import Notes, listed, quoted
 from ces_sim.meters.reading.power import Flows
 from ces_sim.meters.reading.request import DAY
 from ces_sim.meters.reading.sources import Offer, Offers, offers
 from ces_sim.meters.reading.words import name_key
 from ces_sim.notes import Note
-from ces_sim.scenario.base import nearest
+from ces_sim.scenario.base import nearest, suggestion
 from ces_sim.scenario.data import Data
 from ces_sim.scenario.questions import Answer, question
 
@@ -42,20 +42,20 @@ def find_feeds(data: Data, notes: Notes, estimated: Collection[str] = ()) -> dic
         feeds[name], key = {}, name_key(name)
         with notes.collecting():
             feeds[name] = _flows(name, loads.get(key), generators.get(key), notes)
-            if not feeds[name].keys() & TAKING and name not in estimated:
+            if not feeds[name].keys() & INFLOWS and name not in estimated:
                 notes.warn("reading.no_load", at=name, flows=" and ".join(feeds[name]))
-        if feeds[name].keys() & {*GIVING, "net"} and key in solar:
+        if feeds[name].keys() & {*OUTFLOWS, "net"} and key in solar:
             notes.refuse(f"data.solar.{name}: its files give generation or export. Delete one of the two.")
-        elif generators and not feeds[name].keys() & {*GIVING, "net"} and key not in solar:
+        elif generators and not feeds[name].keys() & {*OUTFLOWS, "net"} and key not in solar:
             notes.assume("reading.no_generation", at=name)
     return feeds
 
 
 def _only_generating(data: Data, loads: Offers, generators: Offers, notes: Notes) -> list[str]:
-    """Those that the scenario names, unless they seem misspelt. A file's other columns are asked about."""
+    """The buildings with generation and no load. Unnamed or misspelt ones are asked about."""
     strangers = [offer.name for key, offer in generators.items() if key not in loads]
     without = [offer.name for key, offer in loads.items() if key not in generators]
-    hints = [hint for name in strangers[:20] if (hint := nearest(name, without)).endswith("?")]
+    hints = [hint for name in strangers[:20] if (hint := suggestion(name, without))]
     if not strangers or (isinstance(data.generation, Mapping) and not hints):
         return strangers
     doubt = f"data.generation: data.load has no {listed(list(map(quoted, strangers)))}. {' '.join(hints)}"
@@ -92,9 +92,9 @@ def _by_flow(offer: Offer | None, default: str) -> Flows:
 
 
 def _of_the_load(given: Flows) -> Flows:
-    """Of all that a load's files measure, just enough to tell load and generation."""
+    """The channels of a load's files that are needed to give load and generation, by flow."""
     needed, taken = enough_for_a_load(given) or list(given), Flows()
-    days = np.concatenate([[], *(c.stamps.seconds // DAY for f in TAKING & {*needed} for c in given[f])])
+    days = np.concatenate([[], *(c.stamps.seconds // DAY for f in INFLOWS & {*needed} for c in given[f])])
     exporting = {channel.stamps.origin for channel in given.get("export", ())}
     for flow, channel in ((flow, channel) for flow, own in given.items() for channel in own):
         # One building's files may have different headings: those of another time count whatever they say.

@@ -14,7 +14,7 @@ from typing import IO, cast
 from ces_sim.errors import InputError
 from ces_sim.meters.reading import limits
 from ces_sim.meters.reading.notes import Notes, quoted
-from ces_sim.scenario.base import nearest
+from ces_sim.scenario.base import suggestion
 
 ZIP = b"PK\x03\x04"
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq"}
@@ -54,8 +54,8 @@ def require_present(path: Path, key: str) -> None:
     """Refuse a path that is neither a plain file nor a folder."""
     with parsing(str(path), "path"):
         if not (path.is_file() or path.is_dir()):
-            hint = nearest(path.name, {entry.name for entry in path.parent.glob("*")} - {path.name})
-            hint = hint if hint.endswith("?") else "Check the path, which starts from the scenario's folder."
+            hint = suggestion(path.name, {entry.name for entry in path.parent.glob("*")} - {path.name})
+            hint = hint or "Check the path, which starts from the scenario's folder."
             raise InputError(f"{key}: there is no such file as {path}. {hint}")
 
 

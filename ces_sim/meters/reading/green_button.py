@@ -112,14 +112,13 @@ def _electricity(origin: str, entries: list[_Entry], request: Request) -> dict[t
         if any("estimated" in entry.says for entry in (kind, *own)):
             request.notes.assume("reading.utility_estimates", at=origin)
         phase = says["phase"] if says.get("phase") in _SINGLE_PHASES else ""
-        found.setdefault((point, flow), {}).setdefault(phase + says.get("tou", "").lstrip("0"), []).append(
-            (unit, readings)
-        )
+        register = phase + says.get("tou", "").lstrip("0")
+        found.setdefault((point, flow), {}).setdefault(register, []).append((unit, readings))
     return found
 
 
 def _finest(series: list[tuple[str, Floats]]) -> Iterator[tuple[str, Floats]]:
-    """Feeds repeat their energy by the hour and the day. A longer reading serves where no shorter one is."""
+    """The finest readings for each time, since feeds repeat the same energy by the hour and the day."""
     ranked = [((np.median(readings[:, 1]), unit != "Wh"), unit, readings) for unit, readings in series]
     for rank, unit, readings in ranked:
         finer = np.sort(np.concatenate([[], *(own[:, 0] for other, _, own in ranked if other < rank)]))

@@ -1,4 +1,4 @@
-"""How much is read. Past any of these comes a refusal, before the memory is spent."""
+"""Limits on the size of inputs, which are checked before the memory is spent."""
 
 from ces_sim.errors import InputError
 

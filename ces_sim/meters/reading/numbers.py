@@ -30,7 +30,7 @@ def blanks(texts: "pd.Series[str]") -> Mask:
 
 
 def fit(texts: "pd.Series[str]", mark: str) -> Mask:
-    """The rows that are numbers with this decimal mark."""
+    """By row: whether the text is a number with this decimal mark."""
     grouped = rf"[1-9]\d{{0,2}}(?:[{'.,'.replace(mark, '')}{_SPACES}]\d{{3}})+"
     pattern = rf"[+\-−]?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d{{1,3}})?"
     return np.asarray(texts.str.fullmatch(pattern.replace(r"\d", "[0-9]")), bool)

@@ -1,4 +1,4 @@
-"""From one building's channels to its kW of each kind."""
+"""Convert one building's channels to mean power in kW, for each flow."""
 
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
@@ -33,9 +33,13 @@ class Power:
     """Its times are then those of standard time, in a year that means nothing."""
     request: Request
 
+    @property
+    def is_consumption(self) -> bool:
+        return self.kind in ("load", "import")
+
 
 def powers(building: str, flows: Flows, timelines: Timelines, zone: dt.tzinfo | None) -> Iterator[Power]:
-    """One of each kind. A flow in the load's own files counts as 0 while the meter has no such channel."""
+    """One `Power` for each flow. It is 0 while the load's meter has no such channel."""
     by_kind: dict[str, list[Power]] = {}
     for flow, channels in flows.items():
         stamps, units = channels[0].stamps, ", ".join({str(channel.unit): 0 for channel in channels})
@@ -102,7 +106,7 @@ def _kw(files: Sequence[Channel], timelines: Timelines, zone: dt.tzinfo | None) 
 
 
 def _by_sign(flow: str, track: Track, request: Request) -> dict[str, Floats]:
-    """Readings of either sign give two kinds."""
+    """The readings as flows that are at least 0. Negative ones become export or standby, or are refused."""
     above, below = np.maximum(track.values, 0), np.maximum(-track.values, 0)
     kind = flow.replace("net", "load")
     if flow == "net" and request.recipe.net is not False:

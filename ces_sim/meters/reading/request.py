@@ -1,4 +1,4 @@
-"""How the user asked for a file to be read, and the few terms that all the modules share."""
+"""How the user asked for a file to be read, and the array types and units of time that the reader uses."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -44,7 +44,8 @@ class Request:
         return replace(self, recipe=self.recipe.model_copy(update=keys))
 
     def answers(self, key: str, values: Mapping[str, Any]) -> list[Answer]:
-        """`values` has each of a key's values, by meaning. Under [data], a unit overrules no file's."""
+        """An answer for each of `values`, which maps a meaning to the value of the recipe's `key`."""
+        # Under [data], a unit would not overrule the one that a file states.
         is_free = self.only_file and key != "unit" and getattr(self.recipe, key) is None
         path = ("data", key) if is_free else (*self.path, key)
         return [Answer(meaning, path, value) for meaning, value in values.items()]

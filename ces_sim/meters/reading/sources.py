@@ -12,7 +12,7 @@ import pandas as pd
 
 from ces_sim.errors import InputError
 from ces_sim.meters.reading import documents, files, limits, vocabulary
-from ces_sim.meters.reading.channels import GIVING, Channel, NoElectricityError
+from ces_sim.meters.reading.channels import OUTFLOWS, Channel, NoElectricityError
 from ces_sim.meters.reading.files import Document, stem_of
 from ces_sim.meters.reading.notes import Notes, listed, quoted
 from ces_sim.meters.reading.request import Request
@@ -25,7 +25,7 @@ _OF_THE_LOAD = {*_PICK_COLUMNS, "rows", "running_total", "blank_is_zero", "time_
 
 
 class Offer(NamedTuple):
-    """A building that a source has. Its file may not have been opened yet."""
+    """A building that [data] has readings of. Its file is opened only when `channels` is called."""
 
     name: str
     channels: Callable[[], list[Channel]]
@@ -100,7 +100,7 @@ class _Source:
         return documents.table_channels(documents.frame_draft(f"data.{self.place}", self.given, request))
 
     def _request(self, names: Sequence[str], file: str | None = None, **more: Any) -> Request:
-        """A file's own keys take the place of its source's, and those the place of the keys under [data]."""
+        """The request for one file. Its own keys override its source's, and those the keys under [data]."""
         data, role = self.data, self.place.split(".")[0]
         place = unicodedata.normalize("NFC", f"{self.place}/{file}" if file else self.place)
         names_of_keys = {*Recipe.model_fields, "net"} - (set() if role == "load" else _OF_THE_LOAD)
@@ -113,18 +113,18 @@ class _Source:
         return Request(FileRecipe(**keys), ("data", "recipes", place), *terms, **more)
 
     def _parts(self, name: str | None, members: Sequence[Document], *, among_others: bool) -> _Parts:
-        """Each file's channels. Names that differ only in a flow or a commodity are believed."""
+        """Each file's channels. File names that differ only in a flow or a commodity are trusted."""
         said = {one: heading(stem_of(one.name)) for one in members}
         rests = {frozenset(filter(str.isalpha, one.rest - vocabulary.FOREIGN)) for one in said.values()}
-        are_told, others = len(rests) == 1, vocabulary.COMMODITY | {"daily", "tages"}
-        is_two_way = are_told and len({one.flow in GIVING for one in said.values()}) == 2
+        names_tell, others = len(rests) == 1, vocabulary.COMMODITY | {"daily", "tages"}
+        is_two_way = names_tell and len({one.flow in OUTFLOWS for one in said.values()}) == 2
         parts, problems = {}, Notes()
-        for one in [m for m in members if not (are_told and said[m].words & others)] or members:
+        for one in [m for m in members if not (names_tell and said[m].words & others)] or members:
             own, file = name or stem_of(one.name), one.name if among_others else None
             request = self._request([own], file, one_building=True, may_lack=len(members) > 1)
             with problems.collecting():
                 try:
-                    flow = said[one].flow if is_two_way and said[one].flow in GIVING else None
+                    flow = said[one].flow if is_two_way and said[one].flow in OUTFLOWS else None
                     parts[one] = _own(own, documents.channels_of(one, request, flow))
                 except NoElectricityError:
                     if not parts and one is members[-1]:
@@ -158,7 +158,7 @@ def _by_building(channels: Sequence[Channel]) -> dict[str | None, list[Channel]]
 
 def _are_one_download(parts: Mapping[Document, Sequence[Channel]]) -> bool:
     """Whether the files follow one another in time, with any export in files of its own."""
-    mains = [c[0] for c in parts.values() if c[0].flow not in GIVING or c[0].stamps.request.role != "load"]
+    mains = [c[0] for c in parts.values() if c[0].flow not in OUTFLOWS or c[0].stamps.request.role != "load"]
     spans = [pd.Series(one.read(), one.stamps.seconds).groupby(level=0).sum() for one in mains]
     spans.sort(key=lambda span: span.index[0])
     # Parts may overlap, with the same readings.

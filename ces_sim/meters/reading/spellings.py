@@ -1,4 +1,4 @@
-"""Columns of times. pandas parses their dates in one listed format, which must fit the whole column."""
+"""Parse columns of times. pandas tries the listed date formats, and one must fit the whole column."""
 
 import re
 from collections.abc import Sequence
@@ -43,7 +43,7 @@ COUNTED = re.compile(r"(\d{5}|[3-9]\d{8}|1[0-8]\d{8}(\d{3}){0,3})([.,]\d+)?")
 
 @dataclass
 class ParsedTimes:
-    """By row, with NaN where the text is no time, or has no offset from UTC."""
+    """A column of times, by row. NaN marks a text that is no time, or that has no offset from UTC."""
 
     seconds: Floats
     """Since 1970, by the clock."""
@@ -60,7 +60,7 @@ class ParsedTimes:
 
 
 def times_of(columns: Sequence["pd.Series[str]"], recipe: Dialect) -> ParsedTimes:
-    """From the columns that the recipe names."""
+    """Parse the time columns that the recipe names: a date or its parts, and a time of day or a period."""
     if recipe.time_format:
         return _by_format(reduce(lambda a, b: a + " " + b, columns), recipe.time_format)
     periods = as_list(recipe.period_minutes)[: len(columns) - 1]

@@ -1,4 +1,4 @@
-"""Cells under headings, with a time in each row, by the keys `header_row` and `time_headings`."""
+"""Cut a grid of cells into headings and rows, by the recipe's `header_row` and `time_headings`."""
 
 import itertools
 import re
@@ -35,7 +35,7 @@ class HeadedCells:
     _samples: dict[int, list[str]] = field(default_factory=dict, init=False)
 
     def sample(self, index: int) -> list[str]:
-        """Some distinct readings or labels from all through a column. None only where it is empty."""
+        """Some distinct values from all through a column. The list is empty only if the column is."""
         if index not in self._samples:
             texts = [t for t in self.cells[index].unique()[:200].tolist() if t.lower() not in numbers.MISSING]
             self._samples[index] = texts[:12] + texts[12::8] if len(texts) > 64 else texts
@@ -65,7 +65,7 @@ class HeadedCells:
         return values
 
     def having(self, rows: Rows, key: str) -> Mask:
-        """The rows that a recipe's labels mean: those that are the label, or else those that have it."""
+        """By row: whether it has the recipe's labels, as a whole cell or else as a word in it."""
         kept = np.ones(len(self.cells), bool)
         for name, wanted in rows.items():
             texts, found = list(self.cells[index := self.find(name, key)].unique()), []
@@ -136,7 +136,7 @@ def table_of(origin: str, cells: pd.DataFrame, request: Request) -> HeadedCells:
 
 
 def is_subheading(row: Sequence[str]) -> bool:
-    """Words alone, and more than a title's one cell."""
+    """Whether a row has only words, and more than a title's one cell."""
     return any(row[1:]) and not any(numbers.is_number(cell) or any(parts_of(cell)) for cell in row)
 
 
@@ -154,7 +154,7 @@ def time_within(heading: str) -> tuple[str, str]:
 
 
 def unfolded(table: HeadedCells, request: Request) -> HeadedCells:
-    """Where times run along the headings, a row for each cell under them that is not blank."""
+    """Melt a table whose times run along the headings, into a row for each cell that is not blank."""
     if not request.recipe.time_headings:
         return table
     first, last = (table.find(at, request.option("time_headings")) for at in request.recipe.time_headings)

@@ -22,8 +22,12 @@ from ces_sim.scenario.data import zone_named
 _DATED = re.compile(r"\d[./-]\d\d?[./-]\d|\d:\d\d|(?i:\bpage \d)")
 
 
-class Timed:
-    """Its table has two more columns of labels, `block` and `repeat`. Arrays are by its rows."""
+class TimedTable:
+    """The rows with a valid time. `table` gains the label columns `block` and `repeat`.
+
+    `walls` are the times as the clock showed them, `seconds` the same in UTC where offsets are given, and
+    `remarks` the other rows.
+    """
 
     def __init__(self, table: HeadedCells, request: Request, parsed: ParsedTimes | None = None) -> None:
         recipe, self.request, self.table = request.recipe, request, table
@@ -89,7 +93,7 @@ class Timed:
         return InputError(f'{cause} Write it like "2024-03-01 00:00". If all are written so, set {key}.')
 
     def _blocks(self, lines: "pd.Index[int]") -> np.ndarray:
-        """By row, the words above its block that not all blocks have. Those of one time are numbered."""
+        """By row: the label of its block, from the title words that set the block apart, or a number."""
         remarks = self.remarks[(self.remarks.index > lines[0]) & (self.remarks.index < lines[-1])]
         if remarks.empty:
             return np.full(len(lines), "1", object)

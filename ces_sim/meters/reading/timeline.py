@@ -20,7 +20,7 @@ _STEADY = 20 * HOUR
 
 @dataclass(frozen=True, eq=False)
 class Stamps:
-    """The times of a channel's rows, in the file's order, and the whole recipe of their table."""
+    """The times of a channel's rows, in the file's order, with the request that read them."""
 
     origin: str
     request: Request
@@ -47,7 +47,7 @@ class Intervals(NamedTuple):
 
 
 class Clock:
-    """One run of stamps, oldest first, before a zone is chosen."""
+    """One column of times, oldest first, which can be tried in several time zones."""
 
     def __init__(self, stamps: Stamps) -> None:
         self.stamps, self._request, recipe = stamps, stamps.request, stamps.request.recipe
@@ -71,14 +71,14 @@ class Clock:
             seconds -= (seconds + zones.offsets(stamps.zone, seconds)) % self._step
 
     @cached_property
-    def shown_zone(self) -> dt.tzinfo | None:
+    def inferred_zone(self) -> dt.tzinfo | None:
         """A zone whose clock changes explain skipped or repeated hours in times that have no offset."""
         if self.zone or self.stamps.yearless or not self.misfit(None):
             return None
         return min([None, *zones.CLOCK_RULES], key=self.misfit)
 
     def misfit(self, zone: dt.tzinfo | None) -> float:
-        """How many breaks are left in the times when they are read in a zone."""
+        """A score for reading the times in this zone: the count of irregular spacings, so lower is better."""
         return self.localised(zone)[0]
 
     def localised(self, zone: dt.tzinfo | None) -> tuple[float, Ints, Ints]:
@@ -105,9 +105,8 @@ class Clock:
                 raise request.ask(doubt, "stamp_timezone", {"it has no summer time": standard, "UTC": "UTC"})
             request.notes.assume("reading.skipped_hour", at=origin, zone=zone)
         if len(rows) + len(skipped) > len(self._rows):
-            request.notes.assume(
-                "reading.repeated_hour", at=origin, zone=zone, key=request.option("stamp_timezone")
-            )
+            key = request.option("stamp_timezone")
+            request.notes.assume("reading.repeated_hour", at=origin, zone=zone, key=key)
         order = np.argsort(instants, kind="stable")
         instants, rows = self._once_each(instants[order], rows[order])
         lengths = self._lengths(instants) if self.stamps.durations is None else self.stamps.durations[rows]
@@ -119,6 +118,7 @@ class Clock:
         return Intervals(starts, lengths, rows, zone)
 
     def _shifted(self, zone: dt.tzinfo, shift: int) -> tuple[float, Ints, Ints]:
+        """As `localised`, where each time is `shift` seconds after the moment whose offset it has."""
         walls = self._seconds - shift
         first, last, possible = zones.instants(zone, walls)
         doubtful = np.flatnonzero(first != last)
@@ -173,6 +173,6 @@ class Clock:
 
 
 def usual_spacing(seconds: Ints) -> int:
-    """0 where there is only one time."""
+    """The commonest difference between successive times. 0 where there is only one time."""
     spacings, counts = np.unique((steps := np.diff(np.sort(seconds)))[steps > 0], return_counts=True)
     return int(spacings[counts.argmax()]) if len(counts) else 0

@@ -12,7 +12,7 @@ from ces_sim.notes import Note
 
 
 def restarts(walls: Ints, totals: Floats) -> Mask:
-    """The readings that fall to what one step may add, as a day begins or at the same hour each day."""
+    """The readings at which a daily or monthly counter is reset, by falling to within one step's energy."""
     moves = np.diff(totals, prepend=totals[:1])
     high = np.quantile(np.append(moves[moves > 0], 0), 0.99, method="lower")
     # A logger that loses the meter writes 0, and the total then leaps back to where it was.
@@ -25,7 +25,7 @@ def restarts(walls: Ints, totals: Floats) -> Mask:
 
 
 def differenced(read: Track, request: Request) -> Track:
-    """kW, from kWh at the start of each step."""
+    """Mean kW in each step, from a running total in kWh at the start of each step."""
     notes, known = request.notes, np.flatnonzero(~np.isnan(read.values))
     times, totals = read.first + read.step * known, read.values[known]
     if len(times) < 2:
@@ -35,13 +35,14 @@ def differenced(read: Track, request: Request) -> Track:
         times, totals = np.append(times[0] - read.step, times), np.append(0, totals)
         again = np.append(False, again)
     # A count that is already 0 again does not tell its last step, unless it had come to rest.
-    untold = times[again & (totals == 0) & np.roll(np.diff(totals, prepend=0) > 0, 1)]
+    unknown = times[again & (totals == 0) & np.roll(np.diff(totals, prepend=0) > 0, 1)]
     totals = totals + np.cumsum(np.roll(totals, 1) * again)
-    if (false := false_peaks.strays(times, totals)).any():
+    if (false := false_peaks.stray_totals(times, totals)).any():
         notes.warn("reading.total_strays", at=read.column, time=read.time(times[false][0]), count=false.sum())
-    if len(stalled := np.flatnonzero(~false)[false_peaks.stalls(totals[~false])]):
+    if len(stalled := np.flatnonzero(~false)[false_peaks.stalled_totals(totals[~false])]):
         cause = Note("reading.total_stalls", time=read.time(times[stalled[0] - 1]))
-        false[stalled] = false_peaks.mends(request, read.place(times[stalled[0]]), cause, "spread its energy")
+        place = read.place(times[stalled[0]])
+        false[stalled] = false_peaks.should_mend(request, place, cause, "spread its energy")
     missed = np.add.reduceat(np.diff(times) > read.longest, np.flatnonzero(~false)[:-1]) > 0
     times, energy = times[~false], np.diff(totals[~false]).round(9)
     missed &= energy != 0  # An inverter that sleeps wakes with the total that it had.
@@ -54,5 +55,5 @@ def differenced(read: Track, request: Request) -> Track:
             raise InputError(f'{read.place(fall)}: {note} Set data.gaps = "interpolate".')
         notes.warn(note.code, at=read.column, **note.values)
     notes.assume("reading.running_totals", at=read.origin)
-    kw = np.where((energy < 0) | missed | np.isin(times[1:], untold), np.nan, energy * HOUR / np.diff(times))
+    kw = np.where((energy < 0) | missed | np.isin(times[1:], unknown), np.nan, energy * HOUR / np.diff(times))
     return replace(read, first=int(times[0]), values=kw.repeat(np.diff(times) // read.step))

@@ -1,4 +1,4 @@
-"""One quantity on equal steps: joined from several files, added up, and with its gaps filled."""
+"""Time series with equal steps: join them across files, and add them up."""
 
 import datetime as dt
 from collections.abc import Callable, Sequence
@@ -9,14 +9,14 @@ import numpy as np
 from ces_sim.errors import InputError
 from ces_sim.meters.reading import limits, zones
 from ces_sim.meters.reading.channels import Channel
-from ces_sim.meters.reading.notes import Notes, duration, listed, moment, quoted
+from ces_sim.meters.reading.notes import Notes, listed, moment, quoted
 from ces_sim.meters.reading.request import DAY, Floats, Ints, Request
 from ces_sim.meters.reading.timeline import Intervals
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """The mean over each step, with NaN where a reading is missing."""
+    """A series of mean values over steps of `step` seconds from `first`, with NaN where one is missing."""
 
     first: int
     step: int
@@ -56,42 +56,10 @@ class Track:
         edges = self.first + self.step * np.flatnonzero(np.diff(of, prepend=False, append=False))
         return edges[0::2], edges[1::2] - edges[0::2]
 
-    def gap(self, gaps: str, key: str, *, sleeps: bool = False) -> tuple[str, str] | None:
-        """The place of the first gap that cannot be filled, and what to say. Panels may `sleep`."""
-        (starts, lengths), span = self.runs(np.isnan(self.values)), self.end - self.first
-        # An inverter may write nothing all night, which in winter is most of the time.
-        nightly = sleeps and len(starts) >= max(span // DAY, 1) and lengths.max() < DAY
-        is_most = 2 * lengths.sum() > span and not nightly
-        if not len(starts) or (gaps != "refuse" and not is_most):
-            return None
-        more = f", and {duration(lengths.sum())} in {len(starts):,} gaps in all" if len(starts) > 1 else ""
-        text = f"readings are missing for {duration(lengths[0])} from {self.time(starts[0])}{more}. "
-        if is_most:
-            text += "That is too much to fill. Check the dates, or set data.start and data.end."
-        elif nightly:
-            text += f'If nothing was generated then, as at night, set {key}.gaps = "zero".'
-        else:
-            ways = '"interpolate" or "estimate"' if key == "data" else '"interpolate"'
-            text += f"Fill the gap, or set {key}.gaps = {ways}."
-        return self.place(int(starts[0])), text
-
-    def gap_summary(self, starts: Ints, lengths: Ints) -> dict[str, str]:
-        """The values of a note on these gaps."""
-        return {
-            "total": duration(lengths.sum()),
-            "time": self.time(starts[0]),
-            "longest": duration(lengths.max()),
-        }
-
-    def filled(self, gaps: str, notes: Notes) -> "Track":
-        starts, lengths = self.runs(holes := np.isnan(self.values))
-        if not len(starts):
-            return self
-        say = notes.warn if lengths.max() >= DAY else notes.assume
-        code = "reading.gaps_zeroed" if gaps == "zero" else "reading.gaps_interpolated"
-        say(code, at=self.column, **self.gap_summary(starts, lengths))
-        line = np.interp(np.arange(len(holes)), np.flatnonzero(~holes), self.values[~holes])
-        return replace(self, values=np.where(holes, 0 if gaps == "zero" else line, self.values))
+    def trimmed(self) -> "Track":
+        """From its first reading to its last."""
+        starts, lengths = self.runs(~np.isnan(self.values))
+        return self.between(int(starts[0]), int(starts[-1] + lengths[-1])) if len(starts) else self
 
 
 def track_of(channel: Channel, timeline: Intervals, values: Floats, zone: dt.tzinfo | None) -> Track:
@@ -114,8 +82,8 @@ def track_of(channel: Channel, timeline: Intervals, values: Floats, zone: dt.tzi
     return Track(first, step, dense, stamps.origin, channel.header, place, zone, int(lengths.max()))
 
 
-def _whole(tracks: Sequence[Track]) -> Track:
-    """The first, on steps and over a time that suit them all, and with the places of all."""
+def _spanning(tracks: Sequence[Track]) -> Track:
+    """The first track, extended to the time and the common step of them all."""
     first, end = min(track.first for track in tracks), max(track.end for track in tracks)
     step = int(np.gcd.reduce([(track.step, track.first - first) for track in tracks], axis=None))
 
@@ -128,7 +96,7 @@ def _whole(tracks: Sequence[Track]) -> Track:
 
 def join(tracks: Sequence[Track]) -> Track:
     """Downloads of one meter for different times, as one. Where they overlap they must agree."""
-    whole = _whole(tracks) if tracks[1:] else tracks[0]
+    whole = _spanning(tracks) if tracks[1:] else tracks[0]
     for track in tracks[1:]:
         own = track.between(track.first, track.end, whole.step).values
         there = whole.values[(track.first - whole.first) // whole.step :][: len(own)]
@@ -144,7 +112,7 @@ def added(tracks: Sequence[Track], request: Request) -> Track:
     """The sum of a meter's registers, with a gap wherever one of them has a gap that does not stand for 0."""
     if not tracks[1:]:
         return tracks[0]
-    whole = _whole(tracks)
+    whole = _spanning(tracks)
     own = (with_zeros(one, [other for other in tracks if other is not one], request.notes) for one in tracks)
     terms = np.array([track.between(whole.first, whole.end, whole.step).values for track in own])
     if request.gaps == "zero" and (blank := np.isnan(terms) & ~np.isnan(terms).all(axis=0)).any():
@@ -154,20 +122,20 @@ def added(tracks: Sequence[Track], request: Request) -> Track:
 
 
 def with_zeros(track: Track, others: Sequence[Track], notes: Notes, *, may_lapse: bool = True) -> Track:
-    """The track with 0 where the others have their turn, and where they exist before or after it."""
-    whole = _whole([track, *others])
+    """The track with 0 while another register counts instead, and before and after its own time."""
+    whole = _spanning([track, *others])
     own, times = ~np.isnan(whole.values), np.arange(whole.first, whole.end, whole.step)
     theirs = (~np.isnan(other.between(whole.first, whole.end, whole.step).values) for other in others)
     zeros = np.any([own & False, *(known for known in theirs if not (known & own).any())], axis=0)
     if zeros.any():
         notes.assume("reading.registers_alternate", at=track.column)
     # A few blank cells at either end are a gap, and a day of them is a register that is not in use.
-    born, gone = times[own.argmax()], times[::-1][own[::-1].argmax()] + whole.step
-    early = (times < (born if born - track.first >= DAY else track.first)) & may_lapse & ~zeros
-    late = (times >= (gone if track.end - gone >= DAY else track.end)) & may_lapse & ~zeros
+    first_read, last_read = times[own.argmax()], times[::-1][own[::-1].argmax()] + whole.step
+    early = (times < (first_read if first_read - track.first >= DAY else track.first)) & may_lapse & ~zeros
+    late = (times >= (last_read if track.end - last_read >= DAY else track.end)) & may_lapse & ~zeros
     if early.any():
-        notes.assume("reading.register_starts_late", at=track.column, time=track.time(born))
+        notes.assume("reading.register_starts_late", at=track.column, time=track.time(first_read))
     if late.any():
-        notes.warn("reading.register_ends_early", at=track.column, time=track.time(gone))
+        notes.warn("reading.register_ends_early", at=track.column, time=track.time(last_read))
     values = np.where(zeros := zeros | early | late, 0.0, whole.values)
     return replace(track, first=whole.first, step=whole.step, values=values) if zeros.any() else track

@@ -1,4 +1,4 @@
-"""What a heading or a label says, in whole words and codes: its unit, its flow and its register."""
+"""Parse a heading or a label, by whole words and codes, into its unit, its flow and its register."""
 
 import re
 import unicodedata
@@ -48,9 +48,9 @@ class Heading:
     part: frozenset[str]
     """The phase, the tariff register or the inverter that it mentions."""
     rest: frozenset[str]
-    """The words that no meter's export explains. With none it names a quantity, and so no building."""
+    """The words that are no metering vocabulary. With none, it names a quantity and not a building."""
     aside: bool
-    """Whether it is surely beside the point, as "Cost" is and "Gas Station" is not."""
+    """Whether it is surely no electricity reading, as "Cost" is and "Gas Station" is not."""
 
 
 def words_of(text: str) -> list[str]:
@@ -98,8 +98,8 @@ def heading(text: str) -> Heading:
     return Heading(name, words, units, flow, frozenset(part), rest, aside)
 
 
-def in_company(texts: Sequence[str]) -> list[Heading]:
-    """Headings or labels, of which "DEL" and "REC", or Australia's E1 and B1, mean something as a pair."""
+def headings_in_context(texts: Sequence[str]) -> list[Heading]:
+    """Parse headings together, since "DEL" and "REC", or Australia's E1 and B1, are flows only as a pair."""
     said = [heading(text) for text in texts]
     for at, one in enumerate(said if all(re.fullmatch(r"(.*#)?[EBQK][12]", s.name) for s in said) else ()):
         if any(other.name.endswith("E1") for other in said):

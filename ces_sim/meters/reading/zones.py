@@ -1,4 +1,4 @@
-"""Time zones on arrays of seconds, and the zone that some times imply."""
+"""Time zones on arrays of seconds since 1970. An instant is in UTC, and a wall time is what clocks show."""
 
 import datetime as dt
 from functools import lru_cache

@@ -12,7 +12,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ces_sim.errors import InputError
-from ces_sim.meters.read import read_meters, read_series
+from ces_sim.meters.price_reader import read_series
+from ces_sim.meters.read import read_meters
 from ces_sim.scenario.loading import load_scenario
 from tests.meters.reading.homes import home, written
 from tests.meters.reading.samples import read, refusal, told, write

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ces_sim.errors import InputError
-from ces_sim.meters.read import read_series
+from ces_sim.meters.price_reader import read_series
 from ces_sim.meters.reading.proposer import amounts, signs, structure
 from tests.meters.reading.homes import home, written
 from tests.meters.reading.samples import frame, read, refusal, told, write

@@ -1,1 +1,1 @@
-"""Fills the keys of a recipe that the file proves, and asks about the rest. `signs` is the way in."""
+"""Infer the recipe keys that a file proves, and ask about the rest. Start at `signs`."""

@@ -9,7 +9,7 @@ import pandas as pd
 from ces_sim.meters.reading import numbers, vocabulary, words
 from ces_sim.meters.reading.cells import TEXT
 from ces_sim.meters.reading.notes import quoted
-from ces_sim.meters.reading.proposer.draft import Draft, Series, named
+from ces_sim.meters.reading.proposer.draft import Candidate, Draft, named
 from ces_sim.meters.reading.request import DAY, HOUR
 from ces_sim.meters.reading.timeline import usual_spacing
 from ces_sim.meters.reading.totals import restarts
@@ -39,9 +39,9 @@ def decimal_mark(draft: Draft) -> None:
 
 
 def proved_running_totals(draft: Draft) -> None:
-    """Energy that never falls, but to start again with a day or a month. Beside it, so is one that rests."""
-    for one in (series := list(filter(_may_run, draft.series))):
-        verdicts = {_runs(one, trace) for trace in one.traces() if trace.nunique() > 1}
+    """Energy that never falls, except at a daily or monthly reset. A flat column beside it is one too."""
+    for one in (series := list(filter(_may_be_total, draft.series))):
+        verdicts = {_is_total(one, trace) for trace in one.traces() if trace.nunique() > 1}
         one.running = None if None in verdicts or len(verdicts) > 1 else True in verdicts
     running = {one.building for one in series if one.running}
     for one in (one for one in series if one.building in running and not one.running):
@@ -49,8 +49,8 @@ def proved_running_totals(draft: Draft) -> None:
 
 
 def readings_that_mostly_rise(draft: Draft) -> None:
-    """They may be a running total with a fault in it, or a load that grows."""
-    if rising := list(filter(_may_run, draft.series)):
+    """Ask about these, since they may be a running total with a fault in it, or a load that grows."""
+    if rising := list(filter(_may_be_total, draft.series)):
         ways = {"they are the meter's running total": True, "each is its own interval's amount": False}
         answers = draft.request.answers("running_total", ways)
         raise draft.ask(f"the readings of {named(rising)} mostly rise.", rising, answers)
@@ -65,9 +65,9 @@ def stated_units(draft: Draft) -> None:
     """From a heading, a label or a cell, or else a title that says nothing more. Prose does not count."""
     request, default = draft.request, draft.request.default_unit
     rows = [*draft.table.titles, *draft.timed.remarks[-50:].to_numpy().tolist()]
-    around = list(map(",".join, rows)), _for_all(draft.table.titles, rows)
+    around = list(map(",".join, rows)), _units_for_all(draft.table.titles, rows)
     for one in (one for one in draft.series if not one.unit):
-        stated = {*one.says.units} or next(filter(None, _around(draft, one, *around)), set())
+        stated = {*one.says.units} or next(filter(None, _units_nearby(draft, one, *around)), set())
         if len(stated) > 1 and one.is_wanted:
             answers = request.answers("unit", {f"all its readings are in {u}": u for u in sorted(stated)})
             raise draft.ask(f"{one} is said to be in {' and in '.join(sorted(stated))}.", [one], answers)
@@ -98,7 +98,7 @@ def one_price(draft: Draft) -> None:
         draft.series = series
 
 
-def _may_run(one: Series) -> bool:
+def _may_be_total(one: Candidate) -> bool:
     units = [one.unit] if one.unit else one.says.units or [one.draft.request.default_unit or "kWh"]
     return one.running is None and one.is_wanted and all(unit.endswith("h") for unit in units)
 
@@ -107,8 +107,8 @@ def _restarts(trace: "pd.Series[float]") -> np.ndarray:
     return restarts(trace.index.to_numpy(), trace.to_numpy())
 
 
-def _runs(one: Series, trace: "pd.Series[float]") -> bool | None:
-    """None where the readings mostly rise, and that is all that can be said."""
+def _is_total(one: Candidate, trace: "pd.Series[float]") -> bool | None:
+    """Whether the readings are a running total. None where they mostly rise, and nothing proves it."""
     moves = np.diff(trace, prepend=trace.iloc[0])
     is_said = one.says.words & vocabulary.RUNNING or "meter reading" in one.says.name.lower()
     rises, falls = moves[moves > 0], moves < 0
@@ -120,7 +120,7 @@ def _runs(one: Series, trace: "pd.Series[float]") -> bool | None:
     return bool(is_said or ((is_far or is_uneven) and (falls <= _restarts(trace)).all())) or None
 
 
-def _for_all(titles: list[list[str]], rows: list[list[str]]) -> set[str]:
+def _units_for_all(titles: list[list[str]], rows: list[list[str]]) -> set[str]:
     """The units beside a word for "unit" in some rows, or else those that are alone in a title."""
     keyed = []
     for row, below in zip(rows, [*rows[1:], []], strict=False):
@@ -132,8 +132,8 @@ def _for_all(titles: list[list[str]], rows: list[list[str]]) -> set[str]:
     return set(filter(None, map(words.unit_named, keyed))) or alone
 
 
-def _around(draft: Draft, one: Series, lines: list[str], for_all: set[str]) -> Iterator[set[str]]:
-    """The units that the table's surroundings give a series, from the plainest statement down."""
+def _units_nearby(draft: Draft, one: Candidate, lines: list[str], for_all: set[str]) -> Iterator[set[str]]:
+    """The units that titles and remarks give a series, from the most explicit statement down."""
     text = draft.table.headings[one.column]
     own = re.compile(rf"(?:^|[,;:#] ?){re.escape(text or '?')}(?: in |: )([^,;]+)")
     found = filter(None, (own.search(line) for line in lines if text in line))

@@ -1,4 +1,4 @@
-"""Signs of whose the series are: several buildings', or one meter's."""
+"""Signs of whether a table's series are several buildings, or the channels of one meter."""
 
 import re
 from collections.abc import Sequence
@@ -8,8 +8,8 @@ import numpy as np
 
 from ces_sim.meters.reading import vocabulary as known
 from ces_sim.meters.reading import words
-from ces_sim.meters.reading.channels import GIVING, NoElectricityError
-from ces_sim.meters.reading.proposer.draft import Draft, Series, named, side_by_side, take_turns
+from ces_sim.meters.reading.channels import OUTFLOWS, NoElectricityError
+from ces_sim.meters.reading.proposer.draft import Candidate, Draft, named, side_by_side, take_turns
 from ces_sim.meters.reading.proposer.flows import as_buildings, channels_key, ways_to_read
 from ces_sim.meters.reading.proposer.rows import are_plain_names
 from ces_sim.scenario.questions import question
@@ -34,19 +34,17 @@ def listed_buildings(draft: Draft) -> None:
 
 
 def columns_of_a_dataframe(draft: Draft) -> None:
-    """They are buildings, unless a key says otherwise."""
-    if draft.is_frame and may_be_wide(draft) and (series := draft.series)[1:]:
-        if any(one.says.flow in GIVING and not one.says.rest for one in series):
-            if all(one.says.units and not one.says.rest for one in series):
-                cause = (
-                    f"{named(series)} may be one meter's channels, and a DataFrame's columns are buildings."
-                )
-                raise draft.ask(cause, series, ways_to_read(draft, series))
-            columns, key = named(series), draft.request.option("channels")
-            draft.request.notes.warn(
-                "reading.frame_may_be_one_meter", at=draft.origin, columns=columns, key=key
-            )
-        _one_each(draft, series)
+    """A DataFrame's columns are buildings, unless a key says otherwise."""
+    request, series = draft.request, draft.series
+    if not (draft.is_frame and may_be_wide(draft) and series[1:]):
+        return
+    if any(one.says.flow in OUTFLOWS and not one.says.rest for one in series):
+        if all(one.says.units and not one.says.rest for one in series):
+            cause = f"{named(series)} may be one meter's channels, and a DataFrame's columns are buildings."
+            raise draft.ask(cause, series, ways_to_read(draft, series))
+        key = request.option("channels")
+        request.notes.warn("reading.frame_may_be_one_meter", at=draft.origin, columns=named(series), key=key)
+    _one_each(draft, series)
 
 
 def other_quantities(draft: Draft) -> None:
@@ -68,11 +66,9 @@ def other_quantities(draft: Draft) -> None:
 
 
 def inverters_under_one_heading(draft: Draft) -> None:
-    """Beside one load, generation under the same heading again, with another row to name each, adds up."""
-    made, top = (
-        [one for one in draft.series if one.says.flow == "generation"],
-        draft.request.recipe.header_row,
-    )
+    """Beside one load, several generation columns that share a heading are inverters, and add up."""
+    made = [one for one in draft.series if one.says.flow == "generation"]
+    top = draft.request.recipe.header_row
     used = [one.says.rest for one in draft.series if one.says.flow in ("load", "import", "net")]
     if made[1:] and len(used) == 1 and top and not (draft.is_settled or draft.request.recipe.time_headings):
         rows = draft.cells.loc[top : draft.table.cells.index[0] - 1, [one.column for one in made]].to_numpy()
@@ -84,8 +80,8 @@ def inverters_under_one_heading(draft: Draft) -> None:
 
 
 def names_with_flows(draft: Draft) -> None:
-    """Names that each head two flows, as in "Shop import" and "Shop export". So may tariffs and phases."""
-    meters: dict[str, list[Series]] = {}
+    """Names that each head two flows, as in "Shop import" and "Shop export", may be buildings or tariffs."""
+    meters: dict[str, list[Candidate]] = {}
     for one in draft.series if may_be_wide(draft) and draft.request.role == "load" else ():
         name = " ".join(p for p in re.split("[ _]", one.says.name) if one.says.rest & {*words.words_of(p)})
         meters.setdefault(name, []).append(one)
@@ -106,9 +102,9 @@ def names_with_flows(draft: Draft) -> None:
 
 
 def headings_that_are_names(draft: Draft) -> None:
-    """Columns under words that no meter uses are buildings, unless something suggests one meter."""
+    """Headings with words outside the metering vocabulary are buildings, unless one meter is likely."""
     series, request = draft.series, draft.request
-    may_give = series[0].says.flow in GIVING and request.role == "load" and not draft.is_frame
+    may_give = series[0].says.flow in OUTFLOWS and request.role == "load" and not draft.is_frame
     is_one = request.recipe.column if series[1:] else may_give and not request.recipe.column
     if not may_be_wide(draft) or is_one or not all(one.says.rest for one in series):
         return
@@ -128,15 +124,15 @@ def headings_that_are_names(draft: Draft) -> None:
 
 
 def may_be_wide(draft: Draft) -> bool:
-    is_told = draft.request.one_building or draft.request.recipe.building_column
-    return not (draft.is_settled or draft.labelled_by or is_told)
+    is_offset_known = draft.request.one_building or draft.request.recipe.building_column
+    return not (draft.is_settled or draft.labelled_by or is_offset_known)
 
 
 def _why_one_meter(draft: Draft) -> tuple[str, bool] | None:
     """A reason to doubt that the series are buildings, and whether it holds even beside plain names."""
     said = [one.says for one in draft.series]
     texts = [draft.table.headings[one.column] for one in draft.series]
-    if any(one.flow in (*GIVING, "import") for one in said) or all(map(_OF_A_PHASE.match, texts)):
+    if any(one.flow in (*OUTFLOWS, "import") for one in said) or all(map(_OF_A_PHASE.match, texts)):
         return "the headings speak of a flow", True
     if len({"mains" in one.rest for one in said}) > 1:
         return "the mains may include the others", True
@@ -147,7 +143,7 @@ def _why_one_meter(draft: Draft) -> tuple[str, bool] | None:
     is_measured, has_premises = len(np.unique(amounts)) > 11, any(one.words & known.PREMISES for one in said)
     if is_measured and not has_premises and take_turns(draft.series):
         return "they take turns", True
-    if 0 < len(dark := [one.says for one in draft.series if one.is_dark]) < len(said):
+    if 0 < len(dark := [one.says for one in draft.series if one.is_daytime_only]) < len(said):
         is_unknown = any(one.name[2:] and not one.words & known.PREMISES for one in dark)
         return "only some count by day alone", is_unknown
     reasons = {
@@ -159,8 +155,8 @@ def _why_one_meter(draft: Draft) -> tuple[str, bool] | None:
     return next(((why, False) for why, holds in reasons.items() if holds), None)
 
 
-def _one_each(draft: Draft, series: Sequence[Series]) -> None:
-    seen: dict[str, Series] = {}
+def _one_each(draft: Draft, series: Sequence[Candidate]) -> None:
+    seen: dict[str, Candidate] = {}
     for one in series:
         one.building = one.says.name or draft.table.headings[one.column] or f"column {one.column + 1}"
         if (twin := seen.setdefault(words.name_key(one.building), one)) is not one:

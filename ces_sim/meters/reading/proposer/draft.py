@@ -1,4 +1,4 @@
-"""A recipe in the making, and what the signs have seen of its table so far."""
+"""A recipe that is being inferred, and what the signs have found in its table so far."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,17 +10,17 @@ import pandas as pd
 
 from ces_sim.errors import InputError
 from ces_sim.meters.reading import words
-from ces_sim.meters.reading.channels import Term, by_building
+from ces_sim.meters.reading.channels import Selection, by_building
 from ces_sim.meters.reading.notes import listed, quoted
 from ces_sim.meters.reading.request import DAY, HOUR, Request
 from ces_sim.meters.reading.table import HeadedCells, table_of, unfolded
-from ces_sim.meters.reading.timed import Timed
+from ces_sim.meters.reading.timed import TimedTable
 from ces_sim.scenario.questions import Answer, question
 
 
 @dataclass(eq=False)
 class Draft:
-    """Each cached stage is first asked for once the signs have filled its keys."""
+    """One table and its partial recipe. `table` and `timed` are cached, so signs fill their keys first."""
 
     origin: str
     request: Request
@@ -34,15 +34,15 @@ class Draft:
     numeric: list[int] = field(default_factory=list)
     textual: list[int] = field(default_factory=list)
     labelled_by: list[int] = field(default_factory=list)
-    series: list["Series"] = field(default_factory=list)
-    """Those that may still be read."""
-    unused: dict[str | None, list["Series"]] = field(default_factory=dict)
-    """By flow, those that the others make needless."""
+    series: list["Candidate"] = field(default_factory=list)
+    """The candidates that may still be read."""
+    unused: dict[str | None, list["Candidate"]] = field(default_factory=dict)
+    """By flow, the candidates that the others make redundant."""
     is_settled: bool = False
     """Whether it is known what each series measures, and whose it is."""
 
     def fill(self, **keys: Any) -> None:
-        """The user's keys stay."""
+        """Set those of the recipe's keys that are still open."""
         open_keys = {key: value for key, value in keys.items() if getattr(self.request.recipe, key) is None}
         self.request = self.request.with_keys(**open_keys)
 
@@ -51,8 +51,8 @@ class Draft:
         return unfolded(table_of(self.origin, self.cells, self.request), self.request)
 
     @cached_property
-    def timed(self) -> Timed:
-        timed = Timed(self.table, self.request)
+    def timed(self) -> TimedTable:
+        timed = TimedTable(self.table, self.request)
         self.table = timed.table
         self.numeric = [index for index in self.numeric if timed.table.sample(index)]
         return timed
@@ -67,15 +67,15 @@ class Draft:
     def said(self, column: int) -> words.Heading:
         return words.heading(self.table.headings[column])
 
-    def ask(self, cause: str, about: Sequence["Series"], answers: Sequence[Answer]) -> InputError:
+    def ask(self, cause: str, about: Sequence["Candidate"], answers: Sequence[Answer]) -> InputError:
         rows = sorted({row for one in about[:4] for row in one.rows[: 1 if one.labels else 3]})
         columns = [*self.timed.columns, *(index for one in about for index in (*one.labels, one.column))]
         return InputError(question(f"{self.origin}: {cause}{self.table.excerpt(columns, rows)}", answers))
 
 
 @dataclass(eq=False, kw_only=True)
-class Series(Term):
-    """A term that may be read, with what its heading and its labels say together."""
+class Candidate(Selection):
+    """A series that may be read. `says` is its heading and its labels, parsed together."""
 
     draft: Draft
     says: words.Heading
@@ -91,7 +91,7 @@ class Series(Term):
 
     @cached_property
     def amounts(self) -> "pd.Series[float]":
-        """The first building's reading for each interval, in thousands where the unit is known."""
+        """The first building's reading for each interval, in kW or kWh where the unit is known."""
         own, scale = self.traces()[0], {"W": 1e-3, "M": 1e3}.get(min(self.says.units, default="k")[0], 1)
         own = own.diff().clip(0) if self.running or self.keeps_rising else own
         return own.groupby(level=0).sum() * scale
@@ -101,8 +101,8 @@ class Series(Term):
         return bool((own := self.traces()[0]).is_monotonic_increasing and own.nunique() > 9)
 
     @property
-    def is_dark(self) -> bool:
-        """Whether it counts by day alone. That is a reason to ask, and never one to decide."""
+    def is_daytime_only(self) -> bool:
+        """Whether it is 0 at night, as solar is. That is a reason to ask, and never one to decide."""
         at_night = self.amounts[(self.amounts.index.to_numpy() - 1) % DAY < 3 * HOUR]
         return len(at_night) > 0 and self.amounts.nunique() > 11 and not at_night.any()
 
@@ -111,15 +111,15 @@ class Series(Term):
         return self.draft.table.label(self.column) + where
 
 
-def named(series: Sequence[Series]) -> str:
+def named(series: Sequence[Candidate]) -> str:
     return listed(list(map(str, series)), 8)
 
 
-def side_by_side(series: Sequence[Series]) -> np.ndarray:
-    """The sizes of their amounts, by series and time."""
+def side_by_side(series: Sequence[Candidate]) -> np.ndarray:
+    """The absolute amounts, by series and time."""
     return np.asarray(pd.concat([one.amounts for one in series], axis=1).fillna(0).abs().to_numpy().T)
 
 
-def take_turns(series: Sequence[Series]) -> bool:
+def take_turns(series: Sequence[Candidate]) -> bool:
     counting = (side_by_side(series) > 0).sum(axis=0)
     return bool((counting > 1).sum() <= 0.1 * (counting > 0).sum())

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ces_sim.meters.reading import vocabulary as known
-from ces_sim.meters.reading.channels import GIVING, TAKING, Term, enough_for_a_load
-from ces_sim.meters.reading.proposer.draft import Draft, Series, named, side_by_side, take_turns
+from ces_sim.meters.reading.channels import INFLOWS, OUTFLOWS, Selection, enough_for_a_load
+from ces_sim.meters.reading.proposer.draft import Candidate, Draft, named, side_by_side, take_turns
 from ces_sim.scenario.questions import Answer
 
-Flows = Mapping[Any, Sequence[Term]]
+Flows = Mapping[Any, Sequence[Selection]]
 
 
 def words_for_flows(draft: Draft) -> None:
-    """Whole words and codes. Words that all the headings have, such as a device's name, set none apart."""
+    """Take each flow from its heading. Words in all headings, such as a device's name, tell nothing."""
     series, is_lone = draft.series, not draft.series[1:]
     shared = frozenset.intersection(*(one.says.rest for one in series)) if not is_lone else frozenset()
     for one in () if draft.is_settled else series:
@@ -30,7 +30,7 @@ def words_for_flows(draft: Draft) -> None:
 
 
 def opposite_signs(draft: Draft) -> None:
-    """Of two blocks that nothing else tells apart, one is never above 0, and the other never below."""
+    """Of two otherwise equal blocks, one that is never above 0 is export, and the other import."""
     kinds = {(one.column, one.flow) for one in draft.series}
     if not draft.is_settled and len(draft.series) == 2 and len(kinds) == 1:
         giving, taking = sorted(draft.series, key=lambda one: one.amounts.sum())
@@ -39,11 +39,11 @@ def opposite_signs(draft: Draft) -> None:
 
 
 def each_flow_once(draft: Draft) -> None:
-    """Just enough series to tell load and generation. Columns that the user lists are all read."""
+    """Keep just enough series to give load and generation. Columns that the user lists are all read."""
     series, request, flows = draft.series, draft.request, {one.flow for one in draft.series}
     said = series[0].says.flow
     is_doubtful = flows == {"generation"} and not series[0].running
-    is_doubtful |= flows == {None} and said in GIVING and not (series[1:] or request.recipe.column)
+    is_doubtful |= flows == {None} and said in OUTFLOWS and not (series[1:] or request.recipe.column)
     if request.role == "load" and is_doubtful and not (draft.is_settled or draft.flow):
         ways = {f"it is the {flow}": channels_key(draft, {flow: series}) for flow in (said, "load")}
         cause = f"{named(series)} is headed as {said}, and there is no load."
@@ -58,7 +58,7 @@ def each_flow_once(draft: Draft) -> None:
         one.flow = main
     if is_listed:
         return
-    pools: dict[str | None, list[Series]] = {}
+    pools: dict[str | None, list[Candidate]] = {}
     for one in (one for one in series if one.flow or not one.says.rest):
         pools.setdefault(one.flow, []).append(one)
     pools = {flow: _preferring(own, lambda one: not one.says.rest) for flow, own in pools.items() if own}
@@ -78,14 +78,15 @@ def each_flow_once(draft: Draft) -> None:
     _require_explained(draft, chosen, unknown)
 
 
-def ways_to_read(draft: Draft, doubtful: Sequence[Series], others: Flows | None = None) -> list[Answer]:
-    """Answers for these series beside a meter's others, the likeliest first, and last as buildings."""
+def ways_to_read(draft: Draft, doubtful: Sequence[Candidate], others: Flows | None = None) -> list[Answer]:
+    """The answers to offer for `doubtful` series beside a meter's `others`, the likeliest first."""
     others = {flow: own for flow, own in (others or {}).items() if {*own}.isdisjoint(doubtful)}
-    giving = [one for one in doubtful if one.says.flow in GIVING] or [one for one in doubtful if one.is_dark]
+    giving = [one for one in doubtful if one.says.flow in OUTFLOWS]
+    giving = giving or [one for one in doubtful if one.is_daytime_only]
     taking, ways = [one for one in doubtful if one not in giving], dict[str, Flows]()
     main = "import" if "export" in others else draft.request.role
-    main = doubtful[0].flow or main if others.keys() & TAKING else main
-    if draft.request.role == "load" and doubtful[1:] and not others.keys() & GIVING:
+    main = doubtful[0].flow or main if others.keys() & INFLOWS else main
+    if draft.request.role == "load" and doubtful[1:] and not others.keys() & OUTFLOWS:
         either = [(doubtful[:1], doubtful[1:2]), (doubtful[1:2], doubtful[:1])]
         once = [(_adding_up(taking) or taking, _adding_up(giving) or giving)] if giving and taking else either
         for used, given in once:
@@ -103,7 +104,9 @@ def ways_to_read(draft: Draft, doubtful: Sequence[Series], others: Flows | None 
     return fewer + draft.request.answers("channels", values) + as_buildings(draft, every)
 
 
-def as_buildings(draft: Draft, series: Sequence[Series], meaning: str = "each is a building") -> list[Answer]:
+def as_buildings(
+    draft: Draft, series: Sequence[Candidate], meaning: str = "each is a building"
+) -> list[Answer]:
     request, names = draft.request, [one.says.name for one in series]
     if request.one_building or request.recipe.building_column is not None or not series:
         return []
@@ -116,9 +119,9 @@ def as_buildings(draft: Draft, series: Sequence[Series], meaning: str = "each is
 
 
 def channels_key(draft: Draft, flows: Flows, *, whole: bool = False) -> dict[str, Any]:
-    """The value of `channels` that gives these terms. If `whole`, with their units and running totals."""
+    """The value of `channels` for these selections. If `whole`, with their units and running totals."""
 
-    def place(term: Term) -> Any:
+    def place(term: Selection) -> Any:
         rows = {str(draft.table.key(index)): text for index, text in term.labels.items()}
         keys: dict[str, Any] = {"column": draft.table.key(term.column), "rows": rows}
         keys |= {"unit": term.unit, "running_total": term.running} if whole else {}
@@ -129,33 +132,32 @@ def channels_key(draft: Draft, flows: Flows, *, whole: bool = False) -> dict[str
     return {flow: own if own[1:] else own[0] for flow, own in places.items()}
 
 
-def _require_explained(draft: Draft, chosen: Flows, unknown: list[Series]) -> None:
-    """A series that no word explains may be another channel, or another building."""
-    is_whole = chosen.keys() & GIVING and chosen.keys() & ({"load"} if "generation" in chosen else TAKING)
+def _require_explained(draft: Draft, chosen: Flows, unknown: list[Candidate]) -> None:
+    """Ask or warn about series with unknown headings, which may be another channel or another building."""
+    request = draft.request
+    is_whole = chosen.keys() & OUTFLOWS and chosen.keys() & ({"load"} if "generation" in chosen else INFLOWS)
     may_count = any(one.labels or one.says.words & known.FLOWS["generation"] for one in unknown)
     if not chosen or (unknown and (may_count or not is_whole)):
-        doubtful = [s for s in draft.series if s.flow not in GIVING or draft.request.role != "load"] + unknown
+        doubtful = [s for s in draft.series if s.flow not in OUTFLOWS or request.role != "load"] + unknown
         answers = ways_to_read(draft, doubtful, chosen)
         raise draft.ask(f"it is not clear what {named(unknown)} measures.", doubtful, answers)
     if unknown:
-        key = draft.request.option("channels")
-        draft.request.notes.warn(
-            "reading.unexplained_columns", at=draft.origin, columns=named(unknown), key=key
-        )
+        key = request.option("channels")
+        request.notes.warn("reading.unexplained_columns", at=draft.origin, columns=named(unknown), key=key)
 
 
-def _preferring(series: Sequence[Series], test: Callable[[Series], object]) -> list[Series]:
+def _preferring(series: Sequence[Candidate], test: Callable[[Candidate], object]) -> list[Candidate]:
     return list(filter(test, series)) or list(series)
 
 
-def _adding_up(series: Sequence[Series]) -> list[Series]:
-    """Of one flow's series, those that count it exactly once. None where that cannot be told."""
+def _adding_up(series: Sequence[Candidate]) -> list[Candidate]:
+    """Of one flow's series, those whose sum counts it exactly once. Empty where that cannot be told."""
     timed = series[0].draft.timed
     if all(timed.block in one.labels for one in series):  # Downloads may be pasted below one another.
         times = np.concatenate([np.unique(timed.seconds[one.rows]) for one in series])
         if len(np.unique(times)) == len(times):
             return list(series)
-    preferences: tuple[Callable[[Series], object], ...] = (
+    preferences: tuple[Callable[[Candidate], object], ...] = (
         lambda one: one.running is False or not (one.running or one.says.words & known.RUNNING),
         lambda one: one.running or "daily" not in one.says.words,
         lambda one: not one.running or one.traces()[0].is_monotonic_increasing,

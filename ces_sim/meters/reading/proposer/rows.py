@@ -1,4 +1,4 @@
-"""Signs of what tells rows apart, and the series that the table then has."""
+"""Signs of which columns label the rows, and the candidate series that follow from that."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,9 +6,9 @@ from dataclasses import replace
 from ces_sim.errors import InputError
 from ces_sim.meters.reading import vocabulary as known
 from ces_sim.meters.reading import words
-from ces_sim.meters.reading.channels import GIVING, TAKING, Term, labelled, terms_of
+from ces_sim.meters.reading.channels import INFLOWS, OUTFLOWS, Selection, labelled, selections_of
 from ces_sim.meters.reading.numbers import blanks
-from ces_sim.meters.reading.proposer.draft import Draft, Series
+from ces_sim.meters.reading.proposer.draft import Candidate, Draft
 from ces_sim.meters.reading.request import DAY, HOUR, as_list
 from ces_sim.meters.reading.words import Heading
 
@@ -34,7 +34,7 @@ def readings_marked_as_missing(draft: Draft) -> None:
 def given_channels(draft: Draft) -> None:
     """What the user or a provider's layout names is read, and nothing else."""
     if draft.request.recipe.channels or draft.request.recipe.meters:
-        terms = list(terms_of(draft.table, draft.request))
+        terms = list(selections_of(draft.table, draft.request))
         terms = [term for term in terms if draft.table.sample(term.column) or not draft.layout] or terms
         draft.series, draft.is_settled = [_series(draft, term) for term in terms], True
         draft.labelled_by = list({index: None for term in terms for index in term.labels})
@@ -51,7 +51,7 @@ def channel_labels(draft: Draft) -> None:
         is_plain = is_headed or (not _is_name(draft, index) and all(s.aside or not s.rest for s in said))
         is_filled = (draft.table.cells[index] != "").all()
         is_mixed = is_filled and len({(one.units, _is_other(one)) for one in said}) > 1
-        if (flows & TAKING and flows & GIVING) or (is_plain and (is_mixed or _divides(draft, index))):
+        if (flows & INFLOWS and flows & OUTFLOWS) or (is_plain and (is_mixed or _divides(draft, index))):
             draft.labelled_by.append(index)
 
 
@@ -81,10 +81,11 @@ def building_column(draft: Draft) -> None:
 
 
 def columns_of_numbers(draft: Draft) -> None:
-    """Each one that has a heading, or each that `column` names, in the rows of each label."""
+    """Make a candidate of each numeric column, or each that `column` names, for each set of labels."""
     table, request, recipe = draft.table, draft.request, draft.request.recipe
     taken = {*draft.labelled_by, *map(table.find, as_list(recipe.building_column))}
-    given = [term.column for term in terms_of(table, request)] if recipe.column or draft.is_settled else []
+    is_given = recipe.column or draft.is_settled
+    given = [one.column for one in selections_of(table, request)] if is_given else []
     headings = table.headings[: draft.timed.block]
     beyond = [index for index in draft.numeric if any(headings) and not any(headings[index:])]
     if beyond and not {*beyond} & {*given}:
@@ -93,11 +94,11 @@ def columns_of_numbers(draft: Draft) -> None:
     for labels, rows in () if draft.is_settled else labelled(table, draft.labelled_by, picked):
         for index in given or [i for i in draft.numeric if i not in taken and not _is_numbering(draft, i)]:
             if not labels or recipe.blank_is_zero or not blanks(table.cells[index].iloc[rows]).all():
-                term = Term(index, labels, rows, unit=recipe.unit, running=recipe.running_total)
+                term = Selection(index, labels, rows, unit=recipe.unit, running=recipe.running_total)
                 draft.series.append(_series(draft, term))
     if not draft.series:
         raise InputError(f"{draft.origin}: no column holds numbers. Set {request.option('column')}.")
-    said = words.in_company([table.headings[one.column] for one in draft.series])
+    said = words.headings_in_context([table.headings[one.column] for one in draft.series])
     for one, says in zip(draft.series, said, strict=True):
         if not one.labels and says != draft.said(one.column):
             one.says = replace(says, units=one.says.units)
@@ -143,7 +144,7 @@ def _labels(draft: Draft, index: int) -> dict[str, Heading]:
     """What a column's few distinct cells say. Under "Tariff" or "Phase", a number is one of those."""
     texts, above = draft.table.sample(index), draft.table.headings[index]
     spelled = [f"{above} {t}" if len(t) < 3 and above.lower() in known.NUMBERED else t for t in texts]
-    return dict(zip(texts, words.in_company(spelled), strict=True)) if len(texts) < 30 else {}
+    return dict(zip(texts, words.headings_in_context(spelled), strict=True)) if len(texts) < 30 else {}
 
 
 def _repeats(draft: Draft, more: Sequence[int]) -> int:
@@ -159,8 +160,8 @@ def _divides(draft: Draft, index: int) -> bool:
     return before > 0 and before - _repeats(draft, [index]) > 0.01 * len(draft.table.cells)
 
 
-def _series(draft: Draft, term: Term) -> Series:
-    """With all that the table says of it: its heading, its labels, and the labels that every row has."""
+def _series(draft: Draft, term: Selection) -> Candidate:
+    """The candidate, with all that its heading, its labels and the labels of every row say of it."""
     table, says = draft.table, draft.said(term.column)
     labels = [_labels(draft, index).get(text, words.heading(text)) for index, text in term.labels.items()]
     if draft.timed.block in term.labels:  # The headings above the first block may speak of that block alone.
@@ -191,4 +192,4 @@ def _series(draft: Draft, term: Term) -> Series:
         says.rest | rest,
         says.aside or is_foreign or bool(units and not stated),
     )
-    return Series(**vars(term), draft=draft, says=says)
+    return Candidate(**vars(term), draft=draft, says=says)

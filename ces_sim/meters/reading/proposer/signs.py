@@ -1,6 +1,7 @@
-"""The signs in their order, and the whole recipe that they come to.
+"""The signs in their order, and the complete recipe that results.
 
-A sign fills a key only where one value fits the whole file. Otherwise it raises a question.
+A sign is a small rule that inspects a `Draft`. It fills a key only where one value fits the whole file, and
+otherwise raises a question.
 """
 
 from collections.abc import Iterator
@@ -80,9 +81,8 @@ def _readings(draft: Draft, *, whole: bool) -> dict[str, Any]:
     if series[0].building is not None:
         meters: dict[str | None, dict[str, Any]] = {}
         for one in series:
-            meters.setdefault(one.building, {}).update(
-                flows.channels_key(draft, {one.flow: [one]}, whole=whole)
-            )
+            channel = flows.channels_key(draft, {one.flow: [one]}, whole=whole)
+            meters.setdefault(one.building, {}).update(channel)
         return {"meters": {name: own[role] if [*own] == [role] else own for name, own in meters.items()}}
     if role == "price" or not (whole or any(one.labels or one.flow not in (None, role) for one in series)):
         columns = [draft.table.key(one.column) for one in series]

@@ -13,7 +13,7 @@ from ces_sim.meters.reading.proposer.flows import as_buildings, channels_key, wa
 
 
 def counted_twice(draft: Draft) -> None:
-    """A total that rises by another series' readings, or as a count of the day does, says nothing new."""
+    """Drop a series that repeats another: a running total of its readings, or a daily counter."""
     is_open = not (draft.is_settled or draft.request.recipe.column) and 1 < len(draft.series) <= 8
     traces = {one: one.traces()[0].groupby(level=0).first() for one in draft.series if is_open}
     for (total, reads), (other, own) in itertools.permutations(traces.items(), 2):
@@ -25,7 +25,7 @@ def counted_twice(draft: Draft) -> None:
 
 
 def column_of_totals(draft: Draft) -> None:
-    """Beside buildings, one that is the sum of its neighbours. Its heading must say so too."""
+    """Drop a column that sums the buildings beside it, if its heading says so too. If not, ask."""
     series, mark = draft.series, draft.request.recipe.decimal or "."
     if not may_be_wide(draft) or sum(bool(one.says.rest) for one in series) < 2:
         return

@@ -18,7 +18,7 @@ from ces_sim.scenario.data import Dialect
 
 
 def time_columns(draft: Draft) -> None:
-    """A date, or its parts, and a time of day if the date has none. Of a start and an end, the start."""
+    """Choose a date or its parts, and a time of day if the date has none. A start is preferred to an end."""
     table, recipe, every = draft.table, draft.request.recipe, range(len(draft.table.headings))
     some = sorted({*every[:50], *every[-5:]})
     timely = [i for i in some if (said := draft.said(i).words) & known.TIME and not said & words.MEASURES]
@@ -100,9 +100,8 @@ def date_order(draft: Draft) -> None:
         doubt = f"{draft.origin}: its dates are ambiguous, since the day or the month may come first."
         ways = {f"from {own[0]} to {own[-1]}": order for order, own in read.items()}
         raise request.ask(doubt + table.excerpt([first, *others], [0, -1]), "date_order", ways)
-    request.notes.assume(
-        "reading.date_order", at=draft.origin, order=proved[0], key=request.option("date_order")
-    )
+    key = request.option("date_order")
+    request.notes.assume("reading.date_order", at=draft.origin, order=proved[0], key=key)
     draft.fill(date_order=proved[0])
 
 
@@ -119,9 +118,8 @@ def interval_ends(draft: Draft) -> None:
     is_said = bool(said & known.END or timed.times.mark)
     mark, other = ("end", "start") if is_said or (first, last) == (step, 0) else ("start", "end")
     if not (is_said or request.recipe.stamps or (first, last) == (0, -step % DAY)):
-        request.notes.assume(
-            "reading.stamps", at=draft.origin, edge=mark, other=other, key=request.option("stamps")
-        )
+        key = request.option("stamps")
+        request.notes.assume("reading.stamps", at=draft.origin, edge=mark, other=other, key=key)
     draft.fill(stamps=mark)
 
 
@@ -141,7 +139,7 @@ def _of_one_table(draft: Draft, dates: list[int]) -> list[int]:
 
 
 def _fitting_the_format(draft: Draft, among: list[int], *, may_fail: bool) -> list[int]:
-    """The first few columns side by side that do. A format under [data] may be meant for another file."""
+    """The first adjacent columns that fit `time_format`. Under [data], it may be meant for another file."""
     for run in (among[at : at + size] for size in range(1, 7) for at in range(min(len(among), 12))):
         head = [draft.table.cells[index].iloc[:12] for index in run]
         if np.isfinite(times_of(head, draft.request.recipe).seconds).any():

@@ -11,7 +11,7 @@ from ces_sim.meters.reading import numbers, vocabulary, zones
 from ces_sim.meters.reading.proposer.draft import Draft
 from ces_sim.meters.reading.request import HOUR, Floats
 from ces_sim.meters.reading.spellings import times_of
-from ces_sim.meters.reading.timed import Timed
+from ces_sim.meters.reading.timed import TimedTable
 from ces_sim.meters.reading.timeline import Clock, Stamps
 from ces_sim.scenario.data import Dialect
 
@@ -28,7 +28,7 @@ _ALL_YEAR = re.compile(r"(?i)winter ?(?:zeit|time)|normalzeit|(?:no|without) (?:
 
 
 def stated_zone(draft: Draft) -> None:
-    """The first that is stated. Where the words may mean several, the file's changes of clock decide."""
+    """Take the first zone that is stated. Where the words may mean several, the clock changes decide."""
     timed, request = draft.timed, draft.request
     meanings = (_meanings(draft, text) for text in _statements(draft))
     if timed.zone or request.recipe.stamp_timezone or not (meant := next(filter(None, meanings), None)):
@@ -38,9 +38,8 @@ def stated_zone(draft: Draft) -> None:
     walls = np.repeat(times, np.maximum(counts // int(np.median(counts)), 1))  # Those of one series.
     clock = Clock(Stamps(draft.origin, request, walls, walls, lambda: np.zeros(0)))
     zone = meant[-1] if timed.times.tags in ({"CET"}, {"MEZ"}, {"EET"}) else min(meant, key=clock.misfit)
-    request.notes.assume(
-        "reading.stated_zone", at=draft.origin, zone=zone, key=request.option("stamp_timezone")
-    )
+    key = request.option("stamp_timezone")
+    request.notes.assume("reading.stated_zone", at=draft.origin, zone=zone, key=key)
     draft.fill(stamp_timezone=str(zone))
 
 
@@ -62,7 +61,7 @@ def _statements(draft: Draft) -> Iterator[str]:
     yield from () if "local" in heading.lower() else untimed
 
 
-def _with_offsets(timed: Timed, offsets: Floats) -> Iterator[str]:
+def _with_offsets(timed: TimedTable, offsets: Floats) -> Iterator[str]:
     if (np.abs(offsets) <= 14 * HOUR).all() and not (offsets % 900).any():
         yield str(zones.with_offsets(timed.walls - offsets.astype(np.int64), offsets.astype(np.int64)))
 

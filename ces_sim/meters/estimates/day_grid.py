@@ -1,12 +1,12 @@
-"""Steps by their date and clock time, so that one day can stand for another across a change of the clocks."""
+"""Arrange steps by date and clock time, so that days can be swapped across a change of the clocks."""
 
 import numpy as np
 import pandas as pd
 
-from ces_sim.meters.reading.request import Floats, Ints
+from ces_sim.timeseries.series import Floats, Ints
 
 
-class ClockTable:
+class DayGrid:
     """A row for each date from the first, and a column for each step of a 24-hour day."""
 
     def __init__(self, stamps: pd.DatetimeIndex, step_minutes: int) -> None:
@@ -18,7 +18,7 @@ class ClockTable:
         self._width = 1440 // step_minutes
 
     def of(self, values: Floats) -> Floats:
-        """A repeated hour has its mean, and a skipped one is interpolated. NaN lies beyond the steps."""
+        """The values as a grid. A repeated hour is averaged, a skipped one interpolated, and the rest NaN."""
         cells, size = self.row * self._width + self.column, len(self.dates) * self._width
         counts = np.bincount(cells, minlength=size)
         there = np.flatnonzero(counts)

@@ -1,10 +1,11 @@
-"""The time axis that all the buildings share: its zone, its step and its span."""
+"""The time axis that all the buildings share, and the choice of its dates and its step."""
 
 import datetime as dt
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,14 +15,10 @@ from ces_sim.meters.axis.seasons import in_year, year_of
 from ces_sim.meters.reading import limits, zones
 from ces_sim.meters.reading.notes import Notes, duration, listed, moment
 from ces_sim.meters.reading.power import Power
-from ces_sim.meters.reading.request import DAY, HOUR, MINUTE, Ints
-from ces_sim.meters.reading.timeline import Clock
+from ces_sim.meters.reading.request import DAY, HOUR, MINUTE
 from ces_sim.meters.reading.tracks import Track
 from ces_sim.scenario.data import Data
-
-SET_THE_ZONE = 'Set data.timezone to the buildings\' zone, such as "Europe/Vienna".'
-# Elsewhere, several zones share one rule of clock changes.
-_TOLD_BY_THEIR_CHANGES = ("Europe/", "Pacific/")
+from ces_sim.timeseries.series import Ints
 
 
 @dataclass(frozen=True)
@@ -33,7 +30,7 @@ class Axis:
     step: int
     zone: dt.tzinfo | None
     zone_known: bool = False
-    """False where there is none, or where it only stands for a rule of clock changes."""
+    """False where there is no zone, or where it was only inferred from the clock changes."""
 
     @cached_property
     def starts(self) -> Ints:
@@ -43,57 +40,20 @@ class Axis:
     def standard_offset(self) -> int:
         return zones.standard_offset(self.zone, self.first)
 
+    def timestamp(self, instant: int) -> pd.Timestamp:
+        return pd.Timestamp(instant, unit="s", tz=self.zone)
+
     def stamps(self) -> pd.DatetimeIndex:
         stamps = pd.DatetimeIndex(self.starts.astype("datetime64[s]"), name="time").as_unit("us")
         return stamps.tz_localize("UTC").tz_convert(self.zone) if self.zone else stamps
 
 
-def choose_zone(data: Data, clocks: Sequence[Clock], notes: Notes) -> tuple[dt.tzinfo | None, bool]:
-    """The zone that days follow, and whether it is known and not merely one with the same clock changes."""
-    if named := data.named_zone:
-        return named, True
-    dated = [clock for clock in clocks if not clock.yearless]
-    stated = [(clock.zone, clock) for clock in dated if clock.zone]
-    if not stated:
-        shown = next((clock for clock in dated if clock.shown_zone), None)
-        if shown:
-            notes.assume("meters.zone_from_clock_changes", at=shown.stamps.origin, zone=shown.shown_zone)
-        return shown.shown_zone if shown else None, False
-    zone, leader = min(stated, key=lambda pair: (zones.is_utc(pair[0]), isinstance(pair[0], dt.timezone)))
-    for clock in dated:
-        if clock.zone is None and not zones.is_utc(zone):
-            notes.assume("meters.zone_of_the_others", at=clock.stamps.origin, zone=zone)
-        elif clock.zone is None or not (
-            zones.is_utc(clock.zone) or _agree(zone, clock.zone, clock.localised(clock.zone)[1])
-        ):
-            raise InputError(
-                f"{clock.stamps.origin}: its times are in {clock.zone or 'no stated zone'}, and those of "
-                f"{leader.stamps.origin} in {zone}. {SET_THE_ZONE}"
-            )
-    notes.assume("meters.zone_from_file", at=leader.stamps.origin, zone=zone)
-    return zone, True
+class _Span(NamedTuple):
+    """The time that one file covers."""
 
-
-def is_told(zone: dt.tzinfo, known: bool) -> bool:
-    """Whether a zone's offset from UTC can be relied on."""
-    return known or str(zone).startswith(_TOLD_BY_THEIR_CHANGES)
-
-
-def require_one_clock(clocks: Sequence[Clock], zone: dt.tzinfo | None, *, zone_known: bool) -> None:
-    """Refuse to match local times with times in UTC, or at a fixed offset, where no zone links the two.
-
-    `clocks` are those of one series, and `zone` is what the meters' files show.
-    """
-    stated = next((clock.zone for clock in clocks if clock.zone), None)
-    shown = any(c.shown_zone and not c.yearless and is_told(c.shown_zone, known=False) for c in clocks)
-    is_fixed = stated is not None and stated.utcoffset(None) is not None
-    if is_fixed and not (zone and is_told(zone, zone_known)):
-        cause = f"its times are in {stated}, and the meters' are local times of no stated zone"
-    elif zone and zones.is_utc(zone) and not (stated or shown):
-        cause = "its times are local times of no stated zone, and the meters' are in UTC"
-    else:
-        return
-    raise InputError(f"{clocks[0].stamps.origin}: {cause}, so their hours cannot be matched. {SET_THE_ZONE}")
+    first: int
+    end: int
+    origin: str
 
 
 def choose_axis(
@@ -103,26 +63,31 @@ def choose_axis(
 
     Where gaps are estimated, every file counts as covering the time that any load does.
     """
-    spans = _spans(data, powers, zone, notes)
-    latest, earliest = max(spans, key=lambda span: span[0]), min(spans, key=lambda span: span[1])
+    spans = _file_spans(data, powers, zone, notes)
+    latest, earliest = max(spans, key=lambda span: span.first), min(spans, key=lambda span: span.end)
+
+    def local(instant: int) -> str:
+        return moment(zones.wall(zone, instant))
 
     def during(first: int, end: int) -> str:
-        return f"from {moment(zones.wall(zone, first))} to {moment(zones.wall(zone, end))}"
+        return f"from {local(first)} to {local(end)}"
 
-    if latest[0] >= earliest[1]:
+    if latest.first >= earliest.end:
         raise InputError(
-            f"{latest[2]} runs {during(*latest[:2])}, and {earliest[2]} {during(*earliest[:2])}, "
-            "so they have no time "
-            'in common. Download the same dates, or write { file = "...", typical_year = true } for one '
-            "that covers a year."
+            f"{latest.origin} runs {during(latest.first, latest.end)}, and {earliest.origin} "
+            f"{during(earliest.first, earliest.end)}, so they have no time in common. Download the same "
+            'dates, or write { file = "...", typical_year = true } for one that covers a year.'
         )
-    opens = zones.midnight(zone, _within_limits(data.start)) if data.start else min(span[0] for span in spans)
-    closes = zones.midnight(zone, _within_limits(data.end), 1) if data.end else max(span[1] for span in spans)
-    first, end = max(latest[0], opens), min(earliest[1], closes)
+    opens, closes = min(span.first for span in spans), max(span.end for span in spans)
+    if data.start:
+        opens = zones.midnight(zone, _within_limits(data.start))
+    if data.end:
+        closes = zones.midnight(zone, _within_limits(data.end), 1)
+    first, end = max(latest.first, opens), min(earliest.end, closes)
     if first >= end:
         raise InputError(
             "data.start and data.end leave none of the readings, "
-            f"which run {during(latest[0], earliest[1])}. Correct them."
+            f"which run {during(latest.first, earliest.end)}. Correct them."
         )
     if end - first > limits.MAX_YEARS * 365.25 * DAY + DAY:
         raise InputError(
@@ -130,7 +95,7 @@ def choose_axis(
             "Set data.start or data.end."
         )
     _refuse_a_large_cut(powers, spans, zone, (opens, closes), (first, end), data.max_cut)
-    step = _step(data, powers, _clock_change(zone, first, end), price_step, notes)
+    step = _choose_step(data, powers, _day_divisor(zone, first, end), price_step, notes)
     first += -zones.wall(zone, first) % step
     end -= (end - first) % step
     if first >= end:
@@ -139,8 +104,7 @@ def choose_axis(
         )
     for begins, ends, origin in dict.fromkeys(spans):
         if max(begins, opens) < first or min(ends, closes) > end:
-            since, until = (moment(zones.wall(zone, time)) for time in (first, end))
-            notes.warn("meters.cut_to_common_time", at=origin, first=since, end=until)
+            notes.warn("meters.cut_to_common_time", at=origin, first=local(first), end=local(end))
     values = len({*(power.building for power in powers), *data.estimates}) * ((end - first) // step)
     if values > limits.MAX_VALUES:
         raise InputError(
@@ -152,15 +116,15 @@ def choose_axis(
 
 def _refuse_a_large_cut(
     powers: Sequence[Power],
-    spans: Sequence[tuple[int, int, str]],
+    spans: Sequence[_Span],
     zone: dt.tzinfo | None,
     asked: tuple[int, int],
     shared: tuple[int, int],
     max_cut: float,
 ) -> None:
-    """Refuse to lose much of the longest load, of the time that is `asked`, to the files that are shorter."""
-    loads = {power.track.origin for power in powers if power.kind in ("load", "import")}
-    dated = [span for span in spans if span[2] in loads]
+    """Refuse where the `shared` time cuts more than `max_cut` from the longest load in the `asked` time."""
+    loads = {power.track.origin for power in powers if power.is_consumption}
+    dated = [span for span in spans if span.origin in loads]
     if not dated:
         return
     wanted = ((max(first, asked[0]), min(end, asked[1]), origin) for first, end, origin in dated)
@@ -185,57 +149,48 @@ def _refuse_a_large_cut(
     )
 
 
-def trimmed(track: Track) -> Track:
-    """From its first reading to its last."""
-    starts, lengths = track.runs(~np.isnan(track.values))
-    return track.between(int(starts[0]), int(starts[-1] + lengths[-1])) if len(starts) else track
-
-
 def _loads(powers: Sequence[Power]) -> list[Track]:
-    """Or the generation, where no building has a load."""
-    return [p.track for p in powers if p.kind in ("load", "import")] or [power.track for power in powers]
-
-
-def _agree(zone: dt.tzinfo, other: dt.tzinfo, instants: Ints) -> bool:
-    return zone is other or bool((zones.offsets(zone, instants) == zones.offsets(other, instants)).all())
+    """The series of load or import, or else of generation where no building has a load."""
+    return [p.track for p in powers if p.is_consumption] or [power.track for power in powers]
 
 
 def _within_limits(date: dt.date) -> dt.date:
     return min(max(date, dt.date(limits.FIRST_YEAR - 1, 1, 1)), dt.date(limits.LAST_YEAR + 1, 1, 1))
 
 
-def _spans(
-    data: Data, powers: Sequence[Power], zone: dt.tzinfo | None, notes: Notes
-) -> list[tuple[int, int, str]]:
-    """The start, end and origin of the tracks that fix the dates."""
+def _file_spans(data: Data, powers: Sequence[Power], zone: dt.tzinfo | None, notes: Notes) -> list[_Span]:
+    """The time covered by each series that bears on the dates. Files with no year are given one."""
     if dated := [power.track for power in powers if not power.yearless]:
         if data.year is not None:
             notes.warn("meters.year_ignored", at="data.year")
         if data.gaps == "estimate":
-            read = [trimmed(track) for track in _loads([power for power in powers if not power.yearless])]
+            read = [track.trimmed() for track in _loads([power for power in powers if not power.yearless])]
             first, end = min(track.first for track in read), max(track.end for track in read)
-            return [(first, end, track.origin) for track in read]
-        return [(track.first, track.end, track.origin) for track in dated]
+            return [_Span(first, end, track.origin) for track in read]
+        return [_Span(track.first, track.end, track.origin) for track in dated]
     loads = _loads(powers)
     year = data.year or max(year_of(track.first) for track in loads)
     offset = zones.standard_offset(zone, in_year(0, year - 1970))
     spans = []
     for track in loads:
         later = year - year_of(track.first)
-        spans.append((in_year(track.first, later) - offset, in_year(track.end, later) - offset, track.origin))
+        spans.append(
+            _Span(in_year(track.first, later) - offset, in_year(track.end, later) - offset, track.origin)
+        )
         code = "meters.year_given" if data.year else "meters.year_assumed"
         notes.assume(code, at=track.origin, year=year, weekday=f"{dt.date(year, 1, 1):%A}")
     return spans
 
 
-def _clock_change(zone: dt.tzinfo | None, first: int, end: int) -> int:
-    """A length that a step must divide if every day is to start on a step."""
+def _day_divisor(zone: dt.tzinfo | None, first: int, end: int) -> int:
+    """The longest time that divides every day, including those on which the clocks change."""
     return int(
         np.gcd.reduce([DAY, *np.diff(zones.offsets(zone, np.append(np.arange(first, end, DAY), end - 1)))])
     )
 
 
-def _step(data: Data, powers: Sequence[Power], period: int, price_step: int, notes: Notes) -> int:
+def _choose_step(data: Data, powers: Sequence[Power], period: int, price_step: int, notes: Notes) -> int:
+    """The step in seconds, which must divide `period`. Files that are resampled get a note."""
     if data.step_minutes:
         step = data.step_minutes * MINUTE
         if period % step:
@@ -247,7 +202,7 @@ def _step(data: Data, powers: Sequence[Power], period: int, price_step: int, not
         longest = max(track.longest for track in _loads(powers))
         step = next((step for step in range(longest, period, MINUTE) if period % step == 0), period)
         if price_step % step:
-            step = _finest(powers, step)
+            step = _finest_step(powers, step)
     for track in (power.track for power in powers):
         if step != track.step or step != track.longest:
             notes.assume(
@@ -260,7 +215,7 @@ def _step(data: Data, powers: Sequence[Power], period: int, price_step: int, not
     return step
 
 
-def _finest(powers: Sequence[Power], longest: int) -> int:
+def _finest_step(powers: Sequence[Power], longest: int) -> int:
     """The longest step of whole minutes that averages no two readings, so that no file flattens another."""
     edges = (edge for p in powers for edge in (p.track.step, zones.wall(p.track.zone, p.track.first)))
     step = math.gcd(longest, *edges)

@@ -1,37 +1,59 @@
-"""A price or an intensity from a file, on the meters' axis."""
+"""Read a file of prices or carbon intensities, and resample it to the meters' time axis."""
 
 import datetime as dt
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ces_sim.errors import InputError
-from ces_sim.meters.axis.common import Axis, is_told, require_one_clock
+from ces_sim.meters.axis.gaps import filled, gap_problem
 from ces_sim.meters.axis.profile import Profile
 from ces_sim.meters.axis.seasons import by_season
+from ces_sim.meters.axis.time_axis import Axis
+from ces_sim.meters.axis.time_zone import is_offset_known, require_matching_zones
 from ces_sim.meters.reading import files, zones
 from ces_sim.meters.reading.channels import Channel
 from ces_sim.meters.reading.documents import content_of, table_channels
-from ces_sim.meters.reading.notes import Notes, duration, moment
+from ces_sim.meters.reading.notes import duration, moment
 from ces_sim.meters.reading.proposer.draft import Draft
-from ces_sim.meters.reading.request import DAY, HOUR, Ints, Request
+from ces_sim.meters.reading.request import DAY, HOUR, MINUTE, Request
 from ces_sim.meters.reading.timeline import Clock
 from ces_sim.meters.reading.tracks import Track, join, track_of
 from ces_sim.meters.reading.vocabulary import UNIT
-from ces_sim.timeseries.series import Floats
+from ces_sim.notes import Note
+from ces_sim.scenario.data import Dialect, FileRecipe, Gaps
+from ces_sim.timeseries.series import Floats, Meters
 
 _PER_ENERGY = re.compile(r"(?i)[^\s(\[,;:]+(?: ?/ ?| per )[km]wh")
 
 
-def read_price(path: Path, axis: Axis, request: Request, *, ask_zone: bool) -> tuple[Floats, Channel]:
-    """The mean over each step of the axis, and the first channel that gave it.
+@dataclass(frozen=True, eq=False)
+class AlignedSeries:
+    """A price or an intensity on the meters' time axis."""
 
-    With `ask_zone`, a series whose hours cannot be matched to the meters' is refused.
+    values: Floats
+    """By step, in the file's own unit."""
+    header: str
+    """The heading of the column, which may name the unit."""
+    assumptions: tuple[Note, ...] = ()
+    unit: str | None = None
+    """The unit that the file's title lines, or a column of its own, give."""
+
+
+def read_series(
+    path: Path, meters: Meters, *, key: str, dialect: Dialect | None = None, gaps: Gaps = "refuse"
+) -> AlignedSeries:
+    """One column of a file, averaged over each of the meters' steps.
+
+    Messages name the options of `dialect`, and `gaps`, as keys of the scenario's table `key`. Where the
+    file is of another year, its days are mapped by season, with weekdays lined up.
     """
-    notes, key = request.notes, request.path[0]
+    recipe = FileRecipe.model_validate({name: getattr(dialect, name, None) for name in Dialect.model_fields})
+    request = Request(recipe, (key,), "price", gaps=gaps, timezone=meters.stamps.tz)
+    notes, axis = request.notes, _axis_of(meters)
     files.require_present(path, key)
     documents = [one for file in files.meter_files(path, notes) for one in files.unpack(file)]
     channels = [_channel(part) for document in documents for part in content_of(document, request)]
@@ -43,14 +65,25 @@ def read_price(path: Path, axis: Axis, request: Request, *, ask_zone: bool) -> t
     track = join(
         [track_of(c, line, c.read()[line.rows], zone) for c, line in zip(channels, lines, strict=True)]
     )
-    if ask_zone and track.longest < DAY and np.nanmax(track.values) > np.nanmin(track.values):
-        require_one_clock(clocks, axis.zone, zone_known=axis.zone_known)
+    varies_by_hour = track.longest < DAY and np.nanmax(track.values) > np.nanmin(track.values)
+    if varies_by_hour and not meters.zone_given:
+        require_matching_zones(clocks, axis.zone, zone_known=axis.zone_known)
+    values = _on_axis(track, axis, request, zone_known=known, yearless=clocks[0].yearless)
+    return AlignedSeries(values, channels[0].header, notes.assumptions + notes.warnings, channels[0].unit)
+
+
+def _axis_of(meters: Meters) -> Axis:
+    first, step = round(meters.stamps[0].timestamp()), meters.step_minutes * MINUTE
+    zone_known = all(source.zone_known for source in meters.sources)
+    return Axis(first, first + step * len(meters.stamps), step, meters.stamps.tz, zone_known)
+
+
+def _on_axis(track: Track, axis: Axis, request: Request, *, zone_known: bool, yearless: bool) -> Floats:
+    """The mean over each step. Times are matched as instants where both zones allow it, or by the clock."""
+    notes, key, zone = request.notes, request.path[0], track.zone
     walls = axis.starts + zones.offsets(axis.zone, axis.starts)
-    if (
-        axis.zone
-        and zone
-        and (zone is axis.zone or (known and is_told(axis.zone, axis.zone_known)) or zones.is_utc(zone))
-    ):
+    both_known = zone_known and axis.zone and is_offset_known(axis.zone, axis.zone_known)
+    if axis.zone and zone and (zone is axis.zone or both_known or zones.is_utc(zone)):
         starts = axis.starts
         if (zones.offsets(zone, starts) != walls - starts).any():
             notes.assume("meters.series_zone_converted", at=track.origin, zone=zone, meters_zone=axis.zone)
@@ -58,7 +91,7 @@ def read_price(path: Path, axis: Axis, request: Request, *, ask_zone: bool) -> t
         starts = zones.instants(zone, walls)[0]
         if zone and not axis.zone:
             notes.assume("meters.meters_have_no_zone", at=track.origin, zone=zone)
-        elif axis.zone and not clocks[0].yearless:
+        elif axis.zone and not yearless:
             notes.assume(
                 "meters.series_has_no_zone",
                 at=track.origin,
@@ -70,17 +103,15 @@ def read_price(path: Path, axis: Axis, request: Request, *, ask_zone: bool) -> t
         notes.assume(code, at=track.origin, own_step=duration(track.longest), step=duration(axis.step))
     covered = (starts >= track.first) & (starts + axis.step <= track.end)
     if covered.all():
-        window = _filled(track, int(starts.min()), int(starts.max()) + axis.step, request)
-        return window.means(starts, axis.step), channels[0]
-    if covered.any() and not clocks[0].yearless and track.end - track.first < 365 * DAY - HOUR:
+        window = _profile_between(track, int(starts.min()), int(starts.max()) + axis.step, request)
+        return window.means(starts, axis.step)
+    if covered.any() and not yearless and track.end - track.first < 365 * DAY - HOUR:
         raise InputError(
             f"{track.origin}: runs from {track.time(track.first)} to {track.time(track.end)}, "
-            "and has nothing for "
-            f"{moment(walls[~covered][0])}. Give {key} a file that covers the meters' "
-            "time or a whole "
-            "year, or set data.start and data.end."
+            f"and has nothing for {moment(walls[~covered][0])}. Give {key} a file that covers the meters' "
+            "time or a whole year, or set data.start and data.end."
         )
-    profile = _filled(track, track.first, track.end, request)
+    profile = _profile_between(track, track.first, track.end, request)
     values = np.empty(len(starts))
     values[covered] = profile.means(starts[covered], axis.step)
     # The other year's clocks change on other dates, and it is the hour on the meters' clock that must match.
@@ -88,8 +119,10 @@ def read_price(path: Path, axis: Axis, request: Request, *, ask_zone: bool) -> t
     values[~covered] = by_season(
         _by_the_clock(profile, local), walls[~covered], axis.step, track.origin, weekdays=True
     )
-    _report_seasons(track, walls[~covered], axis.step, notes)
-    return values, channels[0]
+    first, last = track.time(track.first)[:10], track.time(track.end - 1)[:10]
+    total, since = duration((~covered).sum() * axis.step), moment(walls[~covered][0])[:10]
+    notes.assume("meters.series_by_season", at=track.origin, first=first, last=last, total=total, since=since)
+    return values
 
 
 def _zone(
@@ -98,10 +131,14 @@ def _zone(
     """The zone of the series, and whether its offset from UTC can be relied on."""
     if stated := next((clock.zone for clock in clocks if clock.zone), None):
         return stated, True
-    shown = next((clock.shown_zone for clock in clocks if clock.shown_zone), None)
-    if of_meters and not clocks[0].yearless and all(c.misfit(of_meters) <= c.misfit(shown) for c in clocks):
+    inferred = next((clock.inferred_zone for clock in clocks if clock.inferred_zone), None)
+    if (
+        of_meters
+        and not clocks[0].yearless
+        and all(c.misfit(of_meters) <= c.misfit(inferred) for c in clocks)
+    ):
         return of_meters, meters_known
-    return shown, shown is not None and is_told(shown, known=False)
+    return inferred, inferred is not None and is_offset_known(inferred, known=False)
 
 
 def _channel(draft: Draft | Channel) -> Channel:
@@ -121,11 +158,12 @@ def _channel(draft: Draft | Channel) -> Channel:
     return replace(own[0], header=header, unit=unit, read=lambda: np.sum([c.read() for c in own], axis=0))
 
 
-def _filled(track: Track, first: int, end: int, request: Request) -> Profile:
+def _profile_between(track: Track, first: int, end: int, request: Request) -> Profile:
+    """The part from `first` to `end`, with its gaps filled or refused."""
     window = track.between(first, end)
-    if gap := window.gap(request.gaps, request.path[0]):
+    if gap := gap_problem(window, request.gaps, request.path[0]):
         raise InputError(f'{gap[0]}, column "{track.header}": {gap[1]}')
-    return Profile(window.first, window.step, window.filled(request.gaps, request.notes).values)
+    return Profile(window.first, window.step, filled(window, request.gaps, request.notes).values)
 
 
 def _by_the_clock(profile: Profile, zone: dt.tzinfo | None) -> Profile:
@@ -134,9 +172,3 @@ def _by_the_clock(profile: Profile, zone: dt.tzinfo | None) -> Profile:
     walls = np.arange(zones.wall(zone, profile.first), zones.wall(zone, profile.end - step) + 1, step)
     starts = np.clip(zones.instants(zone, walls)[0], profile.first, profile.end - step)
     return Profile(int(walls[0]), step, profile.means(starts, step))
-
-
-def _report_seasons(track: Track, walls: Ints, step: int, notes: Notes) -> None:
-    first, last = track.time(track.first)[:10], track.time(track.end - 1)[:10]
-    total, since = duration(len(walls) * step), moment(walls[0])[:10]
-    notes.assume("meters.series_by_season", at=track.origin, first=first, last=last, total=total, since=since)
