@@ -22,8 +22,6 @@ Mask = NDArray[np.bool_]
 
 STORED_FRAME = re.compile(r"dataframe-\d+\.parquet")
 """The name under which a run stores a DataFrame, so that the file is read as one."""
-LEFT_OUT = "left out: "
-"""Opens the assumption that repeats a recipe's `left_out`."""
 
 
 @dataclass(frozen=True)

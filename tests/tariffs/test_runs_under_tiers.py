@@ -233,6 +233,7 @@ def test_the_audit_finds_the_battery_that_a_cheap_last_tier_hides(run):
 
 
 def test_no_contract_is_called_stable_at_marginal_prices():
-    design = ces_sim.contract(sunny_twins(0.3, 0.05)).to_dict()
+    contract = ces_sim.contract(sunny_twins(0.3, 0.05))
+    design = contract.to_dict()
     assert design["dsat"] < 0.01 and design["used"]["verdict"] == "undecided"
-    assert "undecided" in term_sheet.verdicts(design)[0]
+    assert "undecided" in term_sheet.verdicts(contract.result)[0]
