@@ -2,11 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from copy import copy
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ces_sim.results.reading import RunRecord
 
 _DIGITS = re.compile(r"[0-9]+")
 
@@ -20,15 +15,6 @@ def in_reading_order(names: Iterable[str]) -> list[str]:
     for name in sorted(given, key=_with_numbers, reverse=True):
         alike.setdefault(_DIGITS.sub("0", name), []).append(name)
     return [alike[_DIGITS.sub("0", name)].pop() for name in given]
-
-
-def as_shown(run: "RunRecord") -> "RunRecord":
-    """The run with its buildings in reading order."""
-    shown, buildings = copy(run), run.summary["buildings"]
-    shown.summary = run.summary | {
-        "buildings": {name: buildings[name] for name in in_reading_order(buildings)}
-    }
-    return shown
 
 
 def _with_numbers(name: str) -> str:

@@ -46,7 +46,7 @@ def write_report(folder: Path, template: str, **values: Any) -> Path:
     return path
 
 
-def _shown(value: Any) -> Any:
+def _without_control_codes(value: Any) -> Any:
     return plain(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
@@ -58,7 +58,7 @@ def _environment() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=_shown,
+        finalize=_without_control_codes,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters |= {"money": money, "percent": percent, "without_folders": without_folders}

@@ -13,6 +13,11 @@ class Table:
     total: Sequence[str] = ()
     colours: Sequence[str] = ()
     """A swatch for each row."""
+    alarms: Sequence[int] = ()
+    """The rows that are bad news."""
+    title: str = ""
+    note: str = ""
+    """How its figures come about. It is shown below the table."""
 
 
 def percent(fraction: float | None) -> str:

@@ -1,4 +1,6 @@
-"""Controllers, regimes and a contract's prices in words, for the report and the dashboard."""
+"""A scenario's terms in words: its controller, rules, regime of sharing and contract."""
+
+from collections.abc import Iterable
 
 from ces_sim.reports.phrases import amount
 
@@ -40,6 +42,10 @@ def controller(name: str, forecast: str) -> str:
     if name not in _CONTROLLERS:
         return f"The controller is the community's own: {name}."
     return f"The controller {_CONTROLLERS[name].format(forecast)}."
+
+
+def rules(names: Iterable[str]) -> str:
+    return " ".join(f"The rule “{name}” {RULES.get(name, 'is your own')}." for name in dict.fromkeys(names))
 
 
 def price(value: float | str, currency: str) -> str:

@@ -1,1 +1,1 @@
-"""Every figure, defined once as Plotly's plain JSON, for the report, the dashboard and Python."""
+"""Every chart, defined once as a Plotly figure in plain JSON, for the report, the dashboard and Python."""

@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 from ces_sim.reports.figures.style import (
@@ -23,11 +24,13 @@ from ces_sim.reports.figures.style import (
     short,
 )
 from ces_sim.reports.phrases import amount, dsat_figure, listed
+from ces_sim.results.model import Partition
 
 Records = Sequence[Mapping[str, Any]]
-Partition = Sequence[Sequence[str]]
+Communities = Sequence[Sequence[str]]
 
 MOST_PARTITIONS = 200
+# More marks than this get no hover text, which would make the file too large.
 _MOST_DESCRIBED = 1500
 _DSAT_MARKS = {
     "Nobody gains": ("circle", INK),
@@ -38,16 +41,15 @@ _DSAT_MARKS = {
 _EVENT_MARKS = {"breakaway": ("Breakaway", "x", ALARM, 1), "merge": ("Merge", "diamond", MUTED, 0)}
 
 
-def is_bounded(settlement: Mapping[str, Any]) -> bool:
+def is_bounded(low: float, high: float, witness: Sequence[str]) -> bool:
     """Whether a group's DSAT is only bounded: by two figures, or from above with no subgroup to reach it."""
-    low, high = settlement["dsat_bounds"]
-    return bool(low != high or (len(settlement["members"]) > 1 and not settlement["witness"]))
+    return low != high or not witness
 
 
 def dsat(settlements: Records, events: Records, start: str, end: str, currency: str) -> Figure:
     """Each settlement's DSAT, under a strip of breakaways and merges.
 
-    The records are the summary's, and a settlement also says whether it has `approximate_prices`.
+    The records are rows of the tables `settlements` and `events`, with their dates as text.
     """
     groups = [s for s in settlements if len(s["members"]) > 1]
     largest: dict[str, float] = {}
@@ -65,18 +67,13 @@ def dsat(settlements: Records, events: Records, start: str, end: str, currency: 
             "showlegend": False,
         }
     ]
-    kinds: dict[str, list[Mapping[str, Any]]] = {}
-    for settlement in groups:
-        kind = "Some would gain" if settlement["dsat"] >= 0.01 else "Nobody gains"
-        kind = "Only bounded" if is_bounded(settlement) else kind
-        kind = "Undecided" if settlement.get("approximate_prices") else kind
-        kinds.setdefault(kind, []).append(settlement)
-    traces += [_dsat_points(kind, kinds[kind], currency, len(groups)) for kind in sorted(kinds)]
+    for kind, alike in groupby(sorted(groups, key=_dsat_kind), _dsat_kind):
+        traces.append(_dsat_points(kind, list(alike), currency, len(groups)))
     marks = [_event_marks(kind, events, currency) for kind in _EVENT_MARKS]
     marks = [mark for mark in marks if mark["x"]]
     strip = {"type": "rect", "xref": "paper", "yref": "paper", "x0": 0, "x1": 1, "y0": 0.86, "y1": 1}
     strip |= {"fillcolor": "#F4F6F8", "line": {"width": 0}, "layer": "below"}
-    is_flat = all(abs(bound) < 0.01 for s in groups for bound in s["dsat_bounds"])
+    is_flat = all(abs(s[bound]) < 0.01 for s in groups for bound in ("dsat_low", "dsat"))
     scale = {"range": [-1, 1]} if is_flat else {"rangemode": "tozero"}
     return figure(
         traces + marks,
@@ -86,6 +83,14 @@ def dsat(settlements: Records, events: Records, start: str, end: str, currency: 
         yaxis=axis(in_money("DSAT", currency, "per period"), domain=[0, 0.83 if marks else 1], **scale),
         yaxis2={"domain": [0.86, 1], "range": [-0.7, 1.7], "visible": False, "fixedrange": True},
     )
+
+
+def _dsat_kind(settlement: Mapping[str, Any]) -> str:
+    if settlement["approximate_prices"]:
+        return "Undecided"
+    if is_bounded(settlement["dsat_low"], settlement["dsat"], settlement["witness"]):
+        return "Only bounded"
+    return "Some would gain" if settlement["dsat"] >= 0.01 else "Nobody gains"
 
 
 def _dsat_points(kind: str, settlements: Records, currency: str, count: int) -> dict[str, Any]:
@@ -103,12 +108,12 @@ def _dsat_points(kind: str, settlements: Records, currency: str, count: int) -> 
     if count <= _MOST_DESCRIBED:
         trace["hovertemplate"] = "%{x}<br>%{hovertext}<extra></extra>"
         trace["hovertext"] = [
-            f"DSAT: {dsat_figure(s['dsat_bounds'])} {label(currency)}<br>"
+            f"DSAT: {dsat_figure((s['dsat_low'], s['dsat']))} {label(currency)}<br>"
             f"Community: {label(listed(s['members'], 5))}<br>Witness: {label(listed(s['witness'], 5))}"
             for s in settlements
         ]
     if kind == "Only bounded":
-        depths = [round(s["dsat"] - s["dsat_bounds"][0], 2) for s in settlements]
+        depths = [round(s["dsat"] - s["dsat_low"], 2) for s in settlements]
         trace["error_y"] = {"array": [0] * len(depths), "arrayminus": depths, "color": MUTED, "thickness": 1}
     return trace
 
@@ -118,7 +123,7 @@ def _event_marks(kind: str, events: Records, currency: str) -> dict[str, Any]:
     by_date: dict[str, list[str]] = {}
     for event in events:
         if event["kind"] == kind:
-            gain = amount(event["gain"], currency)
+            gain = f"a gain of {amount(event['gain'], currency)}"
             by_date.setdefault(event["date"], []).append(label(f"{listed(event['members'], 5)}: {gain}"))
     described = len(events) <= _MOST_DESCRIBED
     return {
@@ -140,28 +145,28 @@ def _padded(start: str, end: str) -> tuple[str, str]:
     return str(first - margin), str(last + margin)
 
 
-def communities(names: Sequence[str], partitions: Records, end: str) -> Figure:
+def communities(names: Sequence[str], partitions: Sequence[Partition], end: dt.date) -> Figure:
     """A line for each building. Lines run together, on one band, while their buildings share a battery."""
     shown = partitions[:MOST_PARTITIONS]
-    edges = [dt.datetime.fromisoformat(partition["start"]) for partition in partitions[: len(shown) + 1]]
+    edges = [dt.datetime.combine(partition.start, dt.time()) for partition in partitions[: len(shown) + 1]]
     if len(shown) == len(partitions):
-        edges.append(dt.datetime.fromisoformat(end) + dt.timedelta(1))
-    span = len(names) - 1 + 0.9 * (max(len(partition["communities"]) for partition in shown) - 1)
+        edges.append(dt.datetime.combine(end, dt.time()) + dt.timedelta(1))
+    span = len(names) - 1 + 0.9 * (max(len(partition.communities) for partition in shown) - 1)
     places: dict[str, float] = {name: row for row, name in enumerate(names)}
     lines: dict[str, list[tuple[str, float]]] = {name: [] for name in names}
     bands: list[tuple[str | None, float | None]] = []
     for number, partition in enumerate(shown):
-        before, places = places, _places(partition["communities"], places, span)
+        before, places = places, _places(partition.communities, places, span)
         turn = min((edges[number + 1] - edges[number]) / 6, (edges[-1] - edges[0]) / 70)
         left = f"{edges[number] + turn * (number > 0):%Y-%m-%d %H:%M}"
         right = f"{edges[number + 1] - turn * (number + 1 < len(shown)):%Y-%m-%d %H:%M}"
-        for members in partition["communities"]:
+        for members in partition.communities:
             rows = [places[name] for name in members]
             for name, row in zip(members, rows, strict=True):
                 lines[name] += [(left, row), (right, row)]
             if len(members) > 1:
                 spans = [(left, rows), (right, rows)]
-                if number and members in shown[number - 1]["communities"]:
+                if number and members in shown[number - 1].communities:
                     spans.insert(0, (lines[members[0]][-3][0], [before[name] for name in members]))
                 bands += [(time, min(taken) - 0.45) for time, taken in spans]
                 bands += [*((time, max(taken) + 0.45) for time, taken in spans[::-1]), (None, None)]
@@ -194,7 +199,7 @@ def _path(points: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
     return {"type": "scatter", "x": [x for x, _ in points], "y": [y for _, y in points]}
 
 
-def _places(partition: Partition, before: Mapping[str, float], span: float) -> dict[str, float]:
+def _places(partition: Communities, before: Mapping[str, float], span: float) -> dict[str, float]:
     """Rows from 0 to `span` with gaps between communities, in the order before so that few lines cross."""
     groups = sorted(partition, key=lambda members: sum(before[name] for name in members) / len(members))
     spare = span + 1 - len(before)
@@ -208,7 +213,7 @@ def _places(partition: Partition, before: Mapping[str, float], span: float) -> d
     return places
 
 
-def network(names: Sequence[str], links: Sequence[tuple[str, str]], partition: Partition) -> Figure:
+def network(names: Sequence[str], links: Sequence[tuple[str, str]], partition: Communities) -> Figure:
     """Each community as a ring on its own disc. Links between communities are faint."""
     columns = math.ceil(math.sqrt(len(partition)))
     largest = max(map(len, partition))
@@ -235,11 +240,11 @@ def network(names: Sequence[str], links: Sequence[tuple[str, str]], partition: P
         _path([places[name] for name in names])
         | {"mode": "markers+text" if len(names) <= 12 else "markers", "marker": marker, "cliponaxis": False}
         | {"text": [*map(short, names)], "hovertext": [*map(label, names)], "hoverinfo": "text"}
-        | {"textposition": [_away(places[name][1] + 3.4 * (home[name] // columns)) for name in names]}
+        | {"textposition": [_label_side(places[name][1] + 3.4 * (home[name] // columns)) for name in names]}
     )
     hidden = {"visible": False, "fixedrange": True}
     return figure(traces, showlegend=False, shapes=discs, xaxis=hidden, yaxis=hidden | {"scaleanchor": "x"})
 
 
-def _away(above_centre: float) -> str:
+def _label_side(above_centre: float) -> str:
     return "top center" if above_centre > 1e-9 else "bottom center"

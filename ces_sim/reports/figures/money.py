@@ -1,9 +1,9 @@
 """What each building pays and saves, and the battery as an investment."""
 
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ces_sim.reports.figures.style import (
@@ -21,108 +21,84 @@ from ces_sim.reports.figures.style import (
     rows_height,
     short,
 )
+from ces_sim.results.model import BuildingTotals, Finance
 
-Buildings = Mapping[str, Mapping[str, float]]
 
-
-def costs(buildings: Buildings, currency: str, baseline: str = "No battery") -> Figure:
-    """Each building's cost with no battery, with its own, and in the community."""
-    none, shared = (
-        [building[key] for building in buildings.values()] for key in ("no_storage_cost", "share")
-    )
-    own = _own_battery_costs(buildings)
-    behind = _row_trace(baseline, list(buildings), none, label(currency))
+def costs(buildings: Mapping[str, BuildingTotals], currency: str, baseline: str) -> Figure:
+    """Each building's total cost with no battery, with its own, and its share in the community."""
+    names, totals = list(buildings), buildings.values()
+    behind = _row_trace(baseline, names, [each.no_storage_cost for each in totals], currency)
     behind |= {"type": "bar", "marker": {"color": PALE}, "width": 0.8}
-    return _by_building(list(buildings), own, shared, in_money("Cost", currency), label(currency), [behind])
+    own, shared = [each.own_battery_cost for each in totals], [each.share for each in totals]
+    return _by_building(names, own, shared, "Total cost", currency, [behind])
 
 
-def savings(buildings: Buildings, currency: str, baseline: str = "No battery") -> Figure:
-    """Each building's saving against having no battery. Fees are left out, as they are from its share."""
-    none = [building["no_storage_cost"] for building in buildings.values()]
-    own, shared = (
-        [without - cost for without, cost in zip(none, paid, strict=False)]
-        for paid in (_own_battery_costs(buildings), [building["share"] for building in buildings.values()])
+def savings(
+    buildings: Mapping[str, BuildingTotals | Mapping[str, Any]], currency: str, baseline: str
+) -> Figure:
+    """Each building's total saving after fees and debts: in the community, and with its own battery."""
+    totals = [
+        BuildingTotals.model_construct(**b) if isinstance(b, Mapping) else b for b in buildings.values()
+    ]
+    own, shared = [each.own_battery_saving for each in totals], [each.saving for each in totals]
+    return _by_building(
+        list(buildings), own, shared, f"Total saving against {baseline.lower()}", currency, []
     )
-    title = in_money(f"Saving against {baseline.lower()}", currency)
-    return _by_building(list(buildings), own, shared, title, label(currency), [])
 
 
-def _own_battery_costs(buildings: Buildings) -> list[float]:
-    """Empty where that comparison is missing."""
-    own = [building["own_battery_cost"] for building in buildings.values()]
-    return [] if any(cost is None or cost != cost for cost in own) else own
-
-
-def _row_trace(name: str, names: Sequence[str], values: Sequence[float], unit: str) -> dict[str, Any]:
+def _row_trace(name: str, names: Sequence[str], values: Sequence[float], currency: str) -> dict[str, Any]:
     return {
         "name": name,
         "orientation": "h",
         "x": [round(value, 2) for value in values],
         "y": list(range(len(names))),
         "hovertext": [*map(label, names)],
-        "hovertemplate": f"%{{hovertext}}<br>{name}: %{{x:,.2f}} {unit}<extra></extra>",
+        "hovertemplate": f"%{{hovertext}}<br>{name}: %{{x:,.2f}} {label(currency)}<extra></extra>",
     }
 
 
 def _by_building(
     names: Sequence[str],
-    own: Sequence[float],
+    own: Sequence[float | None],
     shared: Sequence[float],
     title: str,
-    unit: str,
+    currency: str,
     behind: Sequence[dict[str, Any]],
 ) -> Figure:
-    height = rows_height(len(names))
-    tick = {
-        "symbol": "line-ns",
-        "size": 0.55 * (height - 110) / len(names),
-        "line": {"width": 2, "color": INK},
-    }
+    """A bar for each `shared` amount, with a tick at the `own` one if that is known."""
+    height, bar = rows_height(len(names)), {"type": "bar", "width": 0.5}
     traces = [
         *behind,
-        _row_trace("Shared", names, shared, unit)
-        | {"type": "bar", "marker": fill(range(len(names))), "width": 0.5, "showlegend": False},
+        _row_trace("Shared", names, shared, currency)
+        | bar
+        | {"marker": fill(range(len(names))), "showlegend": False},
         # Its entry in the legend, which must not take any one building's colour.
-        {
-            "type": "bar",
-            "name": "Shared",
-            "x": [None],
-            "orientation": "h",
-            "marker": {"color": MUTED},
-        },
+        bar | {"name": "Shared", "x": [None], "orientation": "h", "marker": {"color": MUTED}},
     ]
-    if own:
-        traces.append(
-            _row_trace("Own battery", names, own, unit)
-            | {"type": "scatter", "mode": "markers", "marker": tick}
-        )
-    return figure(
-        traces,
-        height,
-        barmode="overlay",
-        xaxis=axis(title, rangemode="tozero"),
-        yaxis=row_axis([*map(short, names)]),
-    )
+    if known := [value for value in own if value is not None]:
+        size = 0.55 * (height - 110) / len(names)
+        tick = {"symbol": "line-ns", "size": size, "line": {"width": 2, "color": INK}}
+        ticks = {"type": "scatter", "mode": "markers", "marker": tick}
+        traces.append(_row_trace("Own battery", names, known, currency) | ticks)
+    xaxis = axis(in_money(title, currency), rangemode="tozero")
+    return figure(traces, height, barmode="overlay", xaxis=xaxis, yaxis=row_axis([*map(short, names)]))
 
 
-def cash_flow(finance: Mapping[str, Any], currency: str) -> Figure:
+def cash_flow(finance: Finance, currency: str) -> Figure:
     """All the buildings' cash flow by year, and its running total."""
-    years, flows = finance["years"], finance["community"]["cash_flows"]
+    years, running = finance.years, np.cumsum(finance.community.cash_flows).round(2)
+    # Taken from the rounded totals, the bars add up to them.
+    flows = np.diff(running, prepend=0).round(2).tolist()
     hover = f"Year %{{x:.3~g}}: %{{y:,.2f}} {label(currency)}"
+    line = {"type": "scatter", "mode": "lines+markers", "line": {"color": INK}}
     traces = [
         {"type": "bar", "name": "Cash flow", "y": flows, "marker": {"color": "#9AA7B4"}, "width": 0.6},
-        {
-            "type": "scatter",
-            "name": "Running total",
-            "y": list(accumulate(flows)),
-            "mode": "lines+markers",
-            "line": {"color": INK},
-        },
+        line | {"name": "Running total", "y": running.tolist()},
     ]
     return figure(
         [trace | {"x": years, "hovertemplate": hover} for trace in traces],
         xaxis=axis("Years from the start", dtick=1 + len(years) // 12, showgrid=False, zeroline=False),
-        yaxis=axis(in_money("Cash", currency)),
+        yaxis=axis(in_money("Cash, not discounted", currency)),
     )
 
 

@@ -1,40 +1,40 @@
 """The figures of a finished run, each from the parts of the run folder that it needs."""
 
 import datetime as dt
-from collections.abc import Mapping
 from typing import Any
 
 from ces_sim.errors import InputError
 from ces_sim.reports.figures import coalitions, money, operation, rules
 from ces_sim.reports.figures.style import Figure
-from ces_sim.reports.ordering import as_shown
+from ces_sim.reports.ordering import in_reading_order
 from ces_sim.reports.phrases import baseline
-from ces_sim.reports.run.dispatch_days import chosen_day, dispatch_day, dispatch_days
+from ces_sim.reports.run.dispatch_days import chosen_day, dispatch_days
+from ces_sim.results.model import RuleComparison
 from ces_sim.results.reading import RunRecord, read_table
 from ces_sim.timeseries.calendar import NEARLY_A_YEAR
 
 
 class RunFigures:
     def __init__(self, run: RunRecord) -> None:
-        run = as_shown(run)
-        self._run, self._summary = run, run.summary
-        self._names, self._currency = list(run.summary["buildings"]), run.summary["currency"]
+        self._run, self._summary, self._currency = run, run.result, run.result.currency
+        self._names = in_reading_order(run.result.buildings)
+        self._buildings = {name: run.result.buildings[name] for name in self._names}
 
     def costs(self) -> Figure:
-        return money.costs(self._summary["buildings"], self._currency, baseline(self._summary))
+        return money.costs(self._buildings, self._currency, baseline(self._summary))
 
     def savings(self) -> Figure:
-        return money.savings(self._summary["buildings"], self._currency, baseline(self._summary))
+        return money.savings(self._buildings, self._currency, baseline(self._summary))
 
     def dsat(self) -> Figure:
-        flags = read_table(self._run.folder, "settlements", ["approximate_prices"]).to_dict("records")
-        settlements = [each | flag for each, flag in zip(self._summary["settlements"], flags, strict=False)]
-        rest = (self._summary[key] for key in ("events", "start", "end", "currency"))
-        return coalitions.dsat(settlements, *rest)
+        columns = ["members", "dsat_low", "dsat", "witness", "approximate_prices"]
+        settlements = self._rows("settlements", "end", columns)
+        events = self._rows("events", "date", ["kind", "members", "gain"])
+        span = str(self._summary.start), str(self._summary.end)
+        return coalitions.dsat(settlements, events, *span, self._currency)
 
     def communities(self) -> Figure:
-        partitions = self._summary["stability"]["partitions"]
-        return coalitions.communities(self._names, partitions, self._summary["end"])
+        return coalitions.communities(self._names, self._summary.stability.partitions, self._summary.end)
 
     def rule_shares(self) -> Figure:
         return rules.rule_shares(self._comparison, self._names, self._currency)
@@ -51,31 +51,36 @@ class RunFigures:
         return rules.core(self._comparison, self._names, self._currency)
 
     def dispatch(self, day: dt.date | str | None = None) -> Figure:
-        flows = dispatch_day(self._run, chosen_day(self._run, day))
-        return operation.dispatch(flows, self._names, self._summary["step_minutes"])
+        date = chosen_day(self._run, day)
+        flows = next(each for each in dispatch_days(self._run, self._names) if each.date == date)
+        return operation.dispatch(flows, self._names, self._summary.step_minutes)
 
     def state_of_charge(self) -> Figure:
-        days = [operation.charge_by_hour(day) for day in dispatch_days(self._run)]
-        return operation.state_of_charge(self._summary["start"], days)
+        days = [operation.charge_by_hour(day) for day in dispatch_days(self._run, self._names)]
+        return operation.state_of_charge(self._summary.start, days)
 
     def ageing(self) -> Figure:
         columns = ["start", "end", "energy_kwh", "nameplate_kwh"]
         return money.ageing(read_table(self._run.folder, "settlements", columns))
 
     def cash_flow(self) -> Figure:
-        if not self._summary["finance"]:
+        if not self._summary.finance:
             raise InputError(
                 f"{self._run.folder}: a run of under {NEARLY_A_YEAR} days has no yearly cash flow. "
                 "Run it with simulation.years."
             )
-        return money.cash_flow(self._summary["finance"], self._currency)
+        return money.cash_flow(self._summary.finance, self._currency)
 
     @property
-    def _comparison(self) -> Mapping[str, Any]:
-        comparison: Mapping[str, Any] | None = self._summary["plan"]["comparison"]
-        if not comparison:
+    def _comparison(self) -> RuleComparison:
+        if not self._summary.plan.comparison:
             raise InputError(
                 f"{self._run.folder}: the rules were not compared in this run. "
                 "Run two or more buildings with --compare."
             )
-        return comparison
+        return self._summary.plan.comparison
+
+    def _rows(self, table: str, date: str, columns: list[str]) -> list[dict[str, Any]]:
+        """With the column `date` as text."""
+        rows = read_table(self._run.folder, table, [date, *columns])
+        return list(rows.astype({date: str}).to_dict("records"))

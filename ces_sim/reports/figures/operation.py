@@ -98,8 +98,9 @@ def charge_by_hour(day: DispatchDay) -> list[int | None]:
     return [value if count else None for value, count in zip(percent, steps.tolist(), strict=True)]
 
 
-def state_of_charge(start: str, days: Sequence[Sequence[int | None]]) -> Figure:
+def state_of_charge(start: dt.date, days: Sequence[Sequence[int | None]]) -> Figure:
     """A heat map of `charge_by_hour` on each day from `start`."""
+    title = {"text": "Stored (% of capacity)", "side": "right", "font": {"size": 12, "color": MUTED}}
     trace = {
         "type": "heatmap",
         "z": [list(hour) for hour in zip(*days, strict=True)],
@@ -110,15 +111,7 @@ def state_of_charge(start: str, days: Sequence[Sequence[int | None]]) -> Figure:
         "zmin": 0,
         "zmax": 100,
         "colorscale": [[0, "#F3F6F9"], [0.5, "#7FA3C0"], [1, "#12314F"]],
-        "colorbar": {
-            "title": {
-                "text": "Stored (% of capacity)",
-                "side": "right",
-                "font": {"size": 12, "color": MUTED},
-            },
-            "thickness": 10,
-        }
-        | {"outlinewidth": 0, "xpad": 2},
+        "colorbar": {"title": title, "thickness": 10, "outlinewidth": 0, "xpad": 2},
         "hoverongaps": False,
         "hovertemplate": "%{x|%Y-%m-%d}: %{z}%<extra></extra>",
     }

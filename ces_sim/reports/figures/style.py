@@ -1,4 +1,4 @@
-"""What all figures share: colours, type, axes, and users' text made inert."""
+"""What all figures share: colours, type, axes, and the escaping of users' text."""
 
 import textwrap
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ MOST_IN_LEGEND = 20
 LEGEND = {"orientation": "h", "x": 0, "xref": "container", "yref": "container", "traceorder": "normal"}
 _FONT = '-apple-system, BlinkMacSystemFont, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif'
 # Plotly reads tags and entities in every text, "%{" in templates, and "$" as the start of a formula.
-_INERT = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;", "\n": " "})
+_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;", "\n": " "})
 
 
 def label(text: object, most: int = 400) -> str:
@@ -28,7 +28,7 @@ def label(text: object, most: int = 400) -> str:
     text = plain(text)
     if len(text) > most:
         text = f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
-    return text.translate(_INERT)
+    return text.translate(_ESCAPES)
 
 
 def wrapped(text: str, width: int) -> str:

@@ -1,126 +1,145 @@
 """A run's answer, the same in the terminal, on its page and in a notebook."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
+import pandas as pd
+
+from ces_sim.notes import Note
 from ces_sim.reports import phrases
 from ces_sim.reports.basis import Inputs
-from ces_sim.reports.ordering import as_shown
-from ces_sim.reports.phrases import amount, listed
-from ces_sim.reports.run.purchase import Purchase, purchase_of, purchase_sentence
+from ces_sim.reports.ordering import in_reading_order
+from ces_sim.reports.phrases import amount, counted, listed
+from ces_sim.reports.run.purchase import FirstPurchase, first_purchase
+from ces_sim.reports.run.rounding import FEES, member_amounts, rounded
+from ces_sim.reports.run.stability import StabilityAnswer
 from ces_sim.reports.terminal import audit as audits
+from ces_sim.results.model import BuildingTotals
 from ces_sim.results.reading import RunRecord, read_table
 from ces_sim.results.stored_audits import read_audits
-from ces_sim.results.verdicts import run_verdict
-from ces_sim.settlement.ledger import CENT
+from ces_sim.settlement.ledger import CENT, to_cents
 
 
-def gain_over_alone(building: Mapping[str, Any]) -> float:
+def gain_over_alone(building: BuildingTotals | Mapping[str, Any]) -> float:
     """After fees. Alone, a member has a battery of its own or none, whichever costs it less."""
-    none, own = building["no_storage_cost"], building["own_battery_cost"]
-    alone = 0 if own is None else max(none - own - building["own_battery_debt_on_scrap"], 0)
-    return float(building["saving"] - alone)
+    if isinstance(building, Mapping):
+        building = BuildingTotals.model_construct(**building)
+    return building.saving - max(building.own_battery_saving or 0.0, 0.0)
 
 
 class RunAnswer:
     def __init__(self, run: RunRecord) -> None:
-        self.run = as_shown(run)
-        self.summary = summary = self.run.summary
-        self.inputs, self.verdicts = Inputs.of_run(run.folder), read_audits(run)
-        self.saving: float = (
-            summary["no_storage_cost"] - summary["total_cost"] - phrases.owed_on_scrap(summary)
-        )
-        self.has_battery = any(s["energy_kwh"] or s["power_kw"] for s in summary["settlements"])
-        self.gap: float = round(summary["operating_gap"], 2)
-        self.has_gap = bool(self.gap) or any(round(s["operating_gap"], 2) for s in summary["settlements"])
-        """In any period. Those of several can cancel, where energy is carried from one into the next."""
+        self.run = run
+        self.summary = summary = run.result
+        self.currency, self.baseline = summary.currency, phrases.baseline(summary)
+        self.buildings = {name: summary.buildings[name] for name in in_reading_order(summary.buildings)}
+        self.inputs, self.audits = Inputs.of_run(run.folder), read_audits(run)
+        self.group = StabilityAnswer(run, self.inputs, self.audits.get("lived_audit"))
+        self.saving = to_cents(summary.outcomes.saving) / 100
+        self.gap = to_cents(summary.operating_gap) / 100
+        self.has_gap = self.group.has_gap
+        self.has_battery = any(s.energy_kwh or s.power_kw for s in summary.settlements)
         self.has_foresight = self.has_battery and self.inputs.has_foresight
-        bounds = ["members", "dsat_low", "dsat"]
-        settlements = read_table(run.folder, "settlements", [*bounds, "approximate_prices"])
-        self.verdict = run_verdict(settlements, read_table(run.folder, "reviews", bounds))
-        self.is_approximate = bool(settlements["approximate_prices"].any())
-        """Whether some game rests on approximate prices, at which a dispatch need not be the cheapest."""
-        is_best = (summary["operation"] or {}).get("is_ceiling", True) and not self.is_approximate
-        self.is_ceiling = self.has_foresight and is_best
-        self.gains = {name: gain_over_alone(building) for name, building in summary["buildings"].items()}
-        self.better_off = [name for name, gain in self.gains.items() if gain >= CENT]
-        self.worse_off = [name for name, gain in self.gains.items() if gain <= -CENT]
+        is_optimal = (not summary.operation or summary.operation.is_ceiling) and not self.group.is_approximate
+        self.is_ceiling = self.has_foresight and is_optimal
+        gains = {name: gain_over_alone(building) for name, building in self.buildings.items()}
+        self.better_off = [name for name, gain in gains.items() if gain >= CENT]
+        self.worse_off = [name for name, gain in gains.items() if gain <= -CENT]
 
     @cached_property
-    def purchase(self) -> Purchase | None:
-        return purchase_of(self.run, self.inputs.marks["storage.lifetime_years"])
+    def amounts(self) -> pd.DataFrame:
+        """Each member's money as it is shown, in whole cents."""
+        shares = read_table(self.run.folder, "shares", ["building", "operating_gap"])
+        gaps = shares.groupby("building")["operating_gap"].sum()
+        return member_amounts(self.buildings, gaps.reindex(list(self.buildings), fill_value=0.0))
+
+    @cached_property
+    def purchase(self) -> FirstPurchase | None:
+        return first_purchase(self.run, list(self.buildings), self.inputs.marks["storage.lifetime_years"])
 
     @property
     def headline(self) -> str:
-        """Only what could have come out otherwise."""
-        clauses = [self._standing]
-        if not self.summary["stability"]["held_together"]:
-            clauses.append("the group breaks up")
-        clauses += audits.verdict_clauses(self.verdicts.values())
+        """Who left, when and at what cost. Or else who gains, and whatever else could have gone otherwise."""
+        clauses = [self._who_pays_less] if self.summary.stability.held_together else []
+        clauses += [*self.group.headline_clauses, *audits.verdict_clauses(self.audits.values())]
         text = ", and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
-        return f"With perfect foresight, {text}" if self.has_foresight else text[0].upper() + text[1:]
+        if self.has_foresight:
+            return f"With perfect foresight, {text}"
+        if not self.has_battery and (self.better_off or self.worse_off):
+            return f"With no battery, {text}"
+        return _capitalised(text)
 
     @property
-    def _standing(self) -> str:
-        count = len(self.gains)
+    def lead(self) -> list[str]:
+        """The paragraphs under the headline and the first departures."""
+        gains = self.who_gains
+        if not self.summary.stability.held_together:
+            gains = f"{_capitalised(self._who_pays_less)}. {gains}"
+        paragraphs = [self.group.outcome, gains] if self.group.departures else [gains, self.group.outcome]
+        return list(filter(None, paragraphs))
+
+    @property
+    def _who_pays_less(self) -> str:
+        count = len(self.buildings)
         if count > 1 and (names := self.worse_off or self.better_off):
             who = f"{len(names)} of {count} members"
-            who = who if len(names) < count else "both members" if count == 2 else f"all {count} members"
+            if len(names) == count:
+                who = "both members" if count == 2 else f"all {count} members"
             verb, they = ("pays", "it") if len(names) == 1 else ("pay", "they")
             against_alone = f"{who} {verb} {'more' if self.worse_off else 'less'} than {they} would alone"
             return ", but ".join(filter(None, [self._against_today, against_alone]))
         if not self.has_battery:
             return "no battery is installed"
         result = "saves" if self.saving >= 0 else "loses"
-        return f"storage {result} {amount(abs(self.saving), self.summary['currency'], 0)}"
+        days = counted(self.summary.days, "day")
+        return f"storage {result} {amount(abs(self.saving), self.currency, 0)} over {days}"
 
     @property
     def _against_today(self) -> str:
         """Empty unless "more than alone" would be mistaken for a loss."""
-        least = min(building["saving"] for building in self.summary["buildings"].values())
+        least = min(building.saving for building in self.buildings.values())
         if not self.worse_off or least <= -CENT or self.saving < CENT:
             return ""
         return "everyone pays less than today" if least >= CENT else "nobody pays more than today"
 
     @property
     def who_gains(self) -> str:
-        if len(self.gains) == 1:
+        if len(self.buildings) == 1:
             return ""
-        alone = "its own battery or none, whichever costs it less"
-        alone = "no battery" if self.summary["own_battery_cost"] is None else alone
         sentences = []
         for names, word in ((self.worse_off, "Worse"), (self.better_off, "Better")):
             if names:
-                sizes = sorted(abs(self.gains[name]) for name in names)
-                by = amount(sizes[-1], self.summary["currency"])
-                by = by if len(names) == 1 else f"{sizes[0]:,.2f} to {by}"
-                who = "everyone" if len(names) == len(self.gains) else listed(names)
-                sentences.append(f"{word} off than alone: {who}, by {by}.")
-        told = " ".join(sentences) or "Nobody is better or worse off than alone."
-        today = " Today means with no battery and no sharing." * bool(self._against_today)
-        return f"{told} Alone, a member would have {alone}.{today}{self._why_some_save_nothing}"
+                sizes = self.amounts["gain"][names].abs()
+                by = amount(sizes.max(), self.currency)
+                by = by if len(names) == 1 else f"{sizes.min():,.2f} to {by} each"
+                who = "everyone" if len(names) == len(self.buildings) else listed(names)
+                sentences.append(f"{word} off than alone: {who}, by {by} over the run.")
+        sentences = sentences or ["Nobody is better or worse off than alone."]
+        if self.summary.own_battery_cost is None:
+            sentences.append("Alone, a member would have no battery.")
+        else:
+            sentences.append("Alone, a member would have its own battery or none, whichever costs it less.")
+        if self._against_today:
+            sentences.append("Today means with no battery and no sharing.")
+        if names := self.left_out:
+            sentences.append(
+                f"{listed(names)} save{'s' * (len(names) == 1)} nothing. {phrases.OWN_ENERGY_ONLY} "
+                "To let members use each other's energy, set storage.energy_sharing = true, or add [sharing]."
+            )
+        return " ".join(sentences)
 
     @property
     def left_out(self) -> list[str]:
         """Those who save nothing from a battery, where no neighbour's energy can reach them."""
-        if not self.has_battery or self.inputs.passes_energy or len(self.gains) == 1:
+        if not self.has_battery or self.inputs.passes_energy or len(self.buildings) == 1:
             return []
-        return [name for name, b in self.summary["buildings"].items() if abs(b["saving"]) < CENT]
-
-    @property
-    def _why_some_save_nothing(self) -> str:
-        if not (names := self.left_out):
-            return ""
-        return (
-            f" {listed(names)} {'saves' if len(names) == 1 else 'save'} nothing. {phrases.OWN_ENERGY_ONLY} "
-            "To let members use each other's energy, set storage.energy_sharing = true, or add [sharing]."
-        )
+        return [name for name, building in self.buildings.items() if abs(building.saving) < CENT]
 
     @property
     def audit(self) -> str:
-        if self.verdicts or len(self.gains) == 1:
-            return " ".join(map(audits.sentence, self.verdicts.values()))
+        if self.audits or len(self.buildings) == 1:
+            return " ".join(map(audits.sentence, self.audits.values()))
         return (
             "The run has not been audited. "
             'The command "ces-sim audit" asks whether some members would do better with a separate battery.'
@@ -128,89 +147,78 @@ class RunAnswer:
 
     @property
     def battery(self) -> str:
-        summary = self.summary
-        bought = self.purchase and purchase_sentence(self.purchase, summary["currency"])
-        return f"{phrases.battery_sentence(summary)} {bought or ''}".strip()
+        """The size, price and payback of the batteries that are installed at the start."""
+        plan = self.summary.plan
+        count = sum(community.energy_kwh + community.power_kw > 0 for community in plan.communities)
+        if not count:
+            return "No battery is installed at the start: none was found to pay, or none was asked for."
+        size = phrases.battery(plan.energy_kwh, plan.power_kw)
+        sentences = [
+            f"The battery has {size}." if count == 1 else f"The {count} first batteries have {size} in all.",
+            "" if plan.energy_kwh else phrases.POWER_ONLY,
+            self.purchase.sentence(self.currency) if self.purchase else "",
+        ]
+        return " ".join(filter(None, sentences))
 
     @property
     def savings(self) -> str:
-        ceiling = "These savings are ceilings." * self.is_ceiling
-        sentences = [phrases.saving_sentence(self.summary), ceiling, phrases.expected_sentence(self.summary)]
-        return " ".join(filter(None, sentences))
+        """The total saving and what it is net of, beside that with a battery each."""
+        summary, totals = self.summary, self.amounts.sum()
 
-    @cached_property
-    def holds_by_construction(self) -> bool:
-        stability = self.summary["stability"]
-        rules = {s["rule"] for s in self.summary["settlements"] if len(s["members"]) > 1}
-        return bool(
-            self.inputs.keeps_everyone(len(self.gains), rules)
-            and self.summary["dsat_check"]["reviews"]
-            and stability["held_together"]
-            and self.verdict == "passes"
+        def outcome(saving: float) -> str:
+            part = f" ({abs(saving) / summary.no_storage_cost:.1%})" if summary.no_storage_cost > 0 else ""
+            return f"{'save' if saving >= 0 else 'lose'} {amount(abs(saving), self.currency)}{part}"
+
+        total = f"Over {counted(summary.days, 'day')} the buildings together {outcome(self.saving)} against"
+        if round(summary.outcomes.sharing_saving, 2):
+            told = f"{total} no sharing and no battery. {self.saving_by_source}"
+        else:
+            costs = ["the battery's cost"] if self.has_battery else []
+            if fees := round(totals[FEES].sum(), 2):
+                costs.append(f"{amount(fees, self.currency)} for changing community")
+            after = f", after {' and '.join(costs)}" if costs else ""
+            told = f"{total} having no battery{after}."
+        if debt := totals["debt_on_scrap"]:
+            told += f" The battery's cost includes {amount(debt, self.currency)} still owed on scrapped ones."
+        if summary.own_battery_saving is None:
+            return f"{told} The comparison with a battery each is missing."
+        told += f" With a battery each they would {outcome(to_cents(summary.own_battery_saving) / 100)}."
+        return told + " These savings are ceilings." * self.is_ceiling
+
+    @property
+    def saving_by_source(self) -> str:
+        outcomes, fees = self.summary.outcomes, round(self.amounts[FEES].to_numpy().sum(), 2)
+        by_sharing, by_battery = rounded(
+            [outcomes.sharing_saving, outcomes.battery_saving], self.saving + fees
         )
+        return phrases.sharing_sentence(by_sharing, by_battery, self.currency, fees)
 
     @property
     def stability(self) -> str:
-        summary, currency = self.summary, self.summary["currency"]
-        sentences = [phrases.stability_sentence(summary)]
-        if self.holds_by_construction:
-            why = phrases.IN_HINDSIGHT if self.has_gap else phrases.BY_CONSTRUCTION
-            sentences = [why, phrases.merges_sentence(summary)]
-        largest = summary["stability"]["largest_dsat"]
-        if self.verdict == "undecided" and self.is_approximate:
-            sentences.append(phrases.UNDECIDED)
-        elif summary["stability"]["held_together"] and largest is not None:
-            verb, bound = ("would have", "") if summary["exact"] else ("may have", "about ")
-            sentences.append(
-                f"At one review, a subgroup {verb} gained {amount(largest, currency)} by leaving."
-                if largest >= CENT
-                else f"The narrowest margin of any subgroup at a review was {bound}"
-                f"{amount(-largest, currency)}."
-            )
-            if self.verdict == "undecided":
-                sentences.append("DSAT is only bounded, so whether the split is stable is undecided.")
-            if largest < CENT:
-                sentences += self._what_holding_leaves_open()
-        return " ".join(filter(None, sentences))
-
-    def _what_holding_leaves_open(self) -> Iterator[str]:
-        if self.has_gap:
-            if not self.holds_by_construction:
-                yield "That is in hindsight, and leaves out the operating gap."
-            with_gap = max(s.get("dsat_with_gap") or 0.0 for s in self.summary["settlements"])
-            if with_gap >= CENT:
-                more = amount(with_gap, self.summary["currency"])
-                yield f"With the gap, a subgroup once paid {more} more than its cost in hindsight."
-            if any(s["operating_gap"] <= -CENT for s in self.summary["settlements"]):
-                yield phrases.GAP_BELOW_ZERO
-            lived = self.verdicts.get("lived_audit")
-            outcome = audits.verdict_clauses([lived])[0] if lived else 'use "ces-sim audit --lived"'
-            yield f"Whether the split holds as the battery was really run is another question: {outcome}."
-        if self.worse_off:
-            yield "Staying does not show that joining paid: some members would have paid less alone."
+        """Why the group held, and what that does not show."""
+        stability = self.summary.stability
+        if self.worse_off and stability.held_together and (stability.largest_dsat or 0.0) < CENT:
+            doubt = "Staying does not show that joining paid: some members would have paid less alone."
+            return f"{self.group.margin} {doubt}".strip()
+        return self.group.margin
 
     @property
     def assumed(self) -> list[str]:
-        """The cautions that the inputs call for."""
-        notes = [note for note in self.inputs.cautions() if self.has_battery or note != phrases.CEILING]
-        return [
-            phrases.FORESIGHT if note == phrases.CEILING and not self.is_ceiling else note for note in notes
-        ]
+        """The cautions that the inputs call for. Foresight gives a ceiling only if it was used in full."""
+        notes = [note for note in self.inputs.cautions() if note is not phrases.CEILING]
+        if self.has_foresight:
+            notes.insert(0, phrases.CEILING if self.is_ceiling else Note("report.foresight"))
+        return notes
 
     @property
     def cautions(self) -> list[str]:
         """What a reader should know before relying on the answer."""
-        summary = self.summary
-        notes = self.assumed
-        notes += summary["warnings"]
-        notes += [note for verdict in self.verdicts.values() for note in audits.notes(verdict)]
-        if (
-            self.saving > 0
-            and summary["finance"]
-            and (npv := summary["finance"]["community"]["npv"]) <= -CENT
-        ):
-            notes.append(
-                f"As an investment the batteries lose {amount(-npv, summary['currency'])} in present value. "
-                "The saving is not discounted, and counts only the repayments that fall within the run."
-            )
+        notes, finance = [*self.assumed, *self.summary.notes], self.summary.finance
+        notes += [note for audit in self.audits.values() for note in audits.notes(audit)]
+        if self.saving > 0 and finance and finance.community.npv <= -CENT:
+            notes.append(Note("report.negative_npv", loss=amount(-finance.community.npv, self.currency)))
         return list(dict.fromkeys(notes))
+
+
+def _capitalised(text: str) -> str:
+    return text[0].upper() + text[1:]

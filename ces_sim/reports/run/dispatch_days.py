@@ -1,8 +1,8 @@
 """A run's dispatch, a day at a time, so that a long run takes no more memory than a short one."""
 
 import datetime as dt
-from collections import Counter
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,64 +25,60 @@ def chosen_day(run: RunRecord, day: dt.date | str | None) -> dt.date:
             raise damaged(run.folder / "bills.parquet", "it has no rows")
         saving = (bills["no_storage_cost"] - bills["bill"]).groupby(bills["date"]).sum().round(4)
         day = saving.sort_values(kind="stable").index[len(saving) // 2]
-    start, end = run.summary["start"], run.summary["end"]
+    start, end = run.result.start, run.result.end
     try:
         date = day if isinstance(day, dt.date) else dt.date.fromisoformat(str(day))
     except ValueError:
         raise InputError(f'day: "{day}" is not a date. Write it like {start}.') from None
     date = dt.date(date.year, date.month, date.day)
-    if not start <= str(date) <= end:
+    if not start <= date <= end:
         raise InputError(f"day: {date} is outside the run. Give a day from {start} to {end}.")
     return date
 
 
-def dispatch_day(run: RunRecord, date: dt.date) -> DispatchDay:
-    return next(day for day in dispatch_days(run) if day.date == date)
-
-
-def dispatch_days(run: RunRecord) -> Iterator[DispatchDay]:
-    """Every day of the run, in order."""
-    summary, path = run.summary, run.folder / "dispatch.parquet"
-    names = list(summary["buildings"])
-    capacities: Counter[str] = Counter()
-    for settlement in summary["settlements"]:
-        capacities[settlement["start"]] += settlement["energy_kwh"]
-    first, capacity, count = dt.date.fromisoformat(summary["start"]), 0.0, 0
+def dispatch_days(run: RunRecord, names: Sequence[str] = ()) -> Iterator[DispatchDay]:
+    """Every day of the run, in order. The buildings are in the order of `names`, or else the data's."""
+    summary, path = run.result, run.folder / "dispatch.parquet"
+    names = names or list(summary.buildings)
+    capacities: defaultdict[dt.date, float] = defaultdict(float)
+    for settlement in summary.settlements:
+        capacities[settlement.start] += settlement.energy_kwh
+    capacity, count = 0.0, 0
     try:
         with path.open("rb") as file:
             for times, buildings, *meters in _rows_by_day(pq.ParquetFile(file), names):
-                date = first + dt.timedelta(count)
+                date = summary.start + dt.timedelta(count)
                 rows = np.argsort(buildings, kind="stable").reshape(len(names), -1)
                 hours = (times[rows[0]] - np.datetime64(date)) / np.timedelta64(1, "h")
                 if not 0 <= hours[0] < 24 or (buildings[rows] != np.arange(len(names))[:, None]).any():
                     raise damaged(path, f"it lacks rows of {date}")
-                capacity, count = capacities.get(str(date), capacity), count + 1
+                capacity, count = capacities.get(date, capacity), count + 1
                 values = {meter: column[rows] for meter, column in zip(METERS, meters, strict=True)}
                 yield DispatchDay(date, hours, values, capacity)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, pa.ArrowException) as error:
         raise damaged(path, error) from None
-    if count != summary["days"]:
-        raise damaged(path, f"it has {count} of the run's {summary['days']} days")
+    if count != summary.days:
+        raise damaged(path, f"it has {count} of the run's {summary.days} days")
 
 
-def _rows_by_day(table: Any, names: list[str]) -> Iterator[list[Any]]:
+def _rows_by_day(table: Any, names: Sequence[str]) -> Iterator[list[Any]]:
     """The columns time, building (by number) and `METERS`, cut at each midnight."""
     numbers = {name: number for number, name in enumerate(names)}
-    waiting: list[Any] = []
+    unfinished: list[Any] = []
     for group in range(table.num_row_groups):
         for batch in table.iter_batches(_BATCH_ROWS, [group], ["time", "building", *METERS], False):
             coded = batch["building"].dictionary_encode()
             known = np.array([numbers[name] for name in with_todays_names(coded.dictionary.to_pylist())])
             columns = [batch["time"].to_numpy(), known[coded.indices.to_numpy()]]
             columns += [batch[meter].to_numpy() for meter in METERS]
-            if waiting:
-                columns = [np.concatenate(pair) for pair in zip(waiting, columns, strict=True)]
+            if unfinished:
+                columns = [np.concatenate(pair) for pair in zip(unfinished, columns, strict=True)]
             dates, start = columns[0].astype("datetime64[D]"), 0
             for stop in (np.flatnonzero(dates[1:] != dates[:-1]) + 1).tolist():
                 yield [column[start:stop] for column in columns]
                 start = stop
-            waiting = [column[start:] for column in columns]
-    if waiting:
-        yield waiting
+            unfinished = [column[start:] for column in columns]
+    if unfinished:
+        yield unfinished

@@ -1,106 +1,140 @@
-"""A run's tables with a row for each member, for the terminal, the page and a notebook."""
+"""A run's tables with a row for each member. Every row and column adds up to the cent as it is shown."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 
+import numpy as np
+
 from ces_sim.reports.figures.style import colour
-from ces_sim.reports.phrases import baseline
+from ces_sim.reports.phrases import amount, counted
 from ces_sim.reports.run.answer import RunAnswer
-from ces_sim.reports.run.purchase import Purchase, Stake
-from ces_sim.reports.table import Table, percent
+from ces_sim.reports.run.purchase import FirstPurchase
+from ces_sim.reports.run.rounding import FEES, rounded
+from ces_sim.reports.table import Table, percent, titled
 from ces_sim.reports.terminal.console import money
-from ces_sim.results.reading import read_table
+from ces_sim.results.model import BuildingTotals, Finance, Investment
 from ces_sim.settlement.ledger import CENT
 
-_BATTERY = "The battery's meter"
-_SHARED = {
-    "taken_kwh": "Taken, kWh",
-    "given_kwh": "Given, kWh",
-    "sharing_fees": "Fees",
-    "reward": "Reward",
-    "sharing_only_cost": "Bill with sharing and no battery",
-}
+_BATTERY_METER = "The battery's meter"
 
 
 def costs(answer: RunAnswer) -> Table:
-    summary, buildings = answer.summary, answer.summary["buildings"]
-    fees = {
-        name: b["exit_fees"] + b["switching_costs"] + b["account_payments"] for name, b in buildings.items()
+    amounts, figures = answer.amounts, BuildingTotals.figures()
+
+    def where_paid(*keys: str) -> dict[str, list[str]]:
+        return {figures[key].label: _with_total(amounts[key]) for key in keys if amounts[key].any()}
+
+    paid = {"Shared": _with_total(amounts["share"]), **where_paid(*FEES, "debt_on_scrap")}
+    baseline = answer.summary.no_storage_cost
+    fractions = [building.saving_fraction for building in answer.buildings.values()]
+    fractions.append(answer.summary.outcomes.saving / baseline if baseline > 0 else None)
+    columns = {
+        answer.baseline: _with_total(amounts["no_storage_cost"]),
+        figures["own_battery_cost"].label: _with_total(amounts["own_battery_cost"]),
+        **where_paid("own_battery_debt_on_scrap"),
+        **paid,
+        figures["saving"].label: _with_total(amounts["saving"]),
+        "Saving, %": [*map(percent, fractions)],
+        "Gain over alone": _with_total(amounts["gain"]),
     }
-    debts = {name: b["debt_on_scrap"] for name, b in buildings.items()}
-    extras = {"Fees": fees, "Owed on scrap": debts}
-    extras = {heading: amounts for heading, amounts in extras.items() if any(amounts.values())}
-
-    def row(name: str, none: float, own: float | None, share: float, names: list[str]) -> list[str]:
-        more = [sum(amounts[each] for each in names) for amounts in extras.values()]
-        saving, gain = none - share - sum(more), sum(answer.gains[each] for each in names)
-        amounts = [none, own, share, *more, saving]
-        return [name, *map(money, amounts), percent(saving / none if none > 0 else None), money(gain)]
-
-    none, own, shared = (summary[key] for key in ("no_storage_cost", "own_battery_cost", "total_cost"))
-    return Table(
-        [
-            "Building",
-            baseline(summary),
-            "Own battery",
-            "Shared",
-            *extras,
-            "Saving",
-            "%",
-            "Gain over alone",
-        ],
-        [
-            row(name, b["no_storage_cost"], b["own_battery_cost"], b["share"], [name])
-            for name, b in buildings.items()
-        ],
-        total=row("Total", none, own, shared, list(buildings)),
-        colours=[*map(colour, range(len(buildings)))],
+    note = (
+        f"Saving = {' − '.join([answer.baseline, *paid])}. The gain over alone is the saving, less any that "
+        "a battery of its own would give."
     )
+    return _by_building(_over_the_run("What each building pays", answer), answer.buildings, columns, note)
 
 
-def stakes(purchase: Purchase) -> Table:
-    def row(name: str, stake: Stake) -> list[str]:
-        part = stake.paid / purchase.whole.paid if purchase.whole.paid else None
-        earning = [money(stake.yearly_return), stake.payback] * purchase.has_payback
-        return [name, money(stake.paid), percent(part), *earning]
+def stakes(answer: RunAnswer, purchase: FirstPurchase) -> Table:
+    members, whole = purchase.stakes.values(), purchase.whole
+    columns, note = {"Stake": _with_total(stake.paid for stake in members)}, ""
+    if whole.paid:
+        # Hundredths of ten are tenths of a per cent.
+        parts = rounded(10 * stake.paid / whole.paid for stake in members) / 10
+        columns["Part"] = [*map(percent, [*parts, 1.0])]
+    if purchase.has_payback:
+        note = "The payback is the time from the start until the returns cover the stake, with no interest."
+    finance = answer.summary.finance
+    if finance and any(stake.kind in ("projected", "never") for stake in (*members, whole)):
+        columns["Not yet earned back"] = _with_total(stake.unrecovered for stake in members)
+        columns["Return in the last year"] = _with_total(stake.yearly_return for stake in members)
+        fading = f", which fades by {finance.yearly_fade:.1%} a year" if finance.yearly_fade else ""
+        note += (
+            f" Past the run's {finance.years[-1]:.1f} years, what is not yet earned back comes in at the "
+            f"last year's return{fading}, for as long as the battery lasts. A return is what the battery "
+            "saves before repayments, and apart from what sharing alone would."
+        )
+    if purchase.has_payback:
+        columns["Payback"] = [stake.payback for stake in (*members, whole)]
+    title = f"Each member's stake{', after the grant' * bool(purchase.grant)}"
+    return _by_building(titled(title, answer.currency), purchase.stakes, columns, note)
 
-    return Table(
-        ["Building", "Stake", "Part", *["Return in a year", "Payback"] * purchase.has_payback],
-        [row(*each) for each in purchase.stakes.items()],
-        total=row("Total", purchase.whole),
-        colours=[*map(colour, range(len(purchase.stakes)))],
+
+def gap(answer: RunAnswer) -> Table:
+    saving, part = answer.amounts["saving"], answer.amounts["operating_gap"]
+    columns = {"Saving": saving, "Part of the gap": part, "Saving in hindsight": saving + part}
+    return _by_building(
+        _over_the_run("Each member's saving beside hindsight's", answer),
+        answer.buildings,
+        {heading: _with_total(amounts) for heading, amounts in columns.items()},
+        "The operating gap is what running the battery really cost above the best that hindsight allows.",
     )
-
-
-def gap(answer: RunAnswer) -> Table | None:
-    """Each member's saving beside what hindsight would have given it."""
-    if not answer.gap:
-        return None
-    parts = read_table(answer.run.folder, "shares", ["building", "operating_gap"]).groupby("building").sum()
-    amounts = {}
-    for name, building in answer.summary["buildings"].items():
-        saving, part = building["no_storage_cost"] - building["share"], parts["operating_gap"][name]
-        amounts[name] = [saving, part, saving + part]
-    return _by_building(["Saving", "Part of the gap", "Saving in hindsight"], amounts)
 
 
 def sharing(answer: RunAnswer) -> Table:
     """A battery on its own meter has a row too, so that the kWh taken and given add up to the same."""
-    totals = read_table(answer.run.folder, "bills", ["building", *_SHARED]).groupby("building").sum()
-    outcomes, totals = answer.summary["outcomes"], totals.loc[list(answer.gains)]
-    whole = {"taken_kwh": "shared_kwh", "given_kwh": "shared_kwh", "sharing_fees": "sharing_fees"}
-    rest = {key: outcomes[name] - totals[key].sum() for key, name in whole.items()}
-    if max(rest.values()) >= CENT:
-        label = next(name for name in (_BATTERY + "*" * n for n in count()) if name not in totals.index)
-        totals.loc[label] = dict.fromkeys(_SHARED, 0.0) | rest
-    kept = [key for key in _SHARED if key not in ("sharing_fees", "reward") or totals[key].any()]
-    return _by_building([_SHARED[key] for key in kept], totals[kept].T.to_dict("list"))
+    headings = ["Taken, kWh", "Given, kWh", "Fees", "Reward", "Bill with sharing and no battery"]
+    rows = {
+        name: [b.taken_kwh, b.given_kwh, b.sharing_fees, b.reward, b.sharing_only_cost]
+        for name, b in answer.buildings.items()
+    }
+    outcomes, members = answer.summary.outcomes, np.sum(list(rows.values()), axis=0)
+    rest = [outcomes.shared_kwh, outcomes.shared_kwh, outcomes.sharing_fees] - members[:3]
+    if rest.max() >= CENT:
+        label = next(name for name in (_BATTERY_METER + "*" * n for n in count()) if name not in rows)
+        rows[label] = [*rest, 0.0, 0.0]
+    columns = {
+        heading: _with_total(amounts)
+        for heading, *amounts in zip(headings, *rows.values(), strict=True)
+        if any(amounts) or heading not in ("Fees", "Reward")
+    }
+    return _by_building(_over_the_run("Sharing between meters", answer), rows, columns)
 
 
-def _by_building(header: Sequence[str], amounts: Mapping[str, Sequence[float]]) -> Table:
-    return Table(
-        ["Building", *header],
-        [[name, *map(money, row)] for name, row in amounts.items()],
-        total=["Total", *(money(sum(column)) for column in zip(*amounts.values(), strict=True))],
-        colours=[*map(colour, range(len(amounts)))],
+def investment(answer: RunAnswer, finance: Finance) -> Table:
+    figures, members = Investment.figures(), [finance.buildings[name] for name in answer.buildings]
+    everyone = [*members, finance.community]
+    columns = {
+        figures["npv"].label: _with_total(each.npv for each in members),
+        f"{figures['irr'].label} per year": [percent(each.irr) for each in everyone],
+        "Paid back within the run": [
+            "no" if each.payback_years is None else f"after {each.payback_years:.1f} years"
+            for each in everyone
+        ],
+    }
+    title = titled(f"As an investment, discounted at {finance.discount_rate:.1%} a year", answer.currency)
+    note = (
+        "The value and the rate count the batteries' residual value of "
+        f"{amount(finance.community.residual_value, answer.currency)} at the end. The payback does not."
     )
+    return _by_building(title, answer.buildings, columns, note)
+
+
+def _over_the_run(title: str, answer: RunAnswer) -> str:
+    return titled(f"{title}, in total over {counted(answer.summary.days, 'day')}", answer.currency)
+
+
+def _with_total(amounts: Iterable[float]) -> list[str]:
+    """A column's cells, and then their sum. Amounts that are missing are dashes."""
+    column = np.fromiter(amounts, float)
+    if not np.isnan(column).any():
+        column = rounded(column)
+    return [*map(money, [*column, column.sum()])]
+
+
+def _by_building(
+    title: str, names: Iterable[str], columns: Mapping[str, Sequence[str]], note: str = ""
+) -> Table:
+    """Each column ends with its cell in the row of totals."""
+    *rows, total = map(list, zip([*names, "Total"], *columns.values(), strict=True))
+    colours = [*map(colour, range(len(rows)))]
+    return Table(["Building", *columns], rows, total=total, colours=colours, title=title, note=note)

@@ -7,101 +7,119 @@ from pathlib import Path
 
 import numpy as np
 
-from ces_sim.reports import phrases
+from ces_sim.notes import Note
+from ces_sim.reports import phrases, term_words
 from ces_sim.reports.figures import operation
 from ces_sim.reports.figures.coalitions import MOST_PARTITIONS
 from ces_sim.reports.figures.of_run import RunFigures
 from ces_sim.reports.figures.rules import has_triangle
 from ces_sim.reports.figures.style import Figure
 from ces_sim.reports.rendering import card, plotly_script, write_report
-from ces_sim.reports.run import member_tables
-from ces_sim.reports.run import tables as run_tables
-from ces_sim.reports.run import tiles as meeting
+from ces_sim.reports.run import member_tables, tables
 from ces_sim.reports.run.answer import RunAnswer
 from ces_sim.reports.run.dispatch_days import chosen_day, dispatch_days
-from ces_sim.reports.table import titled
+from ces_sim.reports.run.tiles import tiles
 from ces_sim.reports.terminal import audit as audits
 from ces_sim.reports.terminal import term_sheet
-from ces_sim.results.reading import RunRecord, read_table
+from ces_sim.results.reading import RunRecord
 
 # The file's limit is 10 MB. The rest is left for the words and tables.
 _BYTES_FOR_SCRIPTS_AND_DATA = 9_400_000
 _MOST_BYTES_FOR_DAYS = 2_500_000
 _BYTES_PER_VALUE = 16 / 3
 _HEAT_MAP_BYTES_PER_DAY = 24 * 5
-_MOST_IDLE_LINES = 10
+# Of more buildings, "who was with whom" is drawn only if they were ever apart.
+_MOST_PARALLEL_LINES = 10
 
 
 def write_run_report(run: RunRecord, day: dt.date | str | None = None) -> Path:
-    answer = RunAnswer(run)
-    run = answer.run
-    summary, date = run.summary, chosen_day(run, day)
-    scenario, comparison = run.scenario, summary["plan"]["comparison"]
-    is_long = summary["days"] > 366
-    flags = read_table(run.folder, "settlements", ["approximate_prices", "unproved_days", "nameplate_kwh"])
-    groups = sum(len(s["members"]) > 1 for s in summary["settlements"])
-    count, partitions = len(summary["buildings"]), summary["stability"]["partitions"]
-    is_regrouped = len(partitions) > 1 or len(partitions[0]["communities"]) > 1
-    make = RunFigures(run)
-    wanted = {
-        make.costs: True,
-        make.savings: True,
-        make.dsat: groups,
-        make.communities: 1 < count <= _MOST_IDLE_LINES or (count > 1 and is_regrouped),
-        make.rule_shares: comparison,
-        make.rule_dsat: comparison,
-        make.core: comparison and has_triangle(comparison),
-        make.ageing: (is_long or scenario.ageing.enabled) and flags["nameplate_kwh"].any(),
-        make.cash_flow: is_long and summary["finance"],
-    }
-    figures = {figure.__name__: figure() for figure, is_wanted in wanted.items() if is_wanted}
+    answer, date = RunAnswer(run), chosen_day(run, day)
+    figures = _figures(answer)
     room = _BYTES_FOR_SCRIPTS_AND_DATA - plotly_script().stat().st_size - len(json.dumps(figures))
-    operated, days = _operation(run, date, room - _HEAT_MAP_BYTES_PER_DAY * summary["days"])
-    if not flags["nameplate_kwh"].any():
-        del operated["state_of_charge"]
+    operated, days = _operation(answer, date, room - _HEAT_MAP_BYTES_PER_DAY * answer.summary.days)
+    exactness, cautions = tables.exactness(answer), answer.cautions
+    if inexact := [exactness.rows[row][0] for row in exactness.alarms]:
+        cautions.insert(0, Note("report.not_exact", results=", ".join(inexact)))
     return write_report(
         run.folder,
         "run.html",
         answer=answer,
-        summary=summary,
-        phrases=phrases,
-        meeting=meeting,
-        members=member_tables,
-        audits=audits,
-        term_sheet=term_sheet,
-        designed=run.result.designed_contract,
-        tables=run_tables,
+        summary=answer.summary,
+        scenario=run.scenario,
+        tiles=tiles(answer),
+        cautions=cautions,
+        exactness=exactness,
+        regime=_regime(answer),
         figures=figures | operated,
         days=days,
         day=str(date),
         is_median_day=day is None,
-        groups=groups,
         most_partitions=MOST_PARTITIONS,
-        exactness=run_tables.exactness(summary, flags),
-        scenario=scenario,
+        audits=audits,
+        members=member_tables,
+        phrases=phrases,
+        tables=tables,
+        term_sheet=term_sheet,
+        term_words=term_words,
     )
 
 
 def run_card(run: RunRecord) -> str:
     """The answer and each building's costs, as a fragment of HTML with no script."""
     answer = RunAnswer(run)
-    sentences = [answer.who_gains, answer.audit, answer.battery, answer.savings, answer.stability]
-    costs = {titled("What each building pays", run.summary["currency"]): member_tables.costs(answer)}
-    notes = [*["Not every settlement is exact."] * (not run.summary["exact"]), *answer.cautions]
-    return card(f"{run.summary['name']}: {answer.headline}", sentences, costs, notes)
+    summary, costs = answer.summary, member_tables.costs(answer)
+    sentences = [f"{event.date}: {answer.group.event(event)}" for event in answer.group.first_departures]
+    sentences += [*answer.lead, answer.audit, answer.battery, answer.savings]
+    sentences += [phrases.expected_sentence(summary), answer.stability]
+    notes = answer.cautions if summary.exact else [Note("report.settlements_not_exact"), *answer.cautions]
+    return card(f"{summary.name}: {answer.headline}", sentences, {costs.title: costs}, notes)
 
 
-def _operation(run: RunRecord, date: dt.date, room: int) -> tuple[dict[str, Figure], dict[str, str]]:
+def _regime(answer: RunAnswer) -> str:
+    """How meters share, in words. Empty where they do not."""
+    regimes = dict.fromkeys(answer.inputs.values("sharing.regime"))
+    sentences = [term_words.REGIMES[each] for each in regimes if each in term_words.REGIMES]
+    if sentences and answer.inputs.marks.get("storage.connection") == "own-meter" and answer.has_battery:
+        sentences.append("The battery has its own meter, so a kWh that passes through it is shared twice.")
+    return " ".join(sentences)
+
+
+def _figures(answer: RunAnswer) -> dict[str, Figure]:
+    """Those that apply to this run, but for the two that read the dispatch."""
+    summary, make, count = answer.summary, RunFigures(answer.run), len(answer.buildings)
+    comparison, is_long = summary.plan.comparison, summary.days > 366
+    were_apart = any(len(partition.communities) > 1 for partition in summary.stability.partitions)
+    wanted = {
+        make.costs: True,
+        make.savings: True,
+        make.dsat: answer.group.rules,
+        make.communities: 1 < count <= _MOST_PARALLEL_LINES or were_apart,
+        make.rule_shares: comparison,
+        make.rule_dsat: comparison,
+        make.core: comparison and has_triangle(comparison),
+        make.ageing: (is_long or answer.run.scenario.ageing.enabled) and _has_capacity(answer),
+        make.cash_flow: is_long and summary.finance,
+    }
+    return {figure.__name__: figure() for figure, is_wanted in wanted.items() if is_wanted}
+
+
+def _has_capacity(answer: RunAnswer) -> bool:
+    return any(settlement.energy_kwh for settlement in answer.summary.settlements)
+
+
+def _operation(answer: RunAnswer, date: dt.date, room: int) -> tuple[dict[str, Figure], dict[str, str]]:
     """In one pass over the dispatch: its two figures, and as many days as fit in `room` bytes."""
-    summary, names = run.summary, list(run.summary["buildings"])
-    values = (len(names) + operation.LINES_BESIDE_ACCOUNTS) * 1440 / summary["step_minutes"]
-    count = int(np.clip(min(room, _MOST_BYTES_FOR_DAYS) / (values * _BYTES_PER_VALUE), 0, summary["days"]))
-    embedded = set(np.linspace(0, summary["days"] - 1, count).round().astype(int).tolist())
+    summary, names = answer.summary, list(answer.buildings)
+    values = (len(names) + operation.LINES_BESIDE_ACCOUNTS) * 1440 / summary.step_minutes
+    count = int(np.clip(min(room, _MOST_BYTES_FOR_DAYS) / (values * _BYTES_PER_VALUE), 0, summary.days))
+    embedded = set(np.linspace(0, summary.days - 1, count).round().astype(int).tolist())
     figures, days, charge = {}, {}, []
-    for number, day in enumerate(dispatch_days(run)):
+    for number, day in enumerate(dispatch_days(answer.run, names)):
         charge.append(operation.charge_by_hour(day))
         if day.date == date:
-            figures["dispatch"] = operation.dispatch(day, names, summary["step_minutes"])
+            figures["dispatch"] = operation.dispatch(day, names, summary.step_minutes)
         if day.date == date or number in embedded:
             days[str(day.date)] = base64.b64encode(day.lines.astype("<f4").tobytes()).decode()
-    return figures | {"state_of_charge": operation.state_of_charge(summary["start"], charge)}, days
+    if _has_capacity(answer):
+        figures["state_of_charge"] = operation.state_of_charge(summary.start, charge)
+    return figures, days

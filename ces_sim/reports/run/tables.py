@@ -1,145 +1,173 @@
-"""The tables of a run's report."""
+"""The tables of a run's report, but for those with a row for each member."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from ces_sim.reports import phrases
+from ces_sim.reports import term_words
 from ces_sim.reports.figures.coalitions import is_bounded
 from ces_sim.reports.figures.rules import rule_title
 from ces_sim.reports.figures.style import colour
-from ces_sim.reports.phrases import counted, dsat_figure, listed
-from ces_sim.reports.table import Table, percent
+from ces_sim.reports.phrases import amount, counted, dsat_figure, listed
+from ces_sim.reports.run.answer import RunAnswer
+from ces_sim.reports.run.rounding import rounded
+from ces_sim.reports.table import Table, percent, titled
 from ces_sim.reports.terminal.console import money
+from ces_sim.results.model import RuleComparison, Summary
+from ces_sim.results.reading import read_table
 from ces_sim.scenario.loading import as_table
 from ces_sim.scenario.schema import Scenario
+from ces_sim.settlement.ledger import to_cents
 
-Summary = Mapping[str, Any]
-
-MOST_ROWS = 240
+_MOST_ROWS = 240
 _LONGEST_VALUE = 400
 
 
-def settlements(summary: Summary) -> Table:
+def settlements(summary: Summary, most: int = _MOST_ROWS) -> Table:
     """Those of two or more buildings. Of very many, those with the largest DSAT."""
-    groups = [s for s in summary["settlements"] if len(s["members"]) > 1]
-    kept = sorted(sorted(groups, key=lambda s: -s["dsat"])[:MOST_ROWS], key=lambda s: s["start"])
-    everyone = len(summary["buildings"])
-    rows = [
-        [
-            s["start"],
-            "Everyone" if len(s["members"]) == everyone else listed(s["members"], 5),
-            rule_title(s),
-            money(s["total_cost"]),
-            dsat_figure(s["dsat_bounds"]),
-            listed(s["witness"], 5),
-        ]
-        for s in kept
-    ]
-    return Table(["From", "Community", "Rule", "Cost", "DSAT", "Witness"], rows, words=(0, 1, 2, 5))
+    groups = [s for s in summary.settlements if len(s.members) > 1]
+    kept = sorted(sorted(groups, key=lambda s: -s.dsat)[:most], key=lambda s: s.settlement)
+    columns = {"From": [str(s.start) for s in kept], "To": [str(s.end) for s in kept]}
+    if any(len(s.members) < len(summary.buildings) for s in kept):
+        columns["Community"] = [listed(s.members, 5) for s in kept]
+    if any(s.since != s.start for s in kept):
+        columns["DSAT since"] = [str(s.since) for s in kept]
+    columns["Rule"] = [*map(rule_title, kept)]
+    columns["Period's cost"] = [money(s.total_cost) for s in kept]
+    columns["DSAT"] = [dsat_figure(s.dsat_bounds) for s in kept]
+    columns["Witness"] = [listed(s.witness, 5) for s in kept]
+    if any(round(s.operating_gap, 2) for s in kept):
+        columns["Operating gap"] = [money(s.operating_gap) for s in kept]
+        columns["DSAT with gap"] = [money(s.dsat_with_gap) for s in kept]
+    words = [at for at, name in enumerate(columns) if name in ("From", "To", "Community", "Rule", "Witness")]
+    title = counted(len(groups), "settlement") + " of two or more" * (len(groups) < len(summary.settlements))
+    if len(kept) < len(groups):
+        title = f"The {most} with the largest DSAT of {title}"
+    options = dict.fromkeys(term_words.LEAVING[s.outside_option] for s in kept)
+    title = titled(f"{title}, with DSAT for leaving {' or '.join(options)}", summary.currency)
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), words, title=title)
 
 
-def events(summary: Summary) -> Table:
-    rows = [
-        [event["date"], phrases.event_sentence(event, summary["currency"])]
-        for event in summary["events"][:MOST_ROWS]
-    ]
-    return Table(["Date", "What happened"], rows, words=(0, 1))
+def events(answer: RunAnswer, most: int = _MOST_ROWS) -> Table:
+    events = answer.summary.events
+    rows = [[str(event.date), answer.group.event(event)] for event in events[:most]]
+    title = f"The first {most} of " * (len(events) > most) + counted(len(events), "event")
+    return Table(["Date", "What happened"], rows, words=(0, 1), title=title)
 
 
-def rules(summary: Summary) -> Table:
-    comparison, names = summary["plan"]["comparison"], list(summary["buildings"])
-    splits, planned = list(comparison["rules"].values()), [n for n in names if n in comparison["buildings"]]
+def rules(answer: RunAnswer, comparison: RuleComparison) -> Table:
+    """Every rule's column adds up to the same cost."""
+    names, splits = list(answer.buildings), list(comparison.rules.values())
+    planned = [name for name in names if name in comparison.buildings]
+    cost = to_cents(sum(splits[0].shares.values())) / 100
+    shares = [map(money, rounded((split.shares[name] for name in planned), cost)) for split in splits]
     return Table(
         ["Building", *map(rule_title, splits)],
-        [[name, *(money(split["shares"][name]) for split in splits)] for name in planned],
-        total=["DSAT", *(dsat_figure(split["dsat_bounds"]) for split in splits)],
+        list(zip(planned, *shares, strict=True)),
+        total=["DSAT per day", *(dsat_figure(split.dsat_bounds) for split in splits)],
         colours=[colour(names.index(name)) for name in planned],
+        title=f"Each building's share of {amount(cost, answer.currency)}, the least cost of a mean planning day",
+        note=term_words.rules(split.rule for split in splits),
     )
 
 
-def investment(summary: Summary) -> Table:
-    def row(name: str, figures: Summary) -> list[str]:
-        payback = figures["payback_years"]
-        years = "not within the run" if payback is None else money(payback, 1)
-        return [name, money(figures["npv"]), percent(figures["irr"]), years]
-
-    finance = summary["finance"]
-    return Table(
-        ["Building", "Net present value", "Rate of return", "Payback, years"],
-        [row(name, finance["buildings"][name]) for name in summary["buildings"]],
-        total=row("Total", finance["community"]),
-        colours=[*map(colour, range(len(finance["buildings"])))],
-    )
-
-
-def grid(summary: Summary) -> Table:
-    outcomes = summary["outcomes"]
-    kinds: dict[str, tuple[str, Any]] = {
-        "peak_kw": ("Highest import of all the buildings together (kW)", lambda kw: money(kw, 1)),
-        "self_consumption": ("Generation used on site", percent),
-        "emissions_kg": ("Emissions (kg of CO₂)", lambda kg: money(kg, 0)),
+def contract(answer: RunAnswer) -> Table | None:
+    """The terms at the start."""
+    marks = answer.inputs.marks
+    if marks.get("settlement.rule") != "contract":
+        return None
+    keys = {
+        "Each kWh that is shared, from the taker to the giver": "contract.shared_price",
+        "Each kWh drawn from the battery": "contract.drawn_price",
+        **{f"Daily subscription of {name}": f"contract.subscription.{name}" for name in answer.buildings},
     }
     rows = [
-        [title, shown(outcomes.get(f"no_storage_{key}")), shown(outcomes[key])]
-        for key, (title, shown) in kinds.items()
-        if outcomes.get(key) is not None
+        [title, term_words.price(marks[key], answer.currency)]
+        for title, key in keys.items()
+        if marks.get(key) is not None
     ]
-    return Table(["", phrases.baseline(summary), "As run"], rows)
+    return Table(["Term", "Price"], rows, words=(0, 1))
 
 
-def exactness(summary: Summary, flags: pd.DataFrame) -> Table:
-    """`flags` holds the settlements' `approximate_prices` and `unproved_days`."""
-    settled, plan, check = summary["settlements"], summary["plan"], summary["dsat_check"]
-    of_all = f"of {counted(len(settled), 'settlement')}"
-    bounded = sum(map(is_bounded, settled))
-    estimated = sum(s["rule"] in ("sampled-shapley", "least-core") or _timed_out(s) for s in settled)
-    unproved, relaxed = int(flags["unproved_days"].sum()), int(flags["approximate_prices"].sum())
-    doubts = {
-        "Shares": estimated and f"Sampled, or stopped by the time limit, in {estimated} {of_all}.",
-        "DSAT": (bounded and f"Only bounded in {bounded} {of_all}. The marks are the high bounds.")
-        or (relaxed and f"From simplified prices, and so undecided, in {relaxed} {of_all}."),
-        "Subgroups' costs": relaxed and f"From simplified prices in {relaxed} {of_all}.",
-        "Dispatch": unproved and f"Feasible, but not proved the cheapest, on {counted(unproved, 'day')}.",
-        "Breakaways": check["unproved"] and f"Not proved at {counted(check['unproved'], 'review')}.",
-    }
+def grid(answer: RunAnswer) -> Table:
+    outcomes, rows = answer.summary.outcomes, []
+
+    def add(title: str, shown: Callable[[Any], str], without: float | None, as_run: float | None) -> None:
+        if as_run is not None:
+            rows.append([title, shown(without), shown(as_run)])
+
+    peak = "Highest import of all the buildings together, at any step (kW)"
+    add(peak, lambda kw: money(kw, 1), outcomes.no_storage_peak_kw, outcomes.peak_kw)
+    used = "Part of all generation that is used on site"
+    add(used, percent, outcomes.no_storage_self_consumption, outcomes.self_consumption)
+    emitted = "Total emissions (kg of CO₂)"
+    add(emitted, lambda kg: money(kg, 0), outcomes.no_storage_emissions_kg, outcomes.emissions_kg)
+    return Table(["", answer.baseline, "As run"], rows)
+
+
+def planned_cost(summary: Summary) -> str:
+    plan = summary.plan
+    return (
+        f"Mean cost per day: {amount(plan.planned_cost_per_day, summary.currency)} as planned on "
+        f"{counted(plan.communities[0].planning_days, 'day')}, and "
+        f"{amount(plan.simulated_cost_per_day, summary.currency)} as simulated"
+        f"{' in the first year' * (summary.days > 365)}."
+    )
+
+
+def exactness(answer: RunAnswer) -> Table:
+    """Whether each result is exact, and why. The rows of those that are not are its `alarms`."""
+    summary, doubts = answer.summary, _doubts(answer)
     assurances = {
-        "Shares": f"Those of the rule: {', '.join(dict.fromkeys(s['rule'] for s in settled))}.",
+        "Shares": f"Those of the rule: {', '.join(dict.fromkeys(s.rule for s in summary.settlements))}.",
         "DSAT": "The largest gain of any subgroup, at every settlement.",
         "Subgroups' costs": "Each is the least cost under the outside option, with hindsight.",
         "Dispatch": "The cheapest for what the coordinator knew.",
-        "Breakaways": "Every review followed the scenario's rules to the end.",
     }
-    if not summary["exact"] and not (estimated or bounded or relaxed or unproved):
-        doubts["DSAT"] = "With the operating gap included, it is only bounded."
-    if not check["holds"]:
-        doubts["Breakaways"] = "The DSAT check failed."
-    if not check["reviews"]:
-        del assurances["Breakaways"]
-    if comparison := plan["comparison"]:
-        inexact = [split["rule"] for split in comparison["rules"].values() if not split["exact"]]
-        doubts["Rules compared"] = inexact and f"Sampled, bounded or approximate: {', '.join(inexact)}."
+    if summary.dsat_check.reviews:
+        assurances["Breakaways"] = "Every review followed the scenario's rules to the end."
+    if summary.plan.comparison:
         assurances["Rules compared"] = "On the planning days."
-    if any(s["since"] != s["start"] for s in settled):
+    if any(s.since != s.start for s in summary.settlements):
         assurances["DSAT"] += " Under a monthly demand charge, it is that of the month so far."
     rows = [
-        [result, "Not exact" if doubts[result] else "Exact", doubts[result] or assurance]
+        [result, "Not exact" if result in doubts else "Exact", doubts.get(result, assurance)]
         for result, assurance in assurances.items()
     ]
-    currency = summary["currency"]
-    planned = (
-        f"{phrases.amount(plan['planned_cost_per_day'], currency)} a day on "
-        f"{counted(plan['communities'][0]['planning_days'], 'planning day')}, against "
-        f"{phrases.amount(plan['simulated_cost_per_day'], currency)} simulated."
-    )
-    return Table(["Result", "Standing", "Why"], [*rows, ["Planned cost", "Estimate", planned]], (0, 1, 2))
+    rows.append(["Planned cost", "Estimate", planned_cost(summary)])
+    alarms = [at for at, result in enumerate(assurances) if result in doubts]
+    return Table(["Result", "Standing", "Why"], rows, (0, 1, 2), alarms=alarms)
 
 
-def _timed_out(settlement: Summary) -> bool:
-    return settlement["rule"] == "dual-price" and "time limit" in settlement["note"]
+def _doubts(answer: RunAnswer) -> dict[str, str]:
+    """For each result that is not exact, the reason."""
+    summary, settled, doubts = answer.summary, answer.summary.settlements, {}
+    flags = read_table(answer.run.folder, "settlements", ["approximate_prices", "unproved_days"]).sum()
+    of_all = f"of {counted(len(settled), 'settlement')}"
+    stand_ins = {"sampled-shapley", "least-core"}
+    if "nucleolus" in answer.inputs.values("settlement.rule"):
+        # Its search starts from dual prices, and may be stopped there.
+        stand_ins.add("dual-price")
+    if estimated := sum(s.rule in stand_ins and not s.exact for s in settled):
+        doubts["Shares"] = f"Sampled, or stopped by the time limit, in {estimated} {of_all}."
+    if relaxed := int(flags["approximate_prices"]):
+        doubts["Subgroups' costs"] = f"From simplified prices in {relaxed} {of_all}."
+        doubts["DSAT"] = f"From simplified prices, and so undecided, in {relaxed} {of_all}."
+    if bounded := sum(is_bounded(*s.dsat_bounds, s.witness) for s in settled if len(s.members) > 1):
+        doubts["DSAT"] = f"Only bounded in {bounded} {of_all}. The marks are the high bounds."
+    if unproved := int(flags["unproved_days"]):
+        doubts["Dispatch"] = f"Feasible, but not proved the cheapest, on {counted(unproved, 'day')}."
+    if not summary.exact and not doubts:
+        doubts["DSAT"] = "With the operating gap included, it is only bounded."
+    if not summary.dsat_check.holds:
+        doubts["Breakaways"] = "The DSAT check failed."
+    elif summary.dsat_check.unproved:
+        doubts["Breakaways"] = f"Not proved at {counted(summary.dsat_check.unproved, 'review')}."
+    splits = summary.plan.comparison.rules.values() if summary.plan.comparison else ()
+    if inexact := [split.rule for split in splits if not split.exact]:
+        doubts["Rules compared"] = f"Sampled, bounded or approximate: {', '.join(inexact)}."
+    return doubts
 
 
 def inputs(scenario: Scenario) -> dict[str, list[tuple[str, str]]]:

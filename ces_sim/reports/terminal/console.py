@@ -1,4 +1,4 @@
-"""The terminal's building blocks. Users' text is never read as markup or as control codes."""
+"""Print paragraphs and tables. Users' text is never read as markup or as control codes."""
 
 import re
 import sys
@@ -50,7 +50,7 @@ def print_table(
     least = [_least_width(column, holds_words=at in left) for at, column in enumerate(columns)]
     parts = [[0]]
     for at in range(1, len(columns)):
-        if len(parts[-1]) > 1 and _spanned([least[each] for each in (*parts[-1], at)]) > output.width:
+        if len(parts[-1]) > 1 and _table_width([least[each] for each in (*parts[-1], at)]) > output.width:
             parts.append([0])
         parts[-1].append(at)
     say()
@@ -79,13 +79,13 @@ def _widths(least: Sequence[int], whole: Sequence[int], room: int) -> list[int]:
     """Spare room goes first to the columns that lack least of their whole width."""
     widths = list(least)
     for at in sorted(range(len(widths)), key=lambda at: whole[at] - least[at]):
-        widths[at] += max(0, min(whole[at] - least[at], room - _spanned(widths)))
-    if (over := _spanned(widths) - room) > 0:
+        widths[at] += max(0, min(whole[at] - least[at], room - _table_width(widths)))
+    if (over := _table_width(widths) - room) > 0:
         widths[0] = max(1, widths[0] - over)
     return widths
 
 
-def _spanned(widths: Sequence[int]) -> int:
+def _table_width(widths: Sequence[int]) -> int:
     return sum(widths) + _BETWEEN_COLUMNS * (len(widths) - 1)
 
 
