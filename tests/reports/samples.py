@@ -33,19 +33,29 @@ def words(page):
     return page.read_text(encoding="utf-8").partition('id="figures"')[0]
 
 
-def cells(page, table):
-    """The table with this id, by its first column and then by heading. A leading figure is a number."""
+def texts_of(page, table):
+    """The cells of the table with this id, row by row from its header on."""
+    rows = re.search(f'<table id="{table}".*?</table>', words(page), re.DOTALL)[0].split("</tr>")[:-1]
+    return [
+        [html.unescape(re.sub("<.*?>", "", cell)) for cell in re.findall("<t[dh] .*?</t[dh]>", row)]
+        for row in rows
+    ]
+
+
+def rows_of(page, table):
+    """Each row's first cell, and the others by heading. A leading figure is a number."""
 
     def value(text):
         figure = re.match(r"(?:about )?([-+]?[\d,]*\d(?:\.\d+)?)(?:$|[ %])", text)
         return float(figure[1].replace(",", "")) if figure else text
 
-    rows = re.search(f'<table id="{table}".*?</table>', words(page), re.DOTALL)[0].split("</tr>")[:-1]
-    header, *body = (
-        [html.unescape(re.sub("<.*?>", "", cell)) for cell in re.findall("<t[dh] .*?</t[dh]>", row)]
-        for row in rows
-    )
-    return {row[0]: dict(zip(header[1:], map(value, row[1:]), strict=True)) for row in body}
+    header, *body = texts_of(page, table)
+    return [(row[0], dict(zip(header[1:], map(value, row[1:]), strict=True))) for row in body]
+
+
+def cells(page, table):
+    """The table with this id, by its first column and then by heading."""
+    return dict(rows_of(page, table))
 
 
 def until(condition, seconds=120):

@@ -1,3 +1,4 @@
+import html
 import json
 import re
 import shutil
@@ -7,8 +8,8 @@ import pytest
 import ces_sim
 from ces_sim.reports.basis import without_folders
 from ces_sim.reports.ordering import in_reading_order
-from ces_sim.reports.phrases import BY_CONSTRUCTION
 from ces_sim.reports.run.answer import RunAnswer
+from ces_sim.reports.run.stability import BY_CONSTRUCTION
 from ces_sim.reports.terminal.results import print_run
 from tests.reports.samples import embedded, site, words
 
@@ -34,9 +35,45 @@ def test_a_battery_that_ruins_its_members_is_not_said_to_hold_them(tmp_path, cap
 def test_a_group_that_could_not_have_split_says_so_with_its_margin(holding, splitting):
     page = words(holding.folder / "report.html")
     assert BY_CONSTRUCTION in page
-    assert f"at a review was {-holding.reviews['dsat'].max():,.2f} EUR" in page
+    assert re.search(
+        f"Of all 2 reviews, the narrowest .* was {-holding.reviews['dsat'].max():,.2f} EUR", page
+    )
     assert BY_CONSTRUCTION not in words(splitting.folder / "report.html")
-    assert headline(splitting).endswith("and the group breaks up")
+    assert "break" not in headline(holding) and "Nobody broke away." in page.partition("<dl")[0]
+
+
+def test_a_breakup_leads_with_who_left_and_what_it_cost_against_a_run_that_held(splitting, tmp_path, capsys):
+    held = ces_sim.run(splitting.scenario, {"dynamics.enabled": False}, out=tmp_path, workers=1)
+    switching = splitting.ledger.query("kind == 'switching_cost'").dropna()["cents"].sum() / 100
+    lost = splitting.shares["share"].sum() + switching - held.shares["share"].sum()
+    first = splitting.events.iloc[0]
+    print_run(splitting)
+    _, printed, departure, *_ = capsys.readouterr().out.splitlines()
+    assert printed == f"{html.unescape(headline(splitting))}."
+    assert all(name in printed for name in first["members"])
+    assert re.search(f"breaks up: .* on 2021-03-07, and .* costs? {lost:,.2f} EUR", printed)
+    assert departure.startswith("2021-03-07") and f"{first['gain']:,.2f} EUR" in departure
+    largest = held.reviews.loc[held.reviews["dsat"].idxmax()]
+    assert headline(held).endswith("nobody breaks away although some would gain by it")
+    assert RunAnswer(held).stability == (
+        "Of all 2 reviews, the largest gain that a subgroup had from leaving was "
+        f"{largest['dsat']:,.2f} EUR, on {largest['date'].date()}."
+    )
+
+
+@pytest.mark.parametrize(
+    ("terms", "in_headline", "below_it"),
+    [
+        ({"settlement.rule": "equal"}, "2021-03-03, and that costs nothing within the run", "run's last day"),
+        ({"dynamics.start": "alone"}, "communities merge once", "Communities merged once, on 2021-03-03."),
+        ({"tariff.sell": 0.15}, "whether the split is stable is undecided", "Nobody broke away."),
+        ({"events": [{"date": "2021-03-02", "leave": ["C"]}]}, "would alone", "2021-03-02 C left."),
+    ],
+)
+def test_the_page_leads_with_what_became_of_the_group(tmp_path, terms, in_headline, below_it):
+    run = ces_sim.run(site(["A", "B", "C"], days=3), terms, out=tmp_path, workers=1)
+    assert in_headline in headline(run)
+    assert below_it in html.unescape(re.sub("<.*?>", "", words(tmp_path / "report.html").partition("<dl")[0]))
 
 
 @pytest.mark.parametrize(
@@ -54,6 +91,7 @@ def test_a_group_that_might_have_split_is_not_said_to_hold_by_construction(tmp_p
     )
     assert run.summary["stability"]["held_together"]
     assert "impossible" not in RunAnswer(run).stability
+    assert "nobody breaks away" in headline(run)
 
 
 def test_the_cautions_are_those_that_apply(holding, tmp_path):

@@ -8,13 +8,14 @@ import pytest
 import ces_sim
 from ces_sim.meters.estimates.notice import RESTS_ON_ESTIMATES
 from ces_sim.optimisation.formulation.block import APPROXIMATE_SHARING
-from ces_sim.reports.dashboard.live_run import SharedInputs
-from ces_sim.reports.dashboard.tabs import Tab
-from ces_sim.reports.sweep.answer import SweepAnswer
+from ces_sim.reports.dashboard.board import Board
+from ces_sim.reports.dashboard.worker import Snapshot
 from ces_sim.reports.terminal.check import print_check
 from ces_sim.reports.terminal.results import print_allocation, print_run
 from ces_sim.reports.terminal.term_sheet import print_term_sheet
-from tests.reports.samples import site, until
+from ces_sim.simulation.plans import plan_start
+from ces_sim.simulation.preparation import prepare
+from tests.reports.samples import site
 
 ESTIMATES = {"Flat 1": {"kwh": 23456, "like": "Home"}}
 
@@ -71,9 +72,9 @@ def test_statements_say_so_and_tell_nothing_of_another_member(finished, tmp_path
 
 
 def test_an_allocation_and_a_contract_say_so(scenario, capsys):
-    print_allocation(ces_sim.allocate(scenario).to_dict())
+    print_allocation(ces_sim.allocate(scenario).result)
     assert RESTS_ON_ESTIMATES in capsys.readouterr().out
-    print_term_sheet(ces_sim.contract(scenario, {"simulation.days": 7}).to_dict())
+    print_term_sheet(ces_sim.contract(scenario, {"simulation.days": 7}).result)
     assert RESTS_ON_ESTIMATES in capsys.readouterr().out
 
 
@@ -89,14 +90,14 @@ def test_a_stored_run_is_audited_on_the_same_estimate_and_says_so(finished):
 def test_a_sweep_says_so_and_each_seed_has_its_own_estimate(scenario, tmp_path):
     seeds, short = [0, 1, 2, 3], {"simulation.days": 1}
     sweep = ces_sim.sweep(scenario, short, vary={"simulation.seed": seeds}, out=tmp_path, workers=1)
-    assert any(RESTS_ON_ESTIMATES in caution for caution in SweepAnswer(sweep).cautions)
+    assert RESTS_ON_ESTIMATES in html.unescape((sweep.folder / "report.html").read_text())
     assert sweep.results["estimated"].all() and sweep.buildings["estimated"].all()
     # Three weeks leave two shifts.
     assert sweep.results["total_cost"].round(6).nunique() == 2
 
 
 def test_the_dashboard_says_so(scenario):
-    tab = Tab(SharedInputs(scenario))
-    until(lambda: not tab.view()["busy"])
-    tab.close(wait=True)
-    assert RESTS_ON_ESTIMATES in tab.view()["board"]["cautions"]
+    horizon = prepare(scenario)
+    before_the_first_day = Snapshot(0, [], [list(horizon.names)], 0.0, 0.0, None, None)
+    board = Board(horizon, plan_start(horizon, compare=False)).on(before_the_first_day)
+    assert RESTS_ON_ESTIMATES in board["cautions"]

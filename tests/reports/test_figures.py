@@ -1,7 +1,6 @@
 import datetime as dt
 import html
 from itertools import combinations
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ import ces_sim
 from ces_sim.reports.figures import coalitions, rules
 from ces_sim.reports.figures.style import PALETTE, label, to_plotly
 from ces_sim.reports.run import dispatch_days
-from ces_sim.reports.sweep import figures as sweeps
+from ces_sim.results.model import Partition
 from tests.communities import from_meters
 from tests.reports.samples import HOSTILE, embedded
 
@@ -36,9 +35,10 @@ def test_costs_are_the_sums_of_the_shares(splitting):
     columns = {"No battery": "no_storage_cost", "Own battery": "own_battery_cost", "Shared": "share"}
     for name, column in columns.items():
         assert trace(splitting.plot_costs(), name).x == pytest.approx(totals[column].tolist(), abs=0.005)
-    saved = (totals["no_storage_cost"] - totals["share"]).tolist()
+    fees = splitting.ledger.query("kind != 'settlement'").groupby("building")["cents"].sum() / 100
+    saved = (totals["no_storage_cost"] - totals["share"] - fees)[HOSTILE].tolist()
     assert trace(splitting.plot_savings(), "Shared").x == pytest.approx(saved, abs=0.005)
-    assert splitting.plot_costs().layout.xaxis.title.text == "Cost (EUR)"
+    assert splitting.plot_costs().layout.xaxis.title.text == "Total cost (EUR)"
 
 
 def test_a_building_keeps_its_colour(holding):
@@ -86,7 +86,7 @@ def test_breakaways_are_marked_on_their_dates(splitting):
 
 def test_a_bounded_dsat_is_drawn_as_a_range():
     settlement = {"end": "2021-01-31", "members": ["A", "B"], "witness": ["A"]}
-    settlement |= {"dsat": 2.0, "dsat_bounds": [-5.0, 2.0]}
+    settlement |= {"dsat": 2.0, "dsat_low": -5.0, "approximate_prices": False}
     drawn = trace(
         to_plotly(coalitions.dsat([settlement], [], "2021-01-01", "2021-01-31", "")), "Only bounded"
     )
@@ -95,10 +95,10 @@ def test_a_bounded_dsat_is_drawn_as_a_range():
 
 def test_lines_run_side_by_side_only_within_a_community():
     partitions = [
-        {"start": "2021-01-01", "communities": [["A", "B", "C"]]},
-        {"start": "2021-02-01", "communities": [["A", "C"], ["B"]]},
+        Partition(start="2021-01-01", communities=[["A", "B", "C"]]),
+        Partition(start="2021-02-01", communities=[["A", "C"], ["B"]]),
     ]
-    figure = to_plotly(coalitions.communities("ABC", partitions, "2021-02-28"))
+    figure = to_plotly(coalitions.communities("ABC", partitions, dt.date(2021, 2, 28)))
     a, b, c = (trace(figure, name).y[-1] for name in "ABC")
     assert abs(a - c) == pytest.approx(1)
     assert min(abs(b - a), abs(b - c)) > 1.5
@@ -158,7 +158,9 @@ def test_ageing_and_cash_flow(long_run):
     assert aged[0] == new[0] == new[-1] > aged[-1]
     assert aged[:-1] == pytest.approx(long_run.settlements["energy_kwh"].tolist(), abs=0.005)
     flows = long_run.summary["finance"]["community"]["cash_flows"]
-    assert trace(long_run.plot_cash_flow(), "Running total").y == pytest.approx(np.cumsum(flows))
+    bars, running = (trace(long_run.plot_cash_flow(), name).y for name in ("Cash flow", "Running total"))
+    assert running == pytest.approx(np.cumsum(flows).round(2))
+    assert running == pytest.approx(np.cumsum(bars), rel=1e-12)
 
 
 def test_a_figure_that_the_run_lacks_says_why(holding):
@@ -168,35 +170,7 @@ def test_a_figure_that_the_run_lacks_says_why(holding):
         holding.plot_cash_flow()
 
 
-def test_a_sweeps_figures_are_its_results(swept):
-    equal = swept.results[swept.results["settlement.rule"] == "equal"]
-    figure = swept.plot_outcome("breakaways", "dynamics.switching_cost")
-    line = [each for each in figure.data if each.name == "rule = equal"][-1]
-    assert (line.x, line.y) == ((0, 1000), tuple(equal["breakaways"]))
-    assert figure.layout.xaxis.title.text == "dynamics.switching_cost (EUR per member)"
-    assert [trace(swept.plot_survival(), rule).y[-1] for rule in ("nucleolus", "equal")] == [100, 50]
-    assert swept.plot_outcome() == to_plotly(embedded(swept.folder / "report.html")["saving-0"])
-    with pytest.raises(ces_sim.InputError, match='Did you mean "saving"'):
-        swept.plot_outcome("savings")
-
-
-def test_sampled_keys_make_points_and_not_lines(swept):
-    drawn = pd.concat(
-        [swept.results.assign(sample=n, price=float(n)) for n in range(1, 16)], ignore_index=True
-    )
-    summary = swept.summary | {"varied": ["settlement.rule", "price"]}
-    sweep = SimpleNamespace(results=drawn, summary=summary)
-    names = {each["name"] for each in sweeps.outcome(sweep, "saving")["data"]}
-    assert names == {"Mean"}
-    assert [each["name"] for each in sweeps.survival(sweep, "price")["data"]] == [
-        "1 to 5",
-        "6 to 10",
-        "11 to 15",
-    ]
-
-
-def test_notebooks_get_the_answer_and_no_script(splitting, swept):
+def test_notebooks_get_the_answer_and_no_script(splitting):
     assert "the group breaks up" in splitting._repr_html_()
     assert html.escape(HOSTILE[0]) in splitting._repr_html_()
-    assert "breaks up in 1 of the 2 runs in which it could" in swept._repr_html_()
-    assert "<script" not in splitting._repr_html_() + swept._repr_html_()
+    assert "<script" not in splitting._repr_html_()

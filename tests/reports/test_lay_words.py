@@ -59,9 +59,10 @@ def test_sharing_with_no_battery_is_held_against_both_today_and_alone(tmp_path):
     run = run_of(tmp_path, NO_BATTERY | {"sharing.regime": "netted", "sharing.fee": 0.2})
     answer = RunAnswer(run)
     assert (run.buildings["saving"] > 0.01).all() and answer.worse_off
-    assert answer.headline.startswith("Everyone pays less than today, but ")
+    assert answer.headline.startswith("With no battery, everyone pays less than today, but ")
     assert not any("is priced at" in note for note in answer.cautions)
-    for page in (statement(run, "A"), (tmp_path / "report.html").read_text("utf-8")):
+    report = re.sub("<h1>.*</h1>", "", (tmp_path / "report.html").read_text("utf-8"))
+    for page in (statement(run, "A"), report):
         assert "No battery<" not in page and '"No battery"' not in page and "With no battery" not in page
 
 

@@ -1,21 +1,53 @@
 """The figures on the pages are those of the tables, and a name stays text wherever it is shown."""
 
 import html
+import random
 import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import ces_sim
-from ces_sim.reports.sweep.terminal import print_sweep
-from tests.reports.samples import HOSTILE, cells, embedded, site, words
-from tests.sweeps.in_process import sweeping_in_process
+from ces_sim.reports.run.rounding import rounded
+from ces_sim.reports.terminal.results import print_run
+from ces_sim.results.audits import AuditSummary, LivedAuditSummary
+from tests.reports.samples import HOSTILE, cells, embedded, rows_of, site, texts_of, words
 
-CENT = 0.0051
 RELEASED = Path(__file__).parents[1] / "results" / "format-1"
-CUT = [{"date": "2021-03-02", "set": {"tariff.sell": 0.0}}]
+FEES = {"exit_fee": "Exit fees", "switching_cost": "Switching costs", "account": "Paid for stored energy"}
+NAMES = ["<img src=x onerror=alert(1)>", "H10", "H2"]
+CHOICES = {
+    "rule": [
+        {"settlement.rule": rule} for rule in ("equal", "equal", "nucleolus", "ownership", "proportional")
+    ],
+    "switching": [{}, {"dynamics.switching_cost": 0.03}],
+    "exit fee": [{}, {"dynamics.exit_fee": 0.02}],
+    "leaving": [{}, {"settlement.outside_option": "walk-away"}],
+    "grant": [{}, {"policy.grant": 1 / 3}],
+    "sharing": [
+        {},
+        {"storage.energy_sharing": True, "storage.day_boundary": "carry"},
+        {"sharing.regime": "netted", "sharing.fee": 0.02},
+        {"sharing.regime": "virtual", "sharing.reward": 0.03},
+    ],
+    "controller": [
+        {},
+        {"operation.controller": "self-consumption"},
+        {"operation.controller": "schedule", "operation.forecast": "persistence"},
+    ],
+    "events": [
+        {},
+        {"events": [{"date": "2021-03-03", "leave": ["H2"]}]},
+        {"events": [{"date": "2021-03-04", "leave": NAMES}]},
+        {"events": [{"date": "2021-03-03", "join": ["H2"], "buy_in": True}]},
+        {"events": [{"date": "2021-03-03", "set": {"tariff.sell": 0.0}}]},
+    ],
+}
 
 
 @pytest.fixture(scope="module")
@@ -30,168 +62,197 @@ def everything(tmp_path_factory):
     return ces_sim.run(site(HOSTILE, days=3), terms, out=folder, audit=True, workers=1)
 
 
-@pytest.fixture(scope="module")
-def policy(tmp_path_factory):
-    """A cut of the feed-in price, which raises the saving and the cost together."""
-    variants = {
-        "today": {},
-        "<b>cut</b>": {"events": CUT},
-        "cut and grant": {"events": CUT, "policy.grant": 0.01},
-    }
-    study = {"scenario": site(HOSTILE, days=3), "variants": variants, "baseline": "today"}
-    terms = {
-        "tariff.sell": 0.1,
-        "policy.public_feed_in": 0.5,
-        "storage.energy_kwh": 30,
-        "storage.power_kw": 10,
-    }
-    with sweeping_in_process():
-        return ces_sim.sweep(study, terms, out=tmp_path_factory.mktemp("policy"), workers=1)
-
-
 def column(page, table, heading):
     return {name: row[heading] for name, row in cells(page, table).items()}
 
 
-def with_total(amounts):
-    return pytest.approx(amounts.to_dict() | {"Total": amounts.sum()}, abs=CENT)
+def assert_adds_up(page, table, expected, cents=1):
+    """Each column is within rounding of its exact amounts, and adds up to its total as it is shown."""
+    for heading, amounts in expected.items():
+        shown = column(page, table, heading)
+        assert shown == pytest.approx(amounts.to_dict() | {"Total": amounts.sum()}, abs=cents / 100), heading
+        assert shown.pop("Total") == pytest.approx(sum(shown.values()), abs=1e-7), heading
 
 
-def test_a_reports_figures_are_those_of_the_runs_tables(everything):
-    run, page = everything, everything.folder / "report.html"
-    shares, bills = (t.groupby("building").sum(numeric_only=True) for t in (run.shares, run.bills))
-    alone = shares[["no_storage_cost", "own_battery_cost"]].min(axis=1)
-    bought = run.investments.query("kind == 'purchase'").set_index("building")
-    expected = {
-        ("totals", "No sharing or battery"): bills["no_storage_cost"],
-        ("totals", "Shared"): shares["share"],
-        ("totals", "Gain over alone"): alone - shares["share"],
-        ("stakes", "Stake"): bought["amount"],
-        ("shared", "Taken, kWh"): bills["taken_kwh"],
-        ("shared", "Given, kWh"): bills["given_kwh"],
-        ("shared", "Fees"): bills["sharing_fees"],
-        ("shared", "Reward"): bills["reward"],
-        ("gap", "Part of the gap"): shares["operating_gap"],
-    }
-    for (table, heading), amounts in expected.items():
-        assert amounts.abs().sum() > 0.1
-        assert column(page, table, heading) == with_total(amounts), heading
+def assert_costs_are_the_tables(run, page):
+    shares = run.shares.groupby("building").sum(numeric_only=True)
+    today = run.bills.groupby("building")["no_storage_cost"].sum()
+    fees = run.ledger.pivot_table("cents", "building", "kind", "sum", fill_value=0) / 100
+    paid = fees.reindex(today.index, columns=list(FEES), fill_value=0).rename(columns=FEES)
+    scrap = run.investments.query("kind == 'scrap'").groupby("building")["amount"].sum()
+    paid["Owed on scrapped batteries"] = -scrap.reindex(today.index, fill_value=0)
+    paid = paid.loc[:, paid.round(2).any()]
+    saving = today - shares["share"] - paid.sum(axis=1)
+    # No table holds the debts that own batteries would leave.
+    own = shares["own_battery_cost"] + run.buildings["own_battery_debt_on_scrap"]
+    rows = cells(page, "totals")
+    baseline = next(iter(rows["Total"]))
+    assert_adds_up(page, "totals", {baseline: today, "Saving": saving, **paid})
+    differences = {"Shared": shares["share"], "Own battery": shares["own_battery_cost"]}
+    differences["Gain over alone"] = saving - (today - own).clip(lower=0)
+    assert_adds_up(page, "totals", differences, cents=1.5)
+    for row in rows.values():
+        cost = sum(row[heading] for heading in ("Shared", *paid))
+        assert row[baseline] - cost == pytest.approx(row["Saving"], abs=1e-7)
+    for row in list(rows.values())[:-1]:
+        alone = min(row[baseline], row["Own battery"] + row.get("Owed on own batteries", 0))
+        assert alone - row[baseline] + row["Saving"] == pytest.approx(row["Gain over alone"], abs=1e-7)
+    text, total = words(page), rows["Total"]["Saving"]
+    assert f"together {'save' if total >= 0 else 'lose'} {abs(total):,.2f} EUR" in text
+    assert f">{total:z,.0f} EUR</b>" in text
+    if parts := re.search(r"Sharing alone saves (\S+) EUR, and the battery (adds|takes away) (\S+)", text):
+        by_sharing, by_battery = (float(parts[at].replace(",", "")) for at in (1, 3))
+        assert by_sharing == pytest.approx((today - shares["sharing_only_cost"]).sum(), abs=0.01)
+        by_battery *= 1 if parts[2] == "adds" else -1
+        changing = sum(rows["Total"].get(heading, 0) for heading in FEES.values())
+        assert by_sharing + by_battery - changing == pytest.approx(total, abs=1e-7)
+    bars = embedded(page)["savings"]["data"][0]["x"]
+    assert bars == pytest.approx(saving[list(rows)[:-1]].tolist(), abs=0.0051)
+    if round(shares["operating_gap"].sum(), 2):
+        assert_adds_up(page, "gap", {"Saving": saving, "Part of the gap": shares["operating_gap"]})
+        for row in cells(page, "gap").values():
+            assert row["Saving"] + row["Part of the gap"] == pytest.approx(
+                row["Saving in hindsight"], abs=1e-7
+            )
+
+
+def assert_stakes_are_the_tables(run, page):
+    bought = run.investments.query("kind == 'purchase' and day == 0").groupby("building")["amount"].sum()
+    assert_adds_up(page, "stakes", {"Stake": bought.reindex(run.buildings.index, fill_value=0)})
+    rows = cells(page, "stakes")
+    assert sum(row["Part"] for row in rows.values()) == pytest.approx(200, abs=1e-7)
+    if "Return in the last year" not in rows["Total"]:
+        return
+    shares = run.shares
+    returns = shares["sharing_only_cost"] - shares["share"] + shares["repayment"]
+    daily = [
+        pd.Series(earned / len(days), days)
+        for earned, days in zip(returns, map(pd.date_range, shares["start"], shares["end"]), strict=True)
+    ]
+    last_year = pd.concat(daily).groupby(level=0).sum().iloc[-365:].sum()
+    spent = run.investments.query("kind in ('purchase', 'transfer')")["amount"].sum()
+    spent += run.ledger.query("kind != 'settlement'").dropna()["cents"].sum() / 100
+    totals = {"Return in the last year": last_year, "Not yet earned back": spent - returns.sum()}
+    for heading, total in totals.items():
+        assert rows["Total"][heading] == pytest.approx(total, abs=0.0051)
+        assert sum(row[heading] for row in rows.values()) == pytest.approx(
+            2 * rows["Total"][heading], abs=1e-7
+        )
+
+
+def assert_periods_are_the_tables(run, page):
+    groups = run.settlements[run.settlements["members"].map(len) > 1]
+    shown = [row for _, row in rows_of(page, "settlements")]
+    for heading, key in {"Period's cost": "total_cost", "DSAT": "dsat"}.items():
+        assert [row[heading] for row in shown] == pytest.approx(groups[key].tolist(), abs=0.0051)
+    if len(run.events):
+        for event, (date, row) in zip(run.events.itertuples(), rows_of(page, "events"), strict=True):
+            assert date == str(event.date.date())
+            assert np.isnan(event.gain) or f" {event.gain:z,.2f} EUR" in row["What happened"]
+
+
+@pytest.mark.parametrize(
+    ("seed", "days"),
+    [
+        *((seed, 6) for seed in range(5)),
+        *(pytest.param(seed, 6, marks=pytest.mark.slow) for seed in range(5, 14)),
+        *(pytest.param(seed, 372, marks=pytest.mark.slow) for seed in (14, 15)),
+    ],
+)
+def test_every_figure_is_the_tables_and_adds_up_under_any_options(seed, days, tmp_path, capsys):
+    draw = random.Random(seed)
+    terms = {key: value for choices in CHOICES.values() for key, value in draw.choice(choices).items()}
+    terms |= {"settlement.period": draw.choice(["day", "week"] if days < 365 else ["quarter", "year"])}
+    terms |= {"simulation.days": days, "planning.for_controller": False}
+    terms |= {"storage.energy_kwh": 41.3, "storage.power_kw": 13.7}
+    run = ces_sim.run(site(NAMES, days=6, seed=seed), terms, out=tmp_path, workers=1)
+    page = tmp_path / "report.html"
+    assert_costs_are_the_tables(run, page)
+    assert_stakes_are_the_tables(run, page)
+    assert_periods_are_the_tables(run, page)
+    if "sharing.regime" in terms:
+        bills = run.bills.groupby("building").sum(numeric_only=True)
+        keys = {
+            "Taken, kWh": "taken_kwh",
+            "Given, kWh": "given_kwh",
+            "Fees": "sharing_fees",
+            "Reward": "reward",
+        }
+        assert_adds_up(page, "shared", {title: bills[key] for title, key in keys.items() if bills[key].any()})
+    if days > 366:
+        values = pd.DataFrame(run.summary["finance"]["buildings"]).loc["npv"]
+        assert_adds_up(page, "investment", {"Net present value": values})
+    assert NAMES[0] not in page.read_text("utf-8")
+    print_run(run)
+    printed = [re.split(r"\s{3,}", line.strip()) for line in capsys.readouterr().out.splitlines()]
+    for table in ("totals", "stakes"):
+        assert all(row in printed for row in texts_of(page, table))
+
+
+@pytest.mark.slow
+def test_a_projected_payback_is_that_of_the_amounts_beside_it(long_run):
+    page, fade = long_run.folder / "report.html", long_run.summary["finance"]["yearly_fade"]
+    assert f"fades by {fade:.1%} a year" in words(page)
+    assert_stakes_are_the_tables(long_run, page)
+    for row in cells(page, "stakes").values():
+        days_ahead = np.arange(1, 20 * 365)
+        earned = np.cumsum(row["Return in the last year"] / 365 * (1 - fade * (0.5 + days_ahead / 365)))
+        days = 370 + days_ahead[earned >= row["Not yet earned back"]][0]
+        assert row["Payback"] == pytest.approx(days / 365, abs=0.06)
+
+
+@given(st.lists(st.just(0.0) | st.floats(-1e6, 1e6), min_size=1, max_size=12))
+def test_rounded_amounts_add_up_and_nothing_stays_nothing(amounts):
+    shown = rounded(amounts)
+    assert shown.sum() == pytest.approx(sum(amounts), abs=0.00501)
+    assert shown == pytest.approx(amounts, abs=0.01)
+    assert not shown[np.array(amounts) == 0].any()
+
+
+def test_a_contracts_terms_are_the_scenarios_and_the_designed_ones_the_summarys(everything):
+    page = everything.folder / "report.html"
+    assert_costs_are_the_tables(everything, page)
     assert cells(page, "terms")[f"Daily subscription of {HOSTILE[0]}"] == {"Price": 0.5}
-    designed = run.summary["designed_contract"]["contract"]["subscription"]
+    designed = everything.summary["designed_contract"]["contract"]["subscription"]
     assert column(page, "design-members", "subscription") == pytest.approx(designed, abs=1e-4)
 
 
 def test_the_price_is_that_worked_out_by_hand_and_three_days_give_no_payback(everything):
     page, price = everything.folder / "report.html", 60 * 150 + 20 * 450
-    assert f"price is {price:,} EUR, of which a grant pays {price // 4:,} EUR" in words(page)
+    assert f"price is {price:,}.00 EUR, of which a grant pays {price // 4:,}.00 EUR" in words(page)
     assert set(cells(page, "stakes")["Total"]) == {"Stake", "Part"}
     assert "Payback" not in words(page) and "paid back" not in words(page)
     operation = everything.summary["operation"]
-    tile = (
-        f"<b>{operation['saving']:,.0f} EUR</b><span>in hindsight: {operation['hindsight_saving']:,.0f} EUR"
-    )
-    assert tile in words(page).replace(' class="alarm"', "")
+    tile = f">{operation['saving']:,.0f} EUR</b><span>in total over 3 days; in hindsight: "
+    assert f"{tile}{operation['hindsight_saving']:,.0f} EUR" in words(page)
 
 
-@pytest.mark.slow
-def test_a_sweeps_page_leads_with_who_pays_more_and_not_with_the_saving(policy, capsys):
-    page, results = policy.folder / "report.html", policy.results.set_index("variant")
-    costs = policy.buildings.pivot(index="building", columns="variant", values="cost")
-    changes = costs["<b>cut</b>"] - costs["today"]
-    assert results["saving"]["<b>cut</b>"] > results["saving"]["today"] and changes.sum() > 0
-    headline = html.unescape(re.search("<h1>(.*)</h1>", words(page))[1])
-    assert re.search("pays? more", headline) and "saving" not in headline
-    assert column(page, "cost-changes", "<b>cut</b>") == pytest.approx(changes.to_dict(), abs=CENT)
-    bars = embedded(page)["cost_changes"]["data"][0]
-    assert bars["x"] == pytest.approx(changes[HOSTILE].tolist(), abs=CENT)
-    assert policy.plot_cost_changes().data[0].x == tuple(bars["x"])
-    for heading, key in {
-        "Public cost": "public_cost",
-        "Grants": "grants",
-        "Feed-in": "public_feed_in",
-    }.items():
-        assert column(page, "public-costs", heading) == pytest.approx(results[key].to_dict(), abs=CENT)
-    assert set(column(page, "staying", "Runs that held").values()) == {"cannot split"}
-    print_sweep(policy)
-    assert capsys.readouterr().out.splitlines()[1] == f"{headline}."
-
-
-@pytest.mark.slow
-def test_a_sweeps_axes_have_the_variants_names_and_no_json(policy):
-    names = ("today", "&lt;b&gt;cut&lt;/b&gt;", "cut and grant")
-    assert policy.plot_outcome().layout.xaxis.ticktext == names
-    assert policy.plot_outcome("saving", "events").layout.xaxis.ticktext[0] == "today"
-    page = policy.folder / "report.html"
-    assert "{" not in re.sub("<style>.*</style>", "", words(page), flags=re.DOTALL)
-    assert "<b>cut" not in page.read_text(encoding="utf-8") + policy._repr_html_()
-    assert "tariff.sell" not in str(embedded(page))
-    assert "perfect foresight" in words(page) and "repaid over 10 years" in words(page)
-
-
-@pytest.mark.slow
-def test_the_terminal_has_the_rows_of_a_sweeps_page(swept, capsys):
-    print_sweep(swept)
-    printed = capsys.readouterr().out
-    rows = re.findall(
-        r"^(rule = \w+, switching_cost = \d+) .* (cannot split|\d of 1)$", printed, re.MULTILINE
-    )
-    assert [name for name, _ in rows] == list(cells(swept.folder / "report.html", "totals"))
-    assert [held for _, held in rows] == ["cannot split", "cannot split", "0 of 1", "1 of 1"]
-    assert "settlement.rule=" not in printed
-
-
-@pytest.mark.slow
-def test_a_sweeps_saving_is_against_no_sharing_too_where_meters_share(tmp_path):
-    terms = {"storage.energy_kwh": 0, "storage.power_kw": 0, "simulation.days": 1}
-    for regime, basis in {"none": "no battery", "netted": "no sharing and no battery"}.items():
-        vary = {"sharing.regime": [regime]}
-        sweep = ces_sim.sweep(site(["A", "B"], days=2), terms, vary=vary, out=tmp_path / regime, workers=1)
-        assert set(re.findall("against (no [a-z ]*?battery)", words(sweep.folder / "report.html"))) == {basis}
-        assert basis in sweep.plot_outcome().layout.yaxis.title.text.replace("<br>", " ")
-
-
-@pytest.mark.slow
-def test_survival_comes_first_only_where_it_varies(swept, policy):
-    def order(sweep):
-        return re.findall('<section id="(gains|public|stays)"', words(sweep.folder / "report.html"))
-
-    assert order(swept) == ["stays", "gains", "public"]
-    assert order(policy) == ["gains", "public", "stays"]
-
-
-def test_names_stay_text_on_every_page_and_in_every_notebook_display(everything, swept, tmp_path):
+def test_names_stay_text_on_every_page_and_in_every_notebook_display(everything, tmp_path):
     results = [everything, ces_sim.allocate(site(HOSTILE, days=2), compare=True, workers=1)]
     failing = ces_sim.audit(everything, workers=1).to_dict()
     failing["years"][0]["witness"] = HOSTILE[:2]
     lived = everything.summary["lived_audit"]
     lived = lived | {"years": [lived["years"][0] | {"witness": HOSTILE[:2]}]}
-    results += [ces_sim.Audit(failing), ces_sim.LivedAudit(lived)]
-    files = [everything.folder / "report.html", swept.folder / "report.html"]
+    results += [ces_sim.Audit(AuditSummary(**failing)), ces_sim.LivedAudit(LivedAuditSummary(**lived))]
+    files = [everything.folder / "report.html"]
     files += ces_sim.statements(everything, out=tmp_path, buildings=HOSTILE[0], formats="html")
     for text in [*(result._repr_html_() for result in results), *(f.read_text("utf-8") for f in files)]:
         assert HOSTILE[0] not in text
         assert html.escape(HOSTILE[0]) in text
 
 
-@pytest.mark.slow
 def test_no_page_shows_where_the_data_lie(tmp_path):
-    scenario, files = site(["A", "B"], days=2), [tmp_path / "my data" / name for name in ("a.csv", "b.csv")]
-    files[0].parent.mkdir()
-    for factor, file in enumerate(files, 1):
-        (factor * scenario.data.load).rename_axis("time").to_csv(file)
-    sweep = ces_sim.sweep(scenario, vary={"data.load": [*map(str, files)]}, out=tmp_path / "sweep", workers=1)
-    pages = [sweep.folder / "report.html", ces_sim.report(sweep.run(2)), *ces_sim.statements(sweep.run(2))]
-    assert "b.csv" in words(pages[0]) and "b.csv" in words(pages[1])
-    for page in pages:
+    scenario, file = site(["A", "B"], days=2), tmp_path / "my data" / "b.csv"
+    file.parent.mkdir()
+    scenario.data.load.rename_axis("time").to_csv(file)
+    run = ces_sim.run(scenario, {"data.load": str(file)}, out=tmp_path / "run", workers=1)
+    assert "b.csv" in words(run.folder / "report.html")
+    for page in [run.folder / "report.html", *ces_sim.statements(run)]:
         assert tmp_path.name not in page.read_text(encoding="utf-8"), page.name
 
 
-def test_folders_of_the_first_release_get_todays_pages(tmp_path):
-    run, sweep = (shutil.copytree(RELEASED / name, tmp_path / name) for name in ("finished", "sweep"))
+def test_a_folder_of_the_first_release_gets_todays_pages(tmp_path):
+    run = shutil.copytree(RELEASED / "finished", tmp_path / "run")
     shares = pd.read_parquet(run / "shares.parquet").groupby("building")["share"].sum()
-    assert column(ces_sim.report(run), "totals", "Shared") == with_total(shares)
+    assert_adds_up(ces_sim.report(run), "totals", {"Shared": shares})
     assert pd.read_csv(ces_sim.statements(run, formats="csv")[0])["load_kwh"].all()
-    grants = pd.read_parquet(sweep / "results.parquet")["grants"].tolist()
-    assert [*column(ces_sim.report(sweep), "public-costs", "Grants").values()] == pytest.approx(
-        grants, abs=CENT
-    )

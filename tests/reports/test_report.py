@@ -12,7 +12,6 @@ import ces_sim
 from ces_sim.cli import app, main
 from ces_sim.reports.run import page as run_report
 from ces_sim.reports.terminal.results import print_run
-from ces_sim.results.sweep.tables import RUN_FIGURES, RUN_STANDING
 from tests.cli.running import invoke
 from tests.reports.samples import HOSTILE, embedded, site, stretched, words
 
@@ -53,7 +52,7 @@ def test_it_holds_no_markup_from_names_and_no_path(splitting):
         (["A", "B"], {"dynamics.start": "alone", "dynamics.enabled": False}, "Nobody is better or worse off"),
         (["A", "B"], {"operation.forecast": "persistence"}, "include an operating gap"),
         (["A", "B"], {"storage.energy_sharing": True, "currency": ""}, "over 3 days.</p>"),
-        (["A", "B", "C"], {"events": [{"date": "2021-03-02", "leave": ["C"]}]}, "C left."),
+        (["A", "B", "C"], {"events": [{"date": "2021-03-02", "join": ["C"]}]}, "C joined."),
     ],
 )
 def test_unusual_runs_have_a_report_and_statements(tmp_path, names, terms, expected):
@@ -124,7 +123,7 @@ def without_last_rows(folder, count):
         (lambda f: without_last_rows(f, 24), "13 of the run's 14 days"),
         (lambda f: edit_summary(f, lambda s: s["buildings"]["A"].pop("share")), "buildings.A.share"),
         (lambda f: edit_summary(f, lambda s: s["buildings"].pop("A")), "damaged. summary.json"),
-        (lambda f: edit_summary(f, lambda s: s.update(total_cost="12")), "damaged. summary.json"),
+        (lambda f: edit_summary(f, lambda s: s.update(total_cost="twelve")), "damaged. summary.json"),
     ],
 )
 def test_a_bad_folder_says_which_it_is_and_keeps_its_report(spare, harm, verdict):
@@ -142,16 +141,6 @@ def test_a_folder_that_is_no_run_exits_with_2(tmp_path, monkeypatch, capsys):
     errors = capsys.readouterr().err
     assert (stop.value.code, "Traceback" in errors) == (2, False)
     assert "not a run folder" in errors
-
-
-@pytest.mark.parametrize(
-    ("change", "verdict"), [({"finished": False}, "unfinished"), ({"format_version": 99}, "newer")]
-)
-def test_a_bad_sweep_says_which_it_is(swept, tmp_path, change, verdict):
-    manifest = json.loads((swept.folder / "sweep.json").read_text(encoding="utf-8"))
-    (tmp_path / "sweep.json").write_text(json.dumps(manifest | change))
-    with pytest.raises(ces_sim.InputError, match=verdict):
-        ces_sim.report(tmp_path)
 
 
 @pytest.mark.slow
@@ -179,16 +168,3 @@ def test_the_terminal_shows_names_as_text_and_ends_with_the_report(splitting, ca
     printed = capsys.readouterr().out
     assert all(name in printed for name in HOSTILE)
     assert printed.splitlines()[-1] == f"Report: {splitting.folder / 'report.html'}"
-
-
-@pytest.mark.parametrize("failed", [1, 4])
-def test_a_sweep_with_failed_runs_names_them(swept, tmp_path, failed):
-    folder = shutil.copytree(swept.folder, tmp_path / "sweep", ignore=shutil.ignore_patterns("runs"))
-    table = pq.read_table(folder / "results.parquet")
-    rows = table.to_pylist()
-    for row in rows[:failed]:
-        row |= dict.fromkeys(RUN_FIGURES | RUN_STANDING) | {"status": "failed", "error": "<b>No.</b>"}
-    pq.write_table(table.from_pylist(rows, table.schema), folder / "results.parquet")
-    page = words(ces_sim.report(folder))
-    assert page.count("failed: &lt;b&gt;No.") == failed
-    assert ("Every run failed" if failed == 4 else "breaks up in 1 of the 2 runs") in page
