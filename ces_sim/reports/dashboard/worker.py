@@ -102,7 +102,7 @@ def _books(model: CommunityModel) -> Books:
     """With the debts that a run would report if it ended today."""
     tables, day = model.record.take(), model.today
     terms = model.setup.horizon.terms(day - 1)
-    own = model._alternatives.own_batteries.holdings  # noqa: SLF001
+    own = model._references.own_batteries.holdings  # noqa: SLF001
     return Books(
         {name: tables.get(name, []) for name in TABLES},
         debts_on_scrap([building.holding for building in model.buildings], day, terms),
