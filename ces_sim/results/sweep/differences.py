@@ -1,8 +1,12 @@
 """Each variant's outcomes less its baseline's, paired by seed and sample."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import operator
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from statistics import fmean, stdev
+
+import pandas as pd
 
 from ces_sim.results.sweep.tables import RUN_FIGURES, Row, typed_columns
 
@@ -27,43 +31,64 @@ def confidence_interval(values: Sequence[float]) -> tuple[float, float] | tuple[
 
 
 def differences(rows: Sequence[Row], baselines: Mapping[str, str], outcomes: Sequence[str]) -> list[Row]:
-    """`rows` are those of finished runs, or of their buildings. `baselines` gives each variant's."""
-    groups: dict[tuple[str, str | None], dict[tuple[int | None, int], Row]] = {}
-    for row in rows:
-        groups.setdefault((row["variant"], row.get("building")), {})[row["sample"], row["seed"]] = row
+    """A row for each variant, building if `rows` have one, and outcome. `baselines` gives each variant's."""
+    if not rows or (pairs := _paired(rows, baselines)).empty:
+        return []
+    values, bases = (
+        {name: pairs[name + side].astype(float).tolist() for name in outcomes} for side in ("", "_base")
+    )
+    draws, positions = pairs["draw"].tolist(), pairs["position"].tolist()
+    exact = pairs[["exact", "exact_base"]].eq(True).all(axis=1).tolist()
+    estimated = pairs[["estimated", "estimated_base"]].eq(True).any(axis=1).tolist()
     table = []
-    for (variant, building), own in groups.items():
-        baseline = baselines[variant]
-        if baseline != variant:
-            other = groups.get((baseline, building), {})
-            pairs = [(row, other[draw]) for draw, row in own.items() if draw in other]
-            labels = next(iter(own.values())) | {"baseline": baseline}
-            table += [labels | figures for figures in _compared(pairs, outcomes)]
+    for group, outcome in product(pairs.groupby("case").indices.values(), outcomes):
+        known = [i for i in group.tolist() if not math.isnan(values[outcome][i] - bases[outcome][i])]
+        if not known:
+            continue
+        value, base = (draw_means((draws[i], side[outcome][i]) for i in known) for side in (values, bases))
+        changes = list(map(operator.sub, value, base))
+        low, high = confidence_interval(changes)
+        labels = rows[positions[known[0]]]
+        figures = {
+            "baseline": baselines[labels["variant"]],
+            "outcome": outcome,
+            "value": fmean(value),
+            "baseline_value": fmean(base),
+            "difference": fmean(changes),
+            "pairs": len(changes),
+            "exact": all(exact[i] for i in known),
+            "estimated": any(estimated[i] for i in known),
+        }
+        table.append(labels | figures | {"low": low, "high": high})
     return table
 
 
-def _compared(pairs: Sequence[tuple[Row, Row]], outcomes: Sequence[str]) -> Iterator[Row]:
-    for outcome in outcomes:
-        known = [pair for pair in pairs if all(row[outcome] is not None for row in pair)]
-        # The seeds of one sample share its values, so together they make one observation.
-        draws: dict[int, list[tuple[Row, Row]]] = {}
-        for pair in known:
-            draws.setdefault(pair[0]["sample"] or pair[0]["seed"], []).append(pair)
-        if not draws:
-            continue
-        values, baseline_values = (
-            [fmean(pair[side][outcome] for pair in draw) for draw in draws.values()] for side in (0, 1)
-        )
-        changes = [value - base for value, base in zip(values, baseline_values, strict=True)]
-        low, high = confidence_interval(changes)
-        yield {
-            "outcome": outcome,
-            "value": fmean(values),
-            "baseline_value": fmean(baseline_values),
-            "difference": fmean(changes),
-            "low": low,
-            "high": high,
-            "pairs": len(changes),
-            "exact": all(row["exact"] for pair in known for row in pair),
-            "estimated": any(row["estimated"] for pair in known for row in pair),
-        }
+def draw_of(run: Row) -> int:
+    """The seeds of one sample share its values, so together they make one independent draw."""
+    return run["sample"] or run["seed"]
+
+
+def draw_means(observations: Iterable[tuple[int, float]]) -> list[float]:
+    """The mean for each draw, from pairs of a draw and a value."""
+    by_draw: dict[int, list[float]] = {}
+    for draw, value in observations:
+        by_draw.setdefault(draw, []).append(value)
+    return list(map(fmean, by_draw.values()))
+
+
+def _paired(rows: Sequence[Row], baselines: Mapping[str, str]) -> pd.DataFrame:
+    """Each run beside its baseline's run of the same sample and seed, whose columns end in `_base`."""
+    runs = pd.DataFrame(rows)
+    member = ["building"] if "building" in runs else []
+    runs = runs.assign(
+        position=range(len(runs)),
+        case=runs.groupby(["variant", *member], sort=False).ngroup(),
+        draw=list(map(draw_of, rows)),
+        baseline=runs["variant"].map(baselines),
+    )
+    return runs[runs["variant"] != runs["baseline"]].merge(
+        runs,
+        left_on=["baseline", "draw", "seed", *member],
+        right_on=["variant", "draw", "seed", *member],
+        suffixes=("", "_base"),
+    )
