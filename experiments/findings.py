@@ -3,15 +3,17 @@
 import argparse
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from ces_sim import CesSimError, InputError, Sweep
+from ces_sim.results.sweep.intervals import proportion_interval, unbounded_mean, yes_no_difference
 from ces_sim.settlement.ledger import CENT
-from experiments.method.intervals import mean, proportion
 
-Figures = Iterator[tuple[str, str, dict[str, float]]]
+Figures = Iterator[tuple[str, str, dict[str, Any]]]
 """Each is a case, a measure, and its estimate over the draws."""
 
 _RULE, _ERROR, _START = "settlement.rule", "dynamics.perception_error", "simulation.start"
@@ -19,12 +21,17 @@ _RULE, _ERROR, _START = "settlement.rule", "dynamics.perception_error", "simulat
 
 def perception(runs: pd.DataFrame) -> Figures:
     """A run has one review, so its DSAT and saving are the same at every error."""
+    whole = runs.pivot(index="seed", columns=[_RULE, _ERROR], values="held_together").astype(float)
     for rule, own in runs.groupby(_RULE, sort=False):
         draws = own.drop_duplicates("seed")
         yield str(rule), "margin, % of a member's saving", _per_member(-draws["largest_dsat"], draws)
         yield str(rule), "stable with no error", proportion(draws["largest_dsat"] < CENT)
         for error, erring in own.groupby(_ERROR):
             yield str(rule), f"whole at an error of {error}", proportion(erring["held_together"])
+            if rule != "nucleolus" and "nucleolus" in whole:
+                more = (whole["nucleolus", error] - whole[rule, error]).to_numpy()
+                figure = {"draws": len(more), "value": more.mean()} | asdict(yes_no_difference(more))
+                yield str(rule), f"the nucleolus's lead at an error of {error}", figure
 
 
 def regimes(runs: pd.DataFrame) -> Figures:
@@ -80,17 +87,30 @@ STUDIES: dict[str, Callable[[pd.DataFrame], Figures]] = {
 }
 
 
-def _percent(parts: pd.Series, wholes: pd.Series) -> dict[str, float]:
+def proportion(outcomes: pd.Series) -> dict[str, Any]:
+    count, draws = int(outcomes.sum()), len(outcomes)
+    low, high = proportion_interval(count, draws)
+    return {"draws": draws, "count": count, "value": count / draws, "low": low, "high": high}
+
+
+def mean(values: pd.Series) -> dict[str, Any]:
+    """Of the draws that have a value, with their range."""
+    known = values.astype(float).dropna()
+    figure = {"draws": len(known), "value": known.mean(), "least": known.min(), "most": known.max()}
+    return figure | (asdict(unbounded_mean(known.to_numpy(), 1e-9)) if len(known) > 1 else {})
+
+
+def _percent(parts: pd.Series, wholes: pd.Series) -> dict[str, Any]:
     """A draw whose whole is under a cent is left out, which shows in `draws`."""
     return mean(100 * parts / wholes.where(wholes >= CENT))
 
 
-def _per_member(amounts: pd.Series, runs: pd.DataFrame) -> dict[str, float]:
+def _per_member(amounts: pd.Series, runs: pd.DataFrame) -> dict[str, Any]:
     return _percent(amounts, runs["saving"] / runs["members"])
 
 
 def figures(sweep: Sweep) -> pd.DataFrame:
-    name, runs = sweep.summary["name"], sweep.results
+    name, runs = sweep.result.name, sweep.results
     if name not in STUDIES:
         raise InputError(f'{sweep.folder} holds "{name}". Give a sweep of one of: {", ".join(STUDIES)}.')
     if (runs["status"] != "ok").any():
@@ -98,7 +118,20 @@ def figures(sweep: Sweep) -> pd.DataFrame:
     runs = runs.assign(members=runs["run"].map(sweep.buildings.groupby("run").size()))
     rows = [{"case": case, "measure": measure} | figure for case, measure, figure in STUDIES[name](runs)]
     return pd.DataFrame(
-        rows, columns=["case", "measure", "draws", "count", "value", "low", "high", "least", "most"]
+        rows,
+        columns=[
+            "case",
+            "measure",
+            "draws",
+            "count",
+            "value",
+            "low",
+            "high",
+            "p_value",
+            "least",
+            "most",
+            "withheld",
+        ],
     )
 
 

@@ -1,4 +1,4 @@
-"""What results rest on, as the inputs of a run, or of all the runs of a sweep, tell it."""
+"""A run's stored inputs, and the caveats that follow from them."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -14,7 +14,7 @@ from ces_sim.scenario.bundled import bundled_folder
 from ces_sim.scenario.storage import Operation
 
 # Any of these can empty the core, or move a member for something other than money.
-_UNSETTLING = (
+_DESTABILISING_KEYS = (
     "policy.network_fee", "dynamics.perception_error", "dynamics.risk_aversion",
     "dynamics.imitation", "dynamics.building",
 )  # fmt: skip
@@ -27,7 +27,7 @@ class Inputs:
 
     def __init__(self, marks: Mapping[str, Any]) -> None:
         self.marks = marks
-        self._by_events = [
+        self._set_by_events = [
             (key.partition(".set.")[2], marks[key]) for key in marks if key.startswith("events.")
         ]
 
@@ -41,7 +41,7 @@ class Inputs:
     def values(self, key: str) -> list[Any]:
         """The first value, and those that events give it."""
         first = [self.marks[key]] if key in self.marks else []
-        return first + [value for name, value in self._by_events if name == key]
+        return first + [value for name, value in self._set_by_events if name == key]
 
     @property
     def operation(self) -> Operation:
@@ -75,6 +75,13 @@ class Inputs:
         perfect = "perfect" in self.values("operation.forecast") and self.operation.plans_ahead
         return perfect and not (self.is_replayed or self.forbids_a_battery)
 
+    @property
+    def has_simulated_data(self) -> bool:
+        return any(
+            isinstance(mark, dict) and mark.get("sha256") in _bundled_digests()
+            for mark in self.marks.values()
+        )
+
     def keeps_everyone(self, buildings: int, rules: Iterable[str] | None = None) -> bool:
         """Whether the rules give shares in the core, the core cannot be empty, and members judge by money."""
         # Between two, the Shapley value is the nucleolus.
@@ -82,7 +89,7 @@ class Inputs:
         return (
             set(self.values("settlement.rule") if rules is None else rules) <= stable
             and set(self.values("settlement.outside_option")) == {"take-share"}
-            and not any(value for key in _UNSETTLING for value in self.values(key))
+            and not any(value for key in _DESTABILISING_KEYS for value in self.values(key))
         )
 
     def cautions(self) -> list[str]:
@@ -92,7 +99,7 @@ class Inputs:
             notes.append(CEILING)
         elif marks.get("operation.forecast") == "noisy" and self.operation.plans_ahead:
             notes.append("The forecast is the true future with random errors, and a real one may be worse.")
-        if any(isinstance(mark, dict) and mark.get("sha256") in _simulated() for mark in marks.values()):
+        if self.has_simulated_data:
             notes.append("The data are simulated. No building was metered, so they describe no real site.")
         if "data.weather" in marks and any(key.startswith("data.solar.") for key in marks):
             notes.append("Solar output is simulated from a weather file, and was not metered.")
@@ -100,7 +107,7 @@ class Inputs:
 
 
 @cache
-def _simulated() -> set[str]:
+def _bundled_digests() -> set[str]:
     return {digest(file) for file in (bundled_folder() / "data").glob("*") if file.is_file()}
 
 

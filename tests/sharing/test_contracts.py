@@ -12,6 +12,7 @@ import ces_sim
 from ces_sim import InputError
 from ces_sim.game.coalitions import all_rows
 from ces_sim.reports.terminal.term_sheet import print_term_sheet
+from ces_sim.results.model import Summary
 from ces_sim.results.sweep.summaries import shortened
 from ces_sim.results.sweep.tables import run_figures
 from tests.communities import community, write_community
@@ -236,7 +237,7 @@ def test_a_run_reports_the_contract_that_it_was_asked_to_design(run):
 
 def test_a_sweep_has_the_designs_figures_among_its_outcomes(run):
     result = run(site("no battery", {"contract.design_until": "2021-03-03"}))
-    figures, design = run_figures(shortened(result.summary)), result.summary["designed_contract"]
+    figures, design = run_figures(Summary(**shortened(result.summary))), result.summary["designed_contract"]
     assert figures["contract_dsat"] == design["dsat"]
     assert figures["contract_later_nucleolus_dsat"] == pytest.approx(result.settlements["dsat"][2:].max())
     assert figures["contract_later_exit_fee"] == design["later"]["exit_fee"] > 0

@@ -1,268 +1,180 @@
-"""A sweep's answer: who gains, what it costs the public, and who stays."""
+"""A sweep's answer in sentences: who gains, what it costs the public, and who stays."""
 
-import re
-from collections import Counter
+from collections.abc import Iterator
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
-from ces_sim.meters.estimates.notice import RESTS_ON_ESTIMATES
-from ces_sim.reports.basis import Inputs
 from ces_sim.reports.phrases import amount, counted
-from ces_sim.reports.sweep.break_even import break_even_sentences
-from ces_sim.reports.sweep.variants import Variants, as_words
-from ces_sim.results.sweep.reading import SWEEP_MANIFEST, SweepRecord, damaged_sweep, read_manifest
+from ces_sim.reports.sweep.break_even import break_even_answers
+from ces_sim.reports.sweep.caveats import at_most_ten, cautions, rests_on
+from ces_sim.reports.sweep.evidence import SweepEvidence, day_range
+from ces_sim.results.sweep.collect import groups_differ
+from ces_sim.results.sweep.ranking import Leaders, leaders, longest_lasting
+from ces_sim.results.sweep.reading import SweepRecord
 from ces_sim.settlement.ledger import CENT
-from ces_sim.timeseries.calendar import NEARLY_A_YEAR
 
-_MOST_NOTES = 10
-_MOST_NAMED = 2
+# With more variants than this, members' changes in cost are summed up.
+_MOST_SPELT_OUT = 2
 
 
 class SweepAnswer:
     def __init__(self, sweep: SweepRecord) -> None:
-        self.sweep, self.summary, self.currency = sweep, sweep.summary, sweep.summary["currency"]
-        self.done = sweep.results[sweep.results["status"] == "ok"]
-        self.variants = Variants(sweep)
-        self.titles = self.variants.titles
-        self.means = self.done.groupby("variant", sort=False)[["held_together", "public_cost"]].mean()
-        first = (
-            self.done["days_to_first_breakaway"]
-            .astype(float)
-            .fillna(self.done["days"].astype(float).max() + 1)
-        )
-        lasting = first.groupby(self.done["variant"], sort=False).mean()
-        self.survival_varies = bool(self.means["held_together"].nunique() > 1 or lasting.nunique() > 1)
-        self._lasting = pd.DataFrame({"held": self.means["held_together"], "days": lasting})
-
-    @property
-    def has_intervals(self) -> bool:
-        return bool(self.sweep.differences["low"].notna().any())
-
-    @property
-    def has_lived_audits(self) -> bool:
-        return bool(self.done["lived_passes"].notna().any())
+        self.evidence = evidence = SweepEvidence(sweep)
+        self.cautions = cautions(evidence)
+        self.rests_on = rests_on(evidence)
+        self.break_even = break_even_answers(sweep.result, evidence.variants.title_of_solved)
+        """The sentences for each variant. There are none unless the sweep solved for something."""
 
     @cached_property
-    def inputs(self) -> dict[int, Inputs]:
-        """By run."""
-        manifest = read_manifest(self.sweep.folder)
-        distinct: dict[str, Inputs] = {}
-        inputs = {}
-        try:
-            for run, own in zip(manifest["runs"], manifest["inputs"]["runs"], strict=True):
-                own.pop("simulation.seed", None)
-                if (mark := repr(own)) not in distinct:
-                    distinct[mark] = Inputs(manifest["inputs"]["common"] | own)
-                inputs[run["run"]] = distinct[mark]
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
-            raise damaged_sweep(self.sweep.folder / SWEEP_MANIFEST, repr(error)) from None
-        return inputs
-
-    @cached_property
-    def costs(self) -> pd.DataFrame:
-        """Each member's change in cost. Its `sign` is 0 under a cent, or where its interval holds 0."""
-        changes = self.sweep.building_differences
-        costs = changes[changes["outcome"] == "cost"]
-        is_clear = (costs["difference"].abs() >= CENT) & ~(costs["low"] * costs["high"] <= 0)
-        return costs.assign(sign=np.sign(costs["difference"]) * is_clear)
-
-    @cached_property
-    def unable_to_split(self) -> dict[str, str]:
-        """By variant: why none of its runs could have had a breakaway."""
-        reasons = {}
-        sizes = self.sweep.buildings["run"].value_counts()
-        for variant, runs in self.done.groupby("variant", sort=False):
-            inputs = {run: self.inputs[run] for run in runs["run"]}
-            if not runs["held_together"].all():
-                continue
-            if (sizes[runs["run"]] == 1).all():
-                reasons[variant] = "there is only one member"
-            elif not any(on for each in inputs.values() for on in each.values("dynamics.enabled")):
-                reasons[variant] = "dynamics are off"
-            elif runs["verdict"].eq("passes").all() and all(
-                each.keeps_everyone(int(sizes[run])) for run, each in inputs.items()
-            ):
-                reasons[variant] = "no subgroup can gain under this rule"
-        return reasons
-
-    @property
-    def baseline(self) -> str:
-        """In words."""
-        label = self.summary["baseline"]
-        return f'"{self.titles.get(label) or as_words(label)}"'
-
-    @property
-    def break_even(self) -> list[str]:
-        """Empty unless the sweep solved for something."""
-        return _few(break_even_sentences(self.summary, self.variants.title_of_solved))
+    def by_question(self) -> dict[str, list[str]]:
+        """Each question's sentences. Survival comes first where it varies."""
+        evidence = self.evidence
+        if evidence.finished.empty:
+            return {}
+        answers = {"gains": [*_gains(evidence)], "public": [*_public(evidence)], "stays": [*_stays(evidence)]}
+        return {"stays": answers["stays"]} | answers if evidence.survival_varies else answers
 
     @property
     def headline(self) -> str:
-        if self.done.empty:
-            return "Every run failed"
-        if solved := self.break_even:
-            key = self.summary["break_even"]["key"]
-            return (
-                solved[0].partition(". ")[0].removesuffix(".")
-                if len(solved) == 1
-                else f"Where {key} breaks even"
-            )
-        if self.survival_varies:
-            return self._survival
-        return self._gains or self._worse_off
-
-    @property
-    def sentences(self) -> dict[str, str]:
-        """By question, with survival first where it varies."""
-        if self.done.empty:
-            return {}
-        gains = f"{self._gains}. " * bool(self._gains) + f"{self._worse_off}."
-        told = {"gains": gains, "public": self._public, "stays": self._stays}
-        return {"stays": told["stays"]} | told if self.survival_varies else told
+        return self._paragraphs[0][0].removesuffix(".")
 
     @property
     def lead(self) -> list[str]:
-        """What the sentences add to the headline."""
-        return [
-            rest
-            for text in self.break_even or self.sentences.values()
-            if (rest := text.removeprefix(f"{self.headline}.").strip())
+        """The paragraphs that follow the headline."""
+        first, *others = self._paragraphs
+        return at_most_ten([" ".join(sentences) for sentences in (first[1:], *others) if sentences])
+
+    @property
+    def _paragraphs(self) -> list[list[str]]:
+        if self.evidence.finished.empty:
+            return [["Every run failed."]]
+        if (solved := self.evidence.summary.break_even) and len(self.break_even) > 1:
+            return [[f"Where {solved.key} breaks even"], *self.break_even]
+        return self.break_even or list(self.by_question.values())
+
+
+def _gains(evidence: SweepEvidence) -> Iterator[str]:
+    signs = {variant: own["sign"] for variant, own in evidence.cost_changes.groupby("variant", sort=False)}
+    is_many = len(signs) > _MOST_SPELT_OUT
+    by_change: dict[str, list[str]] = {}
+    for variant, own in signs.items():
+        by_change.setdefault(_members_change(own, roughly=is_many), []).append(variant)
+    if is_many:
+        yield from _cheapest(evidence)
+    if by_change:
+        describe = evidence.variants.describe
+        clauses = [
+            f"{change} in {counted(len(own), 'variant')}" if is_many else f"{change} with {describe(own)}"
+            for change, own in by_change.items()
         ]
-
-    @property
-    def cautions(self) -> list[str]:
-        results = self.sweep.results
-        failed = results[results["status"] != "ok"].itertuples()
-        failures = [f'Run {run.run}, "{self.titles[run.variant]}", failed: {run.error}' for run in failed]
-        span, days = [], self.done["days"].astype(float).max()
-        if self.summary.get("break_even") and days < NEARLY_A_YEAR:
-            span = [f"The answer rests on {counted(int(days), 'day')}. Other seasons will differ."]
-        return [*_few(failures), *span, *self._warnings]
-
-    @property
-    def _warnings(self) -> list[str]:
-        """What the inputs call for, and then the runs' own. Those that differ only in figures come once."""
-        counts: Counter[str] = Counter()
-        for inputs, runs in Counter(self.inputs[run] for run in self.done["run"]).items():
-            counts.update(dict.fromkeys(inputs.cautions(), runs))
-        assumed = [
-            note if n == len(self.done) else f"In {n:,} of the runs: {note}" for note, n in counts.items()
-        ]
-        alike: dict[str, list[str]] = {}
-        # Only the first few are shown, and that of estimates must be among them.
-        for note in sorted(self.summary["warnings"], key=lambda note: not note.endswith(RESTS_ON_ESTIMATES)):
-            alike.setdefault(re.sub(r"^Runs? [^:]*:|[0-9][0-9,.]*", "", note), []).append(note)
-        own = [first + f" (And {len(rest):,} more like it.)" * bool(rest) for first, *rest in alike.values()]
-        return [*_few(assumed), *_few(own)]
-
-    def held(self, variant: str) -> str:
-        runs = self.done[self.done["variant"] == variant]
-        return f"{int(runs['held_together'].sum())} of {len(runs)}"
-
-    @property
-    def _gains(self) -> str:
-        """Empty with no variant to compare."""
-        signs = {variant: own["sign"] for variant, own in self.costs.groupby("variant", sort=False)}
-        if not signs:
-            return ""
-        fates = {variant: _fate(own) for variant, own in signs.items()}
-        if len(set(fates.values())) == 1 < len(fates):
-            both = " and ".join(f'"{self.titles[variant]}"' for variant in fates)
-            where = f"with both {both}" if len(fates) == _MOST_NAMED else f"in all {len(fates)} variants"
-            clauses = [f"{next(iter(fates.values()))} {where}"]
-        elif len(fates) <= _MOST_NAMED:
-            clauses = [f'{fate} with "{self.titles[variant]}"' for variant, fate in fates.items()]
-        else:
-            kinds = Counter(_fate(own, roughly=True) for own in signs.values())
-            clauses = [f"{fate} in {counted(count, 'variant')}" for fate, count in kinds.most_common()]
-        return (
-            f"Against {self.baseline}, {', and '.join(filter(None, [', '.join(clauses[:-1]), clauses[-1]]))}"
-        )
-
-    @property
-    def _worse_off(self) -> str:
-        members = self.sweep.buildings
-        alone = members[["no_storage_cost", "own_battery_cost"]].min(axis=1)
-        count, runs = members["run"][members["cost"] - alone >= CENT].nunique(), len(self.done)
-        if not count:
-            return "In no run does a member pay more than it would alone"
-        return f"In {count:,} of {counted(runs, 'run')}, some member pays more than it would alone"
-
-    @property
-    def _public(self) -> str:
-        costs = self.means["public_cost"]
-        subject = "On average it" if len(costs) < len(self.done) else "It"
-        least, most = (amount(cost, self.currency, 0) for cost in (costs.min(), costs.max()))
-        if not costs.round(2).any():
-            return "No variant costs the public anything."
-        if least == most:
-            return f"{subject} costs the public {most}, in every variant."
-        low, high = (self.titles[variant] for variant in (costs.idxmin(), costs.idxmax()))
-        return f'{subject} costs the public from {least}, with "{low}", to {most}, with "{high}".'
-
-    @property
-    def _survival(self) -> str:
-        """Runs that could not have split are no evidence, and are left out."""
-        able = self.done[~self.done["variant"].isin(self.unable_to_split)]
-        broke, could = int((~able["held_together"]).sum()), len(able) < len(self.done)
-        runs = f"{'the ' * could}{counted(len(able), 'run')}{' in which it could' * could}"
-        return f"The group breaks up in {format(broke, ',') if broke else 'none'} of {runs}"
-
-    @property
-    def _stays(self) -> str:
-        unable, told = self.unable_to_split, []
-        lasting = self._lasting.drop(list(unable)).sort_values(
-            ["held", "days"], ascending=False, kind="stable"
-        )
-        if len(lasting):
-            told.append(f"{self._survival}.")
-        fates = {
-            self.titles[variant]: self._fare(variant) for variant in (*lasting.index[:1], *lasting.index[-1:])
-        }
-        if len(set(fates.values())) > 1:
-            best, worst = (f'with "{title}", where it {fate}' for title, fate in fates.items())
-            told.append(f"It does best {best}, and worst {worst}.")
-        if unable:
-            where = (
-                f'with "{self.titles[next(iter(unable))]}"'
-                if len(unable) == 1
-                else f"in {len(unable)} variants"
-            )
-            why = " or ".join(dict.fromkeys(unable.values()))
-            told.append(
-                f"A breakaway was impossible {where if len(lasting) else 'in every run'}, since {why}."
-            )
-            there = self.done[self.done["variant"].isin(unable)]
-            if (largest := there["largest_dsat"].max()) < CENT and there["verdict"].eq("passes").all():
-                told.append(f"The narrowest margin there was {amount(-largest, self.currency)}.")
-        if undecided := int(self.done["verdict"].eq("undecided").sum()):
-            told.append(f"Whether a subgroup could really gain is undecided in {counted(undecided, 'run')}.")
-        return " ".join(told)
-
-    def _fare(self, variant: str) -> str:
-        runs = self.done[self.done["variant"] == variant]
-        if runs["held_together"].any():
-            return "holds" if len(runs) == 1 else f"holds in {self.held(variant)} runs"
-        days = counted(round(runs["days_to_first_breakaway"].mean()), "day")
-        return f"lasts {days}{' on average' * (len(runs) > 1)}"
+        yield f"Against {evidence.baseline}, {'; '.join(clauses)}."
+    members, runs = evidence.sweep.buildings, counted(len(evidence.finished), "run")
+    alone = members[["no_storage_cost", "own_battery_cost"]].min(axis=1)
+    if count := members["run"][members["cost"] - alone >= CENT].nunique():
+        yield f"In {count:,} of {runs}, some member pays more than it would alone."
+    else:
+        yield "In no run does a member pay more than it would alone."
 
 
-def _fate(signs: pd.Series, *, roughly: bool = False) -> str:
+def _members_change(signs: pd.Series, *, roughly: bool) -> str:
     more, less = int((signs > 0).sum()), int((signs < 0).sum())
-    if more and less:
-        return (
-            "some members pay more and others less"
-            if roughly
-            else f"{more} of {len(signs)} members pay{'s' * (more == 1)} more and {less} less"
-        )
     if not (count := more or less):
         return "nobody's cost clearly changes"
-    who = "some members pay" if roughly else f"{count} of {len(signs)} members pay{'s' * (count == 1)}"
-    return f"{'every member pays' if count == len(signs) else who} {'more' if more else 'less'}"
+    if count == len(signs):
+        who = "every member pays"
+    else:
+        who = "some members pay" if roughly else f"{count} of {len(signs)} members pay{'s' * (count == 1)}"
+    if more and less:
+        return f"{who} more and {'others' if roughly else less} less"
+    return f"{who} {'more' if more else 'less'}"
 
 
-def _few(notes: list[str]) -> list[str]:
-    more = len(notes) - _MOST_NOTES
-    return [*notes[:_MOST_NOTES], f"And {more:,} more, in the sweep folder."] if more > 0 else notes
+def _cheapest(evidence: SweepEvidence) -> Iterator[str]:
+    """Nothing where the totals are over other days or other buildings."""
+    members, runs = evidence.sweep.buildings, evidence.finished
+    if runs["days"].nunique() > 1 or groups_differ(members[["run", "seed", "building"]].to_dict("records")):
+        return
+    runs = runs.assign(cost=runs["run"].map(members.groupby("run")["cost"].sum()))
+    least, means = leaders(runs, "cost", CENT, highest=False), runs.groupby("variant")["cost"].mean()
+    if len(least.variants) < len(means):
+        yield f"The group pays least {_with(evidence, least)}."
+        gap = amount(means.max() - means.min(), evidence.currency)
+        yield f"Over {evidence.length}, the cheapest and the dearest are {gap} apart{_on_average(evidence)}."
+    elif least.are_equal:
+        yield "The group as a whole pays the same in every variant."
+    else:
+        yield "These runs do not show that the group pays less with one variant than with another."
+
+
+def _public(evidence: SweepEvidence) -> Iterator[str]:
+    """Grants are paid once and the rest day by day, so the two are never added up."""
+    runs = evidence.finished.assign(running=lambda runs: runs["public_cost"] - runs["grants"])
+    if not runs["public_cost"].round(2).any():
+        yield "No variant costs the public anything."
+    if runs["running"].round(2).any():
+        costs = _range(evidence, runs, "running")
+        yield f"Over {evidence.length}, feed-in and rewards cost the public {costs}."
+    if runs["grants"].round(2).any():
+        yield f"Grants, paid once, cost the public {_range(evidence, runs, 'grants')}."
+    if evidence.grants_outlast_runs:
+        yield f"A grant is for the battery's life, so do not set it against {evidence.length} of savings."
+
+
+def _range(evidence: SweepEvidence, runs: pd.DataFrame, outcome: str) -> str:
+    means, average = runs.groupby("variant")[outcome].mean(), _on_average(evidence)
+    least, most = (amount(cost, evidence.currency, 0) for cost in (means.min(), means.max()))
+    if least == most:
+        return f"{most}{average}, in every variant"
+    dearest = leaders(runs, outcome, CENT, highest=True)
+    where = f", and most {_with(evidence, dearest)}" * (len(dearest.variants) < len(means))
+    return f"from {least} to {most}{average}{where}"
+
+
+def _stays(evidence: SweepEvidence) -> Iterator[str]:
+    able, unable, describe = evidence.able_to_split, evidence.unable_to_split, evidence.variants.describe
+    broken = able[~able["held_together"].astype(bool)]
+    runs = f"the {counted(len(able), 'run')} in which it could" if unable else counted(len(able), "run")
+    if len(broken):
+        first = broken["days_together"]
+        when = "on the run's last day" if (first == broken["days"]).all() else f"after {day_range(first)}"
+        where = f" with {describe(broken['variant'].unique())}," * (len(evidence.titles) > 1)
+        yield f"The group breaks up{where} {when}."
+        yield f"It breaks up in {len(broken):,} of {runs}."
+        yield from _longest_lasting(evidence)
+    elif len(able):
+        yield f"The group breaks up in none of {runs}."
+    if unable:
+        why = " or ".join(dict.fromkeys(unable.values()))
+        where = f"with {describe(unable)}" if len(able) else "in every run"
+        yield f"A breakaway was impossible {where}, since {why}."
+        there = evidence.finished[evidence.finished["variant"].isin(unable)]
+        if (largest := there["largest_dsat"].max()) < CENT and there["verdict"].eq("passes").all():
+            yield f"The narrowest margin there was {amount(-largest, evidence.currency)}."
+    if undecided := int(evidence.finished["verdict"].eq("undecided").sum()):
+        yield f"Whether a subgroup could really gain is undecided in {counted(undecided, 'run')}."
+
+
+def _longest_lasting(evidence: SweepEvidence) -> Iterator[str]:
+    able = evidence.able_to_split
+    if (count := able["variant"].nunique()) == 1:
+        return
+    best = longest_lasting(able)
+    if len(best.variants) < count:
+        does = "lasts longest" if best.outcome == "days_together" else "most often ends whole"
+        yield f"Among those, it {does} {_with(evidence, best)}."
+    elif best.are_equal:
+        yield "Those variants last equally long."
+    else:
+        yield "Those runs do not show that one variant lasts longer than another."
+
+
+def _with(evidence: SweepEvidence, best: Leaders) -> str:
+    """All who share the first place, and why they do."""
+    why = "that tie" if best.are_equal else "that these runs cannot tell apart"
+    shared = f" ({len(best.variants):,} variants {why})" * (len(best.variants) > 1)
+    return f"with {evidence.variants.describe(best.variants)}{shared}"
+
+
+def _on_average(evidence: SweepEvidence) -> str:
+    return " on average" * evidence.has_replicates

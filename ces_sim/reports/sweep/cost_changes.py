@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ces_sim.errors import InputError
@@ -32,11 +33,8 @@ def by_member(sweep: SweepRecord) -> Figure:
     costs = sweep.building_differences[sweep.building_differences["outcome"] == "cost"]
     if costs.empty:
         raise InputError(f"{sweep.folder}: no variant was compared with a baseline. Vary a key.")
-    titles, currency = Variants(sweep).titles, sweep.summary["currency"]
-    names, variants = (
-        members_in_order(sweep),
-        list(dict.fromkeys(costs["variant"])),
-    )
+    titles, currency = Variants(sweep).titles, sweep.result.currency
+    names, variants = members_in_order(sweep), list(costs["variant"].unique())
     across = axis(in_money("Change in cost", currency), rangemode="tozero")
     if len(variants) <= _MOST_BARS_IN_A_ROW:
         traces = [
@@ -54,8 +52,10 @@ def by_member(sweep: SweepRecord) -> Figure:
             traces, height, barmode="group", bargap=0.3, xaxis=across, yaxis=row_axis([*map(short, names)])
         )
     members = dict(list(costs.groupby("building")))
+    # Each member has its own height within a row, so that equal changes do not hide each other.
+    offsets = np.linspace(-0.25, 0.25, len(names) + 2)[1:-1]
     traces = [
-        _trace(members[name], members[name]["variant"].map(variants.index), titles)
+        _trace(members[name], members[name]["variant"].map(variants.index) + offsets[number], titles)
         | {"type": "scatter", "mode": "markers", "name": short(name)}
         | {"marker": {"color": colour(number), "size": 9, "opacity": 0.8, "symbol": number // 10}}
         for number, name in enumerate(names)
@@ -73,7 +73,7 @@ def by_member(sweep: SweepRecord) -> Figure:
 
 
 def _trace(rows: pd.DataFrame, places: pd.Series, titles: dict[str, str]) -> dict[str, Any]:
-    told = [
+    hover_texts = [
         f"{label(row.building)}<br>{label(titles[row.variant])}{' (not exact)' * (not row.exact)}"
         for row in rows.itertuples()
     ]
@@ -81,7 +81,7 @@ def _trace(rows: pd.DataFrame, places: pd.Series, titles: dict[str, str]) -> dic
         "orientation": "h",
         "x": rows["difference"].round(2).tolist(),
         "y": places.tolist(),
-        "hovertext": told,
+        "hovertext": hover_texts,
         "hovertemplate": "%{hovertext}: %{x:+,.2f}<extra></extra>",
     }
 

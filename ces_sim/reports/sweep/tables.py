@@ -1,62 +1,60 @@
 """The tables of a sweep, for its page and the terminal, with a row for each variant or member."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from ces_sim.reports.sweep.answer import SweepAnswer
-from ces_sim.reports.sweep.survival import survival_tables
-from ces_sim.reports.sweep.variants import as_words, members_in_order
+from ces_sim.reports.sweep.evidence import SweepEvidence
+from ces_sim.reports.sweep.variants import as_words, members_in_order, outcome_label
 from ces_sim.reports.table import Table
 from ces_sim.reports.terminal.console import money
+from ces_sim.results.sweep.intervals import CONFIDENCE, Withheld
+from ces_sim.results.sweep.tables import DEFINITIONS
 
 MOST_ROWS = 240
 _MOST_COLUMNS = 6
 _MOST_VALUES = 12
-_COMPARED = {"total_cost": "Total cost", "saving": "Saving", "public_cost": "Public cost"}
-_PUBLIC = {"grants": "Grants", "public_feed_in": "Feed-in", "rewards": "Sharing rewards"}
-_CONTRACT = {
-    "contract_dsat": "The contract",
-    "contract_nucleolus_dsat": "The nucleolus",
-    "contract_later_dsat": "The contract, later",
-    "contract_later_nucleolus_dsat": "The nucleolus, later",
-    "contract_later_exit_fee": "Exit fee that closes the later shortfall",
-}
+_CONTRACT = (
+    "contract_dsat", "contract_nucleolus_dsat",
+    "contract_later_dsat", "contract_later_nucleolus_dsat", "contract_later_exit_fee",
+)  # fmt: skip
 
 
-def outcomes(answer: SweepAnswer) -> Table:
-    def row(variant: str, done: pd.DataFrame) -> list[str]:
-        means = [money(done["energy_kwh"].mean(), 1), *(money(done[name].mean()) for name in _COMPARED)]
-        return [*means, _held(answer, variant)]
+def outcomes(evidence: SweepEvidence) -> Table:
+    columns = _compared(evidence)
 
-    return _by_variant(answer, ["Battery, kWh", *_COMPARED.values(), "Held together"], row)
+    def row(variant: str, runs: pd.DataFrame) -> list[str]:
+        means = [money(runs["energy_kwh"].mean(), 1), *(money(runs[name].mean()) for name in columns)]
+        return [*means, _held(evidence, variant, runs)]
+
+    return _by_variant(evidence, ["Battery, kWh", *columns.values(), "Held together"], row)
 
 
-def differences(answer: SweepAnswer) -> Table:
+def differences(evidence: SweepEvidence) -> Table:
+    columns = _compared(evidence)
     rows = [
-        [_title(answer, variant, own), *(_change(own.set_index("outcome").loc[n]) for n in _COMPARED)]
-        for variant, own in list(answer.sweep.differences.groupby("variant", sort=False))[:MOST_ROWS]
+        [_title(evidence, variant, own), *(_change(own.set_index("outcome").loc[name]) for name in columns)]
+        for variant, own in list(evidence.sweep.differences.groupby("variant", sort=False))[:MOST_ROWS]
     ]
-    return Table(["Variant", *_COMPARED.values()], rows)
+    return Table(["Variant", *columns.values()], rows)
 
 
-def gainers(answer: SweepAnswer) -> Table:
+def gainers(evidence: SweepEvidence) -> Table:
     rows = [
-        [_title(answer, variant, own), *(str(int((own["sign"] == sign).sum())) for sign in (-1, 1, 0))]
-        for variant, own in list(answer.costs.groupby("variant", sort=False))[:MOST_ROWS]
+        [_title(evidence, variant, own), *(str(int((own["sign"] == sign).sum())) for sign in (-1, 1, 0))]
+        for variant, own in list(evidence.cost_changes.groupby("variant", sort=False))[:MOST_ROWS]
     ]
     return Table(["Variant", "Members who pay less", "Pay more", "No clear change"], rows)
 
 
-def cost_changes(answer: SweepAnswer) -> Table:
+def cost_changes(evidence: SweepEvidence) -> Table:
     """With few variants, a column for each. It has no rows where there would be too many."""
-    costs = answer.costs
+    costs = evidence.cost_changes
     variants = {
-        variant: _title(answer, variant, own) for variant, own in costs.groupby("variant", sort=False)
+        variant: _title(evidence, variant, own) for variant, own in costs.groupby("variant", sort=False)
     }
-    names = members_in_order(answer.sweep)
+    names = members_in_order(evidence.sweep)
     if len(names) > MOST_ROWS or (len(variants) > _MOST_COLUMNS and len(costs) > MOST_ROWS):
         return Table([], [])
     figures = {(row["variant"], row["building"]): _change(row) for row in costs.to_dict("records")}
@@ -67,44 +65,82 @@ def cost_changes(answer: SweepAnswer) -> Table:
     return Table(["Variant", "Building", "Change in cost"], rows, words=(0, 1))
 
 
-def public(answer: SweepAnswer) -> Table:
-    parts = {key: title for key, title in _PUBLIC.items() if answer.done[key].any()}
-    columns = parts | {"public_cost": "Public cost", "utility_lost_revenue": "The utility's lost revenue"}
-    return _means(answer, columns)
+def public(evidence: SweepEvidence) -> Table:
+    """It has no total where a grant is for more years than the other amounts."""
+    parts = [name for name in ("grants", "public_feed_in", "rewards") if evidence.finished[name].any()]
+    names = [*parts, *["public_cost"] * (not evidence.grants_outlast_runs), "utility_lost_revenue"]
+    spans = {name: "paid once" if name == "grants" else f"in {evidence.length}" for name in names}
+    return _means(evidence, {name: f"{DEFINITIONS[name].label}, {span}" for name, span in spans.items()})
 
 
-def staying(answer: SweepAnswer) -> Table:
-    audited = answer.has_lived_audits
+def staying(evidence: SweepEvidence) -> Table:
+    audited = evidence.has_lived_audits
 
-    def row(variant: str, done: pd.DataFrame) -> list[str]:
-        held = _held(answer, variant)
-        lived = done["lived_passes"].dropna()
-        undecided = int(done["lived_verdict"].eq("undecided").sum())
-        verdicts = [
-            f"{int(lived.sum())} of {len(lived)}{f', {undecided} undecided' * bool(undecided)}"
-            if len(lived)
-            else "-",
-            money(done["lived_dsat"].max()),
+    def row(variant: str, runs: pd.DataFrame) -> list[str]:
+        days = " of ".join(
+            f"{runs[name].astype(float).mean():,.1f}".removesuffix(".0") for name in ("days_together", "days")
+        )
+        lived, undecided = runs["lived_passes"].dropna(), int(runs["lived_verdict"].eq("undecided").sum())
+        passed = f"{int(lived.sum())} of {len(lived)}" + f", {undecided} undecided" * bool(undecided)
+        audit = [passed if len(lived) else "-", money(runs["lived_dsat"].max())]
+        return [
+            _held(evidence, variant, runs),
+            days if len(runs) else "-",
+            money(runs["largest_dsat"].max()),
+            *audit * audited,
         ]
-        return [held, money(done["largest_dsat"].max()), *verdicts * audited]
 
-    lived = ["Passed the lived audit", "Largest lived DSAT"] * audited
-    return _by_variant(answer, ["Runs that held", "Largest DSAT", *lived], row)
-
-
-def survival(answer: SweepAnswer) -> dict[str, Table]:
-    tables = survival_tables(answer.sweep, answer.variants)
-    return {title: replace(table, rows=table.rows[:MOST_ROWS]) for title, table in tables}
+    header = ["Runs that held", "Days together" + ", on average" * evidence.has_replicates, "Largest DSAT"]
+    return _by_variant(evidence, header + ["Passed the lived audit", "Largest lived DSAT"] * audited, row)
 
 
-def contracts(answer: SweepAnswer) -> Table | None:
-    columns = {key: title for key, title in _CONTRACT.items() if answer.done[key].notna().any()}
-    return _means(answer, columns) if columns else None
+def survival(evidence: SweepEvidence) -> dict[str, Table]:
+    """By title. There are none unless some run of several had a breakaway."""
+    sweep, variants = evidence.sweep, evidence.variants
+    curves = sweep.survival[~sweep.survival["variant"].isin(evidence.unable_to_split)]
+    if not (curves["breakaways"].any() and evidence.has_replicates):
+        return {}
+    days = sweep.differences[sweep.differences["outcome"] == "days_together"]
+    gained = days.set_index("variant").to_dict("index")
+
+    def row(variant: str, curve: pd.DataFrame) -> list[str]:
+        end, halved = curve.iloc[-1], curve["day"][curve["surviving"] <= 0.5 + 1e-12]
+        change = gained.get(variant)
+        return [
+            _marked(evidence.titles[variant], end),
+            _with_interval(end["surviving"], end["low"], end["high"], ".0%"),
+            f"day {halved.iloc[0]:,}" if len(halved) else "-",
+            _with_interval(change["difference"], change["low"], change["high"], "+z,.1f") if change else "-",
+        ]
+
+    rows = [row(*each) for each in list(curves.groupby("variant", sort=False))[:MOST_ROWS]]
+    header = ["Variant", "Whole at the end", "Half had split by", "Days together, against the baseline"]
+    tables = {f"Survival, with {CONFIDENCE:.0%} intervals": Table(header, rows)}
+    for key, halves in sweep.half_survival.groupby("key", sort=False):
+        others = [other for other in (*variants.changed, *variants.grid) if other != key]
+        rows = [
+            [
+                _marked(variants.settings(half, others) or "all runs", half),
+                _half(half, ""),
+                _half(half, "time_"),
+            ]
+            for half in halves[:MOST_ROWS].to_dict("records")
+        ]
+        header = ["Among", "Half end whole at", "Whole for half of the days at"]
+        tables[f"The {key} at which half of the communities last, with {CONFIDENCE:.0%} intervals"] = Table(
+            header, rows
+        )
+    return tables
 
 
-def changes(answer: SweepAnswer) -> Table:
+def contracts(evidence: SweepEvidence) -> Table | None:
+    known = [name for name in _CONTRACT if evidence.finished[name].notna().any()]
+    return _means(evidence, {name: outcome_label(evidence.sweep, name) for name in known}) if known else None
+
+
+def changes(evidence: SweepEvidence) -> Table:
     """What each named variant sets."""
-    named = answer.variants.changes if answer.variants.changed else {}
+    named = evidence.variants.changes if evidence.variants.changed else {}
     return Table(
         ["Variant", "What it sets"],
         [[name, sets or "nothing"] for name, sets in named.items()][:MOST_ROWS],
@@ -112,19 +148,19 @@ def changes(answer: SweepAnswer) -> Table:
     )
 
 
-def varied(answer: SweepAnswer) -> Table:
+def varied(evidence: SweepEvidence) -> Table:
     def values(column: Iterable[Any]) -> str:
         texts = list(dict.fromkeys(map(as_words, column)))
         more = f" and {len(texts) - _MOST_VALUES:,} more" * (len(texts) > _MOST_VALUES)
         return ", ".join(texts[:_MOST_VALUES]) + more
 
-    keys = [*answer.variants.grid, *answer.variants.sampled, "seed"]
-    return Table(["Key", "Values"], [[key, values(answer.sweep.results[key])] for key in keys], (0, 1))
+    keys = [*evidence.variants.grid, *evidence.variants.sampled, "seed"]
+    return Table(["Key", "Values"], [[key, values(evidence.sweep.results[key])] for key in keys], (0, 1))
 
 
-def common_inputs(answer: SweepAnswer) -> dict[str, list[tuple[str, str]]]:
+def common_inputs(evidence: SweepEvidence) -> dict[str, list[tuple[str, str]]]:
     """Each section's keys and values, where all the runs agree."""
-    first, *others = (each.marks for each in dict.fromkeys(answer.inputs.values()))
+    first, *others = (each.marks for each in dict.fromkeys(evidence.inputs.values()))
     sections: dict[str, list[tuple[str, str]]] = {}
     for key, value in first.items():
         section, _, name = key.partition(".")
@@ -135,32 +171,64 @@ def common_inputs(answer: SweepAnswer) -> dict[str, list[tuple[str, str]]]:
     return sections
 
 
+def _compared(evidence: SweepEvidence) -> dict[str, str]:
+    """The totals that stand side by side, with their labels. A grant for other years is not among them."""
+    names = ["total_cost", "saving", *["public_cost"] * (not evidence.grants_outlast_runs)]
+    return {name: DEFINITIONS[name].label for name in names}
+
+
 def _change(row: Any) -> str:
-    margin = "" if pd.isna(row["high"]) else f" ± {money(row['high'] - row['difference'])}"
-    return f"{row['difference']:+z,.2f}{margin}"
+    """A difference in money, with its margin or the reason that it has none."""
+    change = f"{row['difference']:+z,.2f}"
+    if pd.notna(row["high"]):
+        return f"{change} ± {money(row['high'] - row['difference'])}"
+    return change if row["withheld"] == Withheld.ONE_PAIR else f"{change} ({row['withheld']})"
 
 
-def _means(answer: SweepAnswer, columns: Mapping[str, str]) -> Table:
+def _half(row: Any, prefix: str) -> str:
+    value, low, high, outside = (row[prefix + name] for name in ("value", "low", "high", "outside"))
+    if pd.isna(value):
+        return f"{outside} those tried"
+    if pd.isna(low) and pd.isna(high):
+        return f"{value:.3g} (too few runs to bound it)"
+    return _with_interval(value, low, high, ".3g")
+
+
+def _with_interval(value: float, low: float, high: float, form: str) -> str:
+    if pd.isna(low) and pd.isna(high):
+        return format(value, form)
+    if pd.isna(low) or pd.isna(high):
+        limit = f"at most {high:{form}}" if pd.isna(low) else f"at least {low:{form}}"
+        return f"{value:{form}} ({limit})"
+    return f"{value:{form}} ({low:{form}} to {high:{form}})"
+
+
+def _means(evidence: SweepEvidence, columns: Mapping[str, str]) -> Table:
     return _by_variant(
-        answer, list(columns.values()), lambda _, done: [money(done[key].mean()) for key in columns]
+        evidence, list(columns.values()), lambda _, runs: [money(runs[key].mean()) for key in columns]
     )
 
 
 def _by_variant(
-    answer: SweepAnswer, header: Sequence[str], row: Callable[[str, pd.DataFrame], list[str]]
+    evidence: SweepEvidence, header: Sequence[str], row: Callable[[str, pd.DataFrame], list[str]]
 ) -> Table:
+    """`row` gives the cells from a variant's finished runs."""
     rows = []
-    for variant, runs in list(answer.sweep.results.groupby("variant", sort=False))[:MOST_ROWS]:
-        done = runs[runs["status"] == "ok"]
-        rows.append([_title(answer, variant, done), *row(variant, done)])
+    for variant, runs in list(evidence.sweep.results.groupby("variant", sort=False))[:MOST_ROWS]:
+        finished = runs[runs["status"] == "ok"]
+        rows.append([_title(evidence, variant, finished), *row(variant, finished)])
     return Table(["Variant", *header], rows)
 
 
-def _held(answer: SweepAnswer, variant: str) -> str:
-    if variant not in answer.means.index:
-        return "failed"
-    return "cannot split" if variant in answer.unable_to_split else answer.held(variant)
+def _held(evidence: SweepEvidence, variant: str, runs: pd.DataFrame) -> str:
+    if variant in evidence.unable_to_split:
+        return "cannot split"
+    return f"{int(runs['held_together'].sum())} of {len(runs)}" if len(runs) else "failed"
 
 
-def _title(answer: SweepAnswer, variant: str, rows: pd.DataFrame) -> str:
-    return answer.titles[variant] + " (not exact)" * (not rows["exact"].all())
+def _title(evidence: SweepEvidence, variant: str, rows: pd.DataFrame) -> str:
+    return evidence.titles[variant] + " (not exact)" * (not rows["exact"].all())
+
+
+def _marked(name: str, row: Any) -> str:
+    return name + " (not exact)" * (not row["exact"]) + " (estimated)" * bool(row["estimated"])

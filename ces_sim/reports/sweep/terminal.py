@@ -5,10 +5,14 @@ from typing import Any
 import pandas as pd
 
 from ces_sim.reports.phrases import counted
-from ces_sim.reports.sweep import tables as sweep_tables
+from ces_sim.reports.sweep import tables
 from ces_sim.reports.sweep.answer import SweepAnswer
+from ces_sim.reports.sweep.caveats import at_most_ten
+from ces_sim.reports.sweep.evidence import SweepEvidence
 from ces_sim.reports.table import Table
 from ces_sim.reports.terminal.console import money, print_table, say
+from ces_sim.results.sweep.intervals import CONFIDENCE
+from ces_sim.results.sweep.model import BreakEvenSummary
 from ces_sim.results.sweep.reading import SWEEP_TABLES, SweepRecord
 
 _MOST_ROWS = 60
@@ -16,58 +20,60 @@ _MOST_ROWS = 60
 
 def sweep_json(sweep: SweepRecord) -> dict[str, Any]:
     """The summary, and each table as a list of rows."""
-    tables = {name: _rows(getattr(sweep, name)) for name in SWEEP_TABLES}
-    return sweep.summary | tables | {"folder": str(sweep.folder.resolve())}
+    rows = {name: _rows(getattr(sweep, name)) for name in SWEEP_TABLES}
+    return sweep.summary | rows | {"folder": str(sweep.folder.resolve())}
 
 
 def print_sweep(sweep: SweepRecord) -> None:
-    summary, results = sweep.summary, sweep.results
-    unit = f", in {summary['currency']}" if summary["currency"] else ""
-    variants = results["variant"].nunique()
-    say(f"{summary['name']}: {counted(len(results), 'run')} of {counted(variants, 'variant')}.")
-    answer = SweepAnswer(sweep)
-    if summary.get("break_even"):
-        _print_values_tried(sweep)
+    answer, summary = SweepAnswer(sweep), sweep.result
+    variants = counted(len(answer.evidence.titles), "variant")
+    say(f"{summary.name}: {counted(len(summary.runs), 'run')} of {variants}.")
+    if summary.break_even:
+        _print_values_tried(sweep, summary.break_even)
     else:
-        _print_comparison(answer, unit)
+        say(f"{answer.headline}.", "bold")
+        for paragraph in filter(None, [*answer.lead, answer.rests_on]):
+            say(paragraph)
+        for title, table in _comparison(answer.evidence).items():
+            _print_some(title, table)
     say()
     for caution in answer.cautions:
         say(f"Warning: {caution}", "yellow")
-    for sentence in answer.break_even:
-        say(sentence, "bold")
+    for paragraph in at_most_ten([" ".join(sentences) for sentences in answer.break_even]):
+        say(paragraph, "bold")
     say(f"Results: {sweep.folder / 'results.csv'}")
     say(f"Report: {sweep.folder / 'report.html'}")
 
 
-def _print_comparison(answer: SweepAnswer, unit: str) -> None:
-    say(f"{answer.headline}.", "bold")
-    for sentence in answer.lead:
-        say(sentence)
-    are_means = len(answer.titles) < len(answer.sweep.results)
-    against = f"against {answer.baseline}{unit}"
-    if answer.has_intervals:
-        over = "samples" if "sample" in answer.sweep.results else "seeds"
-        against += f", with {answer.summary['confidence']:.0%} intervals over {over}"
-    tables = {
-        f"{'Mean outcomes' if are_means else 'Outcomes'}{unit}": sweep_tables.outcomes(answer),
-        f"Differences {against}": sweep_tables.differences(answer),
+def _comparison(evidence: SweepEvidence) -> dict[str, Table]:
+    """The tables to print, by title."""
+    unit = f", in {evidence.currency}" if evidence.currency else ""
+    mean, against = (
+        ", as a mean over the runs" * evidence.has_replicates,
+        f"against {evidence.baseline}{unit}",
+    )
+    if evidence.has_replicates:
+        over = "samples" if "sample" in evidence.sweep.results else "seeds"
+        against += f", with approximate {CONFIDENCE:.0%} intervals over {over}"
+    shown = {
+        f"Outcomes{unit}{mean}": tables.outcomes(evidence),
+        f"Differences {against}": tables.differences(evidence),
     }
-    if 0 < len(answer.costs) <= _MOST_ROWS:
-        tables[f"Each member's change in cost {against}"] = sweep_tables.cost_changes(answer)
-    if answer.has_lived_audits:
-        tables[f"Stability and the lived audit{unit}"] = sweep_tables.staying(answer)
-    if contracts := sweep_tables.contracts(answer):
-        mean = ", as a mean over the runs" * are_means
-        tables[f"The designed contract's worst DSAT{unit}{mean}"] = contracts
-    survival = sweep_tables.survival(answer)
-    for title, table in (survival | tables if answer.survival_varies else tables | survival).items():
-        _print_some(title, table)
+    if 0 < len(evidence.cost_changes) <= _MOST_ROWS:
+        shown[f"Each member's change in cost {against}"] = tables.cost_changes(evidence)
+    if evidence.grants_outlast_runs:
+        shown[f"Public costs{unit}{mean}"] = tables.public(evidence)
+    if evidence.has_lived_audits or evidence.survival_varies:
+        shown[f"Stability{unit}"] = tables.staying(evidence)
+    if contracts := tables.contracts(evidence):
+        shown[f"The designed contract{unit}{mean}"] = contracts
+    survival = tables.survival(evidence)
+    return survival | shown if evidence.survival_varies else shown | survival
 
 
-def _print_values_tried(sweep: SweepRecord) -> None:
-    solved = sweep.summary["break_even"]
-    if len(solved["variants"]) == 1:
-        key, name = solved["key"], solved["outcome"]
+def _print_values_tried(sweep: SweepRecord, solved: BreakEvenSummary) -> None:
+    if len(solved.variants) == 1:
+        key, name = solved.key, solved.outcome
         columns = {name: name, "energy_kwh": "battery, kWh", "saving": "saving"}
         means = sweep.results[list(columns)].astype(float).groupby(sweep.results[key]).mean()
         rows = [

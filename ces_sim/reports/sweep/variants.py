@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,23 @@ import pandas as pd
 from ces_sim.reports.basis import without_folders
 from ces_sim.reports.ordering import in_reading_order
 from ces_sim.results.sweep.reading import SweepRecord
+from ces_sim.results.sweep.tables import DEFINITIONS
+
+_MOST_NAMED = 4
 
 
 class Variants:
     def __init__(self, sweep: SweepRecord) -> None:
         results = sweep.results
-        keys = [key for key in sweep.summary["varied"] if key in results]
+        keys = [key for key in sweep.result.varied if key in results]
         records = results[["variant", *keys]].drop_duplicates("variant").to_dict("records")
         self.values = firsts = {row["variant"]: row for row in records}
-        """By variant: those of its first run."""
+        """By variant: the varied values of its first run."""
         self.grid = [key for key in keys if all(f", {key}=" in f", {label}" for label in firsts)]
         self.sampled = [key for key in keys if key not in self.grid and _is_drawn(results, key)]
         self.changed = [key for key in keys if key not in (*self.grid, *self.sampled, "simulation.seed")]
         """The keys that the named variants change."""
-        self._solved_key = (sweep.summary.get("break_even") or {}).get("key")
+        self._solved_key = sweep.result.break_even and sweep.result.break_even.key
         leaves = Counter(key.rpartition(".")[2] for key in keys)
         self._short = {key: leaf if leaves[leaf := key.rpartition(".")[2]] == 1 else key for key in keys}
         self.names = {
@@ -41,7 +45,7 @@ class Variants:
             self.names[label]: self.settings(row, [key for key in self.changed if pd.notna(row[key])])
             for label, row in firsts.items()
         }
-        """By name."""
+        """By name: what that variant sets, in words."""
 
     @property
     def axes(self) -> list[str]:
@@ -51,8 +55,28 @@ class Variants:
     def settings(self, row: Any, keys: list[str]) -> str:
         return ", ".join(f"{self._short[key]} = {as_words(row[key])}" for key in keys)
 
+    def describe(self, variants: Iterable[str]) -> str:
+        """Some variants in few words: by what sets them apart from all the others, or else one by one."""
+        first, *others = labels = list(variants)
+        if others and len(labels) == len(self.titles):
+            return "every variant"
+        own = self._traits(first)
+        shared = [trait for trait in own if all(trait in self._traits(other) for other in others)]
+        if others and sum({*shared} <= {*self._traits(label)} for label in self.titles) == len(labels):
+            return f'"{", ".join(shared)}"'
+        titles = [f'"{self.titles[label]}"' for label in labels]
+        if len(titles) > _MOST_NAMED:
+            titles[2:] = [f"{len(titles) - 2:,} other variants"]
+        return and_list(titles)
+
+    def _traits(self, label: str) -> list[str]:
+        return [
+            *filter(None, [self.names[label]]),
+            *(self.settings(self.values[label], [key]) for key in self.grid),
+        ]
+
     def title_of_solved(self, stem: str) -> str:
-        """That of a variant that was solved for a key. Its runs' labels go on with the key's value."""
+        """The title of a solved variant. Its runs' labels are `stem` and then the key's value."""
         key = self._solved_key
         label = next((label for label in self.values if label.startswith(f"{stem}, {key}=")), None)
         return self._title(label, [other for other in self.grid if other != key]) if label else stem
@@ -61,8 +85,20 @@ class Variants:
         return ", ".join(filter(None, [self.names[label], self.settings(self.values[label], keys)]))
 
 
+def and_list(items: Sequence[str]) -> str:
+    return ", ".join(items[:-1]) + f"{',' * (len(items) > 2)} and " * (len(items) > 1) + items[-1]
+
+
+def outcome_label(sweep: SweepRecord, name: str) -> str:
+    """The label of a column of `results`."""
+    label = DEFINITIONS[name].label
+    if name.startswith("contract_"):
+        return f"{'Later' if name.startswith('contract_later_') else 'In design'}: {label}"
+    return f"{label} against {savings_basis(sweep)}" if name == "saving" else label
+
+
 def members_in_order(sweep: SweepRecord) -> list[str]:
-    """Members that are drawn come in no order of the user's."""
+    """In the user's order, or sorted if the runs drew different members."""
     names, runs = list(dict.fromkeys(sweep.buildings["building"])), sweep.buildings["run"].nunique()
     return in_reading_order(names if len(sweep.buildings) == len(names) * runs else sorted(names))
 

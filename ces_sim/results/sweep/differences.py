@@ -3,31 +3,35 @@
 import math
 import operator
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
-from statistics import fmean, stdev
+from statistics import fmean
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from ces_sim.results.sweep.intervals import (
+    Inference,
+    Withheld,
+    bounded_difference,
+    unbounded_mean,
+    yes_no_difference,
+)
 from ces_sim.results.sweep.tables import RUN_FIGURES, Row, typed_columns
 
-CONFIDENCE = 0.95
 DIFFERENCE_FIGURES = typed_columns(
-    "outcome:text value baseline_value difference low high pairs:int exact:bool estimated:bool"
+    """outcome:text value baseline_value difference low high pairs:int exact:bool estimated:bool
+    p_value method:text withheld:text"""
 )
 # A mean of the days to a breakaway would leave out the very runs that held together.
 RUN_OUTCOMES = tuple(name for name in RUN_FIGURES if name not in ("days", "days_to_first_breakaway"))
 BUILDING_OUTCOMES = ("cost", "saving", "saving_fraction", "npv", "irr", "payback_years")
-
-
-def confidence_interval(values: Sequence[float]) -> tuple[float, float] | tuple[None, None]:
-    """Student's interval for the mean. One value gives none."""
-    if len(values) < 2:
-        return None, None
-    from scipy.special import stdtrit
-
-    quantile = float(stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2))
-    mean, margin = fmean(values), quantile * stdev(values) / math.sqrt(len(values))
-    return mean - margin, mean + margin
+_YES_NO = {name for name, kind in RUN_FIGURES.items() if kind == pa.bool_()}
+_COUNTS = {name for name, kind in RUN_FIGURES.items() if kind == pa.int64()}
+_FROM_0_TO_1 = {"self_consumption", "no_storage_self_consumption"}
+# Relative to the values compared. Differences that are closer than this differ only by rounding.
+_ROUNDING = 1e-9
 
 
 def differences(rows: Sequence[Row], baselines: Mapping[str, str], outcomes: Sequence[str]) -> list[Row]:
@@ -37,7 +41,7 @@ def differences(rows: Sequence[Row], baselines: Mapping[str, str], outcomes: Seq
     values, bases = (
         {name: pairs[name + side].astype(float).tolist() for name in outcomes} for side in ("", "_base")
     )
-    draws, positions = pairs["draw"].tolist(), pairs["position"].tolist()
+    draws, positions, days = (pairs[name].tolist() for name in ("draw", "position", "common_days"))
     exact = pairs[["exact", "exact_base"]].eq(True).all(axis=1).tolist()
     estimated = pairs[["estimated", "estimated_base"]].eq(True).any(axis=1).tolist()
     table = []
@@ -47,7 +51,11 @@ def differences(rows: Sequence[Row], baselines: Mapping[str, str], outcomes: Seq
             continue
         value, base = (draw_means((draws[i], side[outcome][i]) for i in known) for side in (values, bases))
         changes = list(map(operator.sub, value, base))
-        low, high = confidence_interval(changes)
+        if len(known) < len(group):
+            # The pairs that have a payback, say, are no fair sample of all pairs.
+            inference = Inference(withheld=Withheld.INCOMPLETE)
+        else:
+            inference = paired_inference(outcome, value, base, max(days[i] for i in known))
         labels = rows[positions[known[0]]]
         figures = {
             "baseline": baselines[labels["variant"]],
@@ -59,13 +67,29 @@ def differences(rows: Sequence[Row], baselines: Mapping[str, str], outcomes: Seq
             "exact": all(exact[i] for i in known),
             "estimated": any(estimated[i] for i in known),
         }
-        table.append(labels | figures | {"low": low, "high": high})
+        table.append(labels | figures | vars(inference))
     return table
+
+
+def paired_inference(outcome: str, values: Sequence[float], bases: Sequence[float], days: int) -> Inference:
+    """For the mean of `values` less `bases`, which have an entry for each draw. No run exceeds `days`."""
+    if len(values) < 2:
+        return Inference(withheld=Withheld.ONE_PAIR)
+    changes = np.subtract(values, bases)
+    if outcome in _YES_NO:
+        return yes_no_difference(changes)
+    if outcome == "days_together":
+        return bounded_difference(changes, days)
+    noise = _ROUNDING * max(1, *map(abs, values), *map(abs, bases))
+    found = unbounded_mean(changes, noise, is_count=outcome in _COUNTS)
+    if outcome in _FROM_0_TO_1 and found.low is not None and found.high is not None:
+        return replace(found, low=max(found.low, -1.0), high=min(found.high, 1.0))
+    return found
 
 
 def draw_of(run: Row) -> int:
     """The seeds of one sample share its values, so together they make one independent draw."""
-    return run["sample"] or run["seed"]
+    return int(run["sample"] or run["seed"])
 
 
 def draw_means(observations: Iterable[tuple[int, float]]) -> list[float]:
@@ -86,9 +110,17 @@ def _paired(rows: Sequence[Row], baselines: Mapping[str, str]) -> pd.DataFrame:
         draw=list(map(draw_of, rows)),
         baseline=runs["variant"].map(baselines),
     )
-    return runs[runs["variant"] != runs["baseline"]].merge(
+    pairs = runs[runs["variant"] != runs["baseline"]].merge(
         runs,
         left_on=["baseline", "draw", "seed", *member],
         right_on=["variant", "draw", "seed", *member],
         suffixes=("", "_base"),
     )
+    if "days_together" not in runs:
+        return pairs.assign(common_days=0)
+    # Of two runs that differ in length, survival is compared over the days that both have.
+    common = pairs["common_days"] = pairs[["days", "days_base"]].min(axis=1)
+    for side in ("", "_base"):
+        pairs[f"held_together{side}"] |= pairs[f"days_together{side}"] > common
+        pairs[f"days_together{side}"] = pairs[f"days_together{side}"].clip(upper=common)
+    return pairs

@@ -11,14 +11,17 @@ import pyarrow.parquet as pq
 
 from ces_sim.errors import InputError
 from ces_sim.migration import FORMAT
+from ces_sim.notes import notes_as_json
 from ces_sim.results import provenance
 from ces_sim.results.files import refuse_links, replacing, write_json, writing
 from ces_sim.results.folder import OWN_FILES, RunFolder
 from ces_sim.results.input_paths import relative_paths
-from ces_sim.results.reading import MANIFEST, SCENARIO, SUMMARY, RunRecord, read_summary
+from ces_sim.results.model import Summary
+from ces_sim.results.reading import MANIFEST, SCENARIO, SUMMARY, RunRecord, read_summary, validated
 from ces_sim.results.sweep.collect import SweepCollector
 from ces_sim.results.sweep.csv_files import csv_bytes
-from ces_sim.results.sweep.differences import CONFIDENCE
+from ces_sim.results.sweep.intervals import CONFIDENCE
+from ces_sim.results.sweep.model import BreakEvenSummary, break_even_table, with_estimated
 from ces_sim.results.sweep.reading import (
     RUNS,
     SWEEP_MANIFEST,
@@ -31,7 +34,7 @@ from ces_sim.results.sweep.reading import (
     run_folder,
 )
 from ces_sim.results.sweep.summaries import SUMMARIES, Summaries
-from ces_sim.results.sweep.tables import Row, break_even_table, run_figures
+from ces_sim.results.sweep.tables import Row, run_figures
 from ces_sim.scenario.schema import Scenario
 
 _BREAK_EVEN = "break_even.csv"
@@ -116,7 +119,7 @@ class SweepFolder:
             "varied": list(varied),
             "baseline": baseline,
             "confidence": CONFIDENCE,
-            "warnings": [],
+            **notes_as_json([]),
             "versions": before.get("versions") or provenance.versions(),
             "plugins": self._plugins,
             "tables_only": self._tables_only,
@@ -138,7 +141,7 @@ class SweepFolder:
 
     def has(self, entry: Entry) -> bool:
         """Whether the run is here, whole."""
-        if self._is_summed_up(entry):
+        if self._has_summary_line(entry):
             return True
         try:
             RunRecord(run_folder(self.path, self._numbers[entry]))
@@ -170,31 +173,35 @@ class SweepFolder:
 
     def finish(self, errors: Mapping[Entry, str], break_even: Mapping[str, Any] | None = None) -> None:
         """Write the tables. Every run is stored by now, or has an error."""
-        tally = SweepCollector(self._manifest["varied"])
+        baselines = {entry.variant: entry.baseline for entry in self._numbers}
+        collector = SweepCollector(self._manifest["varied"], baselines)
         for entry in self._numbers:
             outcome = errors[entry] if entry in errors else self._summary(entry)
-            tally.add(self._labels(entry), entry.values, entry.baseline, outcome)
+            collector.add(self._labels(entry) | entry.values, outcome)
+        tables = collector.tables()
+        solved = with_estimated(break_even, tables["results"]) if break_even else None
         with writing(self.path, _ADVICE):
-            for name, table in tally.tables().items():
+            for name, table in tables.items():
                 with replacing(self.path / f"{name}.parquet") as file:
                     pq.write_table(table, file, compression="zstd")
                 with replacing(self.path / f"{name}.csv") as file:
                     file.write(csv_bytes(table))
-            if break_even:
+            if solved:
                 with replacing(self.path / _BREAK_EVEN) as file:
-                    file.write(csv_bytes(break_even_table(break_even)))
-            warnings = tally.warnings() + provenance.release_warnings(self._manifest["versions"], "sweep")
-            ending = {"finished": True, "warnings": warnings, "break_even": break_even}
+                    file.write(csv_bytes(break_even_table(BreakEvenSummary(**solved))))
+            notes = collector.notes() + provenance.release_warnings(self._manifest["versions"], "sweep")
+            ending = {"finished": True, "break_even": solved} | notes_as_json(notes)
             write_json(self.path / SWEEP_MANIFEST, self._manifest | ending)
 
-    def _is_summed_up(self, entry: Entry) -> bool:
+    def _has_summary_line(self, entry: Entry) -> bool:
         return self._tables_only and self._numbers[entry] in self._summaries
 
-    def _summary(self, entry: Entry) -> dict[str, Any]:
+    def _summary(self, entry: Entry) -> Summary:
         number = self._numbers[entry]
-        if self._is_summed_up(entry):
-            return self._summaries[number]
-        return read_summary(run_folder(self.path, number))
+        if self._has_summary_line(entry):
+            return validated(Summary, self._summaries[number], self.path / SUMMARIES)
+        folder = run_folder(self.path, number)
+        return validated(Summary, read_summary(folder), folder / SUMMARY)
 
     def _labels(self, entry: Entry) -> dict[str, Any]:
         variant, sample, seed = entry.identity

@@ -7,22 +7,30 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
+from pydantic import ValidationError
 
 from ces_sim.errors import InputError
 from ces_sim.migration import FORMAT
 from ces_sim.migration.manifests import sweep_manifest
 from ces_sim.migration.names import rows_with_todays_names
+from ces_sim.migration.summaries import with_notes
+from ces_sim.notes import Note, notes_as_json
 from ces_sim.results.reading import as_read, defaults_to_go_on
-from ces_sim.results.sweep.collect import survival_tables
-from ces_sim.results.sweep.tables import BUILDING_FIGURES, RUN_FIGURES, RUN_STANDING, break_even_table
+from ces_sim.results.sweep.model import SweepSummary, break_even_table, with_estimated
+from ces_sim.results.sweep.tables import BUILDING_FIGURES, RUN_FIGURES, RUN_STANDING
 
 Identity = tuple[str, int | None, int]
 """A run's variant, sample and seed."""
 
 SWEEP_MANIFEST, RUNS = "sweep.json", "runs"
 SWEEP_TABLES = ("results", "buildings", "differences", "building_differences", "survival", "half_survival")
-_FIGURES = {"results": RUN_FIGURES | RUN_STANDING, "buildings": BUILDING_FIGURES}
+_REQUIRED = {
+    "results": ("run", "variant", "seed", "status", "held_together", "days"),
+    "buildings": ("run", "variant", "seed", "building", "cost", "exact"),
+}
+_FIGURES = {"results": RUN_FIGURES | RUN_STANDING, "buildings": BUILDING_FIGURES | {"estimated": pa.bool_()}}
 _OWN_KEYS = ("inputs", "finished", "defaults", "gone", "has_survival", "has_recipes")
 _MANIFEST_KEYS = ("finished", "name", "currency", "varied", "baseline", "runs", "inputs", "warnings")
 
@@ -53,7 +61,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     if missing := [key for key in _MANIFEST_KEYS if key not in content]:
         raise damaged_sweep(path, f'it has no "{missing[0]}"')
     try:
-        return sweep_manifest(content, lambda: _first_run_as_read(folder))
+        return sweep_manifest(with_notes(content), lambda: _first_run_as_read(folder))
     except (AttributeError, KeyError, TypeError) as error:
         raise damaged_sweep(path, repr(error)) from None
 
@@ -72,23 +80,25 @@ def sweep_defaults(folder: Path) -> dict[str, Any]:
 
 def earlier_runs(folder: Path) -> dict[Identity, tuple[int, dict[str, Any]]]:
     """The number and the fingerprint of each run that the sweep has listed."""
+    common, runs = stored_inputs(folder)
+    return {identity: (number, common | own) for identity, (number, own) in runs.items()}
+
+
+def stored_inputs(folder: Path) -> tuple[dict[str, Any], dict[Identity, tuple[int, dict[str, Any]]]]:
+    """The inputs that all the runs share, and each run's number with its other inputs."""
     manifest = read_manifest(folder)
     try:
-        inputs = manifest["inputs"]
-        return {
-            (run["variant"], run["sample"], run["seed"]): (int(run["run"]), inputs["common"] | own)
-            for run, own in zip(manifest["runs"], inputs["runs"], strict=True)
+        return dict(manifest["inputs"]["common"]), {
+            (run["variant"], run["sample"], run["seed"]): (int(run["run"]), dict(own))
+            for run, own in zip(manifest["runs"], manifest["inputs"]["runs"], strict=True)
         }
     except (KeyError, TypeError, ValueError) as error:
         raise damaged_sweep(folder / SWEEP_MANIFEST, repr(error)) from None
 
 
 def variants_in(folder: Path) -> list[str]:
-    """That of each run which the sweep has begun or listed."""
-    try:
-        return [str(run["variant"]) for run in read_manifest(folder)["runs"]]
-    except (KeyError, TypeError) as error:
-        raise damaged_sweep(folder / SWEEP_MANIFEST, repr(error)) from None
+    """The variant of each run that the sweep has listed."""
+    return [str(variant) for variant, _, _ in stored_inputs(folder)[1]]
 
 
 def damaged_sweep(path: Path, cause: object) -> InputError:
@@ -106,55 +116,85 @@ class SweepRecord:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
+        """The sweep folder."""
         if not is_sweep_folder(folder):
             cause = "this is not a sweep folder" if self.folder.exists() else "there is no such folder"
             raise InputError(f"{folder}: {cause}. Give the folder that ces-sim sweep wrote.")
         manifest = read_manifest(self.folder)
         if not manifest["finished"]:
             raise InputError(f"{folder}: the sweep is unfinished. Give its command again with --resume.")
+        stored = SWEEP_TABLES if manifest.get("has_survival", True) else SWEEP_TABLES[:4]
+        tables = {name: self._read_table(name) for name in stored}
+        try:
+            if "p_value" not in tables["differences"].column_names:
+                manifest, tables = _with_todays_statistics(manifest, tables)
+            self.result = SweepSummary.model_validate(manifest)
+            """The summary as the program reads it, typed. It is not public."""
+        except (KeyError, TypeError, ValueError) as error:
+            raise damaged_sweep(self.folder / SWEEP_MANIFEST, _first_fault(error)) from None
         self.summary = {key: value for key, value in manifest.items() if key not in _OWN_KEYS}
-        """`name`, `currency`, the `varied` keys, the `baseline`, `confidence`, `runs` and `warnings`."""
-        self.results = self._table("results")
+        """`name`, `currency`, the `varied` keys, `baseline`, `confidence`, `runs`, `warnings` and `notes`."""
+        self.results = _frame(tables["results"])
         """By run: `run`, `variant`, `seed`, `sample` if any, the varied keys, the outcomes, and `status`."""
-        self.buildings = self._table("buildings")
-        """By finished run and building."""
-        self.differences = self._table("differences")
-        """By `variant` and `outcome`: the mean `difference` from the baseline, within `low` and `high`."""
-        self.building_differences = self._table("building_differences")
+        self.buildings = _frame(tables["buildings"])
+        """By finished run and building: its `cost`, `saving` and other totals, in the scenario's currency."""
+        self.differences = _frame(tables["differences"])
+        """By `variant` and `outcome`: the mean `difference` from the baseline, its 95% interval from `low`
+        to `high`, and the `p_value`. Where there is no interval, `withheld` says why."""
+        self.building_differences = _frame(tables["building_differences"])
         """The same, by `variant`, `building` and `outcome`."""
-        derived = {} if manifest.get("has_survival", True) else self._derived_survival()
-        self.survival = _frame(derived["survival"]) if derived else self._table("survival")
+        self.survival = _frame(tables["survival"])
         """By `variant` and `day`: the fraction `surviving` with no breakaway, within `low` and `high`."""
-        self.half_survival = _frame(derived["half_survival"]) if derived else self._table("half_survival")
+        self.half_survival = _frame(tables["half_survival"])
         """By `key`, and `among` which runs: the `value` of a hurdle or an error at which half last."""
 
     @property
     def break_even(self) -> pd.DataFrame:
         """By `variant`: the `value` that the sweep solved for, if any, and its `status`."""
-        return _frame(break_even_table(self.summary.get("break_even")))
+        return _frame(break_even_table(self.result.break_even))
 
-    def _derived_survival(self) -> dict[str, Any]:
-        runs = [{"sample": None} | row for row in self._arrow("results").to_pylist()]
-        try:
-            return survival_tables(runs, self.summary["varied"])
-        except KeyError as error:
-            raise damaged_sweep(self.folder / "results.parquet", f"it has no column {error}") from None
-
-    def _table(self, name: str) -> pd.DataFrame:
-        return _frame(self._arrow(name))
-
-    def _arrow(self, name: str) -> Any:
+    def _read_table(self, name: str) -> Any:
         path = self.folder / f"{name}.parquet"
         try:
             with path.open("rb") as file:
                 arrow = pq.read_table(file, use_threads=False)
         except (OSError, pa.ArrowException) as error:
             raise damaged_sweep(path, error) from None
+        if missing := [column for column in _REQUIRED.get(name, ()) if column not in arrow.column_names]:
+            raise damaged_sweep(path, f'it has no column "{missing[0]}"')
         # A figure that the table lacks is not known.
         for column, kind in _FIGURES.get(name, {}).items():
             if column not in arrow.column_names:
                 arrow = arrow.append_column(column, pa.nulls(arrow.num_rows, kind))
         return arrow
+
+
+def _with_todays_statistics(
+    manifest: dict[str, Any], tables: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Releases that gave no p values stored intervals that were too narrow. They are computed anew."""
+    from ces_sim.results.sweep.collect import statistics_tables
+
+    results = tables["results"]
+    days_together = pc.coalesce(results["days_to_first_breakaway"], results["days"])
+    results = results.set_column(results.column_names.index("days_together"), "days_together", days_together)
+    runs, buildings = (
+        [{"sample": None} | row for row in table.to_pylist()] for table in (results, tables["buildings"])
+    )
+    baselines = {run["variant"]: run["baseline"] for run in manifest["runs"]}
+    tables = tables | {"results": results} | statistics_tables(runs, buildings, manifest["varied"], baselines)
+    if manifest.get("break_even"):
+        manifest = manifest | {"break_even": with_estimated(manifest["break_even"], results)}
+    if len(runs) > len(baselines):
+        notes = [Note("sweep.intervals_recomputed"), *map(Note.from_dict, manifest["notes"])]
+        manifest = manifest | notes_as_json(notes)
+    return manifest, tables
+
+
+def _first_fault(error: Exception) -> str:
+    if isinstance(error, ValidationError):
+        return f'"{".".join(map(str, error.errors()[0]["loc"]))}" is missing or wrong'
+    return repr(error)
 
 
 def _frame(arrow: Any) -> pd.DataFrame:

@@ -1,18 +1,28 @@
 """How long a sweep's communities last, and at which hurdle or error half of them do."""
 
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import takewhile
+from typing import TypeVar
 
 import numpy as np
 
-from ces_sim.results.sweep.differences import CONFIDENCE
+from ces_sim.results.sweep.differences import draw_means, draw_of
+from ces_sim.results.sweep.intervals import fraction_interval
 from ces_sim.results.sweep.tables import Row, as_text, typed_columns
 from ces_sim.timeseries.series import Floats
 
-SURVIVAL_FIGURES = typed_columns("day:int at_risk:int breakaways:int surviving low high exact:bool")
-HALF_FIGURES = typed_columns("key:text among:text value low high outside:text draws:int exact:bool")
-# Each key, with whether communities last longer as it rises.
-_HOLDS = {
+Key = TypeVar("Key")
+
+SURVIVAL_FIGURES = typed_columns(
+    "day:int at_risk:int breakaways:int surviving low high exact:bool estimated:bool mean_days"
+)
+HALF_FIGURES = typed_columns(
+    """key:text among:text value low high outside:text draws:int exact:bool estimated:bool
+    time_value time_low time_high time_outside:text"""
+)
+# Whether communities last longer as the key rises.
+_STABILISES = {
     "dynamics.switching_cost": True,
     "dynamics.exit_fee": True,
     "dynamics.patience": True,
@@ -20,95 +30,61 @@ _HOLDS = {
     "dynamics.risk_aversion": False,
     "dynamics.imitation": False,
 }
-_RESAMPLES = 1000
-_TAIL = (1 - CONFIDENCE) / 2
 
 
-def kaplan_meier(days: Sequence[float], broke: Sequence[bool]) -> list[Row]:
-    """The fraction still whole after day 0, each day with a first breakaway, and the last day.
+def kaplan_meier(runs: Sequence[Row]) -> list[Row]:
+    """The fraction with no breakaway after day 0, each day with a first breakaway, and the last day.
 
-    A run that ended whole counts for as long as it lasted. The band is Greenwood's on the log-log scale.
-    That has no width at 1 or 0, where the exact binomial limit takes its place.
+    A run that ended whole is censored on its last day. `mean_days` is the area under the curve so far,
+    which is the restricted mean time to a breakaway.
     """
-    lasted, ended = np.array(days, dtype=float), np.array(broke, dtype=bool)
-    times = np.unique([0, *lasted[ended], lasted.max()])
-    at_risk = (lasted >= times[:, None]).sum(axis=1)
-    surviving, low, high = np.ones((3, len(times)))
-    if ended.any():
+    lasted, length = (np.array([run[name] for run in runs]) for name in ("days_together", "days"))
+    broke, draws = np.array([not run["held_together"] for run in runs]), np.array([*map(draw_of, runs)])
+    days = np.unique([0, *lasted[broke], lasted.max()])
+    surviving = np.ones(len(days))
+    if broke.any():
         from scipy import stats
 
-        curve = stats.ecdf(stats.CensoredData.right_censored(lasted, ~ended)).sf
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            band = curve.confidence_interval(CONFIDENCE, method="log-log")
-        surviving, low, high = (each.evaluate(times) for each in (curve, band.low, band.high))
-    low = np.select([surviving == 1, surviving == 0], [_TAIL ** (1 / at_risk), 0], low)
-    high = np.select([surviving == 1, surviving == 0], [1, 1 - _TAIL ** (1 / len(lasted))], high)
-    low[0] = 1
-    breakaways = (lasted[ended] == times[:, None]).sum(axis=1)
-    columns = (times.astype(int), at_risk, breakaways, surviving, low, high)
-    rows = zip(*(column.tolist() for column in columns), strict=True)
-    return [dict(zip(SURVIVAL_FIGURES, row, strict=False)) for row in rows]
+        surviving = stats.ecdf(stats.CensoredData.right_censored(lasted, ~broke)).sf.evaluate(days)
+    areas = np.cumsum([0, *(surviving[:-1] * np.diff(days))])
+    curve = []
+    for day, fraction, area in zip(days.tolist(), surviving.tolist(), areas.tolist(), strict=True):
+        # Lengths are fixed beforehand, so the runs that are long enough are a fair sample, with no censoring.
+        whole, observed = ~broke | (lasted > day), length >= day
+        low, high = _interval_over_draws(zip(draws[observed], whole[observed], strict=True))
+        counts = {"at_risk": int((lasted >= day).sum()), "breakaways": int((lasted[broke] == day).sum())}
+        band = {"low": min(low, fraction), "high": max(high, fraction)}
+        curve.append({"day": day, "surviving": fraction, "mean_days": area} | counts | band)
+    return curve
 
 
 def survival(runs: Sequence[Row]) -> list[Row]:
     """Each variant's curve, from the rows of its finished runs."""
-    variants: dict[str, list[Row]] = {}
-    for run in runs:
-        variants.setdefault(run["variant"], []).append(run)
-    table = []
-    for own in variants.values():
-        days = [run["days_to_first_breakaway"] or run["days"] for run in own]
-        labels = own[0] | {"exact": all(map(_is_proved, own))}
-        table += [labels | point for point in kaplan_meier(days, [not run["held_together"] for run in own])]
-    return table
+    variants = _grouped(runs, lambda run: run["variant"]).values()
+    return [own[0] | _marks(own) | point for own in variants for point in kaplan_meier(own)]
 
 
-def half_survival(runs: Sequence[Row], varied: Sequence[str], steady: Sequence[str]) -> Iterator[Row]:
-    """For each varied hurdle or error, and each setting of the other `steady` keys: where half last."""
-    for key in filter(_HOLDS.__contains__, varied):
-        others = [other for other in steady if other != key]
-        settings: dict[str, list[Row]] = {}
-        for run in runs:
-            if isinstance(run[key], int | float):
-                setting = ", ".join(f"{other}={as_text(run[other])}" for other in others)
-                settings.setdefault(setting, []).append(run)
-        for setting, own in settings.items():
-            if len({run[key] for run in own}) > 1:
-                labels = {other: own[0][other] for other in others} | {"key": key, "among": setting}
-                yield labels | _halfway(own, key) | {"exact": all(map(_is_proved, own))}
+def half_survival(runs: Sequence[Row], varied: Sequence[str], fixed: Sequence[str]) -> Iterator[Row]:
+    """A row for each varied hurdle or error, and each setting of the other keys that a variant fixes.
 
-
-def _is_proved(run: Row) -> bool:
-    return bool(run["exact"] and not run["unproved_reviews"])
-
-
-def _halfway(runs: Sequence[Row], key: str) -> Row:
-    """The interval comes from resampling whole draws, since each is run at every value."""
-    values, at = np.unique([float(run[key]) for run in runs], return_inverse=True)
-    draws, of = np.unique([run["sample"] or run["seed"] for run in runs], return_inverse=True)
-    held = np.array([run["held_together"] for run in runs], dtype=float)
-
-    def crossing(weights: Floats) -> float:
-        tried, lasting = (
-            np.bincount(at, weights[of] * each, len(values)).astype(float) for each in (1, held)
-        )
-        seen = tried > 0
-        return half_point(values[seen], lasting[seen] / tried[seen], tried[seen], rising=_HOLDS[key])
-
-    value, low, high = crossing(np.ones(len(draws))), np.nan, np.nan
-    if len(draws) > 1 and np.isfinite(value):
-        weights = np.random.default_rng(0).multinomial(len(draws), [1 / len(draws)] * len(draws), _RESAMPLES)
-        low, high = np.quantile(list(map(crossing, weights)), [_TAIL, 1 - _TAIL], method="nearest")
-    figures = {"value": value, "low": low, "high": high}
-    outside = {np.inf: "above", -np.inf: "below"}.get(value)
-    return {name: float(x) if np.isfinite(x) else None for name, x in figures.items()} | {
-        "outside": outside,
-        "draws": len(draws),
-    }
+    `value` is where half of the runs end whole. `time_value` is where, on average, a community is whole
+    for half of its run, so there a late breakaway counts for less than an early one.
+    """
+    for key in filter(_STABILISES.__contains__, varied):
+        others = [other for other in fixed if other != key]
+        numeric = (run for run in runs if isinstance(run[key], int | float))
+        for setting, own in _grouped(numeric, partial(_setting, keys=others)).items():
+            if len({run[key] for run in own}) == 1:
+                continue
+            labels = {other: own[0][other] for other in others} | {"key": key, "among": setting}
+            by_end = _median_crossing(own, key, lambda run: run["held_together"])
+            by_time = _median_crossing(own, key, lambda run: run["days_together"] / run["days"])
+            figures = by_end | {f"time_{name}": value for name, value in by_time.items()}
+            yield labels | figures | _marks(own) | {"draws": len({*map(draw_of, own)})}
 
 
 def half_point(values: Floats, fractions: Floats, weights: Floats, *, rising: bool) -> float:
-    """Where the closest monotone curve through `fractions` crosses a half. Infinite if beyond `values`."""
+    """Where the isotonic regression of `fractions` crosses a half. Infinite if that is beyond `values`."""
     from scipy.optimize import isotonic_regression
 
     curve = isotonic_regression(fractions if rising else 1 - fractions, weights=weights).x.round(12)
@@ -118,3 +94,50 @@ def half_point(values: Floats, fractions: Floats, weights: Floats, *, rising: bo
     if above in (0, len(curve)):
         return np.inf if above else -np.inf
     return float(np.interp(0.5, curve[above - 1 : above + 1], values[above - 1 : above + 1]))
+
+
+def _median_crossing(runs: Sequence[Row], key: str, score: Callable[[Row], float]) -> Row:
+    """The value of `key` at which the mean `score` is a half.
+
+    The limits are values tried. From each end inwards, they are tested in turn until one's interval holds
+    a half. Tests in a fixed sequence need no correction for their number.
+    """
+    by_value = _grouped(runs, lambda run: float(run[key]))
+    values, rising = sorted(by_value), _STABILISES[key]
+    means = np.array([np.mean([*map(score, by_value[value])]) for value in values])
+    weights = np.array([len(by_value[value]) for value in values], dtype=float)
+    point = half_point(np.array(values), means, weights, rising=rising)
+
+    def side(value: float) -> int:
+        """-1 if the value is shown to lie below the crossing, 1 if above, and else 0."""
+        low, high = _interval_over_draws((draw_of(run), score(run)) for run in by_value[value])
+        return ((low > 0.5) - (high < 0.5)) * (1 if rising else -1)
+
+    return {
+        "value": point if np.isfinite(point) else None,
+        "low": max(takewhile(lambda value: side(value) < 0, values), default=None),
+        "high": min(takewhile(lambda value: side(value) > 0, reversed(values)), default=None),
+        "outside": {np.inf: "above", -np.inf: "below"}.get(point),
+    }
+
+
+def _interval_over_draws(fractions: Iterable[tuple[int, float]]) -> tuple[float, float]:
+    return fraction_interval(np.array(draw_means(fractions)))
+
+
+def _grouped(runs: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
+    groups: dict[Key, list[Row]] = {}
+    for run in runs:
+        groups.setdefault(key(run), []).append(run)
+    return groups
+
+
+def _setting(run: Row, keys: Sequence[str]) -> str:
+    return ", ".join(f"{key}={as_text(run[key])}" for key in keys)
+
+
+def _marks(runs: Sequence[Row]) -> Row:
+    return {
+        "exact": all(run["exact"] and not run["unproved_reviews"] for run in runs),
+        "estimated": any(run["estimated"] for run in runs),
+    }

@@ -1,10 +1,24 @@
-"""A sweep's tables, from its runs' summaries. Columns are only ever added."""
+"""The columns of a sweep's tables, from the definitions of a run's figures. Columns are only ever added."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from typing import Annotated, Any, get_args
 
 import pyarrow as pa
+
+from ces_sim.results.audits import LivedAuditSummary
+from ces_sim.results.contract import ContractStability
+from ces_sim.results.definitions import Figure, Result
+from ces_sim.results.model import (
+    BuildingTotals,
+    Investment,
+    OperationFigures,
+    Outcomes,
+    PlannedBattery,
+    Stability,
+    Summary,
+)
 
 Row = dict[str, Any]
 Columns = dict[str, Any]
@@ -20,88 +34,88 @@ def typed_columns(listing: str) -> Columns:
     return {name: _TYPES[kind] for name, _, kind in (word.partition(":") for word in listing.split())}
 
 
-RUN_FIGURES = typed_columns(
-    """total_cost no_storage_cost own_battery_cost operating_gap energy_kwh power_kw
-    saving sharing_saving battery_saving shared_kwh sharing_fees rewards
-    saving_from_sharing saving_gini least_saving_fraction buildings_worse_off:int
-    grants public_feed_in public_cost carbon_revenue utility_lost_revenue
-    self_consumption peak_kw emissions_kg
-    no_storage_self_consumption no_storage_peak_kw no_storage_emissions_kg
-    held_together:bool breakaways:int merges:int days_to_first_breakaway:int cycled:bool
-    largest_dsat least_exit_fee least_subsidy money_lost npv irr payback_years days:int days_together:int
-    hindsight_saving part_kept lived_passes:bool lived_dsat"""
-)
+class RunComparisons(Result):
+    """The figures of a run that only a sweep has."""
+
+    saving_from_sharing: Annotated[float | None, Figure("Gain over a battery each", "money")]
+    """`own_battery_cost` less `total_cost`, each with its debt on scrapped batteries."""
+    days_together: Annotated[int, Figure("Days together", "days")]
+    """Up to the first breakaway, or else to the run's end."""
+
+
+def _comparisons(run: Summary) -> RunComparisons:
+    alone = run.own_battery_cost
+    spared = sum(own.own_battery_debt_on_scrap - own.debt_on_scrap for own in run.buildings.values())
+    return RunComparisons(
+        saving_from_sharing=None if alone is None else alone - run.total_cost + spared,
+        days_together=run.stability.days_to_first_breakaway or run.days,
+    )
+
+
+# The parts of a summary whose figures are columns of `results`, each with its columns' prefix.
+_PARTS: list[tuple[str, type[Result], Callable[[Summary], Result | None]]] = [
+    ("", Summary, lambda run: run),
+    ("", PlannedBattery, lambda run: run.plan),
+    ("", Outcomes, lambda run: run.outcomes),
+    ("", Stability, lambda run: run.stability),
+    ("", Investment, lambda run: run.finance and run.finance.community),
+    ("", OperationFigures, lambda run: run.operation),
+    ("", RunComparisons, _comparisons),
+    ("lived_", LivedAuditSummary, lambda run: run.lived_audit),
+    ("contract_", ContractStability, lambda run: run.designed_contract and run.designed_contract.used),
+    ("contract_later_", ContractStability, lambda run: run.designed_contract and run.designed_contract.later),
+]
+_figures = cache(lambda part: part.figures())
+
+
+def _columns(part: type[Result], prefix: str = "") -> Columns:
+    kinds: dict[Any, Any] = {bool: pa.bool_(), int: pa.int64(), float: pa.float64()}
+    types = {name: part.model_fields[name].annotation for name in part.figures()}
+    # An optional figure's type is a union, with None last.
+    return {prefix + name: kinds.get([*get_args(kind), kind][0], pa.string()) for name, kind in types.items()}
+
+
+DEFINITIONS = {prefix + name: one for prefix, part, _ in _PARTS for name, one in part.figures().items()}
+"""The label and unit of each figure in `results`."""
 RUN_STANDING = typed_columns(
     """verdict:text lived_verdict:text lived_witness:text lived_subgroups_tried:int
     dsat_check_holds:bool unproved_reviews:int exact:bool estimated:bool status:text error:text"""
 )
-# Of a designed contract: each column's span of periods, and its field there.
-CONTRACT_FIGURES = {
-    f"{prefix}_{field}": (span, field)
-    for prefix, span in {"contract": "used", "contract_later": "later"}.items()
-    for field in ("dsat", "nucleolus_dsat", "shortfall", "exit_fee", "least_exit_fee")
+"""The columns that say how far to trust a run."""
+RUN_FIGURES = {
+    name: kind
+    for prefix, part, _ in _PARTS
+    for name, kind in _columns(part, prefix).items()
+    if name not in RUN_STANDING
 }
-RUN_FIGURES |= typed_columns(" ".join(CONTRACT_FIGURES))
-BUILDING_FIGURES = typed_columns(
-    """cost share bill payments exit_fees switching_costs no_storage_cost own_battery_cost saving
-    saving_fraction ownership npv irr payback_years"""
-)
-_BREAK_EVEN = typed_columns(
-    """variant:text key:text outcome:text target status:text value low high outcome_at_low outcome_at_high
-    crosses_again:bool values_tried:int values_unknown:int exact:bool"""
-)
+"""The outcomes, which can be averaged, compared and solved for."""
+BUILDING_FIGURES = typed_columns("cost saving_fraction") | _columns(BuildingTotals) | _columns(Investment)
 
 
-def run_figures(summary: Mapping[str, Any]) -> Row:
-    finance = summary["finance"]["community"] if summary["finance"] else {}
-    alone = summary["own_battery_cost"]
-    spared = sum(b["own_battery_debt_on_scrap"] - b["debt_on_scrap"] for b in summary["buildings"].values())
-    figures = {
-        **summary,
-        **summary["plan"],
-        **summary["outcomes"],
-        **summary["stability"],
-        **finance,
-        "saving_from_sharing": None if alone is None else alone - summary["total_cost"] + spared,
-        "days_together": summary["stability"]["days_to_first_breakaway"] or summary["days"],
-        "dsat_check_holds": summary["dsat_check"]["holds"],
-        "unproved_reviews": summary["dsat_check"]["unproved"],
-        "estimated": any(own["estimated_fraction"] for own in summary["buildings"].values()),
+def run_figures(run: Summary) -> Row:
+    row = dict.fromkeys(RUN_FIGURES | RUN_STANDING)
+    for prefix, kind, part_of in _PARTS:
+        if part := part_of(run):
+            row |= {prefix + name: getattr(part, name) for name in _figures(kind)}
+    return row | {
+        "lived_witness": run.lived_audit and run.lived_audit.witness,
+        "dsat_check_holds": run.dsat_check.holds,
+        "unproved_reviews": run.dsat_check.unproved,
+        "exact": all(part.exact for part in (run, run.lived_audit, run.designed_contract) if part),
+        "estimated": run.is_estimated,
         "status": "ok",
     }
-    figures |= {key: (summary["operation"] or {}).get(key) for key in ("hindsight_saving", "part_kept")}
-    if lived := summary["lived_audit"]:
-        figures |= {f"lived_{key}": lived[key] for key in ("passes", "dsat", "witness", "subgroups_tried")}
-        figures["lived_verdict"] = lived.get("verdict")
-        figures["exact"] &= lived["exact"]
-    if design := summary["designed_contract"]:
-        figures |= {name: (design[span] or {}).get(field) for name, (span, field) in CONTRACT_FIGURES.items()}
-        figures["exact"] &= design["exact"]
-    return {name: figures.get(name) for name in RUN_FIGURES | RUN_STANDING}
 
 
-def building_figures(summary: Mapping[str, Any]) -> list[Row]:
-    finance = summary["finance"]["buildings"] if summary["finance"] else {}
-    rows = []
-    for name, totals in summary["buildings"].items():
-        without = totals["no_storage_cost"]
-        figures = {
-            **totals,
-            **finance.get(name, {}),
-            "cost": totals["share"]
-            + totals["debt_on_scrap"]
-            + sum(totals.get(key, 0.0) for key in ("exit_fees", "switching_costs", "account_payments")),
-            "saving_fraction": totals["saving"] / without if without > 0 else None,
-        }
-        rows.append({"building": name} | {key: figures.get(key) for key in BUILDING_FIGURES})
-    return rows
-
-
-def break_even_table(solved: Mapping[str, Any] | None) -> Any:
-    rows = (
-        [{**solved, "target": float(solved["target"]), **row} for row in solved["variants"]] if solved else []
-    )
-    return to_table(rows, _BREAK_EVEN)
+def building_figures(run: Summary) -> list[Row]:
+    investments = run.finance.buildings if run.finance else {}
+    return [
+        dict.fromkeys(BUILDING_FIGURES)
+        | {"building": name, "cost": totals.cost, "saving_fraction": totals.saving_fraction}
+        | dict(totals)
+        | dict(investments.get(name, {}))
+        for name, totals in run.buildings.items()
+    ]
 
 
 def value_type(values: Iterable[Any]) -> Any:

@@ -1,0 +1,106 @@
+"""The runs behind a sweep's answer. Its sentences, tables and charts all count from here."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ces_sim.reports.basis import Inputs
+from ces_sim.reports.phrases import counted
+from ces_sim.reports.sweep.variants import Variants, as_words
+from ces_sim.results.sweep.ranking import is_established
+from ces_sim.results.sweep.reading import SweepRecord, stored_inputs
+from ces_sim.settlement.ledger import CENT
+
+
+class SweepEvidence:
+    def __init__(self, sweep: SweepRecord) -> None:
+        self.sweep, self.summary, self.currency = sweep, sweep.result, sweep.result.currency
+        self.finished = sweep.results[sweep.results["status"] == "ok"]
+        self.variants = Variants(sweep)
+        self.titles = self.variants.titles
+
+    @property
+    def baseline(self) -> str:
+        label = self.summary.baseline
+        return f'"{self.titles.get(label) or as_words(label)}"'
+
+    @property
+    def length(self) -> str:
+        """Of the finished runs, as "14 days" or "7 to 14 days"."""
+        return day_range(self.finished["days"])
+
+    @property
+    def has_replicates(self) -> bool:
+        return len(self.titles) < len(self.sweep.results)
+
+    @property
+    def has_lived_audits(self) -> bool:
+        return bool(self.finished["lived_passes"].notna().any())
+
+    @cached_property
+    def grants_outlast_runs(self) -> bool:
+        """Whether a grant pays for years that a run does not cover, unlike every other total."""
+        granted = self.finished[self.finished["grants"] > 0]
+        return any(
+            days < 365 * years
+            for run, days in zip(granted["run"], granted["days"], strict=True)
+            for years in self.inputs[run].values("storage.lifetime_years")
+        )
+
+    @cached_property
+    def inputs(self) -> dict[int, Inputs]:
+        """By run. Runs that differ only in their seed share one object."""
+        distinct: dict[str, Inputs] = {}
+        inputs = {}
+        common, by_run = stored_inputs(self.sweep.folder)
+        for run, own in by_run.values():
+            own.pop("simulation.seed", None)
+            if (mark := repr(own)) not in distinct:
+                distinct[mark] = Inputs(common | own)
+            inputs[run] = distinct[mark]
+        return inputs
+
+    @cached_property
+    def cost_changes(self) -> pd.DataFrame:
+        """Each member's, against the baseline. The `sign` is 0 under a cent, or where it may be chance."""
+        changes = self.sweep.building_differences
+        costs = changes[changes["outcome"] == "cost"]
+        established = np.array([*map(is_established, costs["p_value"], costs["withheld"])], dtype=bool)
+        return costs.assign(
+            sign=np.sign(costs["difference"]) * (costs["difference"].abs() >= CENT) * established
+        )
+
+    @cached_property
+    def unable_to_split(self) -> dict[str, str]:
+        """By variant: why none of its runs could have had a breakaway."""
+        reasons = {}
+        sizes = self.sweep.buildings["run"].value_counts()
+        for variant, runs in self.finished.groupby("variant", sort=False):
+            inputs = {run: self.inputs[run] for run in runs["run"]}
+            if not runs["held_together"].all():
+                continue
+            if (sizes[runs["run"]] == 1).all():
+                reasons[variant] = "there is only one member"
+            elif not any(on for each in inputs.values() for on in each.values("dynamics.enabled")):
+                reasons[variant] = "dynamics are off"
+            elif runs["verdict"].eq("passes").all() and all(
+                each.keeps_everyone(int(sizes[run])) for run, each in inputs.items()
+            ):
+                reasons[variant] = "no subgroup can gain under this rule"
+        return reasons
+
+    @property
+    def able_to_split(self) -> pd.DataFrame:
+        """The runs that are evidence of survival."""
+        return self.finished[~self.finished["variant"].isin(self.unable_to_split)]
+
+    @property
+    def survival_varies(self) -> bool:
+        means = self.finished.groupby("variant")[["held_together", "days_together"]].mean()
+        return bool(not self.finished["held_together"].all() and means.nunique().max() > 1)
+
+
+def day_range(days: pd.Series) -> str:
+    least, most = int(days.min()), int(days.max())
+    return f"{least:,} to " * (least < most) + counted(most, "day")

@@ -1,0 +1,62 @@
+"""Which variants do best in an outcome. Those that the runs cannot tell apart share the place."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ces_sim.results.sweep.differences import paired_inference
+from ces_sim.results.sweep.intervals import ALPHA, Withheld
+
+
+@dataclass(frozen=True)
+class Leaders:
+    outcome: str
+    variants: list[str]
+    are_equal: bool
+    """Whether their means are equal. If not, their differences are too uncertain to rank them."""
+
+
+def is_established(p_value: float | None, withheld: str | None, comparisons: int = 1) -> bool:
+    """Whether a difference may be stated: a test shows it, or the draws leave nothing to test."""
+    if withheld in (Withheld.ONE_PAIR, Withheld.ALL_EQUAL):
+        return True
+    return p_value is not None and p_value < ALPHA / comparisons
+
+
+def leaders(runs: pd.DataFrame, outcome: str, tolerance: float, *, highest: bool) -> Leaders:
+    """The variant with the best mean, and each that is not shown to be worse by `tolerance` or more.
+
+    Only draws that every variant finished count. Bonferroni's correction allows for the choice of the best.
+    """
+    table = runs[outcome].astype(float).groupby([_draws(runs), runs["variant"]], sort=False).mean().unstack()
+    table = table[runs["variant"].unique()].dropna()
+    if table.empty:
+        return Leaders(outcome, list(table), are_equal=False)
+    means, days = table.mean(), int(runs["days"].max())
+    best = means.idxmax() if highest else means.idxmin()
+    is_equal = (means - means[best]).abs() < tolerance
+
+    def is_worse(variant: str) -> bool:
+        found = paired_inference(outcome, table[variant].tolist(), table[best].tolist(), days)
+        return is_established(found.p_value, found.withheld, len(means) - 1)
+
+    variants = [variant for variant in table if is_equal[variant] or not is_worse(variant)]
+    return Leaders(outcome, variants, bool(is_equal[variants].all()))
+
+
+def longest_lasting(runs: pd.DataFrame) -> Leaders:
+    """By the restricted mean time to a breakaway, over the days that all the variants have.
+
+    Where every run lasts to its last day, as with one review at the end, it is by who is then still whole.
+    """
+    common = runs["days"].groupby(_draws(runs)).transform("min")
+    runs = runs.assign(
+        held_together=runs["held_together"] | (runs["days_together"] > common),
+        days_together=runs["days_together"].where(runs["days_together"] < common, common),
+    )
+    outcome = "held_together" if (runs["days_together"] == common).all() else "days_together"
+    return leaders(runs, outcome, 1e-9, highest=True)
+
+
+def _draws(runs: pd.DataFrame) -> pd.Series:
+    return runs["sample" if "sample" in runs and runs["sample"].notna().any() else "seed"]
