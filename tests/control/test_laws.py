@@ -93,8 +93,8 @@ def test_no_regret_is_negative_and_the_parts_add_up_to_the_gap(monkeypatch, seed
     """A regret counts the energy at the two ends, so a negative one would have beaten hindsight."""
     seen, real = [], settlement.operating_gap
 
-    def watched(window, tally):
-        seen.append((gap := real(window, tally), regrets(window, tally)))
+    def watched(window, books):
+        seen.append((gap := real(window, books), regrets(window, books)))
         return gap
 
     monkeypatch.setattr(settlement, "operating_gap", watched)

@@ -254,7 +254,7 @@ def test_a_design_that_is_cut_short_says_so_and_claims_no_less_than_the_best_dsa
 
 def test_an_approximate_game_makes_the_design_approximate(capsys):
     design = ces_sim.contract(site(overrides={"sharing.reward": 0.5}, days=2))
-    print_term_sheet(design.to_dict())
+    print_term_sheet(design.result)
     assert not design.exact
     assert "(not exact)" in capsys.readouterr().out
 

@@ -208,7 +208,7 @@ def lived(options, first, names="ABCD", resume_from=None):
     def table(name):
         return as_frame(to_arrow(name, model.record.tables.get(name, [])))
 
-    return summarise(horizon, plan, model.missing, table, model.remains), table
+    return summarise(horizon, plan, model.missing, table, model.remains).to_dict(), table
 
 
 @pytest.mark.parametrize(
