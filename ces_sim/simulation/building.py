@@ -129,15 +129,15 @@ class Building(CellAgent):  # type: ignore[misc]
         self.bill = 0.0
         """Its utility bill since the last settlement."""
         self.unpaid: dict[str, float] = {}
-        """By kind of payment: what rounding to whole cents has left it to pay, or with a minus to receive."""
+        """Internal: what rounding to cents has left it to pay, by kind of payment. It may be negative."""
         self.account_kwh = 0.0
         """The kWh that it has stored in the battery. Negative if it has borrowed from the others."""
         self.peaks_kw: dict[str, float] = {}
-        """Its highest power so far this month, under each monthly demand charge."""
+        """Internal: its highest power so far this month, under each monthly demand charge."""
         self.billing_state = BLANK
-        """What earlier days carry into its bill, under tiers, minimums, a ratchet or net metering."""
+        """Internal: what earlier days carry into its bill, as under tiers or net metering."""
         self.holding = Holding()
-        """Its part of the battery, and what it owes for that."""
+        """Internal: its part of the battery, and what it owes for that."""
 
     def hurdle(self) -> float:
         """The money that it must gain over a review's window before it leaves.
@@ -192,20 +192,20 @@ class Building(CellAgent):  # type: ignore[misc]
     def meter_day(
         self, meter: dict[str, Floats], bill: float, account_kwh: float, peaks_kw: dict[str, float]
     ) -> None:
-        """Take in a day's readings and utility bill, and the closing account and peaks."""
+        """Internal: take in a day's readings and utility bill, and the closing account and peaks."""
         # Copies, since other runs of a sweep may be given the same day.
         self.meter = {name: values.copy() for name, values in meter.items()}
         self.account_kwh, self.peaks_kw = account_kwh, peaks_kw
         self.bill += bill
 
     def receive_statement(self, statement: Statement) -> None:
-        """Remember a settlement, and learn from it."""
+        """Internal: remember a settlement, and call `settled`."""
         self.history.append(statement)
         self.bill = 0.0
         self.settled(statement)
 
     def take_stance(self, outlook: Outlook) -> Stance:
-        """Decide what it would take to leave at this review."""
+        """Internal: ask `hurdle`, `taste` and `misjudgement`, and check their answers."""
         hurdle, taste, error = self.hurdle(), self.taste(outlook), self.misjudgement(outlook)
         with suppress(TypeError, ValueError, OverflowError):
             stance = Stance(float(hurdle), int(self.patience), float(taste), float(error))

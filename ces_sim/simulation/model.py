@@ -99,6 +99,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         """The number of the next day to simulate, from 0."""
         self._period = self._game_days = range(0)
         self.record = Record(horizon, detailed=setup.detailed)
+        """Internal: the rows of the run's tables so far."""
         plans = LaterPlans(horizon)
         own_sizes = setup.plan.own_batteries if setup.breakaways else None
         self._references = ReferenceCases(horizon, own_sizes, plans.own)
@@ -159,6 +160,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
 
     @property
     def coordinators(self) -> Any:
+        """Internal: the `AgentSet` of the communities' coordinators."""
         return self.agents_by_type[Coordinator]
 
     @property
@@ -168,23 +170,23 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
 
     @property
     def between_periods(self) -> bool:
-        """Whether every day simulated so far is settled."""
+        """Internal: whether every day simulated so far is settled."""
         return self.today not in self._period
 
     @property
     def missing(self) -> dict[str, str]:
-        """The comparisons that could not be made so far, each with the reason."""
+        """Internal: the comparisons that could not be made so far, each with the reason."""
         reason = self._references.own_batteries_missing
         return self.setup.plan.missing | ({OWN_BATTERIES: reason} if reason else {})
 
     @property
     def remains(self) -> Remains:
-        """Once the run has ended: what is left of its batteries."""
+        """Internal: what is left of the batteries once the run has ended."""
         holdings = [building.holding for building in self.buildings]
         return remains_of(holdings, self._references.own_batteries.holdings, self._horizon)
 
     def checkpoint(self) -> dict[str, Any]:
-        """The state between two periods, for `Setup.state`."""
+        """Internal: the state between two periods, for `Setup.state`."""
         return capture(self._state, self.today, self._game_days)
 
     def _change_terms(self) -> None:
