@@ -54,6 +54,17 @@ def test_a_bundled_study_runs(name, tmp_path, in_process):
             findings.figures(sweep)
 
 
+def test_the_nucleoluss_lead_is_tested_pair_by_pair():
+    runs = pd.DataFrame(
+        {RULE: rule, "seed": seed, "held_together": seed < whole}
+        for rule, whole in {"nucleolus": 18, "dual-price": 13}.items()
+        for seed in range(30)
+    ).assign(largest_dsat=-1.0, saving=10.0, members=5, **{"dynamics.perception_error": 0.08})
+    *_, (_, _, lead) = findings.perception(runs)
+    assert (lead["value"], lead["p_value"]) == pytest.approx((5 / 30, 2 / 2**5))
+    assert lead["low"] < 0 < lead["high"]
+
+
 def test_a_draws_weeks_are_one_observation():
     savings = {"no sharing": [1, 9, 4, 16], "netted": [0, 5, 2, 3]}
     runs = pd.DataFrame(

@@ -138,9 +138,11 @@ def _stays(evidence: SweepEvidence) -> Iterator[str]:
     if len(broken):
         first = broken["days_together"]
         when = "on the run's last day" if (first == broken["days"]).all() else f"after {day_range(first)}"
-        where = f" with {describe(broken['variant'].unique())}," * (len(evidence.titles) > 1)
-        yield f"The group breaks up{where} {when}."
-        yield f"It breaks up in {len(broken):,} of {runs}."
+        if broken["variant"].nunique() < len(evidence.titles):
+            yield f"The group breaks up with {describe(broken['variant'].unique())}, {when}."
+            yield f"It breaks up in {len(broken):,} of {runs}."
+        else:
+            yield f"The group breaks up in {len(broken):,} of {runs}, {when}."
         yield from _longest_lasting(evidence)
     elif len(able):
         yield f"The group breaks up in none of {runs}."
@@ -162,11 +164,12 @@ def _longest_lasting(evidence: SweepEvidence) -> Iterator[str]:
     best = longest_lasting(able)
     if len(best.variants) < count:
         does = "lasts longest" if best.outcome == "days_together" else "most often ends whole"
-        yield f"Among those, it {does} {_with(evidence, best)}."
+        subject = "Where it can split, it" if evidence.unable_to_split else "It"
+        yield f"{subject} {does} {_with(evidence, best)}."
     elif best.are_equal:
-        yield "Those variants last equally long."
+        yield "The variants that can split last equally long."
     else:
-        yield "Those runs do not show that one variant lasts longer than another."
+        yield "These runs do not show that one variant lasts longer than another."
 
 
 def _with(evidence: SweepEvidence, best: Leaders) -> str:

@@ -146,7 +146,7 @@ def survival_chart(evidence: SweepEvidence, key: str) -> Figure:
         observed = group[["sample", "seed", "days", "days_together", "held_together"]].to_dict("records")
         curve = pd.DataFrame(kaplan_meier(observed))
         series = {"type": "scatter", "mode": "lines", "legendgroup": str(number), "x": curve["day"].tolist()}
-        if len({*map(draw_of, observed)}) > 1:
+        if group["variant"].nunique() == 1 < len({*map(draw_of, observed)}):
             edge = series | {"name": "band", "showlegend": False, "hoverinfo": "skip"}
             edge |= {"line": {"shape": "hv", "width": 0}}
             shade = {"fill": "tonexty", "fillcolor": _faint(colour(number))}
@@ -155,7 +155,7 @@ def survival_chart(evidence: SweepEvidence, key: str) -> Figure:
                 edge | shade | {"y": (100 * curve["high"]).tolist()},
             ]
         # All curves start at 100%. Earlier ones are wider, so that each stays in sight where they coincide.
-        width = 2 + (count - 1 - number) * min(4, 12 / count)
+        width = 2 + (count - 1 - number) * min(4, 7 / count)
         traces.append(
             series
             | {"name": f"{label(level, 40)} ({counted(len(group), 'run')})", "cliponaxis": False}

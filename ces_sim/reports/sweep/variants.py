@@ -58,11 +58,9 @@ class Variants:
     def describe(self, variants: Iterable[str]) -> str:
         """Some variants in few words: by what sets them apart from all the others, or else one by one."""
         first, *others = labels = list(variants)
-        if others and len(labels) == len(self.titles):
-            return "every variant"
         own = self._traits(first)
         shared = [trait for trait in own if all(trait in self._traits(other) for other in others)]
-        if others and sum({*shared} <= {*self._traits(label)} for label in self.titles) == len(labels):
+        if others and shared and sum({*shared} <= {*self._traits(label)} for label in self.titles) == len(labels):
             return f'"{", ".join(shared)}"'
         titles = [f'"{self.titles[label]}"' for label in labels]
         if len(titles) > _MOST_NAMED:

@@ -12,6 +12,7 @@ from ces_sim.results.sweep.intervals import ALPHA, Withheld
 class Leaders:
     outcome: str
     variants: list[str]
+    """With the best mean first."""
     are_equal: bool
     """Whether their means are equal. If not, their differences are too uncertain to rank them."""
 
@@ -33,14 +34,14 @@ def leaders(runs: pd.DataFrame, outcome: str, tolerance: float, *, highest: bool
     if table.empty:
         return Leaders(outcome, list(table), are_equal=False)
     means, days = table.mean(), int(runs["days"].max())
-    best = means.idxmax() if highest else means.idxmin()
+    best, *_ = ranked = means.sort_values(ascending=not highest, kind="stable").index
     is_equal = (means - means[best]).abs() < tolerance
 
     def is_worse(variant: str) -> bool:
         found = paired_inference(outcome, table[variant].tolist(), table[best].tolist(), days)
         return is_established(found.p_value, found.withheld, len(means) - 1)
 
-    variants = [variant for variant in table if is_equal[variant] or not is_worse(variant)]
+    variants = [variant for variant in ranked if is_equal[variant] or not is_worse(variant)]
     return Leaders(outcome, variants, bool(is_equal[variants].all()))
 
 

@@ -40,7 +40,7 @@ def test_the_answer_names_the_variants_and_all_that_tie(granted):
     stays, gains, public = answer.lead
     assert gains.startswith('The group pays least with "grant = 0.3" (2 variants that tie).')
     assert 'most with "grant = 0.3" (2 variants that tie)' in public
-    assert "Those variants last equally long." in stays
+    assert "last equally long." in stays
 
 
 def test_an_early_breakaway_is_told_from_a_late_one(granted, tmp_path):
