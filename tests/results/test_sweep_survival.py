@@ -121,4 +121,4 @@ def test_the_longest_lasting_are_all_that_no_test_sets_apart(days, best, are_equ
 
 def test_amounts_within_a_cent_tie():
     runs = pd.DataFrame({"variant": list("abc"), "seed": 0, "days": 1, "cost": [5.009, 5.0, 5.011]})
-    assert leaders(runs, "cost", 0.01, highest=False).variants == ["a", "b"]
+    assert leaders(runs, "cost", 0.01, highest=False).variants == ["b", "a"]

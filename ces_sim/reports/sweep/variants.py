@@ -60,7 +60,11 @@ class Variants:
         first, *others = labels = list(variants)
         own = self._traits(first)
         shared = [trait for trait in own if all(trait in self._traits(other) for other in others)]
-        if others and shared and sum({*shared} <= {*self._traits(label)} for label in self.titles) == len(labels):
+        if (
+            others
+            and shared
+            and sum({*shared} <= {*self._traits(label)} for label in self.titles) == len(labels)
+        ):
             return f'"{", ".join(shared)}"'
         titles = [f'"{self.titles[label]}"' for label in labels]
         if len(titles) > _MOST_NAMED:
