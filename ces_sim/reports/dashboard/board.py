@@ -10,11 +10,11 @@ from ces_sim.reports.basis import Inputs, without_folders
 from ces_sim.reports.dashboard.worker import Books, Snapshot
 from ces_sim.reports.figures import coalitions, operation
 from ces_sim.reports.figures.money import savings
-from ces_sim.reports.figures.style import Figure
 from ces_sim.reports.ordering import in_reading_order
 from ces_sim.reports.phrases import amount, counted, dsat_figure, listed
 from ces_sim.reports.run.answer import gain_over_alone
 from ces_sim.reports.terminal.console import money, plain
+from ces_sim.results.model import BuildingTotals
 from ces_sim.results.provenance import fingerprint
 from ces_sim.results.reading import as_frame
 from ces_sim.results.summary import _buildings
@@ -23,8 +23,7 @@ from ces_sim.scenario.schema import Scenario
 from ces_sim.settlement.ledger import CENT
 from ces_sim.simulation.plans import StartPlan
 
-Buildings = dict[str, dict[str, Any]]
-"""By name, the fields of a building in the summary."""
+Buildings = dict[str, BuildingTotals]
 Rows = list[dict[str, Any]]
 Tile = tuple[str, str, str]
 """Its title, value and note."""
@@ -89,13 +88,14 @@ class Board:
         scrap = pd.DataFrame({"kind": "scrap", "building": names, "amount": -books.debts_on_scrap})
         totals = _buildings(shares, ledger, scrap, self._plan, names)
         totals["own_battery_debt_on_scrap"] = books.own_debts_on_scrap
+        totals["estimated_fraction"] = self._horizon.datasets[0].meters.estimated_fractions
         if books.own_debts_on_scrap is None:
-            totals["own_battery_cost"] = None
-        return dict(totals.loc[self._names].to_dict("index"))
+            totals["own_battery_cost"], totals["own_battery_debt_on_scrap"] = None, 0.0
+        return {name: BuildingTotals(**totals.loc[name].to_dict()) for name in self._names}
 
     def _saving_tiles(self, snapshot: Snapshot, buildings: Buildings, settlements: Rows) -> dict[str, Tile]:
         def total(key: str) -> float:
-            return sum(building[key] for building in buildings.values())
+            return sum(getattr(building, key) for building in buildings.values())
 
         gains = [*map(gain_over_alone, buildings.values())]
         better, worse = sum(gain >= CENT for gain in gains), sum(gain <= -CENT for gain in gains)
@@ -142,7 +142,7 @@ class Board:
         span = str(horizon.dates[0]), str(horizon.dates[-1])
         step_minutes = horizon.datasets[0].meters.step_minutes
         by_member = [
-            (plain(name), money(building["saving"]), money(gain_over_alone(building)))
+            (plain(name), money(building.saving), money(gain_over_alone(building)))
             for name, building in buildings.items()
         ]
         by_settlement = [
@@ -154,7 +154,7 @@ class Board:
         return {
             "savings": {
                 "title": "Savings so far",
-                "figure": _savings_figure(buildings, currency, self._baseline) if buildings else None,
+                "figure": savings(buildings, currency, self._baseline) if buildings else None,
                 "table": [("Member", f"Saving{unit}", f"Gain over being alone{unit}"), *by_member],
             },
             "dsat": {
@@ -175,12 +175,6 @@ class Board:
 
 def _rows(books: Books | None, table: str) -> Rows:
     return to_arrow(table, books.tables[table]).to_pylist() if books else []
-
-
-def _savings_figure(buildings: Buildings, currency: str, baseline: str) -> Figure:
-    """Its bars are the savings of the table below it, after fees."""
-    after_fees = {name: b | {"share": b["no_storage_cost"] - b["saving"]} for name, b in buildings.items()}
-    return savings(after_fees, currency, baseline)
 
 
 def _dsat_in_words(settlement: dict[str, Any]) -> str:

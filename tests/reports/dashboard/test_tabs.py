@@ -93,6 +93,7 @@ def assert_equals_run(board, run):
     groups = [each for each in reversed(summary["settlements"]) if len(each["members"]) > 1]
     dsats = [figure(row[-1].removeprefix("about ")) for row in charts["dsat"]["table"][1:]]
     assert dsats == pytest.approx([each["dsat"] for each in groups], abs=0.00501)
+    assert to_plotly(charts["savings"]["figure"]).data == run.plot_savings().data
     assert to_plotly(charts["dsat"]["figure"]).data == run.plot_dsat().data
     assert to_plotly(charts["dispatch"]["figure"]) == run.plot_dispatch(summary["end"])
     assert len(board["events"]) == len(summary["events"])
