@@ -80,7 +80,7 @@ def sweep(
         executor: Executor = (
             ProcessPool(workers, len(design.runs), stack)
             if scheduler is None
-            else DaskCluster(scheduler.strip(), workers, stack)
+            else DaskCluster(scheduler.strip(), workers, display, stack)
         )
         from ces_sim.commands.run import new_run_folder
 

@@ -1,7 +1,7 @@
 """What a sweep asks of its workers, be they processes on this machine or a Dask cluster."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from concurrent.futures import Future
 from typing import Any, Protocol
 
 RUNS_ARE_KEPT = "The finished runs are kept: go on with --resume."
@@ -13,16 +13,17 @@ class WorkersDied(Exception):
 
 class Executor(Protocol):
     def slots(self) -> list[str]:
-        """A worker's name for each task to have out at once. There are none while there is no worker."""
+        """A worker's name for each task to have out at once. It is asked often, and may warn or give up."""
 
-    def submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        """The future of a call, which `worker` makes if it can. It is made again if the worker dies."""
+    def submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """Make a call, on `worker` if it can, or on any if that is "".
 
-    def result(self, future: Any) -> Any:
-        """What a finished call returned, or `WorkersDied`. Ask once only."""
+        The call is retried if its worker dies, and in the end raises `WorkersDied`. The future is cancelled
+        if the call waits for a worker that will not start it.
+        """
 
-    def explaining_trouble(self) -> AbstractContextManager[None]:
-        """A run's own failure comes back as a result, so whatever is raised is no fault of the variant."""
+    def explain(self, error: Exception) -> str:
+        """The cause and the way out, for an error from these workers."""
 
 
 def cause_of(error: Exception) -> str:

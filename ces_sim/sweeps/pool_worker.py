@@ -1,6 +1,6 @@
 """One process of the pool: `python -m ces_sim.sweeps.pool_worker SCRATCH`.
 
-Pickled calls come on standard input, and their answers go to standard output. The process ends when its
+Pickled calls come on standard input, and their replies go to standard output. The process ends when its
 input closes, as it does however the sweep's process ends.
 """
 
@@ -18,32 +18,34 @@ from typing import IO, Any
 from ces_sim.sweeps.executor import cause_of
 
 READY = b"ces-sim worker ready\n"
-_MOST_REMOVALS = 20
+_REMOVAL_ATTEMPTS = 20
 
 
-def _follow_the_sweep(pipe: IO[bytes], calls: queue.SimpleQueue[bytes], scratch: str) -> None:
+def _read_calls(pipe: IO[bytes], calls: queue.SimpleQueue[bytes], scratch: str) -> None:
+    """Queue the calls. When the pipe closes, clear up and end the process, even in the middle of a run."""
     try:
         while True:
             calls.put(pickle.load(pipe))
     finally:
         # The run under way may add a file while its folder is being emptied.
-        for _ in range(_MOST_REMOVALS):
+        for _ in range(_REMOVAL_ATTEMPTS):
             shutil.rmtree(scratch, ignore_errors=True)
         os._exit(0)
 
 
 def _load_libraries() -> None:
-    """They load while the sweep checks its input, and make no garbage worth looking for, now or later."""
+    """Import while the sweep checks its input. The garbage collector need never scan what is imported."""
     gc.disable()
     import_module("ces_sim.commands.run")
     import_module("ces_sim.sweeps.tasks")
     gc.freeze()
-    # A full collection would walk every answer that is kept for later runs.
+    # A full collection would walk every cached solve.
     gc.set_threshold(50_000, 20, 100)
     gc.enable()
 
 
-def _answer(call: bytes) -> tuple[Any, str]:
+def _reply(call: bytes) -> tuple[Any, str]:
+    """The call's result, and the text of its error."""
     try:
         function, arguments = pickle.loads(call)
         return function(*arguments), ""
@@ -53,23 +55,23 @@ def _answer(call: bytes) -> tuple[Any, str]:
 
 def main() -> None:
     # The pipes move out of reach of a plugin that reads or prints.
-    pipe, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    pipe, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     if sys.platform != "win32":
         # A process that a plugin forks would hold the pipe open, and so hide this one's death.
-        os.register_at_fork(after_in_child=lambda: os.dup2(2, answers.fileno()))
+        os.register_at_fork(after_in_child=lambda: os.dup2(2, replies.fileno()))
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    follower = threading.Thread(target=_follow_the_sweep, args=(pipe, calls, sys.argv[1]), daemon=True)
-    follower.start()
+    reader = threading.Thread(target=_read_calls, args=(pipe, calls, sys.argv[1]), daemon=True)
+    reader.start()
     _load_libraries()
     with suppress(OSError):
-        answers.write(b"\n" + READY)
+        replies.write(b"\n" + READY)
         while True:
-            answers.flush()
-            pickle.dump(_answer(calls.get()), answers)
-    # The sweep has gone, and the follower is clearing up.
-    follower.join()
+            replies.flush()
+            pickle.dump(_reply(calls.get()), replies)
+    # The sweep has gone, and the reader is clearing up.
+    reader.join()
 
 
 if __name__ == "__main__":

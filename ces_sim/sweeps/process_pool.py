@@ -1,7 +1,9 @@
 """The workers of a sweep on one machine. They are reached through pipes, so nobody else can reach them.
 
-`ProcessPoolExecutor` would run the user's script again in each worker unless it is guarded, fail every run
-when one worker dies, and leave its workers behind when the sweep is killed.
+The libraries' pools do not fit. None can send a call to a chosen worker, each fails all its calls when one
+worker dies, and each leaves its workers running when the sweep is killed. `ProcessPoolExecutor` also runs an
+unguarded script again in every worker. loky does not, but it leaves two tracker processes behind, and
+replaces a worker that has grown by 300 MB, which loses its cache of solves.
 """
 
 import os
@@ -10,15 +12,15 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from ces_sim.errors import CesSimError
 from ces_sim.sweeps import pool_worker
-from ces_sim.sweeps.executor import RUNS_ARE_KEPT, WorkersDied, cause_of
+from ces_sim.sweeps.executor import WorkersDied, cause_of
 
 _ATTEMPTS = 3
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -31,11 +33,13 @@ class ProcessPool:
         from ces_sim.optimisation.solvers.threads import available_cores
 
         self._workers: dict[str, _Worker] = {}
-        with self.explaining_trouble():
+        try:
             for number in range(min(count or available_cores(), runs)):
                 scratch = tempfile.TemporaryDirectory(prefix="ces-sim-sweep-", ignore_cleanup_errors=True)
                 self._workers[str(number)] = worker = _Worker(stack.enter_context(scratch))
                 stack.callback(worker.stop)
+        except OSError as error:
+            raise CesSimError(self.explain(error)) from error
 
     def slots(self) -> list[str]:
         # One each, so that no run waits behind another while a worker is idle.
@@ -44,24 +48,15 @@ class ProcessPool:
     def submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         return self._workers[worker].submit(pickle.dumps((function, arguments)))
 
-    def result(self, future: Future[Any]) -> Any:
-        return future.result()
-
-    @contextmanager
-    def explaining_trouble(self) -> Iterator[None]:
-        try:
-            yield
-        except CesSimError:
-            raise
-        except Exception as error:
-            raise CesSimError(
-                f"The local workers cannot go on ({cause_of(error)}). Check the memory and the room for "
-                f"temporary files, or give fewer --workers. {RUNS_ARE_KEPT}"
-            ) from error
+    def explain(self, error: Exception) -> str:
+        return (
+            f"The local workers cannot go on ({cause_of(error)}). Check the memory and the room for "
+            "temporary files, or give fewer --workers."
+        )
 
 
 class _Worker:
-    """One process, which is replaced if it dies, and a thread that waits for its answers."""
+    """One process, which is replaced if it dies, and a thread that waits for its replies."""
 
     _process: "subprocess.Popen[bytes]"
     _is_ready: bool
@@ -74,7 +69,7 @@ class _Worker:
         self._start()
 
     def submit(self, call: bytes) -> Future[Any]:
-        return self._thread.submit(self._answer, call)
+        return self._thread.submit(self._call, call)
 
     def stop(self) -> None:
         with self._replacing:
@@ -83,18 +78,19 @@ class _Worker:
         self._thread.shutdown()
         self._reap()
 
-    def _answer(self, call: bytes) -> Any:
+    def _call(self, call: bytes) -> Any:
+        """Send a pickled call and wait for its result, on a new process each time that one dies."""
         for attempt in range(_ATTEMPTS):
             if attempt or self._process.poll() is not None:
                 self._replace()
-            calls, answers = self._process.stdin, self._process.stdout
-            assert calls and answers
-            # Python's start-up may print lines of its own first.
-            self._is_ready = self._is_ready or pool_worker.READY in answers
+            calls, replies = self._process.stdin, self._process.stdout
+            assert calls and replies
+            # Read up to that line, since Python's start-up may print lines of its own first.
+            self._is_ready = self._is_ready or pool_worker.READY in replies
             try:
                 pickle.dump(call, calls)
                 calls.flush()
-                value, error = pickle.load(answers)
+                value, error = pickle.load(replies)
             except (OSError, EOFError, pickle.UnpicklingError):
                 continue
             if error:
@@ -103,9 +99,9 @@ class _Worker:
         self._reap()
         if self._is_ready:
             raise WorkersDied
-        last_words = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
+        last_line = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
         raise CesSimError(
-            f"The local workers cannot start ({last_words or 'they end at once'}). "
+            f"The local workers cannot start ({last_line or 'they end at once'}). "
             "Check the memory and the installation, and go on with --resume."
         )
 

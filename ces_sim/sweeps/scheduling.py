@@ -6,12 +6,14 @@ Runs that start from one plan share most of their solves, so they go to one work
 import queue
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ces_sim.errors import CesSimError
 from ces_sim.progress import Progress
 from ces_sim.sweeps import tasks
-from ces_sim.sweeps.executor import Executor, WorkersDied
+from ces_sim.sweeps.executor import RUNS_ARE_KEPT, Executor, WorkersDied
 from ces_sim.sweeps.jobs import Job
 
 _POLL_SECONDS = 0.2
@@ -74,52 +76,52 @@ def finished_runs(
 ) -> Iterator[tuple[Job, tasks.RunFiles | str]]:
     """Each job with its run's files, or why it failed, in the order in which they end."""
     waiting = _RunQueue(jobs)
-    under_way: dict[Any, _Task] = {}
-    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    under_way: dict[Future[Any], _Task] = {}
+    ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
     version = tasks.own_version()
 
     def submit(task: _Task) -> None:
-        call = (
-            (tasks.make_plan, task.job.parcel, version, tables_only)
-            if task.is_plan
-            else (tasks.make_run, task.job.parcel, version, task.group.plan, tables_only)
-        )
-        future = executor.submit(task.worker, *call)
+        payload = task.job.parcel
+        if task.is_plan:
+            future = executor.submit(task.worker, tasks.make_plan, payload, version, tables_only)
+        else:
+            future = executor.submit(
+                task.worker, tasks.make_run, payload, version, task.group.plan, tables_only
+            )
         under_way[future] = task
         future.add_done_callback(ended.put)
 
-    def hand_out() -> None:
-        slots = executor.slots()
-        progress.status("" if slots else "waiting for a worker")
-        # Dask never gives a waiting task to a new worker if it was meant for one that has died.
-        for future, stranded in list(under_way.items()):
-            if stranded.worker and stranded.worker not in slots and not future.done():
-                del under_way[future]
-                future.cancel()
-                submit(replace(stranded, worker=""))
-        # With no worker one task still waits at the scheduler, which tells an adaptive cluster to grow.
-        free = Counter(slots or [""]) - Counter(task.worker for task in under_way.values())
-        for worker in list(free.elements())[: max(max(len(slots), 1) - len(under_way), 0)]:
-            if (task := waiting.next_for(worker)) is None:
+    def fill(slots: list[str]) -> None:
+        free = Counter(slots) - Counter(task.worker for task in under_way.values())
+        for worker in free.elements():
+            if len(under_way) >= len(slots) or (task := waiting.next_for(worker)) is None:
                 return
             submit(task)
 
-    while waiting or under_way:
-        with executor.explaining_trouble():
-            hand_out()
+    try:
+        while waiting or under_way:
+            # With no worker one task still waits at the scheduler, which tells an adaptive cluster to grow.
+            slots = executor.slots() or [""]
+            progress.status("" if any(slots) else "waiting for a worker")
+            fill(slots)
             try:
                 future = ended.get(timeout=_POLL_SECONDS)
             except queue.Empty:
                 continue
-            if (task := under_way.pop(future, None)) is None:
+            task = under_way.pop(future)
+            if future.cancelled():
+                submit(replace(task, worker=""))
                 continue
-            try:
-                outcome = executor.result(future)
-            except WorkersDied:
-                outcome = None if task.is_plan else _KILLS_WORKERS
+            died = isinstance(future.exception(), WorkersDied)
             if task.is_plan:
-                task.group.plan, task.group.is_planned = outcome, True
+                task.group.plan, task.group.is_planned = None if died else future.result(), True
                 continue
-            # No worker should wait for the client's disk.
-            hand_out()
-        yield task.job, outcome
+            outcome = _KILLS_WORKERS if died else future.result()
+            # No worker should wait while the client stores this run.
+            fill(slots)
+            yield task.job, outcome
+    except CesSimError:
+        raise
+    except Exception as error:
+        # A run's own failure comes back as its outcome, so this is no fault of a variant.
+        raise CesSimError(f"{executor.explain(error)} {RUNS_ARE_KEPT}") from error

@@ -1,4 +1,4 @@
-"""What shared solves save in a sweep, and how a sweep grows with its runs."""
+"""What shared solves save in a sweep, and how its time and memory grow with its runs."""
 
 import os
 import subprocess
@@ -47,7 +47,7 @@ def variants(cases: Path, scratch: Path) -> Figures:
 
 
 def differing_columns(before: Path, now: Path) -> list[str]:
-    """Of two sweeps' results, under the rules that rest on no ties."""
+    """Of two sweeps' results, under the rules that do not depend on which optimum the solver picks."""
     old, new = (
         pd.read_parquet(path).query(f"`settlement.rule` in {_RULES_WITH_NO_TIES}") for path in (before, now)
     )

@@ -2,7 +2,6 @@
 
 import pickle
 from concurrent.futures import Future
-from contextlib import nullcontext
 from unittest import mock
 
 from ces_sim.sweeps import command
@@ -17,11 +16,8 @@ class InProcess:
         future.set_result(function(*pickle.loads(pickle.dumps(arguments))))
         return future
 
-    def result(self, future):
-        return future.result()
-
-    def explaining_trouble(self):
-        return nullcontext()
+    def explain(self, error):
+        raise error
 
 
 def sweeping_in_process():

@@ -7,7 +7,11 @@ import dask
 from distributed import Scheduler, SpecCluster, Worker
 
 LOOPBACK = "127.0.0.1"
-SETTINGS = {"distributed.admin.low-level-log-length": 10, "distributed.worker.profile.enabled": False}
+SETTINGS = {
+    "distributed.admin.low-level-log-length": 10,
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.spill": False,
+}
 
 
 class SchedulerWithoutPages(Scheduler):
@@ -21,12 +25,17 @@ class WorkerWithoutPages(Worker):
 
 
 @contextmanager
-def cluster_in_this_process(workers=1, **scheduling):
+def cluster_in_this_process(workers=1, threads=2, **scheduling):
     """It has nothing to load, and so starts at once."""
     scheduler = {"cls": SchedulerWithoutPages, "options": {"host": LOOPBACK, "port": 0, **scheduling}}
-    worker = {"cls": WorkerWithoutPages, "options": {"host": LOOPBACK, "nthreads": 2}}
+    worker = {
+        "cls": WorkerWithoutPages,
+        "options": {"host": LOOPBACK, "nthreads": threads, "memory_limit": "100GB"},
+    }
     with dask.config.set(SETTINGS):
-        cluster = SpecCluster(scheduler=scheduler, workers=dict.fromkeys(range(workers), worker))
+        cluster = SpecCluster(
+            scheduler=scheduler, workers=dict.fromkeys(range(workers), worker), worker=worker
+        )
     with cluster:
         yield cluster
 

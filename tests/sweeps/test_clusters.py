@@ -15,6 +15,7 @@ import ces_sim
 from ces_sim import CesSimError, InputError
 from ces_sim.cli import app
 from ces_sim.commands import run
+from ces_sim.progress import SILENT
 from ces_sim.sweeps.cluster import DaskCluster
 from tests.cli.running import invoke
 from tests.simulation.test_plugins import PLUGIN
@@ -100,12 +101,12 @@ def test_the_client_forgets_what_it_sent():
     size, count = 500_000, 60
     with ExitStack() as stack:
         address = stack.enter_context(servers.cluster_in_this_process()).scheduler_address
-        cluster = DaskCluster(address, None, stack)
-        assert cluster.result(cluster.submit("", len, b"")) == 0
+        cluster = DaskCluster(address, None, SILENT, stack)
+        assert cluster.submit("", len, b"").result() == 0
         tracemalloc.start()
         try:
             for _ in range(count):
-                assert cluster.result(cluster.submit("", len, bytes(size))) == size
+                assert cluster.submit("", len, bytes(size)).result() == size
             gc.collect()
             held = tracemalloc.get_traced_memory()[0]
         finally:

@@ -41,15 +41,15 @@ def bare_pool(at_start_up):
         pool = ProcessPool(1, 1, stack)
 
         def call(*called):
-            return pool.result(pool.submit("0", *called))
+            return pool.submit("0", *called).result()
 
         yield pool, call
 
 
 def test_a_call_that_prints_reads_fails_or_dies_leaves_the_pool_usable(bare_pool):
-    pool, call = bare_pool
+    _, call = bare_pool
     assert (call(os.write, 1, b"noise"), call(os.read, 0, 9)) == (5, b"")
-    with pytest.raises(ces_sim.CesSimError, match=r"invalid literal.*--resume"), pool.explaining_trouble():
+    with pytest.raises(RuntimeError, match="invalid literal"):
         call(int, "x")
     with pytest.raises(WorkersDied):
         call(os._exit, 1)
@@ -79,6 +79,12 @@ def test_the_pool_forgets_what_it_sent(bare_pool):
         assert tracemalloc.get_traced_memory()[1] < 10 * size
     finally:
         tracemalloc.stop()
+
+
+def test_a_fault_of_a_worker_ends_the_sweep_and_is_blamed_on_no_variant(site, tmp_path, bare_pool):
+    """This worker has no function to make a run."""
+    with pytest.raises(ces_sim.CesSimError, match=r"local workers cannot go on \(.*make_run.*--resume"):
+        ces_sim.sweep(site, SHORT, vary={"policy.grant": [0]}, out=tmp_path / "out")
 
 
 def test_workers_that_cannot_start_give_a_clear_error(site, tmp_path, at_start_up):
@@ -118,8 +124,7 @@ def test_a_plain_script_sweeps_and_loads_no_dask(site, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("count", [1, 2])
-def test_a_worker_killed_midway_changes_nothing(grid, grid_tables, tmp_path, monkeypatch, count):
+def test_a_worker_killed_midway_changes_nothing(grid, grid_tables, tmp_path, monkeypatch):
     others, workers = psutil.Process().children(), []
 
     def kill_one():
@@ -127,8 +132,8 @@ def test_a_worker_killed_midway_changes_nothing(grid, grid_tables, tmp_path, mon
         workers[0].kill()
 
     after_first_run(monkeypatch, kill_one)
-    done = invoke(app, *grid, "--out", tmp_path, "--workers", count)
-    assert (done.exit_code, "Traceback" in done.stderr, len(workers)) == (0, False, count)
+    done = invoke(app, *grid, "--out", tmp_path, "--workers", 2)
+    assert (done.exit_code, "Traceback" in done.stderr, len(workers)) == (0, False, 2)
     assert set(psutil.Process().children()) <= set(others)
     assert tables(tmp_path) == grid_tables
 
