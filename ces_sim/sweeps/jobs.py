@@ -107,7 +107,7 @@ def prepare_jobs(runs: Sequence[RunSpec], progress: Progress, plugins: Plugins) 
             raise InputError(*found.problems)
         inputs = source.fingerprint | fingerprint(scenario.model_copy(update={"data": None}))
         plan_key = _digest(data_key + found.plan_inputs)
-        payload = Payload(packed_table(scenario, pack), b"", plugins.files, _dispatch_key(inputs, found))
+        payload = Payload(packed_table(scenario, pack), b"", plugins.files, _cache_key(inputs, found))
         return Job(
             run.variant, run.baseline, run.sample, run.values, scenario, inputs, plan_key, payload, source
         )
@@ -158,7 +158,7 @@ def _may_be_noisy(scenario: Scenario) -> bool:
     return "noisy" in (scenario.operation.forecast, *by_events)
 
 
-def _dispatch_key(inputs: dict[str, Any], found: _Dependencies) -> str:
+def _cache_key(inputs: dict[str, Any], found: _Dependencies) -> str:
     ignored = _DISPATCH_IGNORES if found.dispatch_is_random else (*_DISPATCH_IGNORES, "simulation.seed")
     return _digest(repr((found.meters_digest, _without(ignored, inputs.items()))))
 

@@ -60,7 +60,7 @@ class Payload:
     meters: bytes
     """Pickled, so that a scheduler passes them on unopened."""
     plugins: tuple[PluginFile, ...]
-    dispatch_key: str
+    cache_key: str
     """Equal for runs that dispatch and bill the same battery alike, and so may share cached results."""
 
     def unpack(self, folder: Path) -> Unpacked:

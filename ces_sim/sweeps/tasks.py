@@ -56,7 +56,7 @@ def make_run(payload: Payload, version: str, plan: Plan | None, tables_only: boo
     with _workspace(payload, version) as (unpacked, out), recalling(_answers()):
         try:
             start = None if plan is None else StartPlan(**plan)
-            options = RunOptions(plugins=Plugins(payload.plugins), mark=payload.dispatch_key)
+            options = RunOptions(plugins=Plugins(payload.plugins), mark=payload.cache_key)
             if tables_only:
                 summary = shortened(summary_of_run(unpacked.scenario, options, unpacked.meters, start))
                 return {SUMMARY: json.dumps(unpacked.with_client_paths(summary), allow_nan=False).encode()}

@@ -35,7 +35,8 @@ def bare_pool(at_start_up):
     at_start_up(
         "import sys\n"
         "print('hello', end='', flush=True)\n"
-        "sys.modules['ces_sim.commands.run'] = sys.modules['ces_sim.sweeps.tasks'] = sys\n"
+        "for name in 'pyomo.core', 'ces_sim.commands.run', 'ces_sim.sweeps.tasks':\n"
+        "    sys.modules[name] = sys\n"
     )
     with ExitStack() as stack:
         pool = ProcessPool(1, 1, stack)
@@ -88,7 +89,7 @@ def test_a_fault_of_a_worker_ends_the_sweep_and_is_blamed_on_no_variant(site, tm
 
 
 def test_workers_that_cannot_start_give_a_clear_error(site, tmp_path, at_start_up):
-    at_start_up("import sys\nsys.modules['ces_sim.commands.run'] = None\n")
+    at_start_up("import sys\nsys.modules['pyomo.core'] = None\n")
     with pytest.raises(ces_sim.CesSimError, match=r"workers cannot start \(ModuleNotFoundError") as failure:
         ces_sim.sweep(site, vary={"policy.grant": [0.3, 0]}, out=tmp_path / "out", workers=1)
     assert not isinstance(failure.value, ces_sim.InputError)
