@@ -7,7 +7,6 @@ import pytest
 import ces_sim
 from tests.absent import absent
 from tests.reports.samples import HOSTILE, site
-from tests.sweeps.in_process import sweeping_in_process
 
 
 @pytest.fixture(scope="session")
@@ -29,14 +28,6 @@ def long_run(tmp_path_factory):
     terms = {"simulation.days": 370, "settlement.period": "quarter", "settlement.rule": "dual-price"}
     terms |= {"ageing.enabled": True, "dynamics.enabled": False}
     return ces_sim.run(site(["A", "B"]), terms, out=tmp_path_factory.mktemp("long"), workers=1)
-
-
-@pytest.fixture(scope="session")
-def swept(tmp_path_factory):
-    vary = {"settlement.rule": ["nucleolus", "equal"], "dynamics.switching_cost": [0, 1000]}
-    folder = tmp_path_factory.mktemp("sweep")
-    with sweeping_in_process():
-        return ces_sim.sweep(site(HOSTILE), {"simulation.days": 7}, vary=vary, out=folder, workers=1)
 
 
 @pytest.fixture

@@ -189,6 +189,19 @@ def test_every_figure_is_the_tables_and_adds_up_under_any_options(seed, days, tm
         assert all(row in printed for row in texts_of(page, table))
 
 
+def test_batteries_that_wear_out_at_once_leave_debts_that_are_lines_of_their_own(tmp_path):
+    terms = {
+        "ageing.enabled": True,
+        "ageing.cycle_life": 2,
+        "storage.wear_cost": 0,
+        "settlement.period": "day",
+    }
+    run = ces_sim.run(site(NAMES, days=5), terms, out=tmp_path, workers=1)
+    page = tmp_path / "report.html"
+    assert {"Owed on scrapped batteries", "Owed on own batteries"} <= set(cells(page, "totals")["Total"])
+    assert_costs_are_the_tables(run, page)
+
+
 @pytest.mark.slow
 def test_a_projected_payback_is_that_of_the_amounts_beside_it(long_run):
     page, fade = long_run.folder / "report.html", long_run.summary["finance"]["yearly_fade"]

@@ -82,5 +82,5 @@ class RunFigures:
 
     def _rows(self, table: str, date: str, columns: list[str]) -> list[dict[str, Any]]:
         """With the column `date` as text."""
-        rows = read_table(self._run.folder, table, [date, *columns])
-        return list(rows.astype({date: str}).to_dict("records"))
+        rows = read_table(self._run.folder, table, [date, *columns]).to_dict("records")
+        return [row | {date: str(row[date].date())} for row in rows]

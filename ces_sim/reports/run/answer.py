@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-import pandas as pd
-
 from ces_sim.notes import Note
 from ces_sim.reports import phrases
 from ces_sim.reports.basis import Inputs
@@ -16,7 +14,7 @@ from ces_sim.reports.run.rounding import FEES, member_amounts, rounded
 from ces_sim.reports.run.stability import StabilityAnswer
 from ces_sim.reports.terminal import audit as audits
 from ces_sim.results.model import BuildingTotals
-from ces_sim.results.reading import RunRecord, read_table
+from ces_sim.results.reading import RunRecord
 from ces_sim.results.stored_audits import read_audits
 from ces_sim.settlement.ledger import CENT, to_cents
 
@@ -36,6 +34,7 @@ class RunAnswer:
         self.buildings = {name: summary.buildings[name] for name in in_reading_order(summary.buildings)}
         self.inputs, self.audits = Inputs.of_run(run.folder), read_audits(run)
         self.group = StabilityAnswer(run, self.inputs, self.audits.get("lived_audit"))
+        self.amounts = member_amounts(self.buildings)
         self.saving = to_cents(summary.outcomes.saving) / 100
         self.gap = to_cents(summary.operating_gap) / 100
         self.has_gap = self.group.has_gap
@@ -46,13 +45,6 @@ class RunAnswer:
         gains = {name: gain_over_alone(building) for name, building in self.buildings.items()}
         self.better_off = [name for name, gain in gains.items() if gain >= CENT]
         self.worse_off = [name for name, gain in gains.items() if gain <= -CENT]
-
-    @cached_property
-    def amounts(self) -> pd.DataFrame:
-        """Each member's money as it is shown, in whole cents."""
-        shares = read_table(self.run.folder, "shares", ["building", "operating_gap"])
-        gaps = shares.groupby("building")["operating_gap"].sum()
-        return member_amounts(self.buildings, gaps.reindex(list(self.buildings), fill_value=0.0))
 
     @cached_property
     def purchase(self) -> FirstPurchase | None:
@@ -197,7 +189,8 @@ class RunAnswer:
     def stability(self) -> str:
         """Why the group held, and what that does not show."""
         stability = self.summary.stability
-        if self.worse_off and stability.held_together and (stability.largest_dsat or 0.0) < CENT:
+        nobody_gains = stability.largest_dsat is not None and stability.largest_dsat < CENT
+        if self.worse_off and stability.held_together and nobody_gains:
             doubt = "Staying does not show that joining paid: some members would have paid less alone."
             return f"{self.group.margin} {doubt}".strip()
         return self.group.margin

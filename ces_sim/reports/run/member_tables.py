@@ -13,6 +13,7 @@ from ces_sim.reports.run.rounding import FEES, rounded
 from ces_sim.reports.table import Table, percent, titled
 from ces_sim.reports.terminal.console import money
 from ces_sim.results.model import BuildingTotals, Finance, Investment
+from ces_sim.results.reading import read_table
 from ces_sim.settlement.ledger import CENT
 
 _BATTERY_METER = "The battery's meter"
@@ -70,7 +71,9 @@ def stakes(answer: RunAnswer, purchase: FirstPurchase) -> Table:
 
 
 def gap(answer: RunAnswer) -> Table:
-    saving, part = answer.amounts["saving"], answer.amounts["operating_gap"]
+    shares = read_table(answer.run.folder, "shares", ["building", "operating_gap"])
+    saving = answer.amounts["saving"]
+    part = rounded(shares.groupby("building")["operating_gap"].sum().reindex(saving.index, fill_value=0.0))
     columns = {"Saving": saving, "Part of the gap": part, "Saving in hindsight": saving + part}
     return _by_building(
         _over_the_run("Each member's saving beside hindsight's", answer),

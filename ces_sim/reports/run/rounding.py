@@ -23,21 +23,21 @@ def rounded(amounts: Iterable[float], total: float | None = None, bias: Floats |
     return np.array([cent / 100 for cent in cents])
 
 
-def member_amounts(buildings: Mapping[str, BuildingTotals], gaps: Iterable[float]) -> pd.DataFrame:
-    """Each member's totals in whole cents, with its `gain` over being alone and its `operating_gap`.
+def member_amounts(buildings: Mapping[str, BuildingTotals]) -> pd.DataFrame:
+    """Each member's totals in whole cents, with its `gain` over being alone.
 
     The savings are rounded first. The costs follow from them, so a saving of 0 is never shown as a cent.
     The cost with an own battery is NaN where that comparison is missing.
     """
-    exact = pd.DataFrame([dict(building) for building in buildings.values()], index=list(buildings))
-    shown = exact[[*FEES, "saving", "debt_on_scrap", "own_battery_debt_on_scrap"]].apply(rounded)
+    totals = buildings.values()
+    figures = (*FEES, "saving", "debt_on_scrap", "own_battery_debt_on_scrap")
+    shown = {figure: rounded(getattr(each, figure) for each in totals) for figure in figures}
     # Two amounts that are rounded the same way keep their difference within a cent.
-    error = (shown["saving"] - exact["saving"]).to_numpy()
-    shown["no_storage_cost"] = rounded(exact["no_storage_cost"], bias=error)
-    shown["operating_gap"] = rounded(gaps, bias=-error)
-    own = [b.own_battery_saving for b in buildings.values() if b.own_battery_saving is not None]
+    error = shown["saving"] - [each.saving for each in totals]
+    shown["no_storage_cost"] = rounded((each.no_storage_cost for each in totals), bias=error)
+    own = [each.own_battery_saving for each in totals if each.own_battery_saving is not None]
     own_saving = rounded(own, bias=error) if own else np.nan
-    shown["share"] = shown["no_storage_cost"] - shown[[*FEES, "debt_on_scrap", "saving"]].sum(axis=1)
+    shown["share"] = shown["no_storage_cost"] - sum(shown[key] for key in (*FEES, "debt_on_scrap", "saving"))
     shown["own_battery_cost"] = shown["no_storage_cost"] - shown["own_battery_debt_on_scrap"] - own_saving
     shown["gain"] = shown["saving"] - np.fmax(own_saving, 0)
-    return shown
+    return pd.DataFrame(shown, index=list(buildings))

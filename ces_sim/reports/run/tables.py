@@ -67,7 +67,7 @@ def rules(answer: RunAnswer, comparison: RuleComparison) -> Table:
         list(zip(planned, *shares, strict=True)),
         total=["DSAT per day", *(dsat_figure(split.dsat_bounds) for split in splits)],
         colours=[colour(names.index(name)) for name in planned],
-        title=f"Each building's share of {amount(cost, answer.currency)}, the least cost of a mean planning day",
+        title=f"The shares of {amount(cost, answer.currency)}, the least cost of a mean planning day",
         note=term_words.rules(split.rule for split in splits),
     )
 
