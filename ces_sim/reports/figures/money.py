@@ -33,13 +33,9 @@ def costs(buildings: Mapping[str, BuildingTotals], currency: str, baseline: str)
     return _by_building(names, own, shared, "Total cost", currency, [behind])
 
 
-def savings(
-    buildings: Mapping[str, BuildingTotals | Mapping[str, Any]], currency: str, baseline: str
-) -> Figure:
+def savings(buildings: Mapping[str, BuildingTotals], currency: str, baseline: str) -> Figure:
     """Each building's total saving after fees and debts: in the community, and with its own battery."""
-    totals = [
-        BuildingTotals.model_construct(**b) if isinstance(b, Mapping) else b for b in buildings.values()
-    ]
+    totals = buildings.values()
     own, shared = [each.own_battery_saving for each in totals], [each.saving for each in totals]
     return _by_building(
         list(buildings), own, shared, f"Total saving against {baseline.lower()}", currency, []

@@ -1,8 +1,6 @@
 """A run's answer, the same in the terminal, on its page and in a notebook."""
 
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 from ces_sim.notes import Note
 from ces_sim.reports import phrases
@@ -19,10 +17,8 @@ from ces_sim.results.stored_audits import read_audits
 from ces_sim.settlement.ledger import CENT, to_cents
 
 
-def gain_over_alone(building: BuildingTotals | Mapping[str, Any]) -> float:
+def gain_over_alone(building: BuildingTotals) -> float:
     """After fees. Alone, a member has a battery of its own or none, whichever costs it less."""
-    if isinstance(building, Mapping):
-        building = BuildingTotals.model_construct(**building)
     return building.saving - max(building.own_battery_saving or 0.0, 0.0)
 
 
