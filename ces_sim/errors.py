@@ -11,6 +11,7 @@ class InputError(CesSimError, ValueError):
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)
         self.problems = problems
+        """One text for each problem that was found."""
 
     def __str__(self) -> str:
         return "\n".join(self.problems)

@@ -15,6 +15,7 @@ class Allocation:
     """The result of `allocate`. Money is per mean day."""
 
     result: AllocationSummary
+    """Internal: the same, typed."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `ces-sim allocate --json` prints."""

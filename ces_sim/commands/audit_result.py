@@ -15,6 +15,7 @@ class Audit:
     """The result of `audit`. Its figures are those of the worst year."""
 
     result: AuditSummary
+    """Internal: the same, typed."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `ces-sim audit --json` prints."""
@@ -63,6 +64,7 @@ class LivedAudit:
     """The result of `audit` with `lived=True`."""
 
     result: LivedAuditSummary
+    """Internal: the same, typed."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `ces-sim audit --lived --json` prints."""

@@ -45,6 +45,7 @@ class ContractDesign:
     """The result of `contract`. DSAT and exit fees are per settlement, with the operating gap left out."""
 
     result: ContractSummary
+    """Internal: the same, typed."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `ces-sim contract --json` prints."""

@@ -23,6 +23,7 @@ class GameSolution:
     """The result of `solve_game`."""
 
     result: GameSummary
+    """Internal: the same, typed."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `ces-sim game --json` prints."""

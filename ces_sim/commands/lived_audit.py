@@ -139,7 +139,7 @@ class _Span:
         opened: list[float] = []
         for days, sizes in self._stretches:
             operator = Operator(horizon, members, Batteries(sizes[rows]), days, position)
-            cost += sum(float(operator.live(number).bills.total.sum()) for number in days)
+            cost += sum(float(operator.simulate(number).bills.total.sum()) for number in days)
             position, opened = operator.position, opened or [float(operator.opening.accounts.sum())]
         if horizon.terms(self._days[-1]).day_boundary != "carry":
             return cost

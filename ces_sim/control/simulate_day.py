@@ -108,8 +108,6 @@ class Operator:
         self._banks.append(bank)
         return SimulatedDay(day, flows, bills, exchange)
 
-    live = simulate
-
     def total_bills(self) -> Floats:
         """Simulate all the days, and add up each member's bills."""
         return np.asarray(np.sum([self.simulate(number).bills.total for number in self._days], axis=0))

@@ -50,6 +50,7 @@ class Game:
             raise InputError(f'kind is {kind!r}. Write "cost" or "profit".')
         table = _finite_numbers("values", values)
         self.size = len(table).bit_length()
+        """The number of players."""
         if not len(table) or len(table) != (1 << self.size) - 1:
             raise InputError(
                 f"values has {len(table)} entries, but n players have 2^n - 1 coalitions: 1, 3, 7, 15, and "

@@ -25,9 +25,9 @@ ADDED_COLUMNS: dict[str, dict[str, Any]] = {
     "reviews": {"taste": 0.0, "error": 0.0, "cause": "", "fault": ""},
     "coalitions": {"closest_with": [], "closest_without": []},
     "events": {"cause": ""},
-    "settlements": {"since": SameAs("start"), "battery_bill": 0.0},
+    "settlements": {"since": SameAs("start"), "battery_bill": 0.0, "note_codes": []},
     "bills": _SHARING_BY_MEMBER | {"battery_bill": 0.0},
-    "shares": _SHARING_BY_MEMBER,
+    "shares": _SHARING_BY_MEMBER | {"mid_market": None},
     "days": dict.fromkeys(("shared_kwh", "sharing_fees", "rewards", "sharing_saving"), 0.0)
     | dict.fromkeys(("generation_stored_kwh", "charged_kwh", "storage_exported_kwh"), 0.0)
     | {"generation_exported_kwh": SameAs("export_kwh")},

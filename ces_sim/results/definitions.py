@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-import pandas as pd
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, computed_field
 
 from ces_sim.notes import Note
@@ -43,6 +42,9 @@ class Result(BaseModel):
     @classmethod
     def compute(cls, name: str, terms: Mapping[str, Any]) -> Any:
         """A figure by its formula. The terms may be numbers, or columns of them."""
+        # Imported late, so that a sweep can start its workers first.
+        import pandas as pd
+
         return pd.eval(cls.figures()[name].formula, engine="python", resolvers=[dict(terms)])
 
 

@@ -184,7 +184,7 @@ class RunRecord:
 
     @cached_property
     def result(self) -> Summary:
-        """The summary as the program reads it, typed. It is not public."""
+        """Internal: the summary, typed."""
         result = validated(Summary, self.summary, self.folder / SUMMARY)
         grouped = [sorted(chain(*partition.communities)) for partition in result.stability.partitions]
         if not (result.settlements and grouped):

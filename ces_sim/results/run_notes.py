@@ -52,9 +52,11 @@ def game_notes(
     summary: Summary, horizon: Horizon, settlements: pd.DataFrame, reviews: pd.DataFrame
 ) -> list[Note]:
     """What is not exact or not to be trusted in the settlements and the reviews."""
-    texts = list(dict.fromkeys(filter(None, [*settlements["note"], *sharing_warnings(horizon.datasets)])))
-    texts = [text for text in texts if not any(text != other and text in other for other in texts)]
-    notes = [Note("run.stored", text=text) for text in texts]
+    notes = []
+    for codes, text in zip(settlements["note_codes"], settlements["note"], strict=True):
+        # The periods that an earlier release settled have the text alone.
+        notes += [*map(Note, codes)] or [Note("run.stored", text=text)] * bool(text)
+    notes = list(dict.fromkeys([*notes, *sharing_warnings(horizon.datasets)]))
     if bounded := int((settlements["dsat_low"] != settlements["dsat"]).sum()):
         notes.append(Note("run.dsat_bounded", bounded=bounded, settlements=len(settlements)))
     if unproved := summary.dsat_check.unproved:

@@ -24,6 +24,7 @@ from ces_sim.results.stability import dsat_check, stability
 from ces_sim.settlement.ledger import CENT
 from ces_sim.settlement.life_cycle import Remains
 from ces_sim.simulation.plans import OWN_BATTERIES, StartPlan
+from ces_sim.timeseries.series import Floats
 
 Tables = Callable[[str], pd.DataFrame]
 """A run's tables, by name."""
@@ -37,11 +38,8 @@ def summarise(
     settlements, shares, reviews, events, ledger, investments = map(
         table, ("settlements", "shares", "reviews", "events", "ledger", "investments")
     )
-    buildings = _buildings(shares, ledger, investments, plan, names)
-    buildings["own_battery_debt_on_scrap"] = remains.own_debts_on_scrap
-    buildings["estimated_fraction"] = horizon.datasets[0].meters.estimated_fractions
-    if OWN_BATTERIES in missing:
-        buildings["own_battery_cost"], buildings["own_battery_debt_on_scrap"] = None, 0.0
+    own_debts = None if OWN_BATTERIES in missing else remains.own_debts_on_scrap
+    buildings = building_totals(shares, ledger, investments, horizon, plan, own_debts)
     rate = scenario.simulation.discount_rate
     investment, finance_notes = finance(
         shares, investments, ledger, names, scenario.storage.interest_rate if rate is None else rate, remains
@@ -101,9 +99,16 @@ def _operation(summary: Summary, horizon: Horizon, capital: float) -> OperationF
     )
 
 
-def _buildings(
-    shares: pd.DataFrame, ledger: pd.DataFrame, investments: pd.DataFrame, plan: StartPlan, names: list[str]
+def building_totals(
+    shares: pd.DataFrame,
+    ledger: pd.DataFrame,
+    investments: pd.DataFrame,
+    horizon: Horizon,
+    plan: StartPlan,
+    own_debts: Floats | None,
 ) -> pd.DataFrame:
+    """The fields of `BuildingTotals`, by name. With no `own_debts`, the own battery's cost is missing."""
+    names = list(horizon.names)
     totals = (
         shares.groupby("building")[["no_storage_cost", "own_battery_cost", "share", "bill"]].sum().loc[names]
     )
@@ -122,7 +127,9 @@ def _buildings(
     totals[shared] = shares.groupby("building")[shared].sum()
     totals["ownership"] = shares.groupby("building")["ownership"].first()
     totals[["own_battery_kwh", "own_battery_kw"]] = plan.own_batteries and np.array(plan.own_batteries)
-    return totals
+    totals["own_battery_debt_on_scrap"] = 0.0 if own_debts is None else own_debts
+    totals["estimated_fraction"] = horizon.datasets[0].meters.estimated_fractions
+    return totals.assign(own_battery_cost=None) if own_debts is None else totals
 
 
 def _plan(plan: StartPlan, shares: pd.DataFrame) -> Plan:

@@ -33,10 +33,10 @@ _COLUMNS = {
     "settlements": f"""{_PERIOD} members:names outside:bool rule:text outside_option:text total_cost bills
         capital wear energy_kwh power_kw nameplate_kwh dsat dsat_low witness:names operating_gap dsat_with_gap
         exact:bool note:text coalitions_solved:int approximate_prices:bool unproved_days:int
-        since:date battery_bill""",
+        since:date battery_bill note_codes:names""",
     "shares": f"""{_PERIOD} building:text share bill payment no_storage_cost own_battery_cost outside_cost
         ownership owned_kwh owned_kw capital repayment operating_gap standard_error taken_kwh given_kwh
-        drawn_kwh sharing_only_cost sharing_fees reward""",
+        drawn_kwh sharing_only_cost sharing_fees reward mid_market""",
     "coalitions": f"""{_PERIOD} members:names charged outside_cost excess closest_with:names
         closest_without:names""",
     "reviews": """date:date community:int members:names window_days:int outside_option:text dsat dsat_low

@@ -173,8 +173,11 @@ def debts_on_scrap(holdings: Sequence[Holding], day: int, terms: Scenario) -> Fl
     return np.array([Holding(gone).balance(day) for gone in stakes], dtype=float)
 
 
-def remains_of(holdings: Sequence[Holding], own_batteries: Sequence[Holding], horizon: Horizon) -> Remains:
-    end, terms = len(horizon), horizon.terms(len(horizon))
+def remains_of(
+    holdings: Sequence[Holding], own_batteries: Sequence[Holding], horizon: Horizon, end: int
+) -> Remains:
+    """Had the run ended on the morning of day `end`."""
+    terms = horizon.terms(end - 1)
 
     def days_left(stake: Stake) -> float:
         if not terms.ageing.enabled:

@@ -87,7 +87,7 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
     def holdings(self) -> list[Holding]:
         return [building.holding for building in self.buildings]
 
-    def sizes(self, day: int | None = None) -> Floats:
+    def sizes(self) -> Floats:
         """The kWh and kW that each member owns."""
         return sizes_of(self.holdings)
 

@@ -181,9 +181,9 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
 
     @property
     def remains(self) -> Remains:
-        """Internal: what is left of the batteries once the run has ended."""
+        """Internal: what is left of the batteries after the days so far."""
         holdings = [building.holding for building in self.buildings]
-        return remains_of(holdings, self._references.own_batteries.holdings, self._horizon)
+        return remains_of(holdings, self._references.own_batteries.holdings, self._horizon, self.today)
 
     def checkpoint(self) -> dict[str, Any]:
         """Internal: the state between two periods, for `Setup.state`."""

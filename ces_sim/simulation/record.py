@@ -300,7 +300,8 @@ def _settlement_row(community: Coordinator, settled: Settled) -> dict[str, Any]:
         "operating_gap": settled.charges.gap,
         "dsat_with_gap": dsat_fields(settled.dsat_with_gap, window.names)["dsat"],
         "exact": searched_fully and not caveats,
-        "note": " ".join([settled.split.note, *caveats]).strip(),
+        "note": " ".join([*settled.split.notes, *caveats]),
+        "note_codes": [note.code for note in (*settled.split.notes, *caveats)],
         "coalitions_solved": settled.coalitions_solved,
         "approximate_prices": is_approximate,
         "unproved_days": totals.unproved_days,
@@ -326,6 +327,7 @@ def _shares(settled: Settled) -> Columns:
         "taken_kwh": totals.taken_kwh,
         "given_kwh": totals.given_kwh,
         "drawn_kwh": totals.drawn_kwh,
+        "mid_market": totals.mid_market,
         "operating_gap": charges.gaps,
         "standard_error": np.zeros(len(sizes)) if errors is None else errors,
     }

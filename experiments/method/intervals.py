@@ -4,12 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from ces_sim.results.sweep.intervals import proportion_interval
+
 
 def proportion(outcomes: ArrayLike) -> dict[str, float]:
-    """The share of outcomes that are true, with Wilson's interval."""
+    """The share of outcomes that are true, with Clopper and Pearson's interval."""
     flags = np.asarray(outcomes, dtype=bool)
     count = int(flags.sum())
-    low, high = stats.binomtest(count, len(flags)).proportion_ci(method="wilson")
+    low, high = proportion_interval(count, len(flags))
     return {"draws": len(flags), "count": count, "value": count / len(flags), "low": low, "high": high}
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.reports import phrases, term_words
 from ces_sim.reports.basis import Inputs, without_folders
-from ces_sim.reports.dashboard.worker import Books, Snapshot
+from ces_sim.reports.dashboard.worker import SettledRows, Snapshot
 from ces_sim.reports.figures import coalitions, operation
 from ces_sim.reports.figures.money import savings
 from ces_sim.reports.ordering import in_reading_order
@@ -17,7 +17,7 @@ from ces_sim.reports.terminal.console import money, plain
 from ces_sim.results.model import BuildingTotals
 from ces_sim.results.provenance import fingerprint
 from ces_sim.results.reading import as_frame
-from ces_sim.results.summary import _buildings
+from ces_sim.results.summary import building_totals
 from ces_sim.results.tables import to_arrow
 from ces_sim.scenario.schema import Scenario
 from ces_sim.settlement.ledger import CENT
@@ -81,16 +81,12 @@ class Board:
     def _terms(self, snapshot: Snapshot) -> Scenario:
         return self._horizon.terms(max(snapshot.days - 1, 0))
 
-    def _building_totals(self, books: Books) -> Buildings:
+    def _building_totals(self, books: SettledRows) -> Buildings:
         """As in the summary of a run that ended with the last settlement."""
         names = list(self._horizon.names)
         shares, ledger = (as_frame(to_arrow(table, books.tables[table])) for table in ("shares", "ledger"))
         scrap = pd.DataFrame({"kind": "scrap", "building": names, "amount": -books.debts_on_scrap})
-        totals = _buildings(shares, ledger, scrap, self._plan, names)
-        totals["own_battery_debt_on_scrap"] = books.own_debts_on_scrap
-        totals["estimated_fraction"] = self._horizon.datasets[0].meters.estimated_fractions
-        if books.own_debts_on_scrap is None:
-            totals["own_battery_cost"], totals["own_battery_debt_on_scrap"] = None, 0.0
+        totals = building_totals(shares, ledger, scrap, self._horizon, self._plan, books.own_debts_on_scrap)
         return {name: BuildingTotals(**totals.loc[name].to_dict()) for name in self._names}
 
     def _saving_tiles(self, snapshot: Snapshot, buildings: Buildings, settlements: Rows) -> dict[str, Tile]:
@@ -173,7 +169,7 @@ class Board:
         }
 
 
-def _rows(books: Books | None, table: str) -> Rows:
+def _rows(books: SettledRows | None, table: str) -> Rows:
     return to_arrow(table, books.tables[table]).to_pylist() if books else []
 
 

@@ -28,7 +28,7 @@ TABLES = ("settlements", "shares", "ledger", "events")
 
 
 @dataclass(frozen=True, eq=False)
-class Books:
+class SettledRows:
     """What has been settled."""
 
     tables: Mapping[str, list[Columns]]
@@ -49,7 +49,7 @@ class Snapshot:
     power_kw: float
     dispatch: DispatchDay | None
     """Of the last of those days, with the buildings in reading order."""
-    books: Books | None
+    books: SettledRows | None
     """The worker sends them on the day of a settlement, with only the rows that are new."""
 
 
@@ -85,7 +85,7 @@ def simulate(
 def _snapshot(model: CommunityModel) -> Snapshot:
     names = model.setup.horizon.names
     books = _books(model) if model.today and model.between_periods else None
-    sizes = np.vstack([coordinator.sizes(max(model.today - 1, 0)) for coordinator in model.coordinators])
+    sizes = np.vstack([coordinator.sizes() for coordinator in model.coordinators])
     energy_kwh, power_kw = sizes.sum(axis=0).tolist()
     return Snapshot(
         days=model.today,
@@ -98,19 +98,18 @@ def _snapshot(model: CommunityModel) -> Snapshot:
     )
 
 
-def _books(model: CommunityModel) -> Books:
+def _books(model: CommunityModel) -> SettledRows:
     """With the debts that a run would report if it ended today."""
     tables, day = model.record.take(), model.today
     terms = model.setup.horizon.terms(day - 1)
-    own = model._references.own_batteries.holdings  # noqa: SLF001
-    return Books(
+    return SettledRows(
         {name: tables.get(name, []) for name in TABLES},
         debts_on_scrap([building.holding for building in model.buildings], day, terms),
-        None if OWN_BATTERIES in model.missing else debts_on_scrap(own, day, terms),
+        None if OWN_BATTERIES in model.missing else model.remains.own_debts_on_scrap,
     )
 
 
-def _dispatch(model: CommunityModel, capacity_kwh: float, books: Books | None) -> DispatchDay:
+def _dispatch(model: CommunityModel, capacity_kwh: float, books: SettledRows | None) -> DispatchDay:
     if books:
         # A breakaway may have changed the batteries since the day was lived.
         capacity_kwh = sum(batch["energy_kwh"][0] for batch in books.tables["settlements"])

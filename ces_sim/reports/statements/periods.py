@@ -131,7 +131,7 @@ def summed(periods: Sequence[StatementPeriod]) -> StatementPeriod:
 
 def periods_of(run: RunRecord, buildings: Sequence[str]) -> Iterator[tuple[str, list[StatementPeriod]]]:
     """Each of the `buildings` with its periods."""
-    summary, shares = run.result, read_table(run.folder, "shares").assign(mid_market=math.nan)
+    summary, shares = run.result, read_table(run.folder, "shares")
     settlements = {row.settlement: row for row in read_table(run.folder, "settlements").itertuples()}
     summarised = {row.settlement: row for row in summary.settlements}
     members = dict(iter(shares.groupby("settlement")))

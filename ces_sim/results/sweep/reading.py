@@ -129,7 +129,7 @@ class SweepRecord:
             if "p_value" not in tables["differences"].column_names:
                 manifest, tables = _with_todays_statistics(manifest, tables)
             self.result = SweepSummary.model_validate(manifest)
-            """The summary as the program reads it, typed. It is not public."""
+            """Internal: the summary, typed."""
         except (KeyError, TypeError, ValueError) as error:
             raise damaged_sweep(self.folder / SWEEP_MANIFEST, _first_fault(error)) from None
         self.summary = {key: value for key, value in manifest.items() if key not in _OWN_KEYS}
