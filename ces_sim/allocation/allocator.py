@@ -226,7 +226,7 @@ class Allocator:
         at_once = game.solves_at_once**3
         for first in range(0, len(unsolved), at_once):
             budget.spend(at_once)
-            game.costs(unsolved[first : first + at_once], learn=False)
+            game.costs(unsolved[first : first + at_once], with_cut=False)
             budget.report(f"{len(game.solved)} of {everyone(game.size)} coalitions solved")
         return np.array([0.0, *(game.solved[c] for c in range(1, 1 << game.size))])
 
@@ -255,7 +255,7 @@ class Allocator:
         def cost(coalition: int) -> float:
             budget.spend()
             budget.report(f"sampling, {len(game.solved)} coalitions solved")
-            return game.cost(coalition, learn=False)
+            return game.cost(coalition, with_cut=False)
 
         shares, errors = sampled_shapley_value(
             cost, game.size, self._settlement.shapley_samples, generator, game.names, game.tolerance

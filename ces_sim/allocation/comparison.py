@@ -77,4 +77,4 @@ def compare_rules(planner: Planner, budget: Callable[[], Budget]) -> Comparison:
         splits[rule] = split_plan(planner, allocator, rule, budget())
     if game.size > _COALITIONS_LISTED_UP_TO:
         return Comparison(planner.names, splits, None)
-    return Comparison(planner.names, splits, [game.cost(c, learn=False) for c in range(1, 1 << game.size)])
+    return Comparison(planner.names, splits, [game.cost(c, with_cut=False) for c in range(1, 1 << game.size)])

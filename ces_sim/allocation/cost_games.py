@@ -9,7 +9,7 @@ import numpy as np
 from ces_sim.game import rules
 from ces_sim.game.bounds import CostBounds
 from ces_sim.game.coalitions import Rows, as_rows, everyone, players_in, total
-from ces_sim.optimisation.decomposition.cuts import CutBank, SolveResult
+from ces_sim.optimisation.decomposition.cuts import SolveResult, Subproblem
 from ces_sim.optimisation.decomposition.lower_bounds import LowerBounds
 from ces_sim.optimisation.decomposition.sizing import Sizing, best_sizes, sized_at_once
 from ces_sim.optimisation.formulation.block import caveats_of
@@ -30,58 +30,70 @@ _LONG_TOLERANCE = 1e-9
 _SOLVES_AT_ONCE = 2
 
 
-def tolerance_for(banks: Sequence[CutBank]) -> float:
+def tolerance_for(subproblems: Sequence[Subproblem]) -> float:
     """The amount of money below which a game on these subproblems counts two costs as equal."""
-    relative = _LONG_TOLERANCE if any(is_long(bank.block) for bank in banks) else _RELATIVE_TOLERANCE
-    return relative * (sum(bank.block.money_scale for bank in banks) or 1.0)
+    relative = (
+        _LONG_TOLERANCE
+        if any(is_long(subproblem.block) for subproblem in subproblems)
+        else _RELATIVE_TOLERANCE
+    )
+    return relative * (sum(subproblem.block.money_scale for subproblem in subproblems) or 1.0)
 
 
-def private_bills(banks: Sequence[CutBank], sizes: Floats) -> Floats:
+def private_bills(subproblems: Sequence[Subproblem], sizes: Floats) -> Floats:
     """Each building's least bills over all the blocks, with `sizes[block, building]` to itself."""
     batches = in_batches(np.arange(sizes.shape[1]))
 
     def of_block(block: int) -> Floats:
-        return np.concatenate([banks[block].private_bills(batch, sizes[block, batch]) for batch in batches])
+        return np.concatenate(
+            [subproblems[block].private_bills(batch, sizes[block, batch]) for batch in batches]
+        )
 
-    bills: Floats = np.sum(parallel_map(of_block, range(len(banks))), axis=0)
+    bills: Floats = np.sum(parallel_map(of_block, range(len(subproblems))), axis=0)
     return bills
 
 
-def least_throughput_bills(banks: Sequence[CutBank], sizes: Floats) -> Floats:
+def least_throughput_bills(subproblems: Sequence[Subproblem], sizes: Floats) -> Floats:
     """Each building's bills over all the blocks, when all share a battery of `sizes[block]`."""
 
     def of_block(block: int) -> Floats:
-        return banks[block].recalled(("least throughput", sizes[block].tobytes()), lambda: solve(block))
+        return subproblems[block].cached_solve(
+            ("least throughput", sizes[block].tobytes()), lambda: solve(block)
+        )
 
     def solve(block: int) -> Floats:
-        bank = banks[block]
-        if market := bank.market(sizes[block]):
+        subproblem = subproblems[block]
+        if market := subproblem.market(sizes[block]):
             return market.bills()
-        compiled = bank.compiled
-        lp = bank.operation(np.arange(bank.buildings)[None, :], sizes[block], for_dispatch=True)
+        compiled = subproblem.compiled
+        lp = subproblem.make_lp(np.arange(subproblem.buildings)[None, :], sizes[block], for_dispatch=True)
         lp.solve(sizes[[block]])
-        if bank.block.unshared:
-            return _shared_bills(bank, compiled.evened(lp.least_throughput()))
-        costs = compiled.costs(private=bank.buildings == 1)
+        if subproblem.block.unshared:
+            return _shared_bills(subproblem, compiled.evened(lp.least_throughput()))
+        costs = compiled.costs(private=subproblem.buildings == 1)
         return compiled.evened((costs.linear * lp.least_throughput()).sum(axis=1)) + costs.constant
 
-    bills: Floats = np.sum(parallel_map(of_block, range(len(banks))), axis=0)
+    bills: Floats = np.sum(parallel_map(of_block, range(len(subproblems))), axis=0)
     return bills
 
 
-def _shared_bills(bank: CutBank, columns: Floats) -> Floats:
+def _shared_bills(subproblem: Subproblem, columns: Floats) -> Floats:
     """The buildings' own bills. The LP lets any of those that tie take a kWh, so they are matched again."""
-    block = bank.block
-    values = bank.compiled.variables(np.arange(bank.buildings), columns)
-    discharge_cost = block.prices_for(bank.buildings)["discharge_cost"]
+    block = subproblem.block
+    values = subproblem.compiled.variables(np.arange(subproblem.buildings), columns)
+    discharge_cost = block.prices_for(subproblem.buildings)["discharge_cost"]
     running = block.shape.step_hours * (discharge_cost * values["discharge"]).sum(axis=1)
     return np.asarray(MarketClearing(block, values).bills() + running)
 
 
-def sharing_only_bills(banks: Sequence[CutBank], coalition: int) -> float:
+def sharing_only_bills(subproblems: Sequence[Subproblem], coalition: int) -> float:
     """The coalition's least bills over all the blocks, when its meters share and it has no battery."""
     # Not stored, since a solve with no battery would become the warm start of all the others.
-    return sum(parallel_map(lambda bank: bank.solve_for(coalition, np.zeros(2), learn=False).bills, banks))
+    return sum(
+        parallel_map(
+            lambda subproblem: subproblem.solve_for(coalition, np.zeros(2), with_cut=False).bills, subproblems
+        )
+    )
 
 
 class StorageGame(ABC):
@@ -91,19 +103,19 @@ class StorageGame(ABC):
     solves_at_once: int
     bounds: CostBounds
 
-    def __init__(self, banks: Sequence[CutBank]) -> None:
-        self.banks = banks
-        self.size = banks[0].buildings
-        self.names: Sequence[str] = banks[0].block.names
-        self.tolerance = tolerance_for(banks)
-        self.has_sharing = any(bank.block.shape.shares for bank in banks)
+    def __init__(self, subproblems: Sequence[Subproblem]) -> None:
+        self.subproblems = subproblems
+        self.size = subproblems[0].buildings
+        self.names: Sequence[str] = subproblems[0].block.names
+        self.tolerance = tolerance_for(subproblems)
+        self.has_sharing = any(subproblem.block.shape.has_sharing for subproblem in subproblems)
         self.solved: dict[int, float] = {}
-        self.caveats = caveats_of([bank.block for bank in banks])
+        self.caveats = caveats_of([subproblem.block for subproblem in subproblems])
         """Why the game is only approximate, if it is."""
         self.is_approximate = bool(self.caveats)
 
-    def cost(self, coalition: int, *, learn: bool = True) -> float:
-        """The coalition's least bills plus capital. Without `learn` it makes no cut, which is quicker."""
+    def cost(self, coalition: int, *, with_cut: bool = True) -> float:
+        """The coalition's least bills plus capital. Without `with_cut` it makes no cut, which is quicker."""
         if coalition not in self.solved:
             grand = everyone(self.size)
             if coalition != grand:
@@ -112,17 +124,19 @@ class StorageGame(ABC):
             if coalition.bit_count() == 1 and coalition != grand:
                 self.single_costs()
             else:
-                self.solved[coalition] = self._solve(coalition, learn or coalition == grand)()
+                self.solved[coalition] = self._solve(coalition, with_cut or coalition == grand)()
         return self.solved[coalition]
 
-    def costs(self, coalitions: Sequence[int], *, learn: bool = True) -> dict[int, float]:
+    def costs(self, coalitions: Sequence[int], *, with_cut: bool = True) -> dict[int, float]:
         """The `cost` of each, in parallel if `solves_at_once` allows."""
         if self.solves_at_once > 1:
             self.cost(everyone(self.size))
             new = [c for c in coalitions if c not in self.solved and c.bit_count() > 1]
-            for coalition, store in zip(new, parallel_map(lambda c: self._solve(c, learn), new), strict=True):
+            for coalition, store in zip(
+                new, parallel_map(lambda c: self._solve(c, with_cut), new), strict=True
+            ):
                 self.solved[coalition] = store()
-        return {coalition: self.cost(coalition, learn=learn) for coalition in coalitions}
+        return {coalition: self.cost(coalition, with_cut=with_cut) for coalition in coalitions}
 
     def single_costs(self) -> Floats:
         if self.size == 1:
@@ -141,13 +155,13 @@ class StorageGame(ABC):
 
     @cached_property
     def no_storage_costs(self) -> Floats:
-        return private_bills(self.banks, np.zeros((len(self.banks), self.size, 2)))
+        return private_bills(self.subproblems, np.zeros((len(self.subproblems), self.size, 2)))
 
     def sharing_only_cost(self, coalition: int) -> float:
         """What the coalition would pay with no battery."""
         if not self.has_sharing or coalition.bit_count() == 1:
             return total(self.no_storage_costs, coalition)
-        return sharing_only_bills(self.banks, coalition)
+        return sharing_only_bills(self.subproblems, coalition)
 
     @abstractmethod
     def dual_price_shares(self) -> Floats: ...
@@ -156,7 +170,7 @@ class StorageGame(ABC):
     def best_cuts(self, rows: Rows) -> Floats: ...
 
     @abstractmethod
-    def _solve(self, coalition: int, learn: bool) -> Callable[[], float]:
+    def _solve(self, coalition: int, with_cut: bool) -> Callable[[], float]:
         """Solve, which is safe in parallel. The function returned stores the cuts, and gives the cost."""
 
     @abstractmethod
@@ -168,19 +182,21 @@ class TakeShareGame(StorageGame):
 
     cut_batch_size = 48
 
-    def __init__(self, banks: Sequence[CutBank], holdings: Floats, capital: Floats) -> None:
+    def __init__(self, subproblems: Sequence[Subproblem], holdings: Floats, capital: Floats) -> None:
         """`holdings` is kWh and kW by block and building, and `capital` is by building."""
-        super().__init__(banks)
+        super().__init__(subproblems)
         self.holdings, self.capital = holdings, capital
         self.bounds = CostBounds(self.size)
         self._padded_cuts = (-1, np.empty(0))
-        self.solves_at_once = _SOLVES_AT_ONCE if len(banks) <= 3 and is_long(banks[0].block) else 1
+        self.solves_at_once = (
+            _SOLVES_AT_ONCE if len(subproblems) <= 3 and is_long(subproblems[0].block) else 1
+        )
 
     def dual_price_shares(self) -> Floats:
         """Each least cost at the group's shadow prices, plus the capital owned, less its rent (Owen 1975)."""
         self.cost(everyone(self.size))
         cuts = np.array(
-            [b.group_cut(held.sum(axis=0)) for b, held in zip(self.banks, self.holdings, strict=True)]
+            [b.group_cut(held.sum(axis=0)) for b, held in zip(self.subproblems, self.holdings, strict=True)]
         )
         earned = np.einsum("dbk,dk->b", self.holdings, cuts[:, -2:])
         return np.asarray(cuts[:, :-2].sum(axis=0) + self.capital - earned)
@@ -191,40 +207,43 @@ class TakeShareGame(StorageGame):
         sums = rows.astype(float) @ cuts.reshape(-1, size).T
         best = sums.reshape(len(rows), blocks, depth).argmax(axis=2)
         chosen = cuts[np.arange(blocks), best]
-        for block, bank in enumerate(self.banks):
-            if bank.splicer and len(bank.splicer) > 1:
-                spliced = bank.splicer.best(rows, self.holdings[block])
+        for block, subproblem in enumerate(self.subproblems):
+            if subproblem.splicer and len(subproblem.splicer) > 1:
+                spliced = subproblem.splicer.best(rows, self.holdings[block])
                 deeper = ((spliced - chosen[:, block]) * rows).sum(axis=1) > 0
                 chosen[deeper, block] = spliced[deeper]
         return np.asarray(chosen.sum(axis=1) + self.capital)
 
     def _additive_cuts(self) -> Floats:
         """By block, cut and building: the intercept, less the building's holding times the size duals."""
-        count = sum(len(bank.cuts) for bank in self.banks)
+        count = sum(len(subproblem.cuts) for subproblem in self.subproblems)
         if self._padded_cuts[0] != count:
-            depth = np.arange(max(len(bank.cuts) for bank in self.banks))
-            cuts = np.array([bank.cuts[depth % len(bank.cuts)] for bank in self.banks])
+            depth = np.arange(max(len(subproblem.cuts) for subproblem in self.subproblems))
+            cuts = np.array(
+                [subproblem.cuts[depth % len(subproblem.cuts)] for subproblem in self.subproblems]
+            )
             self._padded_cuts = (count, cuts[:, :, :-2] - cuts[:, :, -2:] @ self.holdings.transpose(0, 2, 1))
         return self._padded_cuts[1]
 
-    def _solve(self, coalition: int, learn: bool) -> Callable[[], float]:
+    def _solve(self, coalition: int, with_cut: bool) -> Callable[[], float]:
         held = self.holdings if coalition == everyone(self.size) else self.holdings[:, players_in(coalition)]
         sizes = held.sum(axis=1)
         found = parallel_map(
-            lambda d: self.banks[d].solve_for(coalition, sizes[d], learn=learn), range(len(self.banks))
+            lambda d: self.subproblems[d].solve_for(coalition, sizes[d], with_cut=with_cut),
+            range(len(self.subproblems)),
         )
 
         def store() -> float:
-            solves = zip(self.banks, sizes, found, strict=True)
-            bills = sum(bank.store(coalition, size, solved) for bank, size, solved in solves)
-            if learn:
+            solves = zip(self.subproblems, sizes, found, strict=True)
+            bills = sum(subproblem.store(coalition, size, solved) for subproblem, size, solved in solves)
+            if with_cut:
                 self.bounds.add(self.best_cuts(as_rows([coalition], self.size)))
             return bills + total(self.capital, coalition)
 
         return store
 
     def _solve_singles(self) -> Floats:
-        return private_bills(self.banks, self.holdings) + self.capital
+        return private_bills(self.subproblems, self.holdings) + self.capital
 
 
 class RebuildGame(StorageGame):
@@ -234,7 +253,7 @@ class RebuildGame(StorageGame):
 
     def __init__(
         self,
-        banks: Sequence[CutBank],
+        subproblems: Sequence[Subproblem],
         price: CapitalCost,
         installed: TakeShareGame | None = None,
         guess: Floats | None = None,
@@ -243,17 +262,21 @@ class RebuildGame(StorageGame):
 
         The search for the whole group's best size starts at `guess`.
         """
-        banks = [bank.unshared for bank in banks] if banks[0].buildings == 1 else banks
-        super().__init__(banks)
+        subproblems = (
+            [subproblem.unshared for subproblem in subproblems]
+            if subproblems[0].buildings == 1
+            else subproblems
+        )
+        super().__init__(subproblems)
         self.price, self.installed = price, installed
         self._guess = installed.holdings.sum(axis=1).mean(axis=0) if installed else guess
         self.sizes: dict[int, Floats] = {}
         opt_out_costs = self._shares_without_battery if price.lump_sum else None
         self.bounds = CostBounds(self.size, price.lump_sum, opt_out_costs)
-        peak_kw = np.max([bank.compiled.peaks_kw for bank in banks], axis=0).sum() or 1.0
-        self._lower_bounds = LowerBounds(banks, price.per_unit, peak_kw, self.tolerance)
+        peak_kw = np.max([subproblem.compiled.peaks_kw for subproblem in subproblems], axis=0).sum() or 1.0
+        self._lower_bounds = LowerBounds(subproblems, price.per_unit, peak_kw, self.tolerance)
         self._probed: dict[int, list[BlockLP]] = {}
-        self._sized_at_once = sized_at_once(banks, self.size, price.per_unit)
+        self._sized_at_once = sized_at_once(subproblems, self.size, price.per_unit)
         self.solves_at_once = _SOLVES_AT_ONCE if self._sized_at_once else 1
 
     def dual_price_shares(self) -> Floats:
@@ -277,21 +300,21 @@ class RebuildGame(StorageGame):
         row = as_rows([coalition], self.size)[0]
         size, members = self._lower_bounds.best(row)[0], np.flatnonzero(row)[None, :]
 
-        def solve(bank: CutBank) -> BlockLP:
-            lp = bank.operation(members, size)
+        def solve(subproblem: Subproblem) -> BlockLP:
+            lp = subproblem.make_lp(members, size)
             solution = lp.solve(size[None, :])
             lp.release(keep_basis=True)
-            bank.store_solution(coalition, size, solution)
+            subproblem.store_solution(coalition, size, solution)
             return lp
 
-        self._probed[coalition] = parallel_map(solve, self.banks)
+        self._probed[coalition] = parallel_map(solve, self.subproblems)
         return True
 
     @property
     def solve_count(self) -> int:
         return len(self.solved) + len(self._probed)
 
-    def _solve(self, coalition: int, learn: bool) -> Callable[[], float]:
+    def _solve(self, coalition: int, with_cut: bool) -> Callable[[], float]:
         row = as_rows([coalition], self.size)[0]
         members, grand = np.flatnonzero(row), coalition == everyone(self.size)
         start, known = None if self._guess is None else self._guess[None, :], None
@@ -301,28 +324,28 @@ class RebuildGame(StorageGame):
             start = self._lower_bounds.best(row)[0][None, :]
             known = self._lower_bounds.nearest_cuts(row, start[0])
         (sizing,) = best_sizes(
-            self.banks,
+            self.subproblems,
             members[None, :],
             self.price.per_unit,
             self.tolerance,
             start,
             known,
-            keep_solutions=learn,
+            keep_solutions=with_cut,
             solved_lps=self._probed.get(coalition),
         )
         if coalition in self._probed:
             self._probed[coalition] = []
-        blocks = range(len(self.banks) if learn else 0)
+        blocks = range(len(self.subproblems) if with_cut else 0)
         found = parallel_map(lambda block: self._combined_cut(coalition, sizing, block), blocks)
 
         def store() -> float:
-            for bank, solved in zip(self.banks, found, strict=False):
+            for subproblem, solved in zip(self.subproblems, found, strict=False):
                 if solved:
-                    bank.add_cut(solved)
+                    subproblem.add_cut(solved)
             if grand:
                 cuts = [solved.cut for solved in found if solved and solved.cut is not None]
                 self._group_intercepts: Floats = np.sum(cuts, axis=0)[:-2]
-            if learn:
+            if with_cut:
                 self.bounds.add(self._group_intercepts if grand else self._lower_bounds.best(row)[1])
             cost = self._with_lump_sum(coalition, sizing)
             return self.installed.cost(coalition) if grand and self.installed else cost
@@ -337,7 +360,7 @@ class RebuildGame(StorageGame):
         weights /= weights.sum()
         shadow_prices = weights @ np.array([solution.shadow_prices[0] for _, solution in mix])
         intercepts = weights @ np.array([solution.intercepts()[0] for _, solution in mix])
-        return self.banks[block].make_cut(coalition, shadow_prices, intercepts)
+        return self.subproblems[block].make_cut(coalition, shadow_prices, intercepts)
 
     @cached_property
     def _shares_without_battery(self) -> Floats:
@@ -345,13 +368,15 @@ class RebuildGame(StorageGame):
         if not self.has_sharing:
             return self.no_storage_costs
         grand, nothing = everyone(self.size), np.zeros(2)
-        found = parallel_map(lambda bank: bank.solve_for(grand, nothing, learn=True), self.banks)
+        found = parallel_map(
+            lambda subproblem: subproblem.solve_for(grand, nothing, with_cut=True), self.subproblems
+        )
         return np.asarray(np.sum([solved.cut for solved in found if solved.cut is not None], axis=0)[:-2])
 
     def _solve_singles(self) -> Floats:
         costs = []
         for batch in in_batches(np.arange(self.size)):
-            sizings = best_sizes(self.banks, batch[:, None], self.price.per_unit, self.tolerance)
+            sizings = best_sizes(self.subproblems, batch[:, None], self.price.per_unit, self.tolerance)
             costs += [self._with_lump_sum(1 << int(b), s) for b, s in zip(batch, sizings, strict=True)]
         return np.array(costs)
 

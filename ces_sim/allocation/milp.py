@@ -59,7 +59,7 @@ class MilpSeparator(Separator):
 
     def _solve(self, coalition: int) -> float:
         self.budget.spend(5 * self.game.size)
-        return self.game.cost(coalition, learn=False)
+        return self.game.cost(coalition, with_cut=False)
 
     def _search(
         self, shares: Floats, threshold: float, among: CoalitionFilter, excluded: list[int]
@@ -130,8 +130,8 @@ def _membership_model(game: StorageGame, unit: float) -> Component:
     else:
         assert isinstance(game, RebuildGame)
         m.size = pyo.Var(range(2), within=pyo.NonNegativeReals)
-        sizes = [(m.size[0], m.size[1])] * len(game.banks)
-        peaks = max(bank.compiled.peaks_kw.sum() for bank in game.banks)
+        sizes = [(m.size[0], m.size[1])] * len(game.subproblems)
+        peaks = max(subproblem.compiled.peaks_kw.sum() for subproblem in game.subproblems)
         most_power = _HEADROOM * float(max(peaks, game.sizes[everyone(game.size)][1]))
         cost = game.price.per_kwh * m.size[0] + game.price.per_kw * m.size[1]
         if game.price.lump_sum:
@@ -139,14 +139,14 @@ def _membership_model(game: StorageGame, unit: float) -> Component:
             m.only_if_built = pyo.Constraint(expr=m.size[1] <= most_power * m.builds)
             cost += game.price.lump_sum * m.builds
 
-    m.day = pyo.Block(range(len(game.banks)))
-    for day, bank, (energy, power) in zip(m.day.values(), game.banks, sizes, strict=True):
-        data = indexed_data(bank.block, buildings)
+    m.day = pyo.Block(range(len(game.subproblems)))
+    for day, subproblem, (energy, power) in zip(m.day.values(), game.subproblems, sizes, strict=True):
+        data = indexed_data(subproblem.block, buildings)
         for name, values in data.items():
             most = most_power if name in ("charge_limit", "discharge_limit") else inf
             for (b, k), value in values.items():
                 values[b, k] = value if min(value, most) == inf else min(value, most) * m.member[b]
-        add_operation(day, bank.block.shape, list(buildings), data, energy, power)
-        cost += variable_bills(day, bank.block, buildings) + of_members(bank.block.fixed_charges)
+        add_operation(day, subproblem.block.shape, list(buildings), data, energy, power)
+        cost += variable_bills(day, subproblem.block, buildings) + of_members(subproblem.block.fixed_charges)
     m.cost = pyo.Objective(expr=cost / unit)
     return m

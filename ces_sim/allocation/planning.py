@@ -20,7 +20,8 @@ from ces_sim.errors import InputError
 from ces_sim.game import rules
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import everyone
-from ces_sim.optimisation.decomposition.cuts import CutBank, sample_of
+from ces_sim.optimisation.baseline import limit_problems
+from ces_sim.optimisation.decomposition.cuts import Subproblem, sample_of
 from ces_sim.optimisation.decomposition.sizing import HUGE_GROUP, Sizing, best_sizes
 from ces_sim.optimisation.formulation.block import (
     Block,
@@ -32,7 +33,6 @@ from ces_sim.optimisation.formulation.block import (
 )
 from ces_sim.optimisation.formulation.capital import daily_capital
 from ces_sim.optimisation.formulation.template import Indices
-from ces_sim.optimisation.solvers.baseline import limit_problems
 from ces_sim.optimisation.solvers.compiled import to_digits
 from ces_sim.optimisation.solvers.threads import parallel_map
 from ces_sim.optimisation.solvers.warm_start import in_batches
@@ -54,7 +54,7 @@ _MOST_WORK_ON_ALL_DAYS = 120_000
 _SIZE_FACTORS = (0.98, 1.02)
 
 
-class Sized(NamedTuple):
+class PlannedBatteries(NamedTuple):
     """The planned batteries: one for the group, or one for each building. Arrays are by battery."""
 
     sizes: Floats
@@ -97,12 +97,12 @@ class Planner:
         return [hindsight_block([day], weight=weight) for day, weight in zip(days, weights, strict=True)]
 
     @cached_property
-    def banks(self) -> list[CutBank]:
-        return list(map(CutBank, self.blocks))
+    def subproblems(self) -> list[Subproblem]:
+        return list(map(Subproblem, self.blocks))
 
     @cached_property
     def game(self) -> RebuildGame:
-        return RebuildGame(self.banks, self.price)
+        return RebuildGame(self.subproblems, self.price)
 
     @cached_property
     def is_approximate(self) -> bool:
@@ -136,8 +136,14 @@ class Planner:
     def cost_with(self, size: Floats) -> float:
         """The group's bills plus capital with this battery, on the planning days."""
         grand = everyone(len(self.names))
-        banks = [bank.unshared for bank in self.banks] if len(self.names) == 1 else self.banks
-        return sum(parallel_map(lambda bank: bank.bills(grand, size), banks)) + self.price.of(size)
+        subproblems = (
+            [subproblem.unshared for subproblem in self.subproblems]
+            if len(self.names) == 1
+            else self.subproblems
+        )
+        return sum(
+            parallel_map(lambda subproblem: subproblem.bills(grand, size), subproblems)
+        ) + self.price.of(size)
 
     def ownership(self, budget: Budget, *, as_given: bool = True) -> Floats:
         """Each building's fraction: as the scenario states it, or else in proportion to its planned saving.
@@ -162,7 +168,7 @@ class Planner:
         ownership = self.ownership(budget) if with_ownership else np.full(game.size, np.nan)
         total_cost = game.cost(everyone(game.size))
         sizes, terms = np.tile(self.best_size, (len(self.blocks), 1)), self.scenario
-        usage = partial(hindsight_usage, game.banks, sizes, 1, terms.storage.wear_cost)
+        usage = partial(hindsight_usage, game.subproblems, sizes, 1, terms.storage.wear_cost)
         return SharingProblem(
             self.names, total_cost, self.bills, game.no_storage_costs, ownership, game, usage, terms.contract
         )
@@ -170,24 +176,24 @@ class Planner:
     @cached_property
     def bills(self) -> Floats:
         """Each building's bill at the best size, in the dispatch of least throughput."""
-        return least_throughput_bills(self.game.banks, np.tile(self.best_size, (len(self.blocks), 1)))
+        return least_throughput_bills(self.game.subproblems, np.tile(self.best_size, (len(self.blocks), 1)))
 
     @property
-    def shared(self) -> Sized:
+    def shared(self) -> PlannedBatteries:
         """The battery for all, refined on the real days."""
         if self._refinement:
             return self._refinement.shared
         game, grand = self.refined.game, everyone(len(self.names))
         saving = game.sharing_only_cost(grand) - game.cost(grand)
-        return Sized(game.sizes[grand][None, :], np.array([saving]), self.refined.day_count)
+        return PlannedBatteries(game.sizes[grand][None, :], np.array([saving]), self.refined.day_count)
 
     @property
-    def own(self) -> Sized:
+    def own(self) -> PlannedBatteries:
         """The battery that each building would install by itself, found in the same way."""
         if self._refinement:
             return self._refinement.own
         savings = self.refined.game.no_storage_costs - self.refined.game.single_costs()
-        return Sized(self.refined.best_own_sizes, savings, self.refined.day_count)
+        return PlannedBatteries(self.refined.best_own_sizes, savings, self.refined.day_count)
 
     @property
     def best_own_sizes(self) -> Floats:
@@ -215,20 +221,20 @@ class _Refinement:
         count = max(4, round(len(groups) * refining_days(len(twins)) / len(planner.days)))
         sample = sample_with_rare(groups, count)
         self._days = sum(len(days) for days, _ in sample)
-        self._banks = [
-            CutBank(hindsight_block([day.of(self._order) for day in days], weight=weight))
+        self._subproblems = [
+            Subproblem(hindsight_block([day.of(self._order) for day in days], weight=weight))
             for days, weight in sample
         ]
-        self._members, self._tolerance = np.arange(len(twins)), tolerance_for(self._banks)
+        self._members, self._tolerance = np.arange(len(twins)), tolerance_for(self._subproblems)
 
     @cached_property
-    def shared(self) -> Sized:
+    def shared(self) -> PlannedBatteries:
         return self._if_profitable(
             self._group.size[None, :], np.array([self._sharing_only_cost - self._group.cost])
         )
 
     @cached_property
-    def own(self) -> Sized:
+    def own(self) -> PlannedBatteries:
         starts = self._planner.best_own_sizes[self._order]
         found = [each for b in in_batches(self._members) for each in self._search(b[:, None], starts[b])]
         savings = self._no_storage_costs - [each.cost for each in found]
@@ -255,27 +261,31 @@ class _Refinement:
 
     @cached_property
     def _no_storage_costs(self) -> Floats:
-        return private_bills(self._banks, np.zeros((len(self._banks), len(self._members), 2)))
+        return private_bills(self._subproblems, np.zeros((len(self._subproblems), len(self._members), 2)))
 
     @cached_property
     def _sharing_only_cost(self) -> float:
-        if len(self._members) == 1 or not self._banks[0].block.shape.shares:
+        if len(self._members) == 1 or not self._subproblems[0].block.shape.has_sharing:
             return float(self._no_storage_costs.sum())
-        return sharing_only_bills(self._banks, everyone(len(self._members)))
+        return sharing_only_bills(self._subproblems, everyone(len(self._members)))
 
     @cached_property
     def _group(self) -> Sizing:
-        planner, members, banks = self._planner, self._members, self._banks
+        planner, members, subproblems = self._planner, self._members, self._subproblems
         size = planner.best_size
         if len(members) <= HUGE_GROUP:
             return self._search(members[None, :], size[None, :])[0]
         # A huge group takes the correction of a sample of it.
-        sample, part = sample_of(members, np.max([bank.compiled.peaks_kw for bank in banks], axis=0))
+        sample, part = sample_of(
+            members, np.max([subproblem.compiled.peaks_kw for subproblem in subproblems], axis=0)
+        )
         rows = np.array(self._order)[sample][None, :]
-        (planned,) = best_sizes(planner.banks, rows, self._price.per_unit, planner.game.tolerance)
+        (planned,) = best_sizes(planner.subproblems, rows, self._price.per_unit, planner.game.tolerance)
         (found,) = self._search(sample[None, :], planned.size[None, :])
         size = size * found.size / planned.size if planned.size.all() and size.all() else found.size / part
-        bills = sum(parallel_map(lambda bank: bank.bills(everyone(len(members)), size), banks))
+        bills = sum(
+            parallel_map(lambda subproblem: subproblem.bills(everyone(len(members)), size), subproblems)
+        )
         return Sizing(size, bills + float(self._price.per_unit @ size), [])
 
     def _dual_price_costs(self) -> Floats:
@@ -295,7 +305,9 @@ class _Refinement:
             )
 
         def cut(factor: float) -> Floats:
-            return np.asarray(np.sum(parallel_map(lambda b: b.group_cut(factor * size), self._banks), axis=0))
+            return np.asarray(
+                np.sum(parallel_map(lambda b: b.group_cut(factor * size), self._subproblems), axis=0)
+            )
 
         if len(self._members) > HUGE_GROUP:
             return cut(1.0)[:-2]
@@ -307,14 +319,19 @@ class _Refinement:
     def _search(self, groups: Indices, starts: Floats) -> list[Sizing]:
         rounded = to_digits(starts, 6)
         return best_sizes(
-            self._banks, groups, self._price.per_unit, self._tolerance, rounded, close_within=_REFINED_WITHIN
+            self._subproblems,
+            groups,
+            self._price.per_unit,
+            self._tolerance,
+            rounded,
+            close_within=_REFINED_WITHIN,
         )
 
-    def _if_profitable(self, sizes: Floats, savings: Floats) -> Sized:
+    def _if_profitable(self, sizes: Floats, savings: Floats) -> PlannedBatteries:
         """The batteries and savings after the lump sum, or zeros where the saving does not cover it."""
         savings = savings - self._price.lump_sum
         pays = sizes.all(axis=1) & (savings > self._tolerance)
-        return Sized(sizes * pays[:, None], savings * pays, self._days)
+        return PlannedBatteries(sizes * pays[:, None], savings * pays, self._days)
 
 
 def refining_days(buildings: int) -> int:

@@ -3,13 +3,13 @@
 from typing import Any
 
 from ces_sim.allocation.allocator import RULES, Rule, SharingProblem
-from ces_sim.scenario.plugins import Found, Plugins
+from ces_sim.scenario.plugins import PluginObject, Plugins
 
 
 class _PluginRule:
     """A plugin's function, whose errors are blamed on its file."""
 
-    def __init__(self, found: Found) -> None:
+    def __init__(self, found: PluginObject) -> None:
         self._found, self.__name__, self.plugin_path = found, found.name, found.file.path
 
     def __call__(self, problem: SharingProblem) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.solvers.sharing_only import MarketClearing
 from ces_sim.optimisation.solvers.threads import parallel_map
 from ces_sim.scenario.contract import MID_MARKET, Contract
@@ -39,25 +39,27 @@ def with_remainder(charged: Floats, total_cost: float, ownership: Floats) -> Flo
     return charged + ownership * (total_cost - float(charged.sum()))
 
 
-def hindsight_usage(banks: Sequence[CutBank], sizes: Floats, days: float, wear_cost: float) -> Usage:
+def hindsight_usage(subproblems: Sequence[Subproblem], sizes: Floats, days: float, wear_cost: float) -> Usage:
     """The usage in the cheapest dispatch, when all share a battery of `sizes[block]`."""
-    by_block = parallel_map(lambda block: _block_usage(banks[block], sizes[block]), range(len(banks)))
+    by_block = parallel_map(
+        lambda block: _block_usage(subproblems[block], sizes[block]), range(len(subproblems))
+    )
     taken, given, discharged, mid_market = np.sum(by_block, axis=0)
-    drawn = discharged * (not banks[0].block.shape.own_meter)
+    drawn = discharged * (not subproblems[0].block.shape.own_meter)
     return Usage(days, taken, given, drawn, mid_market, wear_cost * discharged)
 
 
-def _block_usage(bank: CutBank, size: Floats) -> Floats:
-    block, members = bank.block, np.arange(bank.buildings)
-    taken = given = discharge = np.zeros(block.given["load"].shape)
-    if market := bank.market(size):
+def _block_usage(subproblem: Subproblem, size: Floats) -> Floats:
+    block, members = subproblem.block, np.arange(subproblem.buildings)
+    taken = given = discharge = np.zeros(block.inputs["load"].shape)
+    if market := subproblem.market(size):
         taken, given = market.exchange()
     else:
-        lp = bank.operation(members[None, :], size, for_dispatch=True)
+        lp = subproblem.make_lp(members[None, :], size, for_dispatch=True)
         lp.solve(size[None, :])
-        values = bank.compiled.variables(members, bank.compiled.evened(lp.least_throughput()))
+        values = subproblem.compiled.variables(members, subproblem.compiled.evened(lp.least_throughput()))
         discharge = values["discharge"]
-        if block.shape.shares:
+        if block.shape.has_sharing:
             taken, given = MarketClearing(block, values).exchange()
     middle = (block.prices["buy"] - block.carbon_charge * block.step_weight + block.prices["sell"]) / 2
     by_step = [kw * block.step_weight for kw in (taken, given, discharge)] + [(taken - given) * middle]

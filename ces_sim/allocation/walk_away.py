@@ -16,10 +16,10 @@ class WalkAwayGame(StorageGame):
     cut_batch_size, solves_at_once = 48, 1
 
     def __init__(self, installed: TakeShareGame) -> None:
-        super().__init__(installed.banks)
+        super().__init__(installed.subproblems)
         self.installed = installed
         self.bounds = CostBounds(self.size)
-        self._without_battery = TakeShareGame(self.banks, 0 * installed.holdings, np.zeros(self.size))
+        self._without_battery = TakeShareGame(self.subproblems, 0 * installed.holdings, np.zeros(self.size))
         self.bounds.add(
             self._without_battery.dual_price_shares() if self.has_sharing else self.no_storage_costs
         )
@@ -34,7 +34,7 @@ class WalkAwayGame(StorageGame):
             else np.tile(self.no_storage_costs, (len(rows), 1))
         )
 
-    def _solve(self, coalition: int, learn: bool) -> Callable[[], float]:
+    def _solve(self, coalition: int, with_cut: bool) -> Callable[[], float]:
         if coalition == everyone(self.size):
             return lambda: self.installed.cost(coalition)
         return lambda: (

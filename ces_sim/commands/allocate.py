@@ -16,7 +16,7 @@ from ces_sim.commands.arguments import load_with_rule
 from ces_sim.commands.planned_costs import PlannedCosts
 from ces_sim.game.budget import Budget
 from ces_sim.horizon.horizon import Horizon
-from ces_sim.meters.roster import meters_of
+from ces_sim.meters.participants import meters_of
 from ces_sim.notes import Note
 from ces_sim.optimisation.solvers.threads import using_workers
 from ces_sim.progress import Progress

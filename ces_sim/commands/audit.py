@@ -25,7 +25,7 @@ from ces_sim.game.rules import parts_of
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.meters.estimates.notice import notice_among
 from ces_sim.notes import Note
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.decomposition.sizing import best_sizes
 from ces_sim.optimisation.formulation.block import (
     has_monthly_peak,
@@ -131,16 +131,16 @@ def _audit_year(
         else {}
     )
     members = [horizon.names.index(name) for name in names]
-    banks = _banks(run, horizon, numbers, members, cuts)
+    subproblems = _subproblems(run, horizon, numbers, members, cuts)
     price = daily_capital(horizon.terms(numbers.start), horizon.battery_price_factor(numbers.start))
-    game = RebuildGame(banks, price.times(len(numbers)), guess=installed)
+    game = RebuildGame(subproblems, price.times(len(numbers)), guess=installed)
     grand = everyone(game.size)
     best_cost, best_size = game.cost(grand), game.sizes[grand]
     allocator = Allocator(game, Settlement())
     dsat = allocator.dsat(charged, budget())
     real_costs: dict[int, float] = {}
     if game.is_approximate:
-        opening = peaks_before(run.folder, horizon, start, standings=True).of(members)
+        opening = peaks_before(run.folder, horizon, start, with_billing_state=True).of(members)
         days = [day.in_hindsight() for day in horizon.days(numbers, members)]
         real, error = RealBills(days, price, opening), PriceError(days, price)
         sizes, real_costs = _tried_on_real_bills(real, error, game, dsat.witness, len(numbers))
@@ -191,7 +191,7 @@ def _tried_on_real_bills(
         if not (is_slight := error.is_slight(starts[0])):
             with suppress(UnboundedSizeError):
                 bargains = best_sizes(
-                    game.banks, rows, _BARGAIN * game.price.per_unit, game.tolerance, close_within=0.01
+                    game.subproblems, rows, _BARGAIN * game.price.per_unit, game.tolerance, close_within=0.01
                 )
                 starts.append(np.array([each.size for each in bargains]))
         for start in starts:
@@ -203,11 +203,11 @@ def _tried_on_real_bills(
     return sizes, costs
 
 
-def _banks(
+def _subproblems(
     run: RunRecord, horizon: Horizon, numbers: range, members: list[int], cuts: Mapping[dt.date, Floats]
-) -> list[CutBank]:
+) -> list[Subproblem]:
     """The year's blocks, each with the cuts that the run left for it."""
-    banks = []
+    subproblems = []
     for _, under_same_terms in groupby(horizon.days(numbers, members), key=lambda day: id(day.scenario)):
         for days in linked_days(list(under_same_terms), carry_by_month=True):
             opening = (
@@ -215,7 +215,7 @@ def _banks(
                 if has_monthly_peak(days)
                 else None
             )
-            banks.append(bank := CutBank(hindsight_block(days, opening)))
-            if bank.block.stands_alone and days[0].date in cuts:
-                bank.cuts = np.reshape(cuts[days[0].date], (-1, len(members) + 2))
-    return banks
+            subproblems.append(subproblem := Subproblem(hindsight_block(days, opening)))
+            if subproblem.block.stands_alone and days[0].date in cuts:
+                subproblem.cuts = np.reshape(cuts[days[0].date], (-1, len(members) + 2))
+    return subproblems

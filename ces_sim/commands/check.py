@@ -12,11 +12,11 @@ from ces_sim.commands.inputs import scenario_problems
 from ces_sim.errors import InputError
 from ces_sim.horizon.dataset import Dataset, billed_flows
 from ces_sim.horizon.horizon import Horizon
-from ces_sim.horizon.undrawn import without_undrawn
+from ces_sim.horizon.unused_buildings import without_unused
+from ces_sim.meters.participants import meters_of, unused_buildings
 from ces_sim.meters.read import read_meters
-from ces_sim.meters.roster import meters_of, undrawn_of
 from ces_sim.notes import Note
-from ces_sim.optimisation.solvers.baseline import no_storage_bills
+from ces_sim.optimisation.baseline import no_storage_bills
 from ces_sim.results.check import BILL_COLUMNS, Check
 from ces_sim.results.run_notes import sharing_warnings
 from ces_sim.scenario.base import Section
@@ -25,7 +25,7 @@ from ces_sim.scenario.loading import Overrides, ScenarioLike, load_scenario
 from ces_sim.scenario.plugins import PluginPaths
 from ces_sim.scenario.schema import Scenario
 from ces_sim.scenario.tariff import Tariff
-from ces_sim.tariffs.prices import lay_tariff, problems_without_meters
+from ces_sim.tariffs.prices import build_prices, problems_without_meters
 from ces_sim.timeseries.series import Meters, Prices
 
 _SOURCE_COLUMNS = ["building", "role", "origin", "first", "last", "step_minutes", "unit", "filled_steps"]
@@ -53,13 +53,13 @@ def _check(
     if meters is None:
         raise InputError(*problems, *problems_without_meters(loaded.tariff))
     problems += scenario_problems(loaded, meters, plugins)
-    loaded = without_undrawn(loaded, undrawn_of(meters))
+    loaded = without_unused(loaded, unused_buildings(meters))
     try:
-        prices = lay_tariff(loaded.tariff, meters)
+        prices = build_prices(loaded.tariff, meters)
     except InputError as error:
         problems += error.problems
         # Whether the limits can be met does not depend on prices.
-        prices = lay_tariff(Tariff(buy=0), meters)
+        prices = build_prices(Tariff(buy=0), meters)
     with _gathering(problems):
         bills = no_storage_bills(loaded, meters, prices)
     if problems:

@@ -114,12 +114,12 @@ def design_contract(
     *,
     meters: Meters | None = None,
     plan: StartPlan | None = None,
-    mark: str = "",
+    cache_key: str = "",
 ) -> ContractSummary:
     """On the periods before `contract.design_until`, or on all. The keywords spare a run's work."""
     progress.stage("Reading")
     horizon = prepare(_without_dynamics(scenario), meters, plugins)
-    horizon.mark = mark
+    horizon.cache_key = cache_key
     games = _games(horizon, plan, progress)
     until = scenario.contract.design_until
     used = [game for game in games if horizon.dates[game.settled.window.days[-1]] < (until or dt.date.max)]

@@ -13,7 +13,7 @@ from ces_sim.commands.check import check
 from ces_sim.commands.inputs import scenario_problems
 from ces_sim.commands.written_recipes import with_recipes
 from ces_sim.errors import InputError
-from ces_sim.meters.roster import meters_of
+from ces_sim.meters.participants import meters_of
 from ces_sim.migration import FORMAT
 from ces_sim.scenario.base import nearest
 from ces_sim.scenario.blanks import BATTERY_PRICES, BLANK, BUY, WITHOUT_A_BUY_PRICE, BlankBuyPriceError

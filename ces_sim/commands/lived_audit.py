@@ -70,17 +70,17 @@ def audit_tables(
     )
 
 
-def _spans(folder: Path, horizon: Horizon) -> Iterator["_Span"]:
+def _spans(folder: Path, horizon: Horizon) -> Iterator["_CommunityYear"]:
     settlements, shares = read_table(folder, "settlements"), read_table(folder, "shares")
     settlements["year"] = settlements["start"].dt.date.map(years_by_date(horizon))
     for _, rows in settlements.groupby(["year", "community"]):
         members = rows["members"].map(tuple)
         for _, unchanged in rows.groupby((members != members.shift()).cumsum()):
             if len(unchanged["members"].iloc[0]) > 1:
-                yield _Span(folder, horizon, unchanged, shares)
+                yield _CommunityYear(folder, horizon, unchanged, shares)
 
 
-class _Span:
+class _CommunityYear:
     """One community's consecutive settlements with the same members. Arrays are by member."""
 
     def __init__(
@@ -103,7 +103,7 @@ class _Span:
             self._stretches.append((range(first, last + 1), sizes))
         self._days = range(self._stretches[0][0].start, self._stretches[-1][0].stop)
         first = horizon.day(self._days.start)
-        peaks = peaks_before(folder, horizon, first.date, standings=bool(first.billing)).of(
+        peaks = peaks_before(folder, horizon, first.date, with_billing_state=bool(first.billing)).of(
             self._members.tolist()
         )
         self._opening = replace(peaks, accounts=self._real_accounts(self._days.start, opening=True))

@@ -16,13 +16,13 @@ import pandas as pd
 from ces_sim.commands.answers import as_overrides, kind_of, questions_in
 from ces_sim.errors import InputError
 from ces_sim.horizon.horizon import Horizon
+from ces_sim.meters.participants import meters_of
 from ces_sim.meters.reading.feeds import find_feeds
 from ces_sim.meters.reading.notes import Notes, listed
-from ces_sim.meters.roster import meters_of
 from ces_sim.migration.manifests import FORMER_ANSWERS
+from ces_sim.optimisation.baseline import idle_flows
 from ces_sim.optimisation.formulation.block import Position
 from ces_sim.optimisation.formulation.flows import charge_day
-from ces_sim.optimisation.solvers.baseline import idle_flows
 from ces_sim.results import stored_readings
 from ces_sim.results.provenance import differences, without_added_answers
 from ces_sim.results.reading import MANIFEST, SCENARIO, read_json

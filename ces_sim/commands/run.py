@@ -68,8 +68,8 @@ class RunOptions:
     rule: Rule | None = None
     building_class: type[Building] = Building
     plugins: Plugins = NO_PLUGINS
-    mark: str = ""
-    """In a sweep: the `Horizon.mark`."""
+    cache_key: str = ""
+    """In a sweep: the `Horizon.cache_key`."""
 
     @property
     def own(self) -> UserCode:
@@ -263,7 +263,12 @@ def _with_contract(summary: Summary, setup: Setup, progress: Progress) -> Summar
     horizon, meters = setup.horizon, setup.horizon.datasets[0].meters
     try:
         design = design_contract(
-            horizon.scenario, horizon.plugins, progress, meters=meters, plan=setup.plan, mark=horizon.mark
+            horizon.scenario,
+            horizon.plugins,
+            progress,
+            meters=meters,
+            plan=setup.plan,
+            cache_key=horizon.cache_key,
         )
     except InputError as error:
         return summary.model_copy(update={"notes": [*summary.notes, Note("run.no_contract", reason=error)]})
@@ -273,7 +278,7 @@ def _with_contract(summary: Summary, setup: Setup, progress: Progress) -> Summar
 
 def _prepared(scenario: Scenario, meters: Meters | None, options: RunOptions) -> Horizon:
     horizon = prepare(scenario, meters, options.plugins)
-    horizon.mark = options.mark
+    horizon.cache_key = options.cache_key
     refuse_hopeless_run(horizon, options.own)
     return horizon
 

@@ -20,7 +20,7 @@ from ces_sim.results.provenance import differences, versions
 from ces_sim.results.reading import MANIFEST, RunRecord, read_json, read_table
 from ces_sim.scenario.plugins import NO_PLUGINS, Plugins
 from ces_sim.settlement.ledger import CENT
-from ces_sim.simulation.periods import stretch_from
+from ces_sim.simulation.periods import game_days_from
 from ces_sim.simulation.preparation import prepare
 
 _FLOWS = ("import_kw", "export_kw", "curtailed_kw", "charge_kw", "discharge_kw", "stored_kwh")
@@ -54,18 +54,20 @@ def years_by_date(horizon: Horizon) -> dict[dt.date, int]:
     """No game is divided between two years."""
     years: dict[dt.date, int] = {}
     while len(years) < len(horizon):
-        stretch = stretch_from(horizon, len(years))
+        stretch = game_days_from(horizon, len(years))
         years |= {horizon.dates[number]: horizon.year(stretch.start) for number in stretch}
     return years
 
 
-def peaks_before(folder: Path, horizon: Horizon, date: dt.date, *, standings: bool = False) -> Position:
+def peaks_before(
+    folder: Path, horizon: Horizon, date: dt.date, *, with_billing_state: bool = False
+) -> Position:
     """The peaks that the run had paid for in the month of `date` by its morning.
 
-    With `standings`, what tiers, ratchets and net metering remember of earlier months is there too.
+    With `with_billing_state`, what tiers, ratchets and net metering remember of earlier months is there too.
     """
     count, first = len(horizon.names), horizon.dates[0]
-    if not standings:
+    if not with_billing_state:
         first = max(date.replace(day=1), first)
     position = Position.fresh(count)
     if first == date:

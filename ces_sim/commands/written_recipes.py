@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from ces_sim.errors import InputError
-from ces_sim.meters.roster import meters_of
+from ces_sim.meters.participants import meters_of
 from ces_sim.results.recipes import recipes_by_place
 from ces_sim.scenario.commented import dotted_key, inline_toml
 from ces_sim.scenario.data import Data

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ces_sim.allocation.cost_games import tolerance_for
-from ces_sim.allocation.planning import Planner, Sized
+from ces_sim.allocation.planning import PlannedBatteries, Planner
 from ces_sim.control.batteries import Batteries
 from ces_sim.control.day_source import PlanningDays
 from ces_sim.control.real_bills import ROUNDING, RealBills
 from ces_sim.control.simulate_day import Operator
 from ces_sim.errors import UnboundedSizeError
 from ces_sim.game.coalitions import everyone
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.decomposition.sizing import best_sizes
 from ces_sim.optimisation.formulation.block import (
     Position,
@@ -65,7 +65,7 @@ def overstates_saving(planner: Planner) -> bool:
     return bool(real.savings(range(game.size), size, private=False)[0] < claimed / 2)
 
 
-def _sizes_to_buy(planner: Planner, sized: Sized, plugins: Plugins, *, private: bool) -> Floats:
+def _sizes_to_buy(planner: Planner, sized: PlannedBatteries, plugins: Plugins, *, private: bool) -> Floats:
     """The LP's sizes after both corrections. With foresight, none loses money on the planning days."""
     # A best size lies on a kink of the cost, where the solver's last digits would choose among the duals.
     best = to_digits(sized.sizes, 8)
@@ -78,7 +78,7 @@ def _sizes_to_buy(planner: Planner, sized: Sized, plugins: Plugins, *, private: 
     return sizes
 
 
-def _surely_pay(planner: Planner, sized: Sized, *, private: bool) -> NDArray[np.bool_]:
+def _surely_pay(planner: Planner, sized: PlannedBatteries, *, private: bool) -> NDArray[np.bool_]:
     """By battery: whether the LP's saving exceeds its possible error, so that no simulation is needed."""
     days, terms, never = planner.days, planner.scenario, np.zeros(len(sized.sizes), bool)
     if not planner.is_nearly_exact(sized.sizes):
@@ -176,12 +176,17 @@ def _best_in_hindsight(
         ]
     else:
         blocks = [hindsight_block(group, weight=weight) for each in sampled for group in linked_days(each)]
-    banks, members, best = list(map(CutBank, blocks)), np.arange(len(days[0].names)), sizes.copy()
+    subproblems, members, best = list(map(Subproblem, blocks)), np.arange(len(days[0].names)), sizes.copy()
     for batch in in_batches(np.flatnonzero(sizes.any(axis=1))):
         groups = batch[:, None] if private else members[None, :]
         try:
             found = best_sizes(
-                banks, groups, price.per_unit, tolerance_for(banks), sizes[batch], close_within=1e-3
+                subproblems,
+                groups,
+                price.per_unit,
+                tolerance_for(subproblems),
+                sizes[batch],
+                close_within=1e-3,
             )
         except UnboundedSizeError:
             continue

@@ -12,10 +12,10 @@ from ces_sim.control.physics import apply_setpoints
 from ces_sim.control.reactive import Reactive
 from ces_sim.control.schedule import Schedule
 from ces_sim.control.user_controller import UserController, controller_named
+from ces_sim.optimisation.baseline import idle_flows
 from ces_sim.optimisation.formulation.block import Position
 from ces_sim.optimisation.formulation.flows import Flows
 from ces_sim.optimisation.formulation.matching import by_key
-from ces_sim.optimisation.solvers.baseline import idle_flows
 
 
 class SelfConsumption(DayController):

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from ces_sim.control.batteries import Batteries
 from ces_sim.control.day_source import DaySource
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.formulation.block import Position
 from ces_sim.optimisation.formulation.flows import Flows
 
-DayDispatch = tuple[Flows, CutBank | None]
+DayDispatch = tuple[Flows, Subproblem | None]
 """A day's real flows, and its solved LP if the settlement can use that as the solve in hindsight."""
 
 

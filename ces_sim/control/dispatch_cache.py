@@ -3,10 +3,10 @@
 from collections.abc import Callable, Hashable
 
 from ces_sim.control.day_controller import DayDispatch
-from ces_sim.optimisation.decomposition.cuts import CutBank, Kept
+from ces_sim.optimisation.decomposition.cuts import GroupSolves, Subproblem
 from ces_sim.optimisation.formulation.block import Block, Position
 from ces_sim.optimisation.formulation.flows import Flows
-from ces_sim.optimisation.solvers.solve_cache import recalled
+from ces_sim.optimisation.solvers.solve_cache import cached_solve
 
 RunDay = Callable[[int, Position], DayDispatch]
 
@@ -15,15 +15,15 @@ def cached(run_day: RunDay, key: Hashable) -> RunDay:
     """`run_day` with a cache. `key` must cover all that the flows depend on but the day and the position."""
 
     def run(number: int, position: Position) -> DayDispatch:
-        def work() -> tuple[Flows, Block | None, Kept]:
-            flows, bank = run_day(number, position)
-            return (flows, bank.block, bank.kept) if bank else (flows, None, ())
+        def work() -> tuple[Flows, Block | None, GroupSolves]:
+            flows, subproblem = run_day(number, position)
+            return (flows, subproblem.block, subproblem.group_solves) if subproblem else (flows, None, ())
 
-        flows, block, kept = recalled(lambda: ("day", key, number, position.digest), work)
+        flows, block, kept = cached_solve(lambda: ("day", key, number, position.digest), work)
         if block is None:
             return flows, None
-        bank = CutBank(block)
-        bank.keep_all(kept)
-        return flows, bank
+        subproblem = Subproblem(block)
+        subproblem.store_all(kept)
+        return flows, subproblem
 
     return run

@@ -19,8 +19,8 @@ from ces_sim.control.time_of_day import block_means, coarsened, minutes_of, step
 from ces_sim.control.twins import Twins
 from ces_sim.scenario.schema import Scenario
 from ces_sim.scenario.tariff import PriceSeries
-from ces_sim.tariffs.sharing import series_in
-from ces_sim.tariffs.sheet import sheets
+from ces_sim.tariffs.inheritance import resolve_tariffs
+from ces_sim.tariffs.sharing import prices_from_files
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 
@@ -179,13 +179,13 @@ def with_known_prices(days: Sequence[Day], minute: int) -> list[Day]:
     for day in days[len(known) :]:
         steps, terms = steps_at(last, minutes_of(day)), day.scenario
         prices = {"buy": day.buy.copy(), "sell": day.sell.copy()}
-        for sheet in sheets(terms.tariff, day.names):
+        for sheet in resolve_tariffs(terms.tariff, day.names):
             rows = [day.names.index(name) for name in sheet.buildings]
             for name, values in prices.items():
                 if isinstance(getattr(sheet.terms, name), PriceSeries):
                     values[rows] = getattr(last, name)[rows][:, steps]
         if day.sharing and last.sharing:
-            unknown = {name: getattr(last.sharing, name)[steps] for name in series_in(terms)}
+            unknown = {name: getattr(last.sharing, name)[steps] for name in prices_from_files(terms)}
             day = replace(day, sharing=replace(day.sharing, **unknown))
         carbon = last.carbon_intensity[steps]
         known.append(replace(day, buy=prices["buy"], sell=prices["sell"], carbon_intensity=carbon))

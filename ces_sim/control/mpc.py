@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ces_sim.control.reserves import Reserve
-from ces_sim.game.highs import give_back, solve
+from ces_sim.game.highs import recycle, solve
 from ces_sim.optimisation.formulation.block import Block
 from ces_sim.optimisation.formulation.template import Indices
-from ces_sim.optimisation.solvers.compiled import Compiled
+from ces_sim.optimisation.solvers.compiled import CompiledBlock
 from ces_sim.optimisation.solvers.shadow_prices import account_rows
 from ces_sim.optimisation.solvers.tie_breaking import net_import
 from ces_sim.timeseries.series import Floats
@@ -48,7 +48,7 @@ class RecedingHorizon:
         """`groups` holds the members of each battery, and `sizes` its kWh and kW."""
         self._groups, self._members, self._sizes, self._ends_empty = groups, groups.ravel(), sizes, ends_empty
         self._reserves = reserves
-        self._loaded: Compiled | None = None
+        self._loaded: CompiledBlock | None = None
         self._peak_rows: Indices | None = None
         # What the solver holds, so that it is told only of changes.
         self._prices: dict[str, Floats]
@@ -58,9 +58,11 @@ class RecedingHorizon:
         """Solve from step `now` on, starting from `accounts`. The block's earlier steps are ignored."""
         open_steps = np.arange(block.shape.steps) >= now
         zeroed = ("load", "generation", "curtailable", "charge_limit", "discharge_limit")
-        given = {name: np.where(open_steps, block.given[name], 0.0) for name in zeroed}
-        block = replace(block, given=block.given | given | {"opening": 0 * block.given["opening"]}).convex()
-        compiled, members = Compiled(block), self._members
+        inputs = {name: np.where(open_steps, block.inputs[name], 0.0) for name in zeroed}
+        block = replace(
+            block, inputs=block.inputs | inputs | {"opening": 0 * block.inputs["opening"]}
+        ).convex()
+        compiled, members = CompiledBlock(block), self._members
         template = compiled.template
         rows, signs = account_rows(template)
         upper, row_lower, row_upper = compiled.bounds_kw(members)
@@ -74,7 +76,7 @@ class RecedingHorizon:
         )
         values = compiled.variables(members, columns)
         windows = [w for w, steps in enumerate(block.shape.windows) if now in steps]
-        peaks = (block.given["peak_so_far"][members] + values["peak_rise"])[:, windows]
+        peaks = (block.inputs["peak_so_far"][members] + values["peak_rise"])[:, windows]
         charged = block.prices["demand_charge"][members][:, windows] > 0
         return StepPlan(
             flow_kw=(values["charge"] - values["discharge"])[:, now],
@@ -85,10 +87,12 @@ class RecedingHorizon:
 
     def release(self) -> None:
         if self._loaded:
-            give_back(self._highs)
+            recycle(self._highs)
             self._loaded = None
 
-    def _solve(self, compiled: Compiled, upper: Floats, row_lower: Floats, row_upper: Floats) -> Compiled:
+    def _solve(
+        self, compiled: CompiledBlock, upper: Floats, row_lower: Floats, row_upper: Floats
+    ) -> CompiledBlock:
         """Update the solver's costs and bounds, and solve. Returns the block whose units it works in."""
         if self._loaded is None or self._loaded.template is not compiled.template:
             self._load(compiled)
@@ -106,13 +110,13 @@ class RecedingHorizon:
         own = np.arange(row_lower.size, dtype=np.int32)
         highs.changeRowsBounds(len(own), own, row_lower.ravel() / unit, row_upper.ravel() / unit)
         if (rows := self._peak_rows) is not None:
-            given = compiled.block.given
-            idle = (given["load"] - given["generation"])[self._members].sum(axis=0) / unit
+            inputs = compiled.block.inputs
+            idle = (inputs["load"] - inputs["generation"])[self._members].sum(axis=0) / unit
             highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), max(idle.max(), 0) - idle)
         solve(highs, f"the plan for {compiled.block.label}")
         return self._loaded
 
-    def _load(self, compiled: Compiled) -> None:
+    def _load(self, compiled: CompiledBlock) -> None:
         self.release()
         self._highs = compiled.load(self._members, len(self._groups), self._costs(compiled))
         self._loaded, self._prices, template = compiled, compiled.block.prices, compiled.template
@@ -127,7 +131,7 @@ class RecedingHorizon:
         if len(self._groups) == 1 and not shape.windows and shape.retention == 1:
             self._price_the_peak(compiled)
 
-    def _price_the_peak(self, compiled: Compiled) -> None:
+    def _price_the_peak(self, compiled: CompiledBlock) -> None:
         """A token price on importing more than the loads' own peak spreads charging over equal hours."""
         highs, shape = self._highs, compiled.block.shape
         flows, _ = net_import(compiled, self._groups)
@@ -141,7 +145,7 @@ class RecedingHorizon:
         )  # fmt: skip
         self._peak_rows = first + np.arange(shape.steps, dtype=np.int32)
 
-    def _add_reserve(self, compiled: Compiled, reserve: Reserve) -> None:
+    def _add_reserve(self, compiled: CompiledBlock, reserve: Reserve) -> None:
         """Add the soft constraints `stored + shortfall >= reserve`, with a price on each shortfall."""
         template, highs = compiled.template, self._highs
         stored = len(template.lower) * np.arange(len(self._members))[:, None] + template.variables["stored"]
@@ -156,7 +160,7 @@ class RecedingHorizon:
         entries = columns.size, starts, columns.ravel().astype(np.int32), np.ones(columns.size)
         highs.addRows(count, kwh[held] / compiled.kw_unit, np.full(count, np.inf), *entries)
 
-    def _costs(self, compiled: Compiled) -> Floats:
+    def _costs(self, compiled: CompiledBlock) -> Floats:
         costs = compiled.costs(private=self._groups.shape[1] == 1).linear[self._members]
         stored = compiled.template.variables["stored"]
         hashes = np.array(

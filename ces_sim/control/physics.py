@@ -6,9 +6,9 @@ import numpy as np
 
 from ces_sim.control.batteries import Batteries, fraction_within
 from ces_sim.control.twins import Twins
+from ces_sim.optimisation.baseline import idle_flows
 from ces_sim.optimisation.formulation.block import Position
 from ces_sim.optimisation.formulation.flows import Flows
-from ces_sim.optimisation.solvers.baseline import idle_flows
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 

@@ -115,10 +115,10 @@ def _with_forecast(
         np.maximum(mean[:members] + margin[:members], 0),
         np.maximum(mean[members:] - margin[members:], 0),
     )
-    peaks = priced.given["peak_so_far"]
+    peaks = priced.inputs["peak_so_far"]
     if priced.shape.one_meter:
         peaks = np.tile(peaks.mean(axis=0), (members, 1))
-    given = {
+    inputs = {
         "load": load,
         "generation": generation,
         "curtailable": generation * day.scenario.tariff.curtailment,
@@ -126,13 +126,13 @@ def _with_forecast(
     }
     if day.billing:
         # A net-metered building may export only what it generates, and `priced` has no generation.
-        limit, own = priced.given["exported_limit"], np.minimum(generation, day.limits["export_kw"][:, None])
-        given["exported_limit"] = np.where(limit > 0, limit, own)
+        limit, own = priced.inputs["exported_limit"], np.minimum(generation, day.limits["export_kw"][:, None])
+        inputs["exported_limit"] = np.where(limit > 0, limit, own)
     if windows := priced.shape.battery_windows:
-        given["battery_peak_so_far"] = _updated_peaks(
-            priced.given["battery_peak_so_far"], windows, plant.battery_kw, stride
+        inputs["battery_peak_so_far"] = _updated_peaks(
+            priced.inputs["battery_peak_so_far"], windows, plant.battery_kw, stride
         )
-    return replace(priced, given=priced.given | given)
+    return replace(priced, inputs=priced.inputs | inputs)
 
 
 def _updated_peaks(peaks: Floats, windows: Sequence[Sequence[int]], metered: Floats, stride: int) -> Floats:

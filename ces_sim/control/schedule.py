@@ -16,9 +16,9 @@ from ces_sim.control.forecast import (
 )
 from ces_sim.control.physics import apply_setpoints
 from ces_sim.control.twins import Twins
+from ces_sim.optimisation.baseline import idle_flows
 from ces_sim.optimisation.dispatch import dispatch, dispatch_privately
 from ces_sim.optimisation.formulation.block import Position, has_monthly_peak, make_block
-from ces_sim.optimisation.solvers.baseline import idle_flows
 from ces_sim.timeseries.day import Day
 
 
@@ -38,9 +38,9 @@ class Schedule(DayController):
             return idle_flows(day, position), None
         ours, past = [each.of(members) for each in ahead], PastReadings(source, members)
         if day.scenario.operation.is_ideal:
-            planned, bank = self._plan(ours, position)
+            planned, subproblem = self._plan(ours, position)
             if day.scenario.day_boundary != "empty" or not position.accounts.any():
-                return planned, bank
+                return planned, subproblem
         else:
             forecast = Forecast(source, number, members, past, ahead, 1)
             if forecast.has_no_history:
@@ -54,8 +54,8 @@ class Schedule(DayController):
         """The first day of the cheapest dispatch of the forecast days."""
         if forecast_days[0].scenario.operation.monthly_peak == "spread":
             forecast_days = with_spread_peaks(forecast_days, self.source.dates[-1])
-        planned, bank = cheapest_dispatch(forecast_days, self.batteries, position)
-        return planned.until(forecast_days[0].steps), bank
+        planned, subproblem = cheapest_dispatch(forecast_days, self.batteries, position)
+        return planned.until(forecast_days[0].steps), subproblem
 
 
 def cheapest_dispatch(
@@ -69,5 +69,5 @@ def cheapest_dispatch(
         # Several private batteries serve only to compare costs, and with foresight no tie changes those.
         least_peak = len(batteries.sizes) == 1 or not days[0].scenario.operation.is_ideal
         return dispatch_privately(block, batteries.sizes, binaries=binaries, least_peak=least_peak), None
-    flows, bank = dispatch(block, batteries.sizes[0], binaries=binaries)
-    return flows, bank if block.stands_alone else None
+    flows, subproblem = dispatch(block, batteries.sizes[0], binaries=binaries)
+    return flows, subproblem if block.stands_alone else None

@@ -14,7 +14,7 @@ from ces_sim.control.forecast import PastReadings, forecast_errors
 from ces_sim.control.perfect_foresight import PerfectForesight
 from ces_sim.control.user_controller import UserController
 from ces_sim.horizon.horizon import Horizon
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.formulation.block import Position
 from ces_sim.optimisation.formulation.digests import digest_of
 from ces_sim.optimisation.formulation.flows import Bills, Flows
@@ -75,26 +75,26 @@ class Operator:
         days: range,
         position: Position,
     ) -> None:
-        mark = source.mark if isinstance(source, Horizon) else ""
+        cache_key = source.cache_key if isinstance(source, Horizon) else ""
         source = UnsharedDays(source) if batteries.private else source
         self._source, self._members, self._batteries, self._days = source, members, batteries, days
         self._terms = source.terms(days.start)
         self._controller = controller_for(source, members, batteries, days)
         self._run_day: RunDay = self._controller.run_day
         # A user's controller may depend on anything, and perfect foresight on the day that it planned on.
-        if mark and not isinstance(self._controller, UserController | PerfectForesight):
-            self._run_day = cached(self._run_day, (mark, tuple(members), days, digest_of(batteries)))
+        if cache_key and not isinstance(self._controller, UserController | PerfectForesight):
+            self._run_day = cached(self._run_day, (cache_key, tuple(members), days, digest_of(batteries)))
         self.opening = replace(position, accounts=batteries.clipped(position.accounts, self._terms))
         self.position = self.opening
         """The accounts and billing state after the days simulated so far."""
         self._dispatched: dict[int, DayDispatch] = {}
-        self._banks: list[CutBank | None] = []
+        self._subproblems: list[Subproblem | None] = []
         self._errors: list[Floats] = []
 
     def simulate(self, number: int) -> SimulatedDay:
         """Operate and bill the next day."""
         self.dispatch_ahead(number)
-        flows, bank = self._dispatched.pop(number)
+        flows, subproblem = self._dispatched.pop(number)
         day = self._source.day(number).of(self._members)
         shared = len(self._members) > 1 and not self._batteries.private
         if day.has_battery_meter:
@@ -105,7 +105,7 @@ class Operator:
         bills, exchange, position = bill_day(day, flows, self.position, shared=shared)
         accounts = self._batteries.overnight(self.position.accounts, flows.stored[:, -1], self._terms)
         self.position = replace(position, accounts=accounts)
-        self._banks.append(bank)
+        self._subproblems.append(subproblem)
         return SimulatedDay(day, flows, bills, exchange)
 
     def total_bills(self) -> Floats:
@@ -113,10 +113,10 @@ class Operator:
         return np.asarray(np.sum([self.simulate(number).bills.total for number in self._days], axis=0))
 
     @property
-    def hindsight_banks(self) -> list[CutBank]:
+    def hindsight_banks(self) -> list[Subproblem]:
         """Each day's solved LP, if every day so far was dispatched just as it would be in hindsight."""
-        banks = [bank for bank in self._banks if bank is not None]
-        return banks if len(banks) == len(self._banks) else []
+        subproblems = [subproblem for subproblem in self._subproblems if subproblem is not None]
+        return subproblems if len(subproblems) == len(self._subproblems) else []
 
     def forecast_errors(self) -> Floats | None:
         """The errors in kW of net load, by member and step so far. None if no forecast can be wrong."""
@@ -124,7 +124,7 @@ class Operator:
         if operation.has_foresight or operation.readings or not operation.plans_ahead:
             return None
         past = PastReadings(self._source, self._members)
-        for number in self._days[len(self._errors) : len(self._banks)]:
+        for number in self._days[len(self._errors) : len(self._subproblems)]:
             self._errors.append(forecast_errors(self._source, number, self._members, past))
         return np.hstack(self._errors)
 

@@ -14,14 +14,14 @@ from ces_sim.control.time_of_day import minutes_of
 from ces_sim.control.twins import Twins
 from ces_sim.errors import CesSimError, ControllerError, InputError
 from ces_sim.optimisation.formulation.block import Position
-from ces_sim.scenario.plugins import Found, Plugins
+from ces_sim.scenario.plugins import PluginObject, Plugins
 from ces_sim.scenario.schema import Scenario
 from ces_sim.scenario.storage import ControllerName
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 
 
-def controller_named(terms: Scenario, plugins: Plugins) -> Found | None:
+def controller_named(terms: Scenario, plugins: Plugins) -> PluginObject | None:
     """The class that `operation.controller` names, or None if that is built in."""
     found = plugins.find("operation.controller", terms.operation.controller_in_use, get_args(ControllerName))
     if found and not (isinstance(found.value, type) and callable(getattr(found.value, "act", None))):
@@ -36,7 +36,7 @@ def controller_named(terms: Scenario, plugins: Plugins) -> Found | None:
 class UserController(DayController):
     """Asks an instance of the user's class for each battery's setpoints, at every step."""
 
-    _found: Found
+    _found: PluginObject
     _controllers: dict[int, Controller] = field(default_factory=dict)
 
     def run_day(self, number: int, position: Position) -> DayDispatch:

@@ -45,10 +45,10 @@ class CostBounds:
             np.maximum(best, (self.cuts[start : start + _CUTS_AT_ONCE] @ members).max(axis=0), out=best)
         return best
 
-    def floors(self, rows: Rows | Vector, sums: Vector | None = None) -> Vector:
+    def lower_bounds(self, rows: Rows | Vector, sums: Vector | None = None) -> Vector:
         """The lower bound on each coalition's cost. Pass its `best_sums` if they are known."""
-        floors = self.lump_sum + (self.best_sums(rows) if sums is None else sums)
-        return floors if self.opt_out_costs is None else np.minimum(floors, rows @ self.opt_out_costs)
+        bounds = self.lump_sum + (self.best_sums(rows) if sums is None else sums)
+        return bounds if self.opt_out_costs is None else np.minimum(bounds, rows @ self.opt_out_costs)
 
     def cases(self) -> list[tuple[Vector, float]]:
         """The cuts and the constant of each branch of the minimum."""

@@ -48,7 +48,7 @@ class CutSeparator(Separator):
         sums = game.bounds.best_sums(rows)
 
         def improved() -> dict[int, float]:
-            lower = zip(coalitions, game.bounds.floors(rows, sums).tolist(), strict=True)
+            lower = zip(coalitions, game.bounds.lower_bounds(rows, sums).tolist(), strict=True)
             return {c: bound for c, bound in lower if bound > estimates[c] + game.tolerance}
 
         batch = slice(game.cut_batch_size)
@@ -96,7 +96,7 @@ class CutSeparator(Separator):
         candidates = candidates[among.admits(self._rows[candidates] > 0)]
         while len(candidates):
             rows = self._rows[candidates]
-            lower = game.bounds.floors(rows, self._sums[candidates])
+            lower = game.bounds.lower_bounds(rows, self._sums[candidates])
             excesses = rows @ shares - lower
             order = np.argsort(-excesses, kind="stable")[: (excesses > threshold).sum()]
             worst = order[: game.cut_batch_size]
@@ -128,7 +128,7 @@ class CutSeparator(Separator):
         if self._cuts_applied < bounds.count:
             np.maximum(self._sums, bounds.best_sums(self._rows, self._cuts_applied), out=self._sums)
             self._cuts_applied = bounds.count
-        excesses = self._rows @ shares - bounds.floors(self._rows, self._sums)
+        excesses = self._rows @ shares - bounds.lower_bounds(self._rows, self._sums)
         excesses[[self._position[c] for c in self.game.solved if c in self._position]] = -np.inf
         return excesses
 

@@ -44,7 +44,7 @@ def spare_highs() -> Highs:
         return new_highs()
 
 
-def give_back(highs: Highs) -> None:
+def recycle(highs: Highs) -> None:
     """Keep a solver that is no longer needed for `spare_highs`."""
     if len(_spares) < _MOST_SPARES and highs.getNumCol() < _LARGEST_SPARE:
         _spares.append(highs)

@@ -11,8 +11,8 @@ import numpy as np
 
 from ces_sim.errors import InputError
 from ces_sim.horizon.dataset import Dataset, track_state_before_events
-from ces_sim.horizon.undrawn import without_undrawn
-from ces_sim.meters.roster import moves_of, undrawn_of
+from ces_sim.horizon.unused_buildings import without_unused
+from ces_sim.meters.participants import moves_of, unused_buildings
 from ces_sim.notes import Note
 from ces_sim.scenario.base import require_known
 from ces_sim.scenario.horizon import Event, Size, Solar
@@ -22,7 +22,7 @@ from ces_sim.scenario.schema import Scenario
 from ces_sim.tariffs.billing.linearised import LinearisedBills, for_planning
 from ces_sim.tariffs.billing.overlap import OverlapPeaks
 from ces_sim.tariffs.charge_names import match_charge_names
-from ces_sim.tariffs.prices import lay_tariff
+from ces_sim.tariffs.prices import build_prices
 from ces_sim.timeseries.calendar import (
     NEARLY_A_YEAR,
     month_parts,
@@ -39,11 +39,11 @@ class Horizon:
     """The days of a run, numbered from 0. They are made on demand, so a long run needs no more memory."""
 
     def __init__(self, scenario: Scenario, meters: Meters, plugins: Plugins = NO_PLUGINS) -> None:
-        self.undrawn = undrawn_of(meters)
-        scenario = without_undrawn(scenario, self.undrawn)
+        self.undrawn = unused_buildings(meters)
+        scenario = without_unused(scenario, self.undrawn)
         self.scenario, self.plugins, self.moves = scenario, plugins, moves_of(meters)
         self.names = meters.names
-        self.mark = ""
+        self.cache_key = ""
         """In a sweep: a cache key, equal for runs that would simulate and bill each day alike."""
         self._spans = [span for span in meters.days if span.whole]
         if not self._spans:
@@ -56,7 +56,7 @@ class Horizon:
         self._data_months = month_parts((date, 1) for date in data_dates)
         self.events = self._events_by_day()
         self._dataset_starts = [0]
-        self.datasets = [Dataset(scenario, meters, lay_tariff(scenario.tariff, meters))]
+        self.datasets = [Dataset(scenario, meters, build_prices(scenario.tariff, meters))]
         """The inputs at the start, and after each event."""
         self._charge_names: list[dict[str, str]] = [{}]
         for number, events in self.events.items():
@@ -211,11 +211,11 @@ class Horizon:
 
     def _add_dataset(self, event: Event) -> None:
         before = self.datasets[-1]
-        scenario = without_undrawn(load_scenario(before.scenario, event.set), self.undrawn)
+        scenario = without_unused(load_scenario(before.scenario, event.set), self.undrawn)
         meters = _with_solar(before.meters, event.add_solar) if event.add_solar else before.meters
         prices, names = before.prices, self._charge_names[-1]
         if scenario.tariff != before.scenario.tariff:
-            prices = lay_tariff(scenario.tariff, meters)
+            prices = build_prices(scenario.tariff, meters)
             earlier = {charge.name: charge for each in self.datasets for charge in each.prices.demand}
             names = match_charge_names(prices.demand, list(earlier.values()))
             prices = replace(prices, demand=tuple(replace(c, name=names[c.name]) for c in prices.demand))

@@ -8,58 +8,60 @@ from dataclasses import replace
 import numpy as np
 
 from ces_sim.game.coalitions import everyone
-from ces_sim.optimisation.decomposition.cuts import CutBank, Kept
+from ces_sim.optimisation.decomposition.cuts import GroupSolves, Subproblem
 from ces_sim.optimisation.formulation.block import Block
 from ces_sim.optimisation.formulation.flows import Flows
 from ces_sim.optimisation.formulation.template import Indices, Steps
 from ces_sim.optimisation.solvers.block_lp import BlockLP
-from ces_sim.optimisation.solvers.compiled import Compiled
+from ces_sim.optimisation.solvers.compiled import CompiledBlock
 from ces_sim.optimisation.solvers.long_blocks import InteriorLP
 from ces_sim.optimisation.solvers.simplex import SimplexLP
-from ces_sim.optimisation.solvers.solve_cache import recalled
+from ces_sim.optimisation.solvers.solve_cache import cached_solve
 from ces_sim.optimisation.solvers.warm_start import in_batches
 from ces_sim.timeseries.series import Floats
 
 _NO_FLOW = 1e-8
 
 
-def dispatch(block: Block, size: Floats, *, binaries: bool = True) -> tuple[Flows, CutBank]:
+def dispatch(block: Block, size: Floats, *, binaries: bool = True) -> tuple[Flows, Subproblem]:
     """All the block's buildings on one battery, with the subproblem that holds the solve for the games.
 
     Without `binaries`, flows that would need them are returned as the LP left them, and not `proved`.
     """
-    bank = CutBank(block.convex())
-    flows, kept = recalled(
+    subproblem = Subproblem(block.convex())
+    flows, kept = cached_solve(
         lambda: ("shared", block.digest, size.tobytes(), binaries),
-        lambda: _dispatch_shared(block, bank, size, binaries),
+        lambda: _dispatch_shared(block, subproblem, size, binaries),
     )
-    bank.keep_all(kept)
-    return flows, bank
+    subproblem.store_all(kept)
+    return flows, subproblem
 
 
-def _dispatch_shared(block: Block, bank: CutBank, size: Floats, binaries: bool) -> tuple[Flows, Kept]:
+def _dispatch_shared(
+    block: Block, subproblem: Subproblem, size: Floats, binaries: bool
+) -> tuple[Flows, GroupSolves]:
     members = np.arange(len(block.names))
-    compiled, lp = bank.compiled, bank.operation(members[None, :], size, for_dispatch=True)
-    bank.store_solution(everyone(len(members)), size, lp.solve(size[None, :]))
+    compiled, lp = subproblem.compiled, subproblem.make_lp(members[None, :], size, for_dispatch=True)
+    subproblem.store_solution(everyone(len(members)), size, lp.solve(size[None, :]))
     flows = _as_flows(compiled, members, compiled.evened(lp.least_throughput()))
     burns = _burns_between_accounts(block, members, flows, compiled.kw_unit)
     if burns.any() or _needs_binaries(block, flows, compiled.kw_unit).any():
         flows = _with_binaries(block, members, size, flows) if binaries else replace(flows, proved=False)
-    return flows, bank.kept
+    return flows, subproblem.group_solves
 
 
 def dispatch_privately(
     block: Block, sizes: Floats, *, binaries: bool = True, least_peak: bool = True
 ) -> Flows:
     """Each building on a battery of its own. Where only the cost matters, `least_peak=False` is quicker."""
-    return recalled(
+    return cached_solve(
         lambda: ("private", block.digest, sizes.tobytes(), binaries, least_peak),
         lambda: _dispatch_private(block, sizes, binaries, least_peak),
     )
 
 
 def _dispatch_private(block: Block, sizes: Floats, binaries: bool, least_peak: bool) -> Flows:
-    compiled, members = Compiled(block.convex()), np.arange(len(sizes))
+    compiled, members = CompiledBlock(block.convex()), np.arange(len(sizes))
     columns = [
         _best_columns(compiled, batch[:, None], sizes[batch], least_peak) for batch in in_batches(members)
     ]
@@ -76,7 +78,7 @@ def _dispatch_private(block: Block, sizes: Floats, binaries: bool, least_peak: b
     return flows
 
 
-def _best_columns(compiled: Compiled, groups: Indices, sizes: Floats, least_peak: bool) -> Floats:
+def _best_columns(compiled: CompiledBlock, groups: Indices, sizes: Floats, least_peak: bool) -> Floats:
     lp: BlockLP = (
         InteriorLP(compiled, groups, for_dispatch=True) if compiled.is_long else SimplexLP(compiled, groups)
     )
@@ -84,7 +86,7 @@ def _best_columns(compiled: Compiled, groups: Indices, sizes: Floats, least_peak
     return lp.least_throughput(least_peak=least_peak)
 
 
-def _as_flows(compiled: Compiled, members: Indices, columns: Floats) -> Flows:
+def _as_flows(compiled: CompiledBlock, members: Indices, columns: Floats) -> Flows:
     values = compiled.variables(members, columns)
     noise = 1e-11 * compiled.kw_unit
     curtailed, charge, discharge = (
@@ -126,7 +128,7 @@ def _with_binaries(
     """
     from ces_sim.optimisation.solvers.directions import choose_directions  # It imports Pyomo.
 
-    free = Compiled(block)
+    free = CompiledBlock(block)
     kw_unit = free.kw_unit
     buy, sell = block.prices["buy"][members], block.prices["sell"][members]
     at_meter = sell > buy
@@ -144,10 +146,10 @@ def _with_binaries(
             "imported_limit": at_meter & ~importing,
             "exported_limit": at_meter & importing,
         }
-        inputs = block.given | {name: block.given[name].copy() for name in closed}
+        inputs = block.inputs | {name: block.inputs[name].copy() for name in closed}
         for name, steps in closed.items():
             inputs[name][members] = np.where(steps, 0.0, inputs[name][members])
-        compiled = Compiled(replace(block, given=inputs))
+        compiled = CompiledBlock(replace(block, inputs=inputs))
         columns = _best_columns(compiled, members[None, :], size[None, :], least_peak)
         flows = _as_flows(compiled, members, compiled.evened(columns) if len(members) > 1 else columns)
         more, burns = _both_ways(flows, kw_unit), _burns_between_accounts(block, members, flows, kw_unit)

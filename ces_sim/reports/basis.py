@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ces_sim.notes import Note
 from ces_sim.reports import term_words
 from ces_sim.reports.phrases import CEILING
 from ces_sim.results.provenance import digest
@@ -92,17 +93,18 @@ class Inputs:
             and not any(value for key in _DESTABILISING_KEYS for value in self.values(key))
         )
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[Note]:
         """The assumptions that most often make a saving look better, or surer, than it is."""
-        marks, notes = self.marks, []
+        marks = self.marks
+        notes: list[Note] = []
         if self.has_foresight:
             notes.append(CEILING)
         elif marks.get("operation.forecast") == "noisy" and self.operation.plans_ahead:
-            notes.append("The forecast is the true future with random errors, and a real one may be worse.")
+            notes.append(Note("report.noisy_forecast"))
         if self.has_simulated_data:
-            notes.append("The data are simulated. No building was metered, so they describe no real site.")
+            notes.append(Note("report.simulated_data"))
         if "data.weather" in marks and any(key.startswith("data.solar.") for key in marks):
-            notes.append("Solar output is simulated from a weather file, and was not metered.")
+            notes.append(Note("report.simulated_solar"))
         return notes
 
 

@@ -1,7 +1,6 @@
 """Words and sentences that the terminal, the pages, the statements and the dashboard share."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from ces_sim.notes import Note
 from ces_sim.reports.ordering import in_reading_order
@@ -20,7 +19,7 @@ OWN_ENERGY_ONLY = (
 GAP_BELOW_ZERO = "A period's gap can be below 0, as when it uses energy that was stored before it."
 STAKE = "It is not paid up front: it counts as a loan, which is repaid with interest over the battery's life."
 POWER_ONLY = "With no capacity it stores nothing, and can only pass energy between members."
-CEILING: str = Note("report.ceiling")
+CEILING = Note("report.ceiling")
 _MOST_NAMES = 8
 
 
@@ -58,15 +57,9 @@ def dsat_figure(bounds: Sequence[float], decimals: int = 2) -> str:
     return money(high, decimals) if low == high else f"{money(low, decimals)} to {money(high, decimals)}"
 
 
-def baseline(summary: Summary | Mapping[str, Any]) -> str:
+def baseline(summary: Summary) -> str:
     """The label of what savings are measured against."""
-    summary = Summary.model_validate(summary)
     return "No sharing or battery" if round(summary.outcomes.sharing_saving, 2) else "No battery"
-
-
-def passing_through(size: Mapping[str, Any]) -> str:
-    """Empty unless there is power with no capacity."""
-    return f" {POWER_ONLY}" if size["power_kw"] and not size["energy_kwh"] else ""
 
 
 def sharing_sentence(by_sharing: float, by_battery: float, currency: str, fees: float = 0.0) -> str:
@@ -80,9 +73,8 @@ def sharing_sentence(by_sharing: float, by_battery: float, currency: str, fees: 
     return f"{shared}. Changing community takes away {amount(fees, currency)}." if fees else f"{shared}."
 
 
-def expected_sentence(summary: Summary | Mapping[str, Any]) -> str:
+def expected_sentence(summary: Summary) -> str:
     """The saving beside hindsight's. Empty where the controller knew the future, or had nothing to gain."""
-    summary = Summary.model_validate(summary)
     operation, currency = summary.operation, summary.currency
     if not operation or operation.is_ceiling or operation.part_kept is None:
         return ""
@@ -106,9 +98,8 @@ def expected_sentence(summary: Summary | Mapping[str, Any]) -> str:
     )
 
 
-def event_sentence(event: EventRow | Mapping[str, Any], currency: str, stayers: Sequence[str] = ()) -> str:
+def event_sentence(event: EventRow, currency: str, stayers: Sequence[str] = ()) -> str:
     """`stayers` are those whom a breakaway left behind."""
-    event = EventRow.model_validate(event)
     who = named(event.members)
     if event.kind in ("breakaway", "merge"):
         what = "broke away" if event.kind == "breakaway" else "merged"

@@ -3,7 +3,7 @@
 from ces_sim.results.definitions import Result, ResultWithNotes, Verdict
 
 
-class Dsat(Result):
+class DsatFigures(Result):
     dsat: float
     """The largest gain that a subgroup has from leaving. It is the high bound where it is not exact."""
     dsat_bounds: tuple[float, float]
@@ -11,7 +11,7 @@ class Dsat(Result):
     """A subgroup that has that gain."""
 
 
-class RuleShares(Dsat):
+class RuleShares(DsatFigures):
     rule: str
     """What the shares really are, which at a time limit is not what was asked for."""
     shares: dict[str, float]

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ces_sim.results.allocation import Dsat
+from ces_sim.results.allocation import DsatFigures
 from ces_sim.results.definitions import Figure, Result, ResultWithNotes, Verdict
 
 
-class AuditedYear(Dsat):
+class AuditedYear(DsatFigures):
     start: dt.date
     end: dt.date
     days: int

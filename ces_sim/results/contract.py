@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Annotated
 
-from ces_sim.results.allocation import Dsat
+from ces_sim.results.allocation import DsatFigures
 from ces_sim.results.definitions import Figure, Result, ResultWithNotes, Verdict
 
 
@@ -13,7 +13,7 @@ class ContractPrices(Result):
     subscription: dict[str, float]
 
 
-class ContractPeriod(Dsat):
+class ContractPeriod(DsatFigures):
     start: dt.date
     end: dt.date
     verdict: Verdict

@@ -16,7 +16,7 @@ from pydantic import Field
 from ces_sim.errors import CesSimError, InputError
 from ces_sim.scenario.base import nearest
 
-OWN = "custom:"
+CUSTOM_PREFIX = "custom:"
 """A prefix that picks a plugin's function or class over a built-in one of the same name."""
 PluginName = Annotated[str, Field(min_length=1)]
 PluginPaths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
@@ -52,7 +52,7 @@ class PluginFile:
 
 
 @dataclass(frozen=True)
-class Found:
+class PluginObject:
     """A function or class of a plugin."""
 
     name: str
@@ -86,11 +86,11 @@ class Plugins:
                         raise
             raise
 
-    def find(self, key: str, name: str, built_in: Sequence[str] = ()) -> Found | None:
+    def find(self, key: str, name: str, built_in: Sequence[str] = ()) -> PluginObject | None:
         """What the scenario's `key` means by `name`, or None if that is one of ces-sim's `built_in`."""
-        bare = name.removeprefix(OWN)
+        bare = name.removeprefix(CUSTOM_PREFIX)
         matches = [
-            (module, Found(bare, vars(module)[bare], file))
+            (module, PluginObject(bare, vars(module)[bare], file))
             for file, module in zip(self.files, self._modules, strict=True)
             if callable(vars(module).get(bare))
         ]
@@ -98,7 +98,7 @@ class Plugins:
             if rival := next((found for module, found in matches if bare in _defined_in(module)), None):
                 raise InputError(
                     f'{key}: "{name}" is built in, and {rival.file.path} defines it too. '
-                    f'Rename yours, or write "{OWN}{name}" to mean it.'
+                    f'Rename yours, or write "{CUSTOM_PREFIX}{name}" to mean it.'
                 )
             return None
         if not matches:

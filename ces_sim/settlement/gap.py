@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.formulation.block import Block
 from ces_sim.optimisation.formulation.matching import best_matching, parts_at_peak
 from ces_sim.settlement.books import Books
@@ -44,13 +44,13 @@ def regrets(window: Window, books: Books) -> Floats:
     energy that it shared, and the change in its account.
     """
     real, regret = _real_flows(books), books.totals.cost - books.totals.capital
-    for bank, size, steps in _blocks(window):
+    for subproblem, size, steps in _blocks(window):
         first = steps.start
         used = {name: values[:, steps] for name, values in real.items()}
         if window.terms.day_boundary == "carry":
             opening = real["stored"][:, first - 1] if first else books.operator.opening.accounts
             used["brought"] = opening[:, None]  # the LP's variable for the opening account
-        regret = regret + _dual_cost(bank, size, used) - bank.group_cut(size)[:-2]
+        regret = regret + _dual_cost(subproblem, size, used) - subproblem.group_cut(size)[:-2]
     return regret
 
 
@@ -60,7 +60,11 @@ def _traced_to_errors(window: Window, books: Books, amount: float) -> Floats:
     There one member's error spoils the others' use of the battery, so a regret no longer shows a cause.
     Errors offset each other, so each is weighted by its inner product with their sum.
     """
-    sharing = [(bank.block, steps) for bank, _, steps in _blocks(window) if bank.block.shape.shares]
+    sharing = [
+        (subproblem.block, steps)
+        for subproblem, _, steps in _blocks(window)
+        if subproblem.block.shape.has_sharing
+    ]
     errors = books.operator.forecast_errors() if sharing and books.sizes.any() else None
     if errors is None:
         return np.zeros(len(window.names))
@@ -69,7 +73,7 @@ def _traced_to_errors(window: Window, books: Books, amount: float) -> Floats:
     for block, steps in sharing:
         amount -= _lost_by_key(block, {name: values[:, steps] for name, values in real.items()})
     # A gap has other causes too, which a slight error must not be made to pay for.
-    most = sum(_at_full_price(bank.block, errors[:, steps]) for bank, _, steps in _blocks(window))
+    most = sum(_at_full_price(subproblem.block, errors[:, steps]) for subproblem, _, steps in _blocks(window))
     return np.asarray(np.minimum(max(amount, 0) * weights / (weights.sum() or 1.0), most))
 
 
@@ -104,42 +108,42 @@ def _at_full_price(block: Block, errors: Floats) -> Floats:
     return np.asarray(cost)
 
 
-def _blocks(window: Window) -> Iterator[tuple[CutBank, Floats, slice]]:
+def _blocks(window: Window) -> Iterator[tuple[Subproblem, Floats, slice]]:
     """Each block's cuts, the battery's size in it, and its steps among the window's."""
     first = 0
-    for bank, held in zip(window.installed.banks, window.installed.holdings, strict=True):
-        yield bank, held.sum(axis=0), slice(first, first + bank.block.shape.steps)
-        first += bank.block.shape.steps
+    for subproblem, held in zip(window.installed.subproblems, window.installed.holdings, strict=True):
+        yield subproblem, held.sum(axis=0), slice(first, first + subproblem.block.shape.steps)
+        first += subproblem.block.shape.steps
 
 
 def _real_flows(books: Books) -> dict[str, Floats]:
     return {name: np.hstack([day[name] for day in books.flows]) for name in books.flows[0]}
 
 
-def _dual_cost(bank: CutBank, size: Floats, used: dict[str, Floats]) -> Floats:
+def _dual_cost(subproblem: Subproblem, size: Floats, used: dict[str, Floats]) -> Floats:
     """What each member's use of the shared rows costs at their duals.
 
     `used` holds the real values of the LP's variables.
     """
-    if market := bank.market(size):
+    if market := subproblem.market(size):
         return market.rent(used["taken"] - used["given"])
-    prices = bank.group_prices(size)
+    prices = subproblem.group_prices(size)
     assert prices is not None
-    template = bank.compiled.template
+    template = subproblem.compiled.template
     by_column = template.use_transposed @ prices.shared
-    cost, used = _unmatched_cost(bank.block, used), _as_variables(bank.block, used)
+    cost, used = _unmatched_cost(subproblem.block, used), _as_variables(subproblem.block, used)
     for name, columns in template.variables.items():
         if name in used and (columns < len(by_column)).all():
             cost += used[name] @ by_column[columns]
     if prices.opening is not None and "brought" in used:
         # The duals need not be unique, and a solver may give twins different ones.
-        cost += bank.compiled.evened(prices.opening) * (used["brought"][:, 0] - used["stored"][:, -1])
+        cost += subproblem.compiled.evened(prices.opening) * (used["brought"][:, 0] - used["stored"][:, -1])
     return cost
 
 
 def _unmatched_cost(block: Block, used: dict[str, Floats]) -> Floats:
     """Part of a shared kWh's price is in the LP's costs, and not in its duals."""
-    if not block.shape.shares:
+    if not block.shape.has_sharing:
         return np.zeros(len(block.names))
     net = used["taken"] - used["given"] + used["battery_taken"] - used["battery_given"]
     return np.asarray(block.shape.step_hours * (block.prices["unmatched"] * net).sum(axis=1))
@@ -150,7 +154,7 @@ def _as_variables(block: Block, used: dict[str, Floats]) -> dict[str, Floats]:
     shape, values = block.shape, dict(used)
     if shape.surplus_only:
         values["offered"] = block.data["surplus"]
-    if shape.surplus_only and shape.shares:
+    if shape.surplus_only and shape.has_sharing:
         given = used["given"] - (0 if shape.own_meter else used["discharge"])
         values["kept"] = block.data["surplus"] - np.clip(given, 0, block.data["surplus"])
         values["passed"] = np.minimum(used["taken"], used["charge"])
@@ -160,6 +164,6 @@ def _as_variables(block: Block, used: dict[str, Floats]) -> dict[str, Floats]:
         peaks = np.column_stack(
             [parts_at_peak(net[:, steps], either_way=shape.demand_on_export) for steps in shape.windows]
         )
-        so_far = block.given["peak_so_far"]
+        so_far = block.inputs["peak_so_far"]
         values["peak_part"] = np.where(peaks.sum(axis=0) > so_far.sum(axis=0), peaks, so_far)
     return values

@@ -9,9 +9,9 @@ import numpy as np
 from ces_sim.control.simulate_day import Operator
 from ces_sim.errors import UnboundedSizeError
 from ces_sim.horizon.horizon import Horizon
+from ces_sim.optimisation.baseline import idle_flows
 from ces_sim.optimisation.formulation.block import Position
 from ces_sim.optimisation.formulation.shared_bills import bill_day
-from ces_sim.optimisation.solvers.baseline import idle_flows
 from ces_sim.settlement.books import BookedDay, Books
 from ces_sim.settlement.life_cycle import LifeCycle
 from ces_sim.settlement.stakes import Holding, buy

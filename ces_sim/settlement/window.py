@@ -14,10 +14,10 @@ from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import everyone
 from ces_sim.game.excess import Excess
 from ces_sim.horizon.horizon import Horizon
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.formulation.block import Block, Position, hindsight_block, linked_days
 from ces_sim.optimisation.formulation.capital import daily_capital
-from ces_sim.optimisation.solvers.solve_cache import recalled
+from ces_sim.optimisation.solvers.solve_cache import cached_solve
 from ces_sim.settlement.stakes import ownership_of
 from ces_sim.timeseries.series import Floats
 
@@ -49,18 +49,18 @@ class SettledPeriod:
     no_storage_cost: Floats
     charged: Floats
     """The shares, without the operating gap."""
-    _banks: list[CutBank] = field(default_factory=list, repr=False)
+    _subproblems: list[Subproblem] = field(default_factory=list, repr=False)
     opening_states: Mapping[int, OpeningState] = field(default_factory=dict, repr=False)
     """By day. No checkpoint holds them, so they can be used only on the day of the settlement."""
     alone: bool = False
     """Whether this is one building with its battery behind its meter, despite `storage.connection`."""
 
-    def banks(self, horizon: Horizon) -> list[CutBank]:
-        if not self._banks:
-            key = ("blocks", horizon.mark, self.members, self.days, self.alone, self.opening.digest)
-            blocks = recalled(lambda: key if horizon.mark else None, lambda: self._blocks(horizon))
-            self._banks = list(map(CutBank, blocks))
-        return self._banks
+    def subproblems(self, horizon: Horizon) -> list[Subproblem]:
+        if not self._subproblems:
+            key = ("blocks", horizon.cache_key, self.members, self.days, self.alone, self.opening.digest)
+            blocks = cached_solve(lambda: key if horizon.cache_key else None, lambda: self._blocks(horizon))
+            self._subproblems = list(map(Subproblem, blocks))
+        return self._subproblems
 
     def _blocks(self, horizon: Horizon) -> list[Block]:
         days = horizon.days(self.days, self.members)
@@ -69,7 +69,7 @@ class SettledPeriod:
 
     def unsolved(self) -> "SettledPeriod":
         """Its data alone, with no solve or cut."""
-        return replace(self, _banks=[])
+        return replace(self, _subproblems=[])
 
     def since(self, day: int) -> "SettledPeriod":
         """Its days from `day` on, as a game that starts from that day's peaks. Nothing is charged yet."""
@@ -135,9 +135,13 @@ class Window:
     @cached_property
     def installed(self) -> TakeShareGame:
         """The game in which each subgroup runs its part of the battery that was really installed."""
-        blocks = [(bank, period.sizes) for period in self.periods for bank in period.banks(self._horizon)]
-        banks, holdings = zip(*blocks, strict=True)
-        return TakeShareGame(banks, np.array(holdings), self._total("capital"))
+        blocks = [
+            (subproblem, period.sizes)
+            for period in self.periods
+            for subproblem in period.subproblems(self._horizon)
+        ]
+        subproblems, holdings = zip(*blocks, strict=True)
+        return TakeShareGame(subproblems, np.array(holdings), self._total("capital"))
 
     @property
     def total_cost(self) -> float:
@@ -154,7 +158,7 @@ class Window:
             # Subgroups have no battery, so there is nothing for a MILP or a table to find.
             return Allocator(WalkAwayGame(self.installed), settlement.model_copy(update={"method": "cuts"}))
         per_day = daily_capital(self.terms, self._horizon.battery_price_factor(self.days[-1]))
-        game = RebuildGame(self.installed.banks, per_day.times(len(self.days)), self.installed)
+        game = RebuildGame(self.installed.subproblems, per_day.times(len(self.days)), self.installed)
         return Allocator(game, settlement)
 
     @property
@@ -168,9 +172,9 @@ class Window:
 
     def problem(self, bills: Floats | None = None, usage: Usage | None = None) -> SharingProblem:
         """What a rule needs. Without `bills` and `usage`, they are those of the dispatch in hindsight."""
-        banks, sizes = self.installed.banks, self.installed.holdings.sum(axis=1)
+        subproblems, sizes = self.installed.subproblems, self.installed.holdings.sum(axis=1)
         if bills is None:
-            bills = least_throughput_bills(banks, sizes)
+            bills = least_throughput_bills(subproblems, sizes)
         return SharingProblem(
             self.names,
             self.total_cost,
@@ -178,7 +182,9 @@ class Window:
             self._total("no_storage_cost"),
             self.ownership,
             self.allocator.game,
-            lambda: usage or hindsight_usage(banks, sizes, len(self.days), self.terms.storage.wear_cost),
+            lambda: (
+                usage or hindsight_usage(subproblems, sizes, len(self.days), self.terms.storage.wear_cost)
+            ),
             self.terms.contract,
         )
 

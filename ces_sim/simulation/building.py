@@ -23,7 +23,7 @@ from ces_sim.scenario.base import by_building
 from ces_sim.scenario.coalitions import Dynamics
 from ces_sim.settlement.ledger import CENT, pay_in_cents, to_cents
 from ces_sim.settlement.stakes import Holding
-from ces_sim.tariffs.billing.state import BLANK
+from ces_sim.tariffs.billing.state import INITIAL_STATE
 from ces_sim.timeseries.series import Floats
 
 HISTORY_LENGTH = 60
@@ -134,7 +134,7 @@ class Building(CellAgent):  # type: ignore[misc]
         """The kWh that it has stored in the battery. Negative if it has borrowed from the others."""
         self.peaks_kw: dict[str, float] = {}
         """Internal: its highest power so far this month, under each monthly demand charge."""
-        self.billing_state = BLANK
+        self.billing_state = INITIAL_STATE
         """Internal: what earlier days carry into its bill, as under tiers or net metering."""
         self.holding = Holding()
         """Internal: its part of the battery, and what it owes for that."""

@@ -209,12 +209,12 @@ def _restore_case(case: StandaloneCase, saved: Mapping[str, Any]) -> None:
 
 def _position(position: Position) -> dict[str, Any]:
     peaks = {name: kw.tolist() for name, kw in position.peaks.items()}
-    standings = [standing.to_json() for standing in position.standings]
+    billing_states = [billing_state.to_json() for billing_state in position.billing_states]
     saved: dict[str, Any] = {"accounts": position.accounts.tolist(), "month": position.month, "peaks": peaks}
-    return saved | {"standings": standings} if any(standings) else saved
+    return saved | {"standings": billing_states} if any(billing_states) else saved
 
 
 def _restored_position(saved: Mapping[str, Any]) -> Position:
     peaks = {name: np.array(kw, dtype=float) for name, kw in saved["peaks"].items()}
-    standings = tuple(map(BillingState.from_json, saved.get("standings", ())))
-    return Position(np.array(saved["accounts"], dtype=float), saved["month"], peaks, standings)
+    billing_states = tuple(map(BillingState.from_json, saved.get("standings", ())))
+    return Position(np.array(saved["accounts"], dtype=float), saved["month"], peaks, billing_states)

@@ -111,7 +111,7 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
         meters, bills = booked.simulated.meters, booked.simulated.bills.utility
         position = self.books.operator.position
         for row, building in enumerate(self.buildings):
-            building.billing_state = position.standing(row)
+            building.billing_state = position.billing_state(row)
             building.meter_day(
                 {name: values[row] for name, values in meters.items()},
                 float(bills[row]),

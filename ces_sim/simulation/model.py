@@ -12,7 +12,7 @@ from ces_sim.allocation.allocator import Rule
 from ces_sim.control.simulate_day import dispatch_in_parallel
 from ces_sim.game.budget import Budget
 from ces_sim.horizon.horizon import Horizon
-from ces_sim.optimisation.solvers.solve_cache import SolveCache, recalling
+from ces_sim.optimisation.solvers.solve_cache import SolveCache, using_cache
 from ces_sim.scenario.horizon import Event, Size
 from ces_sim.scenario.loading import ScenarioLike
 from ces_sim.scenario.plugins import PluginPaths, read_plugins
@@ -28,7 +28,7 @@ from ces_sim.simulation.data_collector import BuildingCollector, collect_day
 from ces_sim.simulation.hypothetical_shares import HypotheticalShares
 from ces_sim.simulation.investment import Investments
 from ces_sim.simulation.network import network_of
-from ces_sim.simulation.periods import period_from, stretch_from
+from ces_sim.simulation.periods import game_days_from, period_from
 from ces_sim.simulation.plans import OWN_BATTERIES, LaterPlans, StartPlan, first_partition, plan_start
 from ces_sim.simulation.preparation import prepare, refuse_hopeless_run
 from ces_sim.simulation.record import Record
@@ -134,7 +134,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         """Simulate one day. After the last day it does nothing."""
         if not self.running:
             return
-        with recalling(self._solve_cache), self._horizon.plugins.blamed("a building"):
+        with using_cache(self._solve_cache), self._horizon.plugins.blamed("a building"):
             if self.between_periods:
                 self._change_terms()
                 self._change_members()
@@ -212,7 +212,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         """Books stay open for all of a game's days, unless the community's members change."""
         self._period = period_from(self._horizon, self.today)
         if self.today not in self._game_days:
-            self._game_days = stretch_from(self._horizon, self.today)
+            self._game_days = game_days_from(self._horizon, self.today)
         for coordinator in self._communities:
             if coordinator.books is None:
                 coordinator.open_books(range(self.today, self._game_days.stop))

@@ -10,7 +10,7 @@ def period_from(horizon: Horizon, first: int) -> range:
     return _until_close(horizon, first, {period, _game_period(horizon, first)})
 
 
-def stretch_from(horizon: Horizon, first: int) -> range:
+def game_days_from(horizon: Horizon, first: int) -> range:
     """The days that an unchanged community has as one game, with fixed batteries and terms.
 
     That is the settlement period. But a monthly peak or tier makes one game of a month's days or weeks.

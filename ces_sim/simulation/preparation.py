@@ -6,9 +6,9 @@ from functools import partial
 from ces_sim.allocation.allocator import refuse_hopeless
 from ces_sim.errors import InputError
 from ces_sim.horizon.horizon import Horizon
-from ces_sim.meters.roster import meters_of, undrawn_of
+from ces_sim.meters.participants import meters_of, unused_buildings
+from ces_sim.optimisation.baseline import limit_problems
 from ces_sim.optimisation.formulation.capital import require_prices
-from ces_sim.optimisation.solvers.baseline import limit_problems
 from ces_sim.scenario.base import require_known
 from ces_sim.scenario.coalitions import Network
 from ces_sim.scenario.plugins import NO_PLUGINS, Plugins
@@ -40,7 +40,7 @@ def examine(
         except InputError as error:
             problems.extend(error.problems)
 
-    horizon, undrawn = None, undrawn_of(meters)
+    horizon, undrawn = None, unused_buildings(meters)
     try:
         horizon = Horizon(scenario, meters, plugins)
     except InputError as error:

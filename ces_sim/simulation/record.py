@@ -257,11 +257,11 @@ class Record:
 
     def _cuts(self, window: Window, days: range) -> None:
         """Record the cuts that the audit can reuse: those of single days, for all the buildings."""
-        banks = window.installed.banks
-        if len(window.names) == len(self._horizon.names) > 1 and len(banks) == len(window.days):
-            for number, bank in zip(window.days, banks, strict=True):
-                if bank.block.stands_alone and number in days:
-                    self._row("cuts", date=self._date(number), cuts=bank.cuts.ravel())
+        subproblems = window.installed.subproblems
+        if len(window.names) == len(self._horizon.names) > 1 and len(subproblems) == len(window.days):
+            for number, subproblem in zip(window.days, subproblems, strict=True):
+                if subproblem.block.stands_alone and number in days:
+                    self._row("cuts", date=self._date(number), cuts=subproblem.cuts.ravel())
 
     def _date(self, day: int) -> dt.date:
         return self._horizon.dates[day]

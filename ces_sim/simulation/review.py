@@ -191,7 +191,7 @@ class _Willing:
             if len(asked := np.flatnonzero(admitted & (waits >= ago))):
                 game = window.allocator.cuts.game
                 game.single_costs()
-                floors = zip(as_masks(rows[asked]), game.bounds.floors(rows[asked]), strict=True)
+                floors = zip(as_masks(rows[asked]), game.bounds.lower_bounds(rows[asked]), strict=True)
                 costs = [game.solved.get(group, floor) for group, floor in floors]
                 admitted[asked] = rows[asked] @ (window.charged - self._hurdles[ago - 1]) - costs >= CENT
         return admitted

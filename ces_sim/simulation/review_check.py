@@ -70,7 +70,7 @@ class ReviewCheck:
         candidates = [c for c, cost in game.solved.items() if total(perceived, c) - cost >= level]
         if game.size <= TABLE_PLAYERS:
             rows = all_rows(game.size)
-            candidates += as_masks(rows[rows @ perceived - game.bounds.floors(rows) >= level])
+            candidates += as_masks(rows[rows @ perceived - game.bounds.lower_bounds(rows) >= level])
         return [group for group in dict.fromkeys(candidates) if 0 < group < everyone(game.size)]
 
     def _margin(self, group: int, ago: int, *, solve: bool = True) -> float:
@@ -78,7 +78,9 @@ class ReviewCheck:
         game = self.windows[ago].allocator.game
         if solve or group in game.solved or group.bit_count() == 1:
             return total(self._perceived(ago), group) - game.cost(group)
-        return total(self._perceived(ago), group) - float(game.bounds.floors(as_rows([group], game.size))[0])
+        return total(self._perceived(ago), group) - float(
+            game.bounds.lower_bounds(as_rows([group], game.size))[0]
+        )
 
     def _perceived(self, ago: int) -> Floats:
         """Each member's charges, with its error and its taste, less its hurdle."""

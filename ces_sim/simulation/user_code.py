@@ -10,7 +10,7 @@ from ces_sim.control.user_controller import controller_named
 from ces_sim.errors import InputError
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.scenario.loading import load_scenario
-from ces_sim.scenario.plugins import OWN, Plugins
+from ces_sim.scenario.plugins import CUSTOM_PREFIX, Plugins
 from ces_sim.scenario.schema import Scenario
 from ces_sim.simulation.building import Building
 
@@ -66,7 +66,7 @@ class UserCode:
                 if "settlement.rule" in event.set:
                     names[f"events.{position}.set"] = event.set | {"settlement.rule": name_of(self.rule)}
         if self.building_class is not Building:
-            names["dynamics.building"] = OWN + self.building_class.__name__
+            names["dynamics.building"] = CUSTOM_PREFIX + self.building_class.__name__
         return load_scenario(scenario, names)
 
     def _rule_under(self, terms: Scenario, plugins: Plugins) -> Rule:

@@ -11,8 +11,8 @@ from cachetools import FIFOCache
 
 from ces_sim.errors import InputError
 from ces_sim.horizon.horizon import Horizon
-from ces_sim.meters.roster import Roster, roster_inputs
-from ces_sim.optimisation.solvers.baseline import limit_problems
+from ces_sim.meters.participants import MeterCache, meters_cache_key
+from ces_sim.optimisation.baseline import limit_problems
 from ces_sim.progress import Progress
 from ces_sim.results.provenance import fingerprint
 from ces_sim.results.sweep.folder import Entry
@@ -48,7 +48,7 @@ class _MeterSource:
     """The files of one [data] section, from which each run takes its buildings."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._roster = scenario, Roster(scenario.data)
+        self._scenario, self._roster = scenario, MeterCache(scenario.data)
         self._draws: FIFOCache[str, tuple[Meters, bytes]] = FIFOCache(_CACHED_DRAWS)
 
     @cached_property
@@ -57,7 +57,7 @@ class _MeterSource:
 
     def meters(self, scenario: Scenario) -> tuple[Meters, bytes]:
         """The run's meters, and the same pickled."""
-        key = roster_inputs(scenario)
+        key = meters_cache_key(scenario)
         if key not in self._draws:
             meters = self._roster.meters_of(scenario)
             self._draws[key] = meters, pickle.dumps(meters)
@@ -74,7 +74,7 @@ class Job(Entry):
     _source: _MeterSource
 
     @property
-    def parcel(self) -> Payload:
+    def payload(self) -> Payload:
         return replace(self._without_meters, meters=self._source.meters(self.scenario)[1])
 
 
@@ -100,7 +100,7 @@ def prepare_jobs(runs: Sequence[RunSpec], progress: Progress, plugins: Plugins) 
         source = sources[data_key]
         # The seed matters to the check only through the buildings drawn and the forecast's noise.
         noise = run.seed if _may_be_noisy(scenario) else None
-        case = (run.variant, run.sample, roster_inputs(scenario), noise)
+        case = (run.variant, run.sample, meters_cache_key(scenario), noise)
         if case not in checks:
             checks[case] = _check(scenario, source.meters(scenario)[0], plugins)
         if isinstance(found := checks[case], InputError):

@@ -81,7 +81,7 @@ def finished_runs(
     version = tasks.own_version()
 
     def submit(task: _Task) -> None:
-        payload = task.job.parcel
+        payload = task.job.payload
         if task.is_plan:
             future = executor.submit(task.worker, tasks.make_plan, payload, version, tables_only)
         else:

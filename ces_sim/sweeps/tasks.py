@@ -48,15 +48,15 @@ def make_run(payload: Payload, version: str, plan: Plan | None, tables_only: boo
     `version` is the client's. With `tables_only` the one file is a short summary.
     """
     from ces_sim.commands.run import RunOptions, run_scenario, summary_of_run
-    from ces_sim.optimisation.solvers.solve_cache import recalling
+    from ces_sim.optimisation.solvers.solve_cache import using_cache
     from ces_sim.results.reading import SUMMARY
     from ces_sim.results.sweep.summaries import shortened
     from ces_sim.simulation.plans import StartPlan
 
-    with _workspace(payload, version) as (unpacked, out), recalling(_answers()):
+    with _workspace(payload, version) as (unpacked, out), using_cache(_solve_cache()):
         try:
             start = None if plan is None else StartPlan(**plan)
-            options = RunOptions(plugins=Plugins(payload.plugins), mark=payload.cache_key)
+            options = RunOptions(plugins=Plugins(payload.plugins), cache_key=payload.cache_key)
             if tables_only:
                 summary = shortened(summary_of_run(unpacked.scenario, options, unpacked.meters, start))
                 return {SUMMARY: json.dumps(unpacked.with_client_paths(summary), allow_nan=False).encode()}
@@ -70,7 +70,7 @@ def make_run(payload: Payload, version: str, plan: Plan | None, tables_only: boo
 
 
 @cache
-def _answers() -> Any:
+def _solve_cache() -> Any:
     """This process's cache of solves, which its runs share."""
     from ces_sim.optimisation.solvers.solve_cache import SolveCache
 

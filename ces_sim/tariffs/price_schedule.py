@@ -10,12 +10,12 @@ from ces_sim.meters.reading.notes import Notes, listed
 from ces_sim.scenario.tariff import BuildingTariff, Period, PriceSeries
 from ces_sim.scenario.tariff_times import HOLIDAY, parse_days, parse_hours
 from ces_sim.tariffs.clock import TariffClock
+from ces_sim.tariffs.inheritance import ResolvedTariff
 from ces_sim.tariffs.notes import TariffNotes
 from ces_sim.tariffs.price_series import series_prices
 from ces_sim.tariffs.ratchets import apply_ratchet, ratchet_times
 from ces_sim.tariffs.rates import PeakCharge, Rates
 from ces_sim.tariffs.scenario_tiers import Periods, peak_charges, tariff_structure
-from ces_sim.tariffs.sheet import ResolvedTariff
 from ces_sim.timeseries.series import Floats, Ints, Meters
 from ces_sim.timeseries.tariff_structure import PeakTerms
 

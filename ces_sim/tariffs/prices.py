@@ -9,10 +9,10 @@ from ces_sim.errors import InputError
 from ces_sim.scenario.base import require_known
 from ces_sim.scenario.tariff import PriceSeries, Tariff
 from ces_sim.tariffs.clock import step_means
+from ces_sim.tariffs.inheritance import ResolvedTariff, resolve_tariffs
 from ces_sim.tariffs.notes import TariffNotes
 from ces_sim.tariffs.price_schedule import PriceScheduler
 from ces_sim.tariffs.rates import PeakCharge
-from ces_sim.tariffs.sheet import ResolvedTariff, sheets
 from ces_sim.timeseries.series import DemandCharge, Floats, Meters, Prices
 from ces_sim.timeseries.tariff_structure import PeakTerms
 
@@ -23,12 +23,12 @@ _PRICED_TERMS = (
 )  # fmt: skip
 
 
-def lay_tariff(tariff: Tariff, meters: Meters) -> Prices:
+def build_prices(tariff: Tariff, meters: Meters) -> Prices:
     """Each building's prices at each step of the meters. Every problem is raised at once."""
     notes = TariffNotes()
     with notes.collecting():
         require_known("tariff.buildings", tariff.buildings, meters.names)
-    tariffs = sheets(tariff, meters.names)
+    tariffs = resolve_tariffs(tariff, meters.names)
     scheduler = PriceScheduler(meters, tariffs, notes)
     all_rates = []
     for resolved in tariffs:
@@ -70,7 +70,7 @@ def problems_without_meters(tariff: Tariff) -> list[str]:
     names = (*["the buildings"] * has_price, *tariff.buildings)
     stamps = pd.date_range("2000-01-01", "2000-12-31 23:00", freq="h")
     problems, without_series = [], set(names)
-    for resolved in sheets(tariff, names):
+    for resolved in resolve_tariffs(tariff, names):
         for name in ("buy", "sell"):
             if isinstance(series := getattr(resolved.terms, name), PriceSeries):
                 without_series -= set(resolved.buildings)
@@ -83,7 +83,7 @@ def problems_without_meters(tariff: Tariff) -> list[str]:
         nothing = np.broadcast_to(0.0, (len(names), len(stamps)))
         any_year = Meters(names, stamps, 60, nothing, nothing)
         try:
-            lay_tariff(tariff.model_copy(update={"buildings": own}), any_year)
+            build_prices(tariff.model_copy(update={"buildings": own}), any_year)
         except InputError as error:
             problems += error.problems
     return list(dict.fromkeys(problems))

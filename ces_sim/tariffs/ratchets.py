@@ -6,9 +6,9 @@ import numpy as np
 
 from ces_sim.scenario.tariff import Times
 from ces_sim.tariffs.clock import TariffClock
+from ces_sim.tariffs.inheritance import ResolvedTariff
 from ces_sim.tariffs.notes import TariffNotes, UnbillableTerm
 from ces_sim.tariffs.rates import PeakCharge, Rates
-from ces_sim.tariffs.sheet import ResolvedTariff
 from ces_sim.timeseries.series import Ints, Mask
 from ces_sim.timeseries.tariff_structure import Ratchet
 

@@ -8,8 +8,8 @@ from ces_sim.errors import InputError
 from ces_sim.scenario.tariff import BuildingTariff, Period, PriceSeries
 from ces_sim.scenario.tariff_tiers import EnergyTier
 from ces_sim.tariffs.clock import TariffClock
+from ces_sim.tariffs.inheritance import ResolvedTariff
 from ces_sim.tariffs.rates import PeakCharge
-from ces_sim.tariffs.sheet import ResolvedTariff
 from ces_sim.timeseries.series import Floats, Ints, Mask
 from ces_sim.timeseries.tariff_structure import (
     EnergyPeriod,

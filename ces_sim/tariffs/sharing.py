@@ -10,9 +10,9 @@ from ces_sim.scenario.base import require_known
 from ces_sim.scenario.schema import Scenario
 from ces_sim.scenario.tariff import BuildingTariff, Period, PriceSeries, Tariff
 from ces_sim.tariffs.clock import step_means
+from ces_sim.tariffs.inheritance import ResolvedTariff, resolve
 from ces_sim.tariffs.notes import TariffNotes
 from ces_sim.tariffs.price_schedule import PriceScheduler
-from ces_sim.tariffs.sheet import ResolvedTariff, resolve
 from ces_sim.timeseries.series import DemandCharge, Floats, Meters, Prices
 from ces_sim.timeseries.sharing_prices import SharingPrices
 
@@ -59,7 +59,7 @@ def build_sharing_prices(
     return SharingPrices(sharing.regime, own_meter, fee, battery_fee, reward, buy, sell, demand)
 
 
-def series_in(scenario: Scenario) -> list[str]:
+def prices_from_files(scenario: Scenario) -> list[str]:
     """The fields of `SharingPrices` that come from a file, and so are not known long in advance."""
     sharing, battery = scenario.sharing, _battery_tariff(scenario.tariff).terms
     sources = {

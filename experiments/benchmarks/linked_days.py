@@ -15,9 +15,9 @@ from ces_sim.allocation.cost_games import TakeShareGame
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import everyone
 from ces_sim.meters.read import read_meters
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.formulation.block import hindsight_block
-from ces_sim.optimisation.solvers.compiled import Compiled
+from ces_sim.optimisation.solvers.compiled import CompiledBlock
 from ces_sim.simulation.preparation import prepare
 from experiments.benchmarks.measuring import LPS_PER_PASS, Measured, command, in_lps, timed
 from experiments.benchmarks.works import Figure, Figures
@@ -88,8 +88,8 @@ def quarter(cases: Path, scratch: Path) -> Figures:
     holdings = np.outer(np.mean([day.load.mean(axis=1) for day in days], axis=0), _BATTERY)
 
     def settle(months: set[int]) -> None:
-        bank = CutBank(hindsight_block([day for day in days if day.date.month in months]))
-        game = TakeShareGame([bank], holdings[None], np.zeros(len(holdings)))
+        subproblem = Subproblem(hindsight_block([day for day in days if day.date.month in months]))
+        game = TakeShareGame([subproblem], holdings[None], np.zeros(len(holdings)))
         Allocator(game, scenario.settlement).split("nucleolus", NotImplemented, Budget())
 
     month = np.mean([timed(lambda m=m: settle({m}))[0] for m in (4, 5, 6)])
@@ -105,11 +105,13 @@ def one_month(cases: Path, scratch: Path) -> Figures:
     for name in ("village-year", "shops-year"):
         days = prepare(ces_sim.load_scenario(cases / f"{name}.toml")).planning_days()
         block = hindsight_block([day for day in days if day.date.month == 5])
-        size, group = block.given["load"].sum(axis=0).mean() * _BATTERY, everyone(len(block.names))
-        CutBank(block).bills(group, size)
-        bank = CutBank(block)
-        ours, bills = timed(lambda bank=bank, group=group, size=size: bank.bills(group, size))
-        lp, compiled = _as_lp(bank.compiled, size), bank.compiled
+        size, group = block.inputs["load"].sum(axis=0).mean() * _BATTERY, everyone(len(block.names))
+        Subproblem(block).bills(group, size)
+        subproblem = Subproblem(block)
+        ours, bills = timed(
+            lambda subproblem=subproblem, group=group, size=size: subproblem.bills(group, size)
+        )
+        lp, compiled = _as_lp(subproblem.compiled, size), subproblem.compiled
         for peer, solve in _PEERS.items():
             seconds, cost = solve(lp)
             detail = f"{seconds:.2f} s against {ours:.2f} s"
@@ -139,7 +141,7 @@ def compile_once(scratch: Path) -> None:
     )
 
 
-def _as_lp(compiled: Compiled, size: np.ndarray) -> highspy.HighsLp:
+def _as_lp(compiled: CompiledBlock, size: np.ndarray) -> highspy.HighsLp:
     members = np.arange(len(compiled.block.names))
     lp = compiled.load(members, 1, compiled.costs(private=False).linear).getLp()
     supplied = compiled.template.supply @ size / compiled.kw_unit

@@ -16,4 +16,6 @@ def coopgame_nucleolus(costs: Sequence[float]) -> list[float]:
 
 def nucleolus_by_enumeration(scenario: Path) -> list[float]:
     game = planner_of(ces_sim.load_scenario(scenario))[0].game
-    return coopgame_nucleolus([game.cost(coalition, learn=False) for coalition in range(1, 1 << game.size)])
+    return coopgame_nucleolus(
+        [game.cost(coalition, with_cut=False) for coalition in range(1, 1 << game.size)]
+    )

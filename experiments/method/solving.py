@@ -14,7 +14,7 @@ from ces_sim.allocation.cost_games import RebuildGame, StorageGame, TakeShareGam
 from ces_sim.allocation.planning import Planner
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import everyone, players_in, subset_sums
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.formulation.block import hindsight_block
 from ces_sim.simulation.plans import planner_for
 from ces_sim.simulation.preparation import prepare
@@ -24,9 +24,9 @@ from experiments.method.cache import Arrays, Cache
 SIZE_FACTORS = (0.8, 0.9, 1.1, 1.2)
 
 
-def cost_table(game: StorageGame, *, learn: bool = False) -> Floats:
+def cost_table(game: StorageGame, *, with_cut: bool = False) -> Floats:
     """Every coalition's cost by bitmask, with 0 for the empty one in front."""
-    return np.array([0.0, *(game.cost(c, learn=learn) for c in range(1, 1 << game.size))])
+    return np.array([0.0, *(game.cost(c, with_cut=with_cut) for c in range(1, 1 << game.size))])
 
 
 class Community:
@@ -48,7 +48,11 @@ class Community:
 
         def solve() -> Arrays:
             size = self.year["size"][None]
-            return {"bills": np.array([least_throughput_bills([bank], size) for bank in self._banks])}
+            return {
+                "bills": np.array(
+                    [least_throughput_bills([subproblem], size) for subproblem in self._subproblems]
+                )
+            }
 
         return self._cache.get("bills", self.scenario, solve)["bills"]
 
@@ -77,8 +81,8 @@ class Community:
         return planner_for(prepare(self.scenario), range(len(self.names)), 0)
 
     @cached_property
-    def _banks(self) -> list[CutBank]:
-        return [CutBank(hindsight_block([day])) for day in self._planner.days]
+    def _subproblems(self) -> list[Subproblem]:
+        return [Subproblem(hindsight_block([day])) for day in self._planner.days]
 
     @cached_property
     def _refined_size(self) -> Floats:
@@ -86,13 +90,15 @@ class Community:
 
     @cached_property
     def _rebuild(self) -> RebuildGame:
-        return RebuildGame(self._banks, self._planner.price.times(len(self._banks)), guess=self._refined_size)
+        return RebuildGame(
+            self._subproblems, self._planner.price.times(len(self._subproblems)), guess=self._refined_size
+        )
 
     def _solve_year(self) -> Arrays:
         planner, size = self._planner, self._refined_size
         ownership = planner.ownership(Budget())
         holdings, capital = np.outer(ownership, size)[None], ownership * planner.price.of(size)
-        days = [TakeShareGame([bank], holdings, capital) for bank in self._banks]
+        days = [TakeShareGame([subproblem], holdings, capital) for subproblem in self._subproblems]
         return {
             "dates": np.array([day.date for day in planner.days], dtype="datetime64[D]"),
             "size": size,
@@ -103,34 +109,34 @@ class Community:
         }
 
     def _solve_best(self) -> Arrays:
-        planner, banks = self._planner, self._banks
+        planner, subproblems = self._planner, self._subproblems
         least = self._rebuild.cost(self._grand)
         sizes = np.array([planner.best_size, self._refined_size, self._rebuild.sizes[self._grand]])
-        capital = np.array([planner.price.of(size) * len(banks) for size in sizes])
-        bills = [sum(bank.bills(self._grand, size) for bank in banks) for size in sizes[:2]]
+        capital = np.array([planner.price.of(size) * len(subproblems) for size in sizes])
+        bills = [sum(subproblem.bills(self._grand, size) for subproblem in subproblems) for size in sizes[:2]]
         return {
             "sizes": sizes,
             "capital": capital,
             "costs": np.append(capital[:2] + bills, least),
             "no_storage": np.array(self._rebuild.no_storage_costs.sum()),
-            "planned_cost": np.array(planner.game.cost(self._grand) * len(banks)),
-            "planned_no_storage": np.array(planner.game.no_storage_costs.sum() * len(banks)),
+            "planned_cost": np.array(planner.game.cost(self._grand) * len(subproblems)),
+            "planned_no_storage": np.array(planner.game.no_storage_costs.sum() * len(subproblems)),
         }
 
     def _solve_missized(self) -> Arrays:
         typical, _, best = self.best["sizes"]
-        rebuild_costs = cost_table(self._rebuild, learn=True)
+        rebuild_costs = cost_table(self._rebuild, with_cut=True)
         costs = self._daily_costs(np.vstack([np.outer(SIZE_FACTORS, best), typical]), self.year["ownership"])
         return {"rebuild_costs": rebuild_costs, "scaled_costs": costs[:-1], "typical_costs": costs[-1]}
 
     def _daily_costs(self, sizes: Floats, ownership: Floats) -> Floats:
         """By size, day and coalition: the bills and capital of the part that the coalition owns."""
         parts = subset_sums(ownership)
-        costs = np.zeros((len(sizes), len(self._banks), len(parts)))
-        for day, bank in enumerate(self._banks):
+        costs = np.zeros((len(sizes), len(self._subproblems), len(parts)))
+        for day, subproblem in enumerate(self._subproblems):
             for coalition in range(1, len(parts)):
                 held = parts[coalition] * sizes
-                operation = bank.operation(np.array([players_in(coalition)]), held[0])
+                operation = subproblem.make_lp(np.array([players_in(coalition)]), held[0])
                 costs[:, day, coalition] = [operation.solve(size[None]).bills[0] for size in held]
                 operation.release()
         capital: Floats = np.outer([self._planner.price.of(size) for size in sizes], parts)

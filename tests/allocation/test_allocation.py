@@ -12,7 +12,7 @@ from ces_sim.allocation.comparison import split_plan
 from ces_sim.allocation.cost_games import TakeShareGame, least_throughput_bills
 from ces_sim.game import Game, cut_separator
 from ces_sim.game.budget import Budget
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.scenario.coalitions import Settlement
 from tests.communities import community, from_meters, meters, planner
 from tests.game.kohlberg import is_nucleolus
@@ -23,13 +23,13 @@ HARD_OPTIONS = {"fixed cost": {"storage.fixed_cost": 2500}, "heavy fee": {"polic
 
 
 def table_of(game):
-    return [game.cost(coalition, learn=False) for coalition in range(1, 1 << game.size)]
+    return [game.cost(coalition, with_cut=False) for coalition in range(1, 1 << game.size)]
 
 
 def take_share(size, seed):
     parts = np.random.default_rng(seed).dirichlet(np.ones(size))
-    banks = [CutBank(block) for block in planner(size, 1, seed).blocks]
-    return TakeShareGame(banks, np.outer(parts, [18 * size, 2.5 * size])[None], parts * size)
+    subproblems = [Subproblem(block) for block in planner(size, 1, seed).blocks]
+    return TakeShareGame(subproblems, np.outer(parts, [18 * size, 2.5 * size])[None], parts * size)
 
 
 @pytest.mark.parametrize("option", ["plain", "sharing", "limits", "monthly peak", *HARD_OPTIONS])
@@ -170,7 +170,7 @@ def test_tied_capacity_goes_to_the_same_buildings_whatever_the_rounding_or_the_s
     plan = planner(6, 3, overrides=option, step_minutes=60)
     warm = plan.bills
     for error in (0, 1e-10, -1e-10):
-        cold = [CutBank(block) for block in plan.blocks]
+        cold = [Subproblem(block) for block in plan.blocks]
         sizes = np.tile(plan.best_size * (1 + error), (len(cold), 1))
         assert least_throughput_bills(cold, sizes) == pytest.approx(warm, abs=1e-6)
 

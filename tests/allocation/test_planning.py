@@ -8,10 +8,10 @@ import ces_sim
 from ces_sim.allocation import planning
 from ces_sim.commands.allocate import planner_of
 from ces_sim.game.budget import Budget
+from ces_sim.optimisation.baseline import idle_flows
 from ces_sim.optimisation.dispatch import dispatch_privately
 from ces_sim.optimisation.formulation.block import Position, make_block
 from ces_sim.optimisation.formulation.flows import charge_day
-from ces_sim.optimisation.solvers.baseline import idle_flows
 from ces_sim.simulation.plans import LaterPlans, plan_start
 from ces_sim.simulation.preparation import prepare
 from ces_sim.timeseries.peak_days import month_samples

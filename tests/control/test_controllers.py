@@ -9,6 +9,7 @@ from ces_sim.control.forecast import Forecast, PastReadings, days_ahead
 from ces_sim.control.physics import apply_setpoints
 from ces_sim.optimisation.formulation.block import Position
 from ces_sim.reports import phrases
+from ces_sim.results.model import Summary
 from ces_sim.simulation.preparation import prepare
 from tests.communities import community, from_meters
 from tests.control.sites import BATTERY, EVENING, hourly, lived, series
@@ -171,10 +172,10 @@ def test_an_overdraft_is_paid_for_when_the_members_part(run):
 
 def test_a_run_says_whether_its_saving_is_expected_or_a_ceiling(run):
     perfect, real = (run(community(3, 3, overrides=BATTERY | more)).summary for more in ({}, LEARNED))
-    assert perfect["operation"]["is_ceiling"] and not phrases.expected_sentence(perfect)
+    assert perfect["operation"]["is_ceiling"] and not phrases.expected_sentence(Summary(**perfect))
     assert real["operation"]["hindsight_saving"] == pytest.approx(perfect["operation"]["saving"])
     assert real["operation"]["saving"] < perfect["operation"]["saving"]
-    assert f"{perfect['operation']['saving']:,.2f}" in phrases.expected_sentence(real)
+    assert f"{perfect['operation']['saving']:,.2f}" in phrases.expected_sentence(Summary(**real))
     assert not real["operation"]["is_ceiling"]
 
 

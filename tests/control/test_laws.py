@@ -5,7 +5,7 @@ import pytest
 
 from ces_sim import CommunityModel
 from ces_sim.control.batteries import Batteries
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.formulation.block import make_block
 from ces_sim.settlement import settle as settlement
 from ces_sim.settlement.gap import regrets
@@ -84,7 +84,7 @@ def test_no_controller_beats_the_best_dispatch_from_the_same_start(seed):
     scenario = from_meters(*readings, options)
     carries = scenario.day_boundary == "carry"
     block = make_block(prepare(scenario).days(range(5), range(3)), boundary="opening" if carries else None)
-    best = CutBank(block).bills(0b111, Batteries(OWNED).sizes[0])
+    best = Subproblem(block).bills(0b111, Batteries(OWNED).sizes[0])
     assert sum(day.bills.total.sum() for day in lived(scenario)) >= best - 1e-6
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.meters.read import read_meters
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.formulation.block import make_block
 from tests.communities import community, from_meters, meters, plain_cost
 from tests.control.sites import hourly
@@ -185,7 +185,9 @@ def test_spreading_a_monthly_peak_lets_a_day_raise_it_for_the_rest_of_the_month(
 def test_carry_approaches_the_single_lp_and_never_beats_it(run):
     scenario = community(3, 6, 1, BATTERY | {"storage.day_boundary": "carry", "storage.energy_kwh": 200.0})
     horizon = Horizon(scenario, read_meters(scenario.data))
-    whole = CutBank(make_block(horizon.planning_days(), boundary="opening")).bills(7, np.array([200.0, 12]))
+    whole = Subproblem(make_block(horizon.planning_days(), boundary="opening")).bills(
+        7, np.array([200.0, 12])
+    )
     bills = [
         run(scenario, {"storage.look_ahead_hours": hours}).bills["bill"].sum()
         for hours in (24, 36, 144, None)

@@ -8,7 +8,7 @@ import pytest
 
 from ces_sim.errors import InputError
 from ces_sim.horizon.battery_readings import battery_readings
-from ces_sim.meters.roster import meters_of
+from ces_sim.meters.participants import meters_of
 from ces_sim.scenario.loading import load_scenario
 from ces_sim.tariffs.notes import TariffNotes
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from ces_sim.scenario.tariff import Tariff
-from ces_sim.tariffs.prices import lay_tariff
+from ces_sim.tariffs.prices import build_prices
 from tests.absent import absent
 from tests.meters.reading.samples import kwh, read
 
@@ -61,7 +61,7 @@ def test_generation_by_both_routes(shared):
 def test_prices(shared):
     for source, options, expected in downloads(shared, "price"):
         meters = read(flat_load(expected), **options)
-        (prices,) = lay_tariff(Tariff(buy=source), meters).buy
+        (prices,) = build_prices(Tariff(buy=source), meters).buy
         assert prices.mean() == pytest.approx(expected["mean_per_kwh"], abs=1e-6), source
         if "peak_at" in expected:
             assert meters.stamps[prices.argmax()] == pd.Timestamp(expected["peak_at"])

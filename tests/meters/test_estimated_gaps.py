@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from ces_sim import InputError, load_scenario
 from ces_sim.meters.estimates.notice import RESTS_ON_ESTIMATES
-from ces_sim.meters.roster import meters_of
+from ces_sim.meters.participants import meters_of
 
 YEAR = pd.date_range("2021-01-01", "2022-01-01", freq="3h", inclusive="left", name="time")
 MONTH = pd.date_range("2021-03-15", "2021-04-19", freq="h", tz="Europe/Berlin", inclusive="left", name="time")

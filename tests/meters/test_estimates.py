@@ -14,7 +14,7 @@ import ces_sim
 from ces_sim import InputError, load_scenario
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.meters.estimates.notice import RESTS_ON_ESTIMATES
-from ces_sim.meters.roster import meters_of, moves_of, roster_inputs
+from ces_sim.meters.participants import meters_cache_key, meters_of, moves_of
 
 FLAT = {"Flat": {"kwh": 3650, "like": "A"}}
 
@@ -96,7 +96,7 @@ def test_the_shift_follows_the_seed_and_neither_the_order_nor_who_takes_part():
     assert loads(load, three, buildings=["Flat2", "B"]).equals(first[["Flat2", "B"]])
     seeded = [scenario(load, more={"simulation.seed": seed}) for seed in range(5)]
     assert len({meters_of(each).digest for each in seeded}) > 1
-    assert len(set(map(roster_inputs, seeded))) == 5
+    assert len(set(map(meters_cache_key, seeded))) == 5
 
 
 def test_under_two_weeks_nothing_can_be_moved_and_a_warning_says_so():

@@ -9,7 +9,7 @@ import pytest
 
 from ces_sim.commands.check import check
 from ces_sim.errors import InputError
-from ces_sim.meters.roster import meters_of
+from ces_sim.meters.participants import meters_of
 from ces_sim.scenario.loading import load_scenario
 from tests.meters.reading.samples import frame, read, refusal, write
 

@@ -12,7 +12,7 @@ import ces_sim
 from ces_sim.commands.allocate import planner_of
 from ces_sim.errors import InputError
 from ces_sim.game.coalitions import all_rows, as_masks
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.dispatch import dispatch, dispatch_privately
 from ces_sim.optimisation.formulation.block import Position, hindsight_block, make_block
 from ces_sim.optimisation.solvers import compiled, crossover, long_blocks
@@ -95,7 +95,7 @@ def test_both_paths_give_the_same_bills_and_every_cut_is_below_them(seed):
     generator, days = np.random.default_rng(seed), prepare(scenario).planning_days()
     block = hindsight_block(days)
     with path("simplex"):
-        judge = CutBank(block)
+        judge = Subproblem(block)
     rows = all_rows(len(block.names))[::-1]
     rows = rows[rows.any(axis=1)]
     sizes = generator.uniform(0, [8 * kw, 2 * kw], (len(rows), 2)) * (generator.random((len(rows), 2)) > 0.1)
@@ -105,17 +105,17 @@ def test_both_paths_give_the_same_bills_and_every_cut_is_below_them(seed):
     # confines. And beside a fee far above the prices, rounding can exceed the gap that a floor is allowed.
     is_awkward = bool(scenario.tariff.buildings) or scenario.policy.network_fee > 1e4 * scenario.tariff.buy
     with never_falling_back(but_for_pricing=is_awkward):
-        bank = CutBank(block)
+        subproblem = Subproblem(block)
         found = [
-            bank.bills(c, size, learn=c.bit_count() > 1)
+            subproblem.bills(c, size, with_cut=c.bit_count() > 1)
             for c, size in zip(as_masks(rows), sizes, strict=True)
         ]
     for row, coalition, size, bills in zip(rows, as_masks(rows), sizes, found, strict=True):
-        true = judge.bills(coalition, size, learn=False)
+        true = judge.bills(coalition, size, with_cut=False)
         assert bills == pytest.approx(true, abs=within, rel=0)
         # A building by itself pays no network fee, so no cut claims to bound it.
         if row.sum() > 1 or not block.private_prices:
-            assert (bank.cuts @ np.append(row, -size) <= true + within).all()
+            assert (subproblem.cuts @ np.append(row, -size) <= true + within).all()
 
 
 @pytest.mark.parametrize("seed", SEEDS[:6] + SEEDS[20:44])
@@ -159,7 +159,7 @@ def test_a_start_beside_the_whole_group_seldom_fails_and_ends_at_the_same_bills(
     started_again = []
     for seed in range(12):
         scenario, kw = random_case(seed)
-        block = compiled.Compiled(hindsight_block(prepare(scenario).planning_days()))
+        block = compiled.CompiledBlock(hindsight_block(prepare(scenario).planning_days()))
         everyone, size = np.arange(len(block.block.names)), np.array([4 * kw, kw])
         whole = solve_at_size(block, everyone, size, 2e-10)
         cold, warm = (solve_at_size(block, everyone[-2:], size / 2, 2e-10, near) for near in (None, whole))
@@ -171,7 +171,7 @@ def test_a_start_beside_the_whole_group_seldom_fails_and_ends_at_the_same_bills(
 def test_a_day_of_five_minutes_takes_the_new_path_by_itself_and_equals_a_plain_lp():
     load, generation = meters(4, 1, 3, 5)
     planner = planner_of(from_meters(load, generation))[0]
-    assert planner.game.banks[0].compiled.is_long
+    assert planner.game.subproblems[0].compiled.is_long
     assert planner.game.cost(15) == pytest.approx(plain_cost(load, generation), rel=1e-8)
 
 
@@ -180,7 +180,7 @@ def test_more_buildings_than_shared_rows_cost_the_same_by_both_paths():
     bills = []
     for choice in (path("simplex"), never_falling_back()):
         with choice:
-            bills.append(CutBank(block).bills(2**25 - 1, np.array([400.0, 70])))
+            bills.append(Subproblem(block).bills(2**25 - 1, np.array([400.0, 70])))
     assert bills[1] == pytest.approx(bills[0], rel=1e-8)
 
 
@@ -211,15 +211,17 @@ def test_wrong_duals_never_raise_the_floor_above_the_true_cost_unnoticed():
     block = hindsight_block(prepare(community(3, 2, 4, LINKED)).planning_days())
     members, size, generator = np.arange(3), np.array([60.0, 12]), np.random.default_rng(0)
     with path("simplex"):
-        bank = CutBank(block)
-        true = bank.bills(7, size)
-    certificate = solve_at_size(bank.compiled, members, size, 1e-10)
+        subproblem = Subproblem(block)
+        true = subproblem.bills(7, size)
+    certificate = solve_at_size(subproblem.compiled, members, size, 1e-10)
     for _ in range(20):
         duals = certificate.duals * generator.uniform(0.99, 1.01, certificate.duals.shape)
         wrong = certify(
-            bank.compiled, members, certificate.columns, duals, certificate.shadow_prices, private=False
+            subproblem.compiled, members, certificate.columns, duals, certificate.shadow_prices, private=False
         )
-        lower_bound = wrong.intercepts.sum() - wrong.shadow_prices @ bank.compiled.template.supply @ size
+        lower_bound = (
+            wrong.intercepts.sum() - wrong.shadow_prices @ subproblem.compiled.template.supply @ size
+        )
         assert lower_bound < true - 1e-6
         assert wrong.dual_error > 1e-6
 
@@ -230,7 +232,7 @@ def test_the_front_is_no_wider_for_a_longer_block(period):
     widths = []
     for days in (124, 248):
         scenario = community(4, days, 0, LINKED | {"tariff.demand_period": period}, step_minutes=720)
-        template = compiled.Compiled(hindsight_block(prepare(scenario).planning_days())).template
+        template = compiled.CompiledBlock(hindsight_block(prepare(scenario).planning_days())).template
         structure = analyse([template], joined=True, limited=True, sized=False)
         widths.append(layout_for(structure, 4)[1].width)
     assert widths[1] <= widths[0] <= 24

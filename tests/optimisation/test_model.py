@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import ces_sim
 from ces_sim.commands.allocate import planner_of
 from ces_sim.game.coalitions import all_rows, as_masks, everyone, players_in
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.formulation.capital import annuity
 from tests.communities import community, meters, plain_cost, planner
 
@@ -68,7 +68,7 @@ def test_the_planning_cost_equals_a_plain_lp(step_minutes):
 def test_every_cut_is_below_the_true_cost_and_meets_it_where_it_was_made(overrides):
     generator = np.random.default_rng(1)
     block = planner(4, overrides=overrides).blocks[0]
-    learner, judge = CutBank(block), CutBank(block)
+    learner, judge = Subproblem(block), Subproblem(block)
     rows = all_rows(4)[all_rows(4).sum(axis=1) > 1][::-1]
     for row, coalition in zip(rows, as_masks(rows), strict=True):
         size = generator.uniform(0, [150, 20])
@@ -77,7 +77,7 @@ def test_every_cut_is_below_the_true_cost_and_meets_it_where_it_was_made(overrid
     for row, coalition in zip(rows, as_masks(rows), strict=True):
         size = generator.uniform(0, [300, 40])
         assert (
-            learner.cuts @ np.append(row, -size) <= judge.bills(coalition, size, learn=False) + 1e-8
+            learner.cuts @ np.append(row, -size) <= judge.bills(coalition, size, with_cut=False) + 1e-8
         ).all()
 
 
@@ -87,14 +87,14 @@ def test_the_game_is_subadditive_and_its_bounds_lie_below_it(seed, option):
     game = planner(4, seed=seed, overrides=OPTIONS[option] | {"limits.import_kw": 60}).game
     costs = np.array([0.0, *(game.cost(c) for c in range(1, 16))])
     assert all(costs[a | b] <= costs[a] + costs[b] + 1e-7 for a in range(16) for b in range(16) if not a & b)
-    assert (game.bounds.floors(all_rows(4)) <= costs + 1e-7).all()
+    assert (game.bounds.lower_bounds(all_rows(4)) <= costs + 1e-7).all()
 
 
 def test_a_large_group_started_from_a_sample_costs_the_same():
     load, generation = meters(64, 1, step_minutes=240)
-    bank = CutBank(planner(64, 1).blocks[0])
+    subproblem = Subproblem(planner(64, 1).blocks[0])
     size = np.array([900.0, 120.0])
-    assert bank.bills(everyone(64), size) == pytest.approx(plain_cost(load, generation, size), rel=1e-9)
+    assert subproblem.bills(everyone(64), size) == pytest.approx(plain_cost(load, generation, size), rel=1e-9)
 
 
 def test_the_annuity_is_numpy_financials():
@@ -138,6 +138,6 @@ def test_the_advice_on_an_endless_battery_ends_it(terms, advice, followed):
 
 def test_a_solve_that_is_not_optimal_never_becomes_a_number():
     block = planner(2).blocks[0]
-    block.given["imported_limit"][:] = 0
+    block.inputs["imported_limit"][:] = 0
     with pytest.raises(ces_sim.SolverError, match="Infeasible"):
-        CutBank(block).bills(3, np.zeros(2))
+        Subproblem(block).bills(3, np.zeros(2))

@@ -10,7 +10,7 @@ from ces_sim.allocation.cost_games import TakeShareGame
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import all_rows, as_masks
 from ces_sim.optimisation.decomposition import cuts, splicing
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.formulation.block import hindsight_block
 from ces_sim.scenario.coalitions import Settlement
 from ces_sim.simulation.preparation import prepare
@@ -35,7 +35,7 @@ EXTRAS = [
 def game_of(options, seed=0, buildings=4, days=4):
     block = hindsight_block(prepare(community(buildings, days, seed, CARRIED | options)).planning_days())
     holdings = np.random.default_rng(seed).uniform(0, [30, 8], (1, buildings, 2))
-    return TakeShareGame([CutBank(block)], holdings, np.zeros(buildings))
+    return TakeShareGame([Subproblem(block)], holdings, np.zeros(buildings))
 
 
 @pytest.mark.parametrize("seed", draws.seeds(8, 80))
@@ -50,7 +50,7 @@ def test_every_spliced_cut_is_below_every_cost_and_meets_its_own(seed):
     rows = rows[rows.sum(axis=1) > 1]
     with path("simplex"):
         judge = game_of(options, seed)
-        true = np.array([judge.cost(coalition, learn=False) for coalition in as_masks(rows)])
+        true = np.array([judge.cost(coalition, with_cut=False) for coalition in as_masks(rows)])
     # So few are kept that some are dropped again.
     with path("interior"), mock.patch.object(splicing, "_MOST_SOLVES_KEPT", 4):
         game = game_of(options, seed)
@@ -58,7 +58,7 @@ def test_every_spliced_cut_is_below_every_cost_and_meets_its_own(seed):
         game.cost(15)
         for number in generator.permutation(len(rows) - 1):
             game.cost(as_masks(rows)[number])
-            floors = game.banks[0].splicer.best(rows, game.holdings[0]) @ rows.T
+            floors = game.subproblems[0].splicer.best(rows, game.holdings[0]) @ rows.T
             assert (floors <= true + within).all()
             assert game.best_cuts(rows[[number]])[0] @ rows[number] == pytest.approx(true[number], abs=within)
 
@@ -88,5 +88,5 @@ def test_splicing_finds_the_same_nucleolus_with_fewer_solves():
 )
 def test_junctions_lie_only_where_stored_energy_alone_crosses(options, segments):
     with path("interior"):
-        segmentation = splicing.segmentation_of(game_of(options).banks[0].compiled)
+        segmentation = splicing.segmentation_of(game_of(options).subproblems[0].compiled)
     assert (segmentation and len(segmentation.crossing)) == segments

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import ces_sim
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.dispatch import dispatch
 from ces_sim.optimisation.formulation import template_compiler
 from tests.communities import planner
@@ -87,7 +87,7 @@ REFUSED = {
 def test_a_term_that_cannot_be_carried_is_refused_by_name(block, add, more, cause):
     add(more)
     with pytest.raises(ces_sim.SolverError, match=f"(extra|charge).*{cause}"):
-        CutBank(block).bills(3, SIZE)
+        Subproblem(block).bills(3, SIZE)
 
 
 def test_a_priced_quantity_with_a_constant_is_refused(block, add, monkeypatch):
@@ -100,7 +100,7 @@ def test_a_priced_quantity_with_a_constant_is_refused(block, add, monkeypatch):
     add(lambda *_: None)
     monkeypatch.setattr(template_compiler, "priced_quantities", with_constant)
     with pytest.raises(ces_sim.SolverError, match="quantity sell"):
-        CutBank(block).bills(3, SIZE)
+        Subproblem(block).bills(3, SIZE)
 
 
 def by_parts(m, B, *_):

@@ -4,7 +4,7 @@ import pytest
 
 from ces_sim.errors import InputError
 from ces_sim.scenario.loading import load_scenario
-from ces_sim.tariffs.prices import lay_tariff
+from ces_sim.tariffs.prices import build_prices
 from tests.meters.reading.samples import frame, read
 
 
@@ -24,7 +24,7 @@ def tariff(holidays):
 )
 def test_a_country_stands_for_its_public_holidays(holidays, days):
     meters = read(frame("2024-05-01", 31 * 24))
-    cheap = lay_tariff(tariff(holidays), meters).buy[0] == 0.1
+    cheap = build_prices(tariff(holidays), meters).buy[0] == 0.1
     assert sorted(set(meters.stamps[cheap].day)) == days
 
 

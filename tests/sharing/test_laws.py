@@ -7,7 +7,7 @@ from ces_sim.allocation.allocator import Allocator
 from ces_sim.allocation.cost_games import RebuildGame, TakeShareGame
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import everyone, players_in
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.scenario.coalitions import Settlement
 from ces_sim.settlement import gap
 from tests.communities import community, planner
@@ -17,9 +17,9 @@ from tests.sharing.draws import BATTERY, CHEAP, drawn, seeds
 
 def games(plan):
     holdings = np.tile([[10.0, 4.0], [30.0, 3.0], [0.0, 0.0], [25.0, 6.0]], (len(plan.blocks), 1, 1))
-    yield lambda: RebuildGame([CutBank(block) for block in plan.blocks], plan.price)
-    yield lambda: TakeShareGame([CutBank(block) for block in plan.blocks], holdings, np.ones(4))
-    yield lambda: TakeShareGame([CutBank(block) for block in plan.blocks], 0 * holdings, np.zeros(4))
+    yield lambda: RebuildGame([Subproblem(block) for block in plan.blocks], plan.price)
+    yield lambda: TakeShareGame([Subproblem(block) for block in plan.blocks], holdings, np.ones(4))
+    yield lambda: TakeShareGame([Subproblem(block) for block in plan.blocks], 0 * holdings, np.zeros(4))
 
 
 @pytest.mark.parametrize("seed", seeds(2, 10))
@@ -35,10 +35,10 @@ def test_every_cut_is_below_the_true_cost_and_the_three_separators_agree(seed):
         for coalition in range(3, everyone(4)):
             if (members := players_in(coalition))[1:]:
                 row = np.isin(range(4), members)[None, :]
-                assert game.bounds.floors(row)[0] <= truth.cost(coalition, learn=False) + 1e-6
-                for bank, size in zip(game.banks, ([0.0, 0.0], [40.0, 7.0]), strict=False):
-                    least = CutBank(bank.block).operation(np.array([members]), np.array(size))
-                    floors = bank.cuts[:, members].sum(axis=1) - bank.cuts[:, -2:] @ size
+                assert game.bounds.lower_bounds(row)[0] <= truth.cost(coalition, with_cut=False) + 1e-6
+                for subproblem, size in zip(game.subproblems, ([0.0, 0.0], [40.0, 7.0]), strict=False):
+                    least = Subproblem(subproblem.block).make_lp(np.array([members]), np.array(size))
+                    floors = subproblem.cuts[:, members].sum(axis=1) - subproblem.cuts[:, -2:] @ size
                     assert floors.max() <= least.solve(np.array([size])).bills[0] + 1e-6
 
 

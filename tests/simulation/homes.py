@@ -4,7 +4,7 @@ import pandas as pd
 
 from ces_sim import load_scenario
 from ces_sim.commands.run import RunOptions, summary_of_run
-from ces_sim.meters.roster import meters_of
+from ces_sim.meters.participants import meters_of
 
 # Each kWh of a lossless battery earns 0.25 a day, up to the 12 kWh that a load of 1 kW takes after noon.
 TERMS = {

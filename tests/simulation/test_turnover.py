@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import ces_sim
-from ces_sim.meters import roster
-from ces_sim.meters.roster import meters_of
+from ces_sim.meters import participants
+from ces_sim.meters.participants import meters_of
 from ces_sim.results.folder import RunFolder
 from tests.communities import community, from_meters, meters
 from tests.sharing.draws import OWN_METER, REGIMES
@@ -70,7 +70,7 @@ def test_an_event_for_a_building_that_is_not_drawn_says_so():
 
 def test_members_move_at_the_yearly_chance():
     dates = [dt.date(2021, 1, 1) + dt.timedelta(day) for day in range(366)]
-    moves = roster._moves({f"B{i}": 0 for i in range(2000)}, [], dates, 0.3, 0)
+    moves = participants._moves({f"B{i}": 0 for i in range(2000)}, [], dates, 0.3, 0)
     assert len(moves) == pytest.approx(600, abs=4 * np.sqrt(2000 * 0.3 * 0.7))
 
 
@@ -106,14 +106,14 @@ def test_a_newcomer_with_a_short_series_buys_in_and_cuts_nobodys_data(run):
 
 def restless(seed, monkeypatch):
     """A random combination of options. Members move within days, as if years were that short."""
-    generator, moves = np.random.default_rng(seed), roster._moves
+    generator, moves = np.random.default_rng(seed), participants._moves
 
     def hurried(members, unused, dates, chance, seed, changes):
         found = moves(members, unused, [None] * 365 * 2, chance, seed)
         sooner = [replace(m, day=1 + max(m.day // 180, members.get(m.mover, 0))) for m in found]
         return sorted(sooner, key=lambda move: move.day)
 
-    monkeypatch.setattr(roster, "_moves", hurried)
+    monkeypatch.setattr(participants, "_moves", hurried)
 
     def any_of(*values):
         return values[generator.integers(len(values))]

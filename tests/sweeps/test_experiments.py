@@ -83,7 +83,7 @@ def test_a_worker_needs_no_plugin_file(site, tmp_path):
     (plugin := tmp_path / "mine.py").write_text(PLUGIN)
     (job,) = jobs(site, {"settlement.rule": ["halves"]}, DRAWN | {"dynamics.building": "Rooted"}, plugin)
     plugin.unlink()
-    summary = json.loads(tasks.make_run(job.parcel, tasks.own_version(), None, True)["summary.json"])
+    summary = json.loads(tasks.make_run(job.payload, tasks.own_version(), None, True)["summary.json"])
     first, second = (building["share"] for building in summary["buildings"].values())
     assert (first, summary["stability"]["held_together"]) == (pytest.approx(second), True)
 

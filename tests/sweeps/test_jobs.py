@@ -95,7 +95,7 @@ def test_a_worker_needs_none_of_the_clients_files(site):
     event = {"date": "2024-06-03", "set": {"tariff.buy": {"file": "prices.csv"}}}
     (job,) = jobs(site, {"policy.grant": [0.1]}, {"events": [event], "network.file": "links.txt"})
     shutil.rmtree(site.parent)
-    files = tasks.make_run(job.parcel, tasks.own_version(), None)
+    files = tasks.make_run(job.payload, tasks.own_version(), None)
     assert str(site.parent / "prices.csv").encode() in files["summary.json"]
     assert b"input-" not in files["summary.json"]
 
@@ -103,4 +103,4 @@ def test_a_worker_needs_none_of_the_clients_files(site):
 def test_a_worker_of_another_version_makes_no_run(site):
     (job,) = jobs(site, {"policy.grant": [0.1]})
     with pytest.raises(RuntimeError, match=r"the client has 0\.0\.1"):
-        tasks.make_run(job.parcel, "0.0.1", None)
+        tasks.make_run(job.payload, "0.0.1", None)

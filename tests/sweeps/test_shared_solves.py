@@ -17,10 +17,12 @@ GIVEN = {"storage.energy_kwh": 60.0, "storage.power_kw": 12.0, "settlement.perio
 
 
 def summaries(batch, answers, monkeypatch):
-    monkeypatch.setattr(tasks, "_answers", lambda: answers)
+    monkeypatch.setattr(tasks, "_solve_cache", lambda: answers)
     plans = {job.plan_key: job for job in batch}
-    plans = {key: tasks.make_plan(job.parcel, tasks.own_version()) for key, job in plans.items()}
-    files = {job: tasks.make_run(job.parcel, tasks.own_version(), plans[job.plan_key], True) for job in batch}
+    plans = {key: tasks.make_plan(job.payload, tasks.own_version()) for key, job in plans.items()}
+    files = {
+        job: tasks.make_run(job.payload, tasks.own_version(), plans[job.plan_key], True) for job in batch
+    }
     return {job: json.loads(made["summary.json"]) for job, made in files.items()}
 
 
@@ -69,9 +71,9 @@ def test_the_least_recently_used_results_make_room(monkeypatch):
     solved = []
 
     def ask(key, length=1000):
-        solve_cache.recalled(lambda: key, lambda: solved.append(key) or np.zeros(length))
+        solve_cache.cached_solve(lambda: key, lambda: solved.append(key) or np.zeros(length))
 
-    with solve_cache.recalling(solve_cache.SolveCache()):
+    with solve_cache.using_cache(solve_cache.SolveCache()):
         ask("too large", 10_000)
         for key in "abacab":
             ask(key)

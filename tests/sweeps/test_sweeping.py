@@ -9,7 +9,7 @@ import pytest
 import ces_sim
 from ces_sim import CesSimError, InputError
 from ces_sim.commands import run
-from ces_sim.meters import roster
+from ces_sim.meters import participants
 from ces_sim.reports.sweep.terminal import print_sweep, sweep_json
 from ces_sim.results.sweep.folder import SweepFolder
 from ces_sim.simulation import plans
@@ -66,7 +66,7 @@ def test_a_run_of_a_sweep_is_the_run_made_alone(sweep, site, tmp_path):
 
 
 def test_data_and_plans_are_made_once_for_those_who_share_them(sweep, monkeypatch):
-    reads = counting(monkeypatch, roster, "read_meters")
+    reads = counting(monkeypatch, participants, "read_meters")
     shared, own = counting(monkeypatch, plans, "plan_start"), counting(monkeypatch, run, "plan_start")
     result = sweep(RULES | {"policy.grant": [0, 0.3]})
     assert (len(reads), len(shared), len(own)) == (1, 2, 0)

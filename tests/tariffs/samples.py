@@ -5,11 +5,11 @@ import json
 import numpy as np
 import pandas as pd
 
+from ces_sim.optimisation.baseline import idle_flows, no_storage_bills
 from ces_sim.optimisation.formulation.block import Position
 from ces_sim.optimisation.formulation.shared_bills import bill_day
-from ces_sim.optimisation.solvers.baseline import idle_flows, no_storage_bills
 from ces_sim.scenario.loading import load_scenario
-from ces_sim.tariffs.prices import lay_tariff
+from ces_sim.tariffs.prices import build_prices
 from ces_sim.timeseries.series import Meters
 
 
@@ -26,7 +26,7 @@ def scenario(tariff, **sections):
 
 def bills(tariff, axis, **sections):
     loaded = scenario(tariff, **sections)
-    return no_storage_bills(loaded, axis, lay_tariff(loaded.tariff, axis))
+    return no_storage_bills(loaded, axis, build_prices(loaded.tariff, axis))
 
 
 def total(tariff, axis, **sections):
@@ -42,7 +42,7 @@ def lived_with_no_battery(horizon, members):
 
 
 def lay(tariff, axis=None):
-    return lay_tariff(scenario(tariff).tariff, axis or meters())
+    return build_prices(scenario(tariff).tariff, axis or meters())
 
 
 def schedule(period=lambda month, hour: 0):

@@ -9,7 +9,7 @@ import pytest
 import ces_sim
 from ces_sim.horizon.dataset import billed_flows
 from ces_sim.horizon.horizon import Horizon
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.formulation.block import hindsight_block
 from tests.tariffs.samples import lay, lived_with_no_battery, meters, saved, scenario, total
 
@@ -74,7 +74,7 @@ def test_the_bill_with_no_battery_is_the_meters_in_a_check_a_run_a_game_and_a_pl
     horizon = Horizon(scenario(PLAIN | terms, policy=policy), axis_of(imported, exported, names="AB"))
     assert lived_with_no_battery(horizon, [0, 1])[0] == pytest.approx(expected)
     for days in (horizon.days(range(4), [0]), [day.of([0]) for day in horizon.planning_days()]):
-        assert CutBank(hindsight_block(days)).bills(1, np.zeros(2)) == pytest.approx(expected)
+        assert Subproblem(hindsight_block(days)).bills(1, np.zeros(2)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("regime", ["netted", "virtual", "one-meter"])

@@ -22,12 +22,12 @@ from ces_sim.optimisation.formulation.block import Block
 from ces_sim.optimisation.formulation.template import Indices
 from ces_sim.optimisation.solvers.block_lp import BlockLP, BlockSolution
 from ces_sim.optimisation.solvers.certificate import Certificate
-from ces_sim.optimisation.solvers.compiled import Compiled, is_long
+from ces_sim.optimisation.solvers.compiled import CompiledBlock, is_long
 from ces_sim.optimisation.solvers.long_blocks import InteriorLP, relaxed_bounds
 from ces_sim.optimisation.solvers.shadow_prices import opening_values
 from ces_sim.optimisation.solvers.sharing_only import MarketClearing
 from ces_sim.optimisation.solvers.simplex import SimplexLP
-from ces_sim.optimisation.solvers.solve_cache import recalled
+from ces_sim.optimisation.solvers.solve_cache import cached_solve
 from ces_sim.optimisation.solvers.warm_start import WarmStart, relaxed_costs
 from ces_sim.timeseries.series import Floats
 
@@ -74,18 +74,18 @@ class SolveResult:
     """The whole group's solve of a long block, as a warm start for its subgroups."""
 
 
-Kept = tuple[tuple[Floats, SolveResult], ...]
+GroupSolves = tuple[tuple[Floats, SolveResult], ...]
 """Solves of the whole group, each with its battery's size."""
 
 
-class CutBank:
+class Subproblem:
     """One block's subproblem, with its solves and cuts so far. Every game on the block shares them."""
 
     def __init__(self, block: Block) -> None:
         self.block = block
-        self._compiled: Compiled | None = None
+        self._compiled: CompiledBlock | None = None
         self._market: MarketClearing | None = None
-        self._unshared = CutBank(block.unshared) if block.unshared else None
+        self._unshared = Subproblem(block.unshared) if block.unshared else None
         self.buildings = len(block.names)
         self.cuts: Floats = np.empty((0, self.buildings + 2))
         """A row for each cut: the intercept of each building, and then the duals of the kWh and the kW."""
@@ -95,21 +95,21 @@ class CutBank:
         self._start_prices: Floats | None = None
         self._start: WarmStart | None = None
         self._long_start: Certificate | None = None
-        self.kept: Kept = ()
+        self.group_solves: GroupSolves = ()
 
-    def recalled(self, key: Hashable, solve: Callable[[], Result]) -> Result:
+    def cached_solve(self, key: Hashable, solve: Callable[[], Result]) -> Result:
         """A cached solve of this block. The warm start is part of the key, since it can break ties."""
         start = self._long_start.shadow_prices if self._long_start else self._start_prices
-        return recalled(lambda: (self.block.digest, start is None or start.tobytes(), key), solve)
+        return cached_solve(lambda: (self.block.digest, start is None or start.tobytes(), key), solve)
 
     @property
-    def compiled(self) -> Compiled:
+    def compiled(self) -> CompiledBlock:
         """Built on first use. With no battery it may never be needed."""
-        self._compiled = self._compiled or Compiled(self.block)
+        self._compiled = self._compiled or CompiledBlock(self.block)
         return self._compiled
 
     @property
-    def unshared(self) -> "CutBank":
+    def unshared(self) -> "Subproblem":
         """The subproblem for a building that shares nothing, and has a battery behind its own meter."""
         return self._unshared or self
 
@@ -120,7 +120,7 @@ class CutBank:
         self._market = self._market or MarketClearing(self.block)
         return self._market
 
-    def operation(self, groups: Indices, size: Floats, *, for_dispatch: bool = False) -> BlockLP:
+    def make_lp(self, groups: Indices, size: Floats, *, for_dispatch: bool = False) -> BlockLP:
         """The LP of these groups, ready to solve near `size`."""
         members = groups[0]
         if self.compiled.is_long:
@@ -128,34 +128,36 @@ class CutBank:
         if len(members) < _LARGE_GROUP or self._start_prices is not None:
             return SimplexLP(self.compiled, groups, self._warm_start())
         sample, part = sample_of(self.compiled.ranked(members), self.compiled.peaks_kw)
-        lp = self.operation(sample[None, :], size * part)
+        lp = self.make_lp(sample[None, :], size * part)
         shadow_prices = lp.solve(size[None, :] * part).shadow_prices[0]
         lp.release()
         return SimplexLP(self.compiled, groups, WarmStart(self.compiled, shadow_prices, members))
 
-    def bills(self, coalition: int, size: Floats, *, learn: bool = True) -> float:
-        """The coalition's least bills with a battery of `size`. With `learn`, the solve adds a cut."""
-        return self.store(coalition, size, self.solve_for(coalition, size, learn=learn))
+    def bills(self, coalition: int, size: Floats, *, with_cut: bool = True) -> float:
+        """The coalition's least bills with a battery of `size`. With `with_cut`, the solve adds a cut."""
+        return self.store(coalition, size, self.solve_for(coalition, size, with_cut=with_cut))
 
-    def solve_for(self, coalition: int, size: Floats, *, learn: bool) -> SolveResult:
+    def solve_for(self, coalition: int, size: Floats, *, with_cut: bool) -> SolveResult:
         """Solve for the coalition, unless the result is stored. Pass the result to `store` to keep it."""
         if stored := self._stored.get((coalition, *size.tolist())):
             return SolveResult(*stored)
-        return self.recalled((coalition, size.tobytes(), learn), lambda: self._solve(coalition, size, learn))
+        return self.cached_solve(
+            (coalition, size.tobytes(), with_cut), lambda: self._solve(coalition, size, with_cut)
+        )
 
-    def _solve(self, coalition: int, size: Floats, learn: bool) -> SolveResult:
+    def _solve(self, coalition: int, size: Floats, with_cut: bool) -> SolveResult:
         if market := self.market(size):
             members = np.array(players_in(coalition))
             cut = market.cut(members)
-            return SolveResult(float(cut[members].sum()), cut if learn else None)
+            return SolveResult(float(cut[members].sum()), cut if with_cut else None)
         groups = np.array([players_in(coalition)])
         is_alike = size.all() and max(self.buildings / 2, 2) <= groups.size < self.buildings
         warm_start = self._long_start if is_alike else None
-        lp = InteriorLP(self.compiled, groups, warm_start) if warm_start else self.operation(groups, size)
+        lp = InteriorLP(self.compiled, groups, warm_start) if warm_start else self.make_lp(groups, size)
         solution = lp.solve(size[None, :])
         lp.release()
         certificate = lp.certificates[0] if isinstance(lp, InteriorLP) else None
-        return self._as_result(coalition, solution, learn, certificate)
+        return self._as_result(coalition, solution, with_cut, certificate)
 
     def store(self, coalition: int, size: Floats, result: SolveResult) -> float:
         """Store a solve and its cut, and return its bills."""
@@ -163,13 +165,13 @@ class CutBank:
         if key not in self._stored:
             self._stored[key] = (result.bills, result.cut)
             if coalition == everyone(self.buildings):
-                self.kept += ((size.copy(), result),)
+                self.group_solves += ((size.copy(), result),)
             self.add_cut(result)
             if result.shadow_prices is not None:
                 self._group_prices[key[1:]] = GroupPrices(result.shadow_prices, result.opening)
         return self._stored[key][0]
 
-    def keep_all(self, solves: Kept) -> None:
+    def store_all(self, solves: GroupSolves) -> None:
         """Store the solves that another subproblem of the same block has made."""
         for size, result in solves:
             self.store(everyone(self.buildings), size, result)
@@ -198,7 +200,7 @@ class CutBank:
             return self._unshared.private_bills(members, sizes)
         keys = [(1 << b, kwh, kw) for b, (kwh, kw) in zip(members.tolist(), sizes.tolist(), strict=True)]
         if any(key not in self._stored for key in keys):
-            bills = self.recalled(tuple(keys), lambda: self._solve_privately(members, sizes))
+            bills = self.cached_solve(tuple(keys), lambda: self._solve_privately(members, sizes))
             for key, bill in zip(keys, bills.tolist(), strict=True):
                 self._stored.setdefault(key, (bill, None))
         return np.array([self._stored[key][0] for key in keys])
@@ -250,10 +252,10 @@ class CutBank:
             self._start_prices = result.shadow_prices
 
     def _as_result(
-        self, coalition: int, solution: BlockSolution, learn: bool, certificate: Certificate | None = None
+        self, coalition: int, solution: BlockSolution, with_cut: bool, certificate: Certificate | None = None
     ) -> SolveResult:
         bills = float(solution.bills[0])
-        if not learn:
+        if not with_cut:
             return SolveResult(bills)
         result = self.make_cut(
             coalition, solution.shadow_prices[0], solution.intercepts()[0], bills, certificate

@@ -6,7 +6,7 @@ import numpy as np
 
 from ces_sim.game.coalitions import Rows
 from ces_sim.game.highs import PRIMAL_SIMPLEX, new_highs, solve
-from ces_sim.optimisation.decomposition.cuts import CutBank
+from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.formulation.template import Indices
 from ces_sim.timeseries.series import Floats
 
@@ -20,15 +20,21 @@ class LowerBounds:
     only its costs change with the coalition, which makes it the quicker of the two.
     """
 
-    def __init__(self, banks: Sequence[CutBank], price: Floats, kw_unit: float, tolerance: float) -> None:
-        self._banks, self._kw_unit, self._money_unit = banks, kw_unit, tolerance * 1e8 / len(banks)
-        self._intercepts, self._size_duals = np.empty((0, banks[0].buildings)), np.empty((0, 2))
+    def __init__(
+        self, subproblems: Sequence[Subproblem], price: Floats, kw_unit: float, tolerance: float
+    ) -> None:
+        self._subproblems, self._kw_unit, self._money_unit = (
+            subproblems,
+            kw_unit,
+            tolerance * 1e8 / len(subproblems),
+        )
+        self._intercepts, self._size_duals = np.empty((0, subproblems[0].buildings)), np.empty((0, 2))
         self._blocks = np.empty(0, dtype=np.intp)
-        self._cut_counts = [0] * len(banks)
+        self._cut_counts = [0] * len(subproblems)
         self._solutions: dict[bytes, tuple[Floats, Floats]] = {}
         self._highs = new_highs(simplex_strategy=PRIMAL_SIMPLEX)
-        lower = np.append([-np.inf, -np.inf], np.ones(len(banks)))
-        upper = np.append(price * kw_unit / self._money_unit, np.ones(len(banks)))
+        lower = np.append([-np.inf, -np.inf], np.ones(len(subproblems)))
+        upper = np.append(price * kw_unit / self._money_unit, np.ones(len(subproblems)))
         self._highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), [], [])
 
     def best(self, row: Rows) -> tuple[Floats, Floats]:
@@ -57,12 +63,15 @@ class LowerBounds:
         return self._blocks[kept], intercepts[kept], self._size_duals[kept]
 
     def _load_new_cuts(self) -> None:
-        counts = [len(bank.cuts) for bank in self._banks]
+        counts = [len(subproblem.cuts) for subproblem in self._subproblems]
         if counts == self._cut_counts:
             return
         self._solutions.clear()
         new = np.vstack(
-            [bank.cuts[loaded:] for bank, loaded in zip(self._banks, self._cut_counts, strict=True)]
+            [
+                subproblem.cuts[loaded:]
+                for subproblem, loaded in zip(self._subproblems, self._cut_counts, strict=True)
+            ]
         )
         blocks = np.repeat(np.arange(len(counts)), np.subtract(counts, self._cut_counts))
         count, zeros = len(new), np.zeros(len(new))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ces_sim.errors import SolverError, UnboundedSizeError
 from ces_sim.game.highs import new_highs, solve
-from ces_sim.optimisation.decomposition.cuts import CutBank, sample_of
+from ces_sim.optimisation.decomposition.cuts import Subproblem, sample_of
 from ces_sim.optimisation.formulation.block import Block
 from ces_sim.optimisation.formulation.template import Indices
 from ces_sim.optimisation.solvers.block_lp import BlockLP, BlockSolution
@@ -148,7 +148,7 @@ class _CuttingPlanes:
 
 
 def best_sizes(
-    banks: Sequence[CutBank],
+    subproblems: Sequence[Subproblem],
     groups: Indices,
     price: Floats,
     tolerance: float,
@@ -167,28 +167,31 @@ def best_sizes(
     `Sizing.weighted_solutions`. A building by itself puts its battery behind its own meter.
     """
     if groups.shape[1] == 1:
-        banks = [bank.unshared for bank in banks]
-    if sized_at_once(banks, groups.shape[1], price):
-        sizings = parallel_map(lambda members: _at_once(banks, members, price, tolerance), list(groups))
+        subproblems = [subproblem.unshared for subproblem in subproblems]
+    if sized_at_once(subproblems, groups.shape[1], price):
+        sizings = parallel_map(lambda members: _at_once(subproblems, members, price, tolerance), list(groups))
         if all(sizings):
             return [sizing for sizing in sizings if sizing]
-    peaks = np.max([bank.compiled.peaks_kw for bank in banks], axis=0)
+    peaks = np.max([subproblem.compiled.peaks_kw for subproblem in subproblems], axis=0)
     peak_kw = np.maximum(peaks[groups].sum(axis=1), 1e-3 * peaks.max() or 1.0)
     radius = _COLD_RADIUS if starts is None else 0.15
     if starts is None and groups.shape[1] > HUGE_GROUP:
-        sample, part = sample_of(banks[0].compiled.ranked(groups[0]), peaks)
-        starts, radius = best_sizes(banks, sample[None, :], price, tolerance)[0].size[None, :] / part, 0.01
+        sample, part = sample_of(subproblems[0].compiled.ranked(groups[0]), peaks)
+        starts, radius = (
+            best_sizes(subproblems, sample[None, :], price, tolerance)[0].size[None, :] / part,
+            0.01,
+        )
     starts = np.outer(peak_kw, _TYPICAL_HOURS_AND_POWER) if starts is None else starts
     searches = []
     for start, peak in zip(starts, peak_kw, strict=True):
         # The second term, about a hundredth of the money scale, is for a kWh or a kW that is free.
         raised = price + _PRICE_MARKUP * (price + 1e8 * tolerance / peak * np.array([1 / np.pi, 1.0]))
-        master = SizingMaster(raised, len(banks), peak, tolerance)
+        master = SizingMaster(raised, len(subproblems), peak, tolerance)
         if known_cuts:
             master.add(*known_cuts)
         searches.append(_CuttingPlanes(master, raised, start, radius, peak))
 
-    lps = solved_lps or parallel_map(lambda bank: bank.operation(groups, starts[0]), banks)
+    lps = solved_lps or parallel_map(lambda subproblem: subproblem.make_lp(groups, starts[0]), subproblems)
     fits_memory = sum(lp.columns for lp in lps) <= _MOST_COLUMNS_KEPT
     sizes = starts.copy()
 
@@ -200,7 +203,7 @@ def best_sizes(
 
     history: list[list[BlockSolution]] = []
     for _ in range(_MOST_ROUNDS):
-        solutions = parallel_map(evaluate, range(len(banks)))
+        solutions = parallel_map(evaluate, range(len(subproblems)))
         if keep_solutions:
             history.append(solutions)
         bills = np.array([solution.bills for solution in solutions])
@@ -211,7 +214,7 @@ def best_sizes(
                 search.advance(bills[:, group], size_duals[:, group], gap)
                 if search.is_unbounded:
                     raise UnboundedSizeError(
-                        _unbounded_message([bank.block for bank in banks], groups[group])
+                        _unbounded_message([subproblem.block for subproblem in subproblems], groups[group])
                     )
                 sizes[group] = sizes[group] if search.done else search.size
         if all(search.done for search in searches):
@@ -221,15 +224,17 @@ def best_sizes(
     raise SolverError(f"The sizing did not converge in {_MOST_ROUNDS} rounds, so there is no result.")
 
 
-def sized_at_once(banks: Sequence[CutBank], members: int, price: Floats) -> bool:
+def sized_at_once(subproblems: Sequence[Subproblem], members: int, price: Floats) -> bool:
     """Whether one LP over all the blocks finds the size. It would be unbounded if kWh or kW were free."""
-    work = members**2 * sum(bank.block.shape.steps for bank in banks)
-    fits = work <= _MOST_WORK_AT_ONCE or len(banks) == 1
-    return fits and bool(price.all()) and any(bank.compiled.is_long for bank in banks)
+    work = members**2 * sum(subproblem.block.shape.steps for subproblem in subproblems)
+    fits = work <= _MOST_WORK_AT_ONCE or len(subproblems) == 1
+    return fits and bool(price.all()) and any(subproblem.compiled.is_long for subproblem in subproblems)
 
 
-def _at_once(banks: Sequence[CutBank], members: Indices, price: Floats, tolerance: float) -> Sizing | None:
-    if not (found := best_size_at_once([bank.compiled for bank in banks], members, price)):
+def _at_once(
+    subproblems: Sequence[Subproblem], members: Indices, price: Floats, tolerance: float
+) -> Sizing | None:
+    if not (found := best_size_at_once([subproblem.compiled for subproblem in subproblems], members, price)):
         return None
     size, solutions = found
     cost = float(price @ size + sum(solution.bills[0] for solution in solutions))
@@ -253,7 +258,7 @@ def _unbounded_message(blocks: Sequence[Block], members: Indices) -> str:
         f"limits.{flow}_kw": [
             f'"{blocks[0].names[member]}"'
             for member in members
-            if any(np.isinf(block.given[f"{flow}ed_limit"][member]).any() for block in blocks)
+            if any(np.isinf(block.inputs[f"{flow}ed_limit"][member]).any() for block in blocks)
         ]
         for flow in ("import", "export")
     }

@@ -15,7 +15,7 @@ from scipy import sparse
 from ces_sim.game.coalitions import Rows
 from ces_sim.optimisation.formulation.template import Indices, Sparse, Template
 from ces_sim.optimisation.solvers.certificate import Certificate, dual_objective_terms
-from ces_sim.optimisation.solvers.compiled import Compiled
+from ces_sim.optimisation.solvers.compiled import CompiledBlock
 from ces_sim.timeseries.series import Floats
 
 # A shorter block has cuts of its own that are deep enough.
@@ -55,7 +55,7 @@ class SegmentedCut:
     """By building: the marginal value of that kWh in the next segment."""
 
 
-def segmentation_of(compiled: Compiled) -> Segmentation | None:
+def segmentation_of(compiled: CompiledBlock) -> Segmentation | None:
     """None where a splice would not pay, or where more than stored energy ties the days together."""
     shape = compiled.block.shape
     is_worthwhile = compiled.is_long and shape.steps * shape.step_hours >= _FEWEST_HOURS
@@ -128,7 +128,7 @@ def _summing_matrix(segments: Indices, count: int, left_out: Indices) -> Sparse:
 
 
 def segmented_cut(
-    compiled: Compiled, segmentation: Segmentation, certificates: Sequence[tuple[Indices, Certificate]]
+    compiled: CompiledBlock, segmentation: Segmentation, certificates: Sequence[tuple[Indices, Certificate]]
 ) -> SegmentedCut:
     """The cut of certificates at the same shadow prices, whose members together are all the buildings."""
     intercepts, carry_cost, carry_value = np.empty((3, len(segmentation.crossing), len(compiled.block.names)))
@@ -150,7 +150,7 @@ def segmented_cut(
 class CutSplicer:
     """Splices the cuts of a block's first solve and of its latest ones."""
 
-    def __init__(self, compiled: Compiled, segmentation: Segmentation) -> None:
+    def __init__(self, compiled: CompiledBlock, segmentation: Segmentation) -> None:
         self._supply = compiled.template.supply[segmentation.capacity_rows]
         self._cuts: list[SegmentedCut] = []
         self._junction_prices = np.empty((len(self._supply), 0, 0))

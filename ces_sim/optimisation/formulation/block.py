@@ -11,7 +11,7 @@ from ces_sim.notes import Note
 from ces_sim.optimisation.formulation.digests import digest_of
 from ces_sim.optimisation.formulation.shape import Boundary, Shape
 from ces_sim.optimisation.formulation.sharing_data import SharingData, sharing_data
-from ces_sim.tariffs.billing.state import BLANK, BillingState
+from ces_sim.tariffs.billing.state import INITIAL_STATE, BillingState
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 
@@ -35,15 +35,15 @@ class Position:
     month: str = ""
     peaks: dict[str, Floats] = field(default_factory=dict)
     """The highest kW so far in `month`, under each monthly demand charge, or a ratchet's floor."""
-    standings: tuple[BillingState, ...] = ()
+    billing_states: tuple[BillingState, ...] = ()
     """The billing state of tiers, minimums, ratchets and net metering. It may be empty if none apply."""
 
     @cached_property
     def digest(self) -> bytes:
         return digest_of(self)
 
-    def standing(self, building: int) -> BillingState:
-        return self.standings[building] if self.standings else BLANK
+    def billing_state(self, building: int) -> BillingState:
+        return self.billing_states[building] if self.billing_states else INITIAL_STATE
 
     @classmethod
     def fresh(cls, buildings: int) -> "Position":
@@ -59,8 +59,8 @@ class Position:
         month = parts[0].month
         charges = dict.fromkeys(charge for part in parts for charge in part.peaks)
         peaks = {c: np.concatenate([part.peak_so_far(c, month) for part in parts]) for c in charges}
-        standings = tuple(part.standing(row) for part in parts for row in range(len(part.accounts)))
-        return cls(np.concatenate([part.accounts for part in parts]), month, peaks, standings)
+        billing_states = tuple(part.billing_state(row) for part in parts for row in range(len(part.accounts)))
+        return cls(np.concatenate([part.accounts for part in parts]), month, peaks, billing_states)
 
     @classmethod
     def gathered(cls, groups: Sequence[Sequence[int]], parts: Sequence["Position"]) -> "Position":
@@ -70,7 +70,7 @@ class Position:
     def of(self, members: Sequence[int]) -> "Position":
         rows = list(members)
         peaks = {name: kw[rows] for name, kw in self.peaks.items()}
-        return Position(self.accounts[rows], self.month, peaks, tuple(map(self.standing, rows)))
+        return Position(self.accounts[rows], self.month, peaks, tuple(map(self.billing_state, rows)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class Block:
     """Its dates, for messages."""
     day_steps: tuple[int, ...]
     """The length of each of its days."""
-    given: dict[str, Floats]
+    inputs: dict[str, Floats]
     """Loads, generation, limits, opening accounts and peaks so far, by name."""
     prices: dict[str, Floats]
     private_prices: dict[str, Floats] | None
@@ -105,11 +105,11 @@ class Block:
     @cached_property
     def data(self) -> dict[str, Floats]:
         """The parameters of the equations: the block's inputs, and those derived from them."""
-        data, shape = dict(self.given), self.shape
-        if shape.shares or shape.surplus_only:
+        data, shape = dict(self.inputs), self.shape
+        if shape.has_sharing or shape.surplus_only:
             net = data["load"] - data["generation"]
             data["surplus"] = np.maximum(-net, 0)
-        if shape.shares:
+        if shape.has_sharing:
             uncapped = data.pop("uncapped")
             data["taken_limit"] = np.minimum(np.maximum(net, 0) + uncapped, data["imported_limit"])
             data["given_limit"] = np.minimum(data["surplus"] + uncapped, data["exported_limit"])
@@ -127,13 +127,13 @@ class Block:
     def may_curtail(self) -> bool:
         """Whether curtailment is allowed, and could ever be better than exporting."""
         buy, sell = self.prices["buy"], self.prices["sell"]
-        capped = self.shape.demand_on_export or np.isfinite(self.given["exported_limit"]).any()
-        return bool(self.given["curtailable"].any() and (capped or ((sell < 0) | (sell > buy)).any()))
+        capped = self.shape.demand_on_export or np.isfinite(self.inputs["exported_limit"]).any()
+        return bool(self.inputs["curtailable"].any() and (capped or ((sell < 0) | (sell > buy)).any()))
 
     @cached_property
     def money_scale(self) -> float:
         """About the most money that changes hands in the block. Tolerances are relative to it."""
-        flows = np.abs(self.given["load"]) + self.given["generation"]
+        flows = np.abs(self.inputs["load"]) + self.inputs["generation"]
         price = np.maximum(np.abs(self.prices["buy"]), np.abs(self.prices["sell"]))
         peaks = self.prices["demand_charge"].sum(axis=1) @ flows.max(axis=1)
         return float((flows * price).sum() * self.shape.step_hours + peaks)
@@ -151,12 +151,12 @@ class Block:
     def _with_convex_prices(self) -> "Block":
         buy, sell = self.prices["buy"], self.prices["sell"]
         inverted = sell > buy
-        net = self.given["load"] - self.given["generation"]
+        net = self.inputs["load"] - self.inputs["generation"]
         if not inverted.any():
-            burns = (buy < 0) | (sell < 0) & (net + self.given["curtailable"] < 0)
+            burns = (buy < 0) | (sell < 0) & (net + self.inputs["curtailable"] < 0)
             return replace(self, is_approximate=True) if burns.any() else self
-        income = np.maximum(sell, 0) * np.minimum(-net, self.given["exported_limit"])
-        exporting = (net < 0) & (income >= -buy * np.maximum(net + self.given["curtailable"], 0))
+        income = np.maximum(sell, 0) * np.minimum(-net, self.inputs["exported_limit"])
+        exporting = (net < 0) & (income >= -buy * np.maximum(net + self.inputs["curtailable"], 0))
         price = np.where(exporting, sell, buy)
         both = {"buy": np.where(inverted, price, buy), "sell": np.where(inverted, price, sell)}
         private = self.private_prices and self.private_prices | both
@@ -227,7 +227,7 @@ def make_block(
         names=first.names,
         label=str(first.date) if len(days) == 1 else f"{first.date} to {days[-1].date}",
         day_steps=tuple(lengths),
-        given=inputs,
+        inputs=inputs,
         prices=prices,
         private_prices=prices | {"discharge_cost": storage.wear_cost * per_step}
         if policy.network_fee
@@ -261,7 +261,7 @@ def _with_sharing(
     return replace(
         block,
         shape=shape,
-        given=block.given | sharing.inputs | {"battery_peak_so_far": peaks},
+        inputs=block.inputs | sharing.inputs | {"battery_peak_so_far": peaks},
         prices=block.prices | prices,
         private_prices=block.private_prices and block.private_prices | prices,
         unshared=block,

@@ -123,7 +123,7 @@ def add_sharing(m: Component, shape: Shape, B: Sequence[Hashable], data: Mapping
         m.add_component(name, pyo.Constraint(B, index, rule=lambda _, *at: _at_most(left[at], right[at])))
 
     taking, giving = ["taken"], ["given"]
-    if shape.shares and shape.own_meter:
+    if shape.has_sharing and shape.own_meter:
         for part, whole in (("battery_taken", m.charge), ("battery_given", m.discharge)):
             m.add_component(part, pyo.Var(B, T, within=pyo.NonNegativeReals))
             at_most(f"{part}_limit", T, m.component(part), whole)
@@ -131,10 +131,10 @@ def add_sharing(m: Component, shape: Shape, B: Sequence[Hashable], data: Mapping
         shared.from_buildings = pyo.Constraint(
             T, rule=lambda _, t: everyone(t, "battery_taken") - everyone(t, "given") <= 0
         )
-    if shape.shares:
+    if shape.has_sharing:
         # An equality in effect: the price `unmatched` sees to it that no gain comes of giving more.
         shared.matched = pyo.Constraint(T, rule=lambda _, t: everyone(t, *taking) - everyone(t, *giving) <= 0)
-    if shape.shares and shape.surplus_only:
+    if shape.has_sharing and shape.surplus_only:
         # A surplus goes to a neighbour's load or into the battery, not both.
         m.kept = pyo.Var(B, T, within=pyo.NonNegativeReals)
         at_most("kept_limit", T, m.kept, data["surplus"])
@@ -210,17 +210,19 @@ def priced_quantities(m: Component, shape: Shape, b: Hashable) -> dict[str, list
         "demand_charge": [m.peak_rise[b, w] for w in range(len(shape.windows))],
         "discharge_cost": [h * m.discharge[b, t] for t in T],
     }
-    taken, given = ([h * flow[b, t] for t in T] for flow in (m.taken, m.given)) if shape.shares else ([], [])
-    if shape.shares:
+    taken, given = (
+        ([h * flow[b, t] for t in T] for flow in (m.taken, m.given)) if shape.has_sharing else ([], [])
+    )
+    if shape.has_sharing:
         quantities |= {"take": taken, "give": [-kwh for kwh in given]}
         quantities["unmatched"] = [more - less for more, less in zip(taken, given, strict=True)]
-    if shape.shares and shape.surplus_only and not shape.own_meter:
+    if shape.has_sharing and shape.surplus_only and not shape.own_meter:
         # The price `take` includes the reward, which a kWh passed to the battery does not earn.
         quantities["reward"] = [h * m.passed[b, t] for t in T]
     if shape.own_meter:
         quantities["battery_buy"] = [h * m.charge[b, t] for t in T]
         quantities["battery_sell"] = [-h * m.discharge[b, t] for t in T]
-    if shape.own_meter and shape.shares:
+    if shape.own_meter and shape.has_sharing:
         quantities["battery_take"] = [h * m.battery_taken[b, t] for t in T]
         quantities["battery_give"] = [-h * m.battery_given[b, t] for t in T]
         for t in T:

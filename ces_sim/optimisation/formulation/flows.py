@@ -81,7 +81,7 @@ def charge_day(
     """The day's bills, and the position after it. A monthly peak costs only what the day adds to it."""
     scenario, hours = day.scenario, day.step_hours
     peaks = before.peaks if before.month == day.month else {}
-    charged = real_charges(day, flows.imported, flows.exported, peaks, before.standings, billed)
+    charged = real_charges(day, flows.imported, flows.exported, peaks, before.billing_states, billed)
     discharged = hours * flows.discharge.sum(axis=1)
     fees = scenario.policy.network_fee * discharged * shared
     bought, _ = day.as_metered(*(billed or (flows.imported, flows.exported)))
@@ -94,4 +94,4 @@ def charge_day(
         fees=fees,
         wear=scenario.storage.wear_cost * discharged,
     )
-    return bills, Position(flows.stored[:, -1], day.month, charged.peaks, charged.standings)
+    return bills, Position(flows.stored[:, -1], day.month, charged.peaks, charged.billing_states)

@@ -29,7 +29,7 @@ class Shape:
     demand_on_export: bool
     ends_empty: bool = False
     """Whether rows force each stretch to end empty. They are needed only if dumping energy pays."""
-    shares: bool = False
+    has_sharing: bool = False
     """Whether meters share energy: one takes what another gives."""
     one_meter: bool = False
     """Whether the peaks are those of the summed meters."""
@@ -56,4 +56,4 @@ class Shape:
 
     @property
     def limited_flows(self) -> tuple[str, ...]:
-        return ("imported", "exported", "charge", "discharge", *("taken", "given") * self.shares)
+        return ("imported", "exported", "charge", "discharge", *("taken", "given") * self.has_sharing)

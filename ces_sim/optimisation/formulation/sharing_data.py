@@ -33,18 +33,22 @@ def sharing_data(days: Sequence[Day], inputs: dict[str, Floats]) -> SharingData 
     lowest, highest = meters.forgone.min(axis=0), meters.saved.max(axis=0)
     one_meter = sharing.regime == "one-meter" and len(meters.buy) > 1
     pays = (highest > lowest + meters.rounding) & (sharing.regime != "none" and len(meters.buy) > 1)
-    shares = one_meter or bool(pays.any())
-    if not (shares or sharing.own_meter):
+    has_sharing = one_meter or bool(pays.any())
+    if not (has_sharing or sharing.own_meter):
         return None
 
-    shape: dict[str, Any] = {"shares": shares, "one_meter": one_meter, "own_meter": sharing.own_meter}
+    shape: dict[str, Any] = {
+        "has_sharing": has_sharing,
+        "one_meter": one_meter,
+        "own_meter": sharing.own_meter,
+    }
     prices = {"take": meters.take[:count], "give": meters.give[:count]}
     if not days[0].scenario.storage.grid_charging:
         rewards = np.hstack([day.sharing.reward for day in days if day.sharing])
         prices["reward"] = np.broadcast_to(rewards, prices["take"].shape)
     # Giving what nobody takes must never beat selling it.
     prices["unmatched"] = np.broadcast_to(np.minimum(lowest, 0), prices["take"].shape)
-    price_range = np.array([lowest, np.maximum(lowest, highest)]) if shares else None
+    price_range = np.array([lowest, np.maximum(lowest, highest)]) if has_sharing else None
     if sharing.own_meter:
         storage = days[0].scenario.storage
         efficiency = storage.charge_efficiency * storage.discharge_efficiency
@@ -60,8 +64,8 @@ def sharing_data(days: Sequence[Day], inputs: dict[str, Floats]) -> SharingData 
         inexact, data = capped & pays, {}
     data["uncapped"] = np.broadcast_to(np.where(capped, 0.0, np.inf), prices["take"].shape)
     limits = (inputs[f"{flow}_limit"] for flow in ("imported", "exported"))
-    shape["limits_meters"] = shares and any(np.isfinite(limit).any() for limit in limits)
-    cheapest = np.minimum(meters.buy, meters.take + lowest)[-1] if shares else meters.buy[-1]
+    shape["limits_meters"] = has_sharing and any(np.isfinite(limit).any() for limit in limits)
+    cheapest = np.minimum(meters.buy, meters.take + lowest)[-1] if has_sharing else meters.buy[-1]
     return SharingData(
         shape, data, prices, bool(inexact.any()), sharing.own_meter and bool((cheapest < 0).any())
     )

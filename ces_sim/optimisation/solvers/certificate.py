@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ces_sim.optimisation.formulation.template import Indices
-from ces_sim.optimisation.solvers.compiled import Compiled
+from ces_sim.optimisation.solvers.compiled import CompiledBlock
 from ces_sim.timeseries.series import Floats
 
 # A solve is accepted when its two bounds differ by at most this fraction of the block's money scale.
@@ -45,7 +45,7 @@ class Certificate:
 
 
 def certify(
-    compiled: Compiled,
+    compiled: CompiledBlock,
     members: Indices,
     columns: Floats,
     duals: Floats,
@@ -79,7 +79,7 @@ def certify(
 
 
 def dual_objective_terms(
-    compiled: Compiled, members: Indices, columns: Floats, duals: Floats, reduced: Floats
+    compiled: CompiledBlock, members: Indices, columns: Floats, duals: Floats, reduced: Floats
 ) -> tuple[Floats, Floats]:
     """By member: what each own row and each column adds to the dual objective."""
     upper, row_lower, row_upper = compiled.bounds_kw(members)

@@ -21,7 +21,7 @@ LONG_STEPS, LONG_WORK = 72, 900
 
 def is_long(block: Block) -> bool:
     """Whether the interior-point method solves it."""
-    return block.shape.steps >= LONG_STEPS and block.given["load"].size >= LONG_WORK
+    return block.shape.steps >= LONG_STEPS and block.inputs["load"].size >= LONG_WORK
 
 
 def to_digits(sizes: Floats, digits: int) -> Floats:
@@ -37,13 +37,13 @@ class Costs:
     constant: Floats
 
 
-class Compiled:
+class CompiledBlock:
     """One block's LP arrays, by building. Bounds are scaled to about 1, to suit HiGHS's tolerances."""
 
     def __init__(self, block: Block) -> None:
         self.block = block
         self.template = template = template_for(block.shape, curtails=block.may_curtail)
-        flows = np.abs(block.given["load"]) + block.given["generation"]
+        flows = np.abs(block.inputs["load"]) + block.inputs["generation"]
         self.is_long = is_long(block)
         self.peaks_kw = flows.max(axis=1)
         self.typical_kw = flows.mean(axis=1)
@@ -71,7 +71,7 @@ class Compiled:
     def rank(self) -> Indices:
         # Which of many equally cheap optima HiGHS finds depends on the order of the columns.
         # Ordering the buildings by their data keeps that apart from the order in the scenario.
-        load, generation = self.block.given["load"], self.block.given["generation"]
+        load, generation = self.block.inputs["load"], self.block.inputs["generation"]
         keys = zip(
             load.sum(axis=1),
             (row.tobytes() for row in np.hstack([load, generation])),
@@ -112,7 +112,7 @@ class Compiled:
         slacks = (template.slack_of_columns @ columns.T).T - self._slack_sides[members]
         values = np.hstack([columns, slacks])
         named = {name: values[:, where] for name, where in template.variables.items()}
-        if self.block.shape.shares:
+        if self.block.shape.has_sharing:
             named["imported"] = named["imported"] + named["taken"]
             named["exported"] = named["exported"] + named["given"]
         return {"curtailed": np.zeros_like(named["imported"])} | named

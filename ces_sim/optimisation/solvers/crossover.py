@@ -12,12 +12,12 @@ from ces_sim.game.highs import Status, new_highs, set_objective
 from ces_sim.optimisation.formulation.template import Indices
 from ces_sim.optimisation.solvers import tie_breaking
 from ces_sim.optimisation.solvers.certificate import CERTIFIED_GAP, DUAL_TOLERANCE, Certificate
-from ces_sim.optimisation.solvers.compiled import Compiled
+from ces_sim.optimisation.solvers.compiled import CompiledBlock
 from ces_sim.timeseries.series import Floats
 
 
 def crossover_dispatch(
-    compiled: Compiled,
+    compiled: CompiledBlock,
     groups: Indices,
     sizes: Floats,
     certificates: Sequence[Certificate],
@@ -41,7 +41,7 @@ def crossover_dispatch(
 
 
 def _on_face(
-    compiled: Compiled,
+    compiled: CompiledBlock,
     groups: Indices,
     sizes: Floats,
     certificates: Sequence[Certificate],

@@ -14,7 +14,7 @@ from ces_sim.optimisation.formulation.pyomo_model import LoadedModel, indexed_da
 from ces_sim.optimisation.formulation.shape import DRAWN_FROM_GRID
 from ces_sim.optimisation.formulation.template import PYOMO_LOCK, Indices, Steps
 from ces_sim.optimisation.solvers import tie_breaking
-from ces_sim.optimisation.solvers.compiled import Compiled, to_digits
+from ces_sim.optimisation.solvers.compiled import CompiledBlock, to_digits
 from ces_sim.timeseries.series import Floats
 
 # A limit on nodes, not on time, so that the dispatch is the same on every machine.
@@ -27,7 +27,7 @@ _DIGITS = 2.0**36
 
 
 def choose_directions(
-    compiled: Compiled,
+    compiled: CompiledBlock,
     members: Indices,
     size: Floats,
     at_battery: Steps,
@@ -76,7 +76,7 @@ def choose_directions(
 
     # Twins have the same binaries, so their mean runs the way that each of them may.
     net, metered = flow("charge") - flow("discharge"), flow("imported") - flow("exported")
-    if block.shape.shares:
+    if block.shape.has_sharing:
         metered += flow("taken") - flow("given")
     if twins:
         net, metered = compiled.evened(net), compiled.evened(metered)
@@ -85,10 +85,10 @@ def choose_directions(
 
 
 def _with_least_peak(
-    compiled: Compiled, members: Indices, m: Component, model: LoadedModel, cheapest: Floats
+    compiled: CompiledBlock, members: Indices, m: Component, model: LoadedModel, cheapest: Floats
 ) -> Floats:
     """The columns' values at the least peak. The model's cost is already capped at that of `cheapest`."""
-    highs, data, day_steps = model.highs, compiled.block.given, compiled.block.day_steps
+    highs, data, day_steps = model.highs, compiled.block.inputs, compiled.block.day_steps
     steps, idle = sum(day_steps), (data["load"] - data["generation"])[members].sum(axis=0)
     columns = np.concatenate([model.columns(m.component(name)) for name in DRAWN_FROM_GRID])
     signs = np.repeat(list(DRAWN_FROM_GRID.values()), len(members) * steps).astype(float)

@@ -11,7 +11,7 @@ import numpy as np
 from ces_sim.optimisation.formulation.template import Indices
 from ces_sim.optimisation.solvers.block_lp import BlockSolution
 from ces_sim.optimisation.solvers.certificate import CERTIFIED_GAP, Certificate
-from ces_sim.optimisation.solvers.compiled import Compiled
+from ces_sim.optimisation.solvers.compiled import CompiledBlock
 from ces_sim.optimisation.solvers.crossover import crossover_dispatch
 from ces_sim.optimisation.solvers.simplex import SimplexLP
 from ces_sim.optimisation.solvers.threads import parallel_map
@@ -30,7 +30,7 @@ class InteriorLP:
 
     def __init__(
         self,
-        compiled: Compiled,
+        compiled: CompiledBlock,
         groups: Indices,
         warm_start: Certificate | None = None,
         *,
@@ -88,7 +88,7 @@ class InteriorLP:
 
 
 def best_size_at_once(
-    blocks: Sequence[Compiled], members: Indices, price: Floats
+    blocks: Sequence[CompiledBlock], members: Indices, price: Floats
 ) -> tuple[Floats, list[BlockSolution]] | None:
     """The best size from one LP over all the blocks, and each block's solve, if that is certified."""
     from ces_sim.optimisation.solvers.interior.solver import InteriorSolve
@@ -99,7 +99,7 @@ def best_size_at_once(
 
 
 def relaxed_bounds(
-    compiled: Compiled, members: Indices, shadow_prices: Floats
+    compiled: CompiledBlock, members: Indices, shadow_prices: Floats
 ) -> tuple[Floats, list[Certificate | None]]:
     """As `relaxed_costs`, but as close lower bounds, each with its certificate unless HiGHS found it."""
     from ces_sim.optimisation.solvers.interior.solver import InteriorSolve
@@ -114,7 +114,7 @@ def relaxed_bounds(
     return np.concatenate(bounds), list(certificates)
 
 
-def _as_solution(compiled: Compiled, certificate: Certificate, size: Floats) -> BlockSolution:
+def _as_solution(compiled: CompiledBlock, certificate: Certificate, size: Floats) -> BlockSolution:
     """The bills are the dual bound, so that the solve's own cut is tight."""
     shadow_prices, intercepts = certificate.shadow_prices, certificate.intercepts[None, :]
     size_duals, duals = shadow_prices @ compiled.template.supply, certificate.duals

@@ -20,7 +20,7 @@ class MarketClearing:
 
     def __init__(self, block: Block, dispatch: dict[str, Floats] | None = None) -> None:
         self._block, prices, hours = block, block.prices, block.shape.step_hours
-        net = block.given["load"] - block.given["generation"]
+        net = block.inputs["load"] - block.inputs["generation"]
         self._charge: Floats | float = 0.0
         self._battery_kw: Floats | None = None
         """The net import of the battery's own meter, if it has one."""
@@ -32,13 +32,13 @@ class MarketClearing:
         self._energy_bills = hours * (net * np.where(net > 0, prices["buy"], prices["sell"])).sum(axis=1)
         self._energy_bills += block.fixed_charges
         self._reservation_prices = (
-            _reservation_prices(prices, net) if block.shape.shares else np.zeros(net.shape)
+            _reservation_prices(prices, net) if block.shape.has_sharing else np.zeros(net.shape)
         )
         self._windows = [np.array(window) for window in block.shape.windows]
         self._metered = np.abs(net) if block.shape.demand_on_export else net
         self._own_peaks = np.zeros(len(net))
         for w, steps in enumerate(self._windows):
-            rise = self._metered[:, steps].max(axis=1) - block.given["peak_so_far"][:, w]
+            rise = self._metered[:, steps].max(axis=1) - block.inputs["peak_so_far"][:, w]
             self._own_peaks += prices["demand_charge"][:, w] * np.maximum(rise, 0)
 
     @property
@@ -69,21 +69,21 @@ class MarketClearing:
             return np.asarray(energy + self._own_peaks)
         for w, steps in enumerate(self._windows):
             rise = parts_at_peak(net[:, steps], either_way=block.shape.demand_on_export)
-            if rise.sum() > (so_far := block.given["peak_so_far"][:, w]).sum():
+            if rise.sum() > (so_far := block.inputs["peak_so_far"][:, w]).sum():
                 energy += block.prices["demand_charge"][:, w] * (rise[buildings] - so_far)
         return np.asarray(energy)
 
     def exchange(self) -> tuple[Floats, Floats]:
         """The kW that each building takes and gives."""
         taken, given, _ = (kw[: len(self._net)] for kw in self._matching())
-        return taken * self._block.shape.shares, given * self._block.shape.shares
+        return taken * self._block.shape.has_sharing, given * self._block.shape.has_sharing
 
     def _matching(self) -> tuple[Floats, Floats, Floats]:
         """By meter: the kW taken and given, and the reward per hour that is lost by storing them."""
         shape, (net, reservation) = self._block.shape, self._meters()
         taken, given = best_matching(net, reservation)
         reward = np.zeros(net.shape)
-        if not (shape.shares and shape.surplus_only):
+        if not (shape.has_sharing and shape.surplus_only):
             return taken, given, reward
         reward[: len(self._net)] = self._block.prices["reward"] * (self._net > 0)
         charge = np.zeros(net.shape) + (0 if shape.own_meter else self._charge)
@@ -96,7 +96,7 @@ class MarketClearing:
 
     def _meters(self) -> tuple[Floats, Floats]:
         """The net import and the reservation price of each meter, with the battery's last."""
-        if self._battery_kw is None or not self._block.shape.shares:
+        if self._battery_kw is None or not self._block.shape.has_sharing:
             return self._net, self._reservation_prices
         prices = {name: self._block.prices[f"battery_{name}"][0] for name in _PER_KWH}
         of_battery = _reservation_prices(prices, self._battery_kw)
@@ -110,7 +110,7 @@ class MarketClearing:
         for w, steps in enumerate(self._windows):
             step = steps[heights[steps].argmax()]
             sign = -1 if block.shape.demand_on_export and summed[step] < 0 else 1
-            rise = sign * self._net[:, step] - block.given["peak_so_far"][:, w]
+            rise = sign * self._net[:, step] - block.inputs["peak_so_far"][:, w]
             if rise[members].sum() > 0:
                 costs += block.prices["demand_charge"][:, w] * rise
         return costs

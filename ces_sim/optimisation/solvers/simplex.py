@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ces_sim.game.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Highs, Status, give_back, set_objective, solve
+from ces_sim.game.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Highs, Status, recycle, set_objective, solve
 from ces_sim.optimisation.formulation.template import Indices
 from ces_sim.optimisation.solvers import tie_breaking
 from ces_sim.optimisation.solvers.block_lp import BlockSolution
-from ces_sim.optimisation.solvers.compiled import Compiled
+from ces_sim.optimisation.solvers.compiled import CompiledBlock
 from ces_sim.optimisation.solvers.threads import stop_if_cancelled
 from ces_sim.optimisation.solvers.warm_start import WarmStart
 from ces_sim.timeseries.series import Floats
@@ -30,7 +30,7 @@ def _run_in_slices(highs: Highs) -> None:
 class SimplexLP:
     """A `BlockLP` that warm-starts each solve from the last. A cold start is about quadratic in the steps."""
 
-    def __init__(self, compiled: Compiled, groups: Indices, start: WarmStart | None = None) -> None:
+    def __init__(self, compiled: CompiledBlock, groups: Indices, start: WarmStart | None = None) -> None:
         self._compiled, self._start = compiled, start
         self._count, members = groups.shape
         firsts = members * np.arange(self._count)[:, None]
@@ -64,7 +64,7 @@ class SimplexLP:
         shape = compiled.block.shape
         if compiled.is_long:
             _run_in_slices(highs)
-        elif is_cold and shape.shares and not shape.one_meter:
+        elif is_cold and shape.has_sharing and not shape.one_meter:
             # From cold, the dual method takes up to four times as long on separate meters that share.
             highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)
         solve(highs, f"the dispatch of {compiled.block.label}")
@@ -86,7 +86,7 @@ class SimplexLP:
     def release(self, *, keep_basis: bool = False) -> None:
         if self._highs is not None:
             self._basis = self._highs.getBasis() if keep_basis else None
-            give_back(self._highs)
+            recycle(self._highs)
             self._highs = None
 
     def least_throughput(self, *, least_peak: bool = True) -> Floats:

@@ -39,7 +39,7 @@ _cache: ContextVar[SolveCache | None] = ContextVar("solve_cache", default=None)
 
 
 @contextmanager
-def recalling(cache: SolveCache | None) -> Iterator[None]:
+def using_cache(cache: SolveCache | None) -> Iterator[None]:
     """Within this block, solves are cached in `cache`, unless an outer block has set one already."""
     token = _cache.set(_cache.get() or cache)
     try:
@@ -48,7 +48,7 @@ def recalling(cache: SolveCache | None) -> Iterator[None]:
         _cache.reset(token)
 
 
-def recalled(make_key: Callable[[], Hashable], solve: Callable[[], Result]) -> Result:
+def cached_solve(make_key: Callable[[], Hashable], solve: Callable[[], Result]) -> Result:
     """The result of `solve`, from the cache if it is there. Callers must not modify it.
 
     Keys are costly, so one is made only if there is a cache. A key of None is never cached.

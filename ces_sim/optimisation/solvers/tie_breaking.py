@@ -9,7 +9,7 @@ from scipy import sparse
 from ces_sim.game.highs import Highs, set_objective
 from ces_sim.optimisation.formulation.shape import DRAWN_FROM_GRID
 from ces_sim.optimisation.formulation.template import Indices, Sparse, Template
-from ces_sim.optimisation.solvers.compiled import Compiled
+from ces_sim.optimisation.solvers.compiled import CompiledBlock
 from ces_sim.timeseries.series import Floats
 
 _ZERO_DUAL = 1e-9
@@ -31,9 +31,9 @@ def hold_optimal_face(highs: Highs) -> None:
         change(len(held), held, at, at)
 
 
-def net_import(compiled: Compiled, groups: Indices) -> tuple[Sparse, Floats]:
+def net_import(compiled: CompiledBlock, groups: Indices) -> tuple[Sparse, Floats]:
     """By group and step, what the members import together is `matrix @ columns + idle`, in `kw_unit`s."""
-    template, data, steps = compiled.template, compiled.block.given, compiled.block.shape.steps
+    template, data, steps = compiled.template, compiled.block.inputs, compiled.block.shape.steps
     width, names = len(template.lower), [name for name in DRAWN_FROM_GRID if name in template.variables]
     own = np.column_stack([template.variables[name] for name in names])
     columns = width * np.arange(groups.size).reshape(len(groups), 1, -1, 1) + own[:, None, :]

@@ -8,9 +8,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ces_sim.game.highs import Highs, Status, give_back, not_optimal, try_solve
+from ces_sim.game.highs import Highs, Status, not_optimal, recycle, try_solve
 from ces_sim.optimisation.formulation.template import Indices
-from ces_sim.optimisation.solvers.compiled import Compiled
+from ces_sim.optimisation.solvers.compiled import CompiledBlock
 from ces_sim.timeseries.series import Floats
 
 _BASIC, _AT_UPPER = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kUpper
@@ -32,7 +32,7 @@ class WarmStart:
     *any* coalition at *any* size. The dual simplex method then only has to drive those columns out.
     """
 
-    def __init__(self, compiled: Compiled, shadow_prices: Floats, buildings: Indices) -> None:
+    def __init__(self, compiled: CompiledBlock, shadow_prices: Floats, buildings: Indices) -> None:
         self.shadow_prices = shadow_prices
         self._columns: dict[int, list[Any]] = {}
         self._rows: dict[int, list[Any]] = {}
@@ -42,7 +42,7 @@ class WarmStart:
         for members in in_batches(compiled.ranked(buildings)):
             highs, _ = _solve_relaxed(compiled, members, shadow_prices, None)
             basis = highs.getBasis()
-            give_back(highs)
+            recycle(highs)
             columns, rows = _interned(basis.col_status), _interned(basis.row_status)
             for i, member in enumerate(members.tolist()):
                 self._columns[member] = columns[i * width : (i + 1) * width]
@@ -71,20 +71,20 @@ def _interned(statuses: list[Any]) -> list[Any]:
 
 
 def relaxed_costs(
-    compiled: Compiled, members: Indices, shadow_prices: Floats, start: WarmStart | None
+    compiled: CompiledBlock, members: Indices, shadow_prices: Floats, start: WarmStart | None
 ) -> Floats:
     """Each building's least cost when it may use any capacity, and pays `shadow_prices` for it."""
     costs = []
     for batch in in_batches(members):
         highs, priced = _solve_relaxed(compiled, batch, shadow_prices, start)
         flows = np.fromiter(highs.getSolution().col_value, float, priced.size).reshape(priced.shape)
-        give_back(highs)
+        recycle(highs)
         costs.append((priced * flows).sum(axis=1) * compiled.kw_unit)
     return np.asarray(np.concatenate(costs) + compiled.costs(private=False).constant[members])
 
 
 def _solve_relaxed(
-    compiled: Compiled, members: Indices, shadow_prices: Floats, start: WarmStart | None
+    compiled: CompiledBlock, members: Indices, shadow_prices: Floats, start: WarmStart | None
 ) -> tuple[Highs, Floats]:
     priced = compiled.costs(private=False).linear[members] + compiled.template.use_transposed @ shadow_prices
     highs = compiled.load(members, 0, priced)
@@ -99,7 +99,7 @@ def _solve_relaxed(
     return highs, priced
 
 
-def _bound_flows(highs: Highs, compiled: Compiled, members: Indices) -> None:
+def _bound_flows(highs: Highs, compiled: CompiledBlock, members: Indices) -> None:
     """A building on a better tariff than the coalition's may be unbounded at its shadow prices.
 
     No battery considered exceeds these bounds, so the cut stays valid.

@@ -13,8 +13,9 @@ from ces_sim.reports.figures.money import savings
 from ces_sim.reports.ordering import in_reading_order
 from ces_sim.reports.phrases import amount, counted, dsat_figure, listed
 from ces_sim.reports.run.answer import gain_over_alone
+from ces_sim.reports.run.rounding import member_amounts
 from ces_sim.reports.terminal.console import money, plain
-from ces_sim.results.model import BuildingTotals
+from ces_sim.results.model import BuildingTotals, EventRow
 from ces_sim.results.provenance import fingerprint
 from ces_sim.results.reading import as_frame
 from ces_sim.results.summary import building_totals
@@ -70,7 +71,7 @@ class Board:
             },
             "charts": self._charts(snapshot, buildings, settlements, events),
             "events": [
-                plain(f"{event['date']}: {phrases.event_sentence(event, currency)}")
+                plain(f"{event['date']}: {phrases.event_sentence(EventRow(**event), currency)}")
                 for event in events[::-1][:_LATEST_ROWS]
             ],
             "notes": without_folders(notes),
@@ -137,10 +138,8 @@ class Board:
         horizon, currency, day = self._horizon, self._currency, snapshot.dispatch
         span = str(horizon.dates[0]), str(horizon.dates[-1])
         step_minutes = horizon.datasets[0].meters.step_minutes
-        by_member = [
-            (plain(name), money(building.saving), money(gain_over_alone(building)))
-            for name, building in buildings.items()
-        ]
+        amounts = member_amounts(buildings).itertuples() if buildings else ()
+        by_member = [(plain(row.Index), money(row.saving), money(row.gain)) for row in amounts]
         by_settlement = [
             (row["end"], plain(listed(row["members"], 4)), _dsat_in_words(row))
             for row in reversed(settlements)

@@ -13,7 +13,7 @@ from cachetools import LRUCache
 
 from ces_sim.errors import CesSimError
 from ces_sim.horizon.horizon import Horizon
-from ces_sim.meters.roster import Roster
+from ces_sim.meters.participants import MeterCache
 from ces_sim.reports.dashboard import worker
 from ces_sim.reports.dashboard.board import Board
 from ces_sim.reports.dashboard.settings import SettingsForm, Texts
@@ -42,8 +42,8 @@ class SharedInputs:
 
     def __init__(self, scenario: Scenario, plugins: Plugins = NO_PLUGINS) -> None:
         self.scenario, self.plugins = scenario, plugins
-        self.form, self.roster = SettingsForm(scenario), Roster(scenario.data)
-        UserCode().require_found(prepare(scenario, self.roster.meters_of(scenario), plugins))
+        self.form, self.meter_cache = SettingsForm(scenario), MeterCache(scenario.data)
+        UserCode().require_found(prepare(scenario, self.meter_cache.meters_of(scenario), plugins))
         self.plans: LRUCache[str, StartPlan] = LRUCache(_PLANS_KEPT)
         self.plans_lock = threading.Lock()
 
@@ -132,7 +132,7 @@ class LiveRun:
     def _run_worker(self) -> None:
         inputs = self._inputs
         scenario = inputs.form.scenario(self.texts)
-        meters = inputs.roster.meters_of(scenario)
+        meters = inputs.meter_cache.meters_of(scenario)
         horizon = prepare(scenario, meters, inputs.plugins)
         refuse_hopeless_run(horizon, UserCode())
         plan_key = _plan_key(horizon)

@@ -192,9 +192,9 @@ class RunAnswer:
         return self.group.margin
 
     @property
-    def assumed(self) -> list[str]:
+    def assumed(self) -> list[Note]:
         """The cautions that the inputs call for. Foresight gives a ceiling only if it was used in full."""
-        notes = [note for note in self.inputs.cautions() if note is not phrases.CEILING]
+        notes = [note for note in self.inputs.cautions() if note.code != phrases.CEILING.code]
         if self.has_foresight:
             notes.insert(0, phrases.CEILING if self.is_ceiling else Note("report.foresight"))
         return notes

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ces_sim.errors import InputError
 from ces_sim.meters.estimates.notice import RESTS_ON_ESTIMATES, percent
-from ces_sim.reports.phrases import baseline
+from ces_sim.notes import Note
 from ces_sim.reports.run.answer import RunAnswer
 from ces_sim.reports.statements.formats import FORMATS
 from ces_sim.reports.statements.periods import Statements, periods_of
@@ -15,6 +15,9 @@ from ces_sim.results.files import replacing, writing
 from ces_sim.results.model import Summary
 from ces_sim.results.reading import RunRecord, damaged
 from ces_sim.scenario.base import nearest, require_known
+
+# These say which key to set.
+_FOR_THE_AUTHOR = ("report.ceiling", "report.foresight")
 
 
 def write_statements(
@@ -54,10 +57,12 @@ def write_statements(
             kept,
             start=summary.start,
             stake=answer.purchase.stakes[name].paid if answer.purchase else 0.0,
-            # The second sentence of each tells the author which key to set.
-            cautions=[note.partition(". ")[0].removesuffix(".") + "." for note in answer.assumed],
+            cautions=[
+                Note("report.foresight_for_members") if note.code in _FOR_THE_AUTHOR else note
+                for note in answer.assumed
+            ],
             estimates=_estimates(summary, name),
-            baseline=baseline(run.summary),
+            baseline=answer.baseline,
             is_lived=answer.has_gap or not answer.inputs.has_foresight,
             is_left_out=name in answer.left_out,
         )

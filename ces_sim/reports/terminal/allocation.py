@@ -24,7 +24,8 @@ def headline(result: AllocationSummary) -> str:
         return "No battery pays." if result.exact else "No battery was found that pays."
     size = battery(result.energy_kwh, result.power_kw)
     found = " found" * (result.verdict == "undecided")
-    return f"The best battery{found} has {size}.{phrases.passing_through(result.to_dict())}"
+    power_only = "" if result.energy_kwh else f" {phrases.POWER_ONLY}"
+    return f"The best battery{found} has {size}.{power_only}"
 
 
 def sentences(result: AllocationSummary) -> list[str]:

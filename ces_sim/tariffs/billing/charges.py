@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ces_sim.tariffs.billing import month
-from ces_sim.tariffs.billing.state import BLANK, BillingState
+from ces_sim.tariffs.billing.state import INITIAL_STATE, BillingState
 from ces_sim.timeseries.day import Billing, Day
 from ces_sim.timeseries.series import DemandCharge, Floats
 from ces_sim.timeseries.tariff_structure import BillingSpan, PeakTerms, TariffStructure
@@ -28,7 +28,7 @@ class DayCharges(NamedTuple):
     """Fixed charges, and what is added to reach a minimum charge."""
     peaks: dict[str, Floats]
     """The kW billed so far in the month, under each monthly charge."""
-    standings: tuple[BillingState, ...] = ()
+    billing_states: tuple[BillingState, ...] = ()
 
     @property
     def total(self) -> Floats:
@@ -93,7 +93,10 @@ def real_charges(
     traded, factor = day.as_metered(*(billed or (imported, exported))), billing.price_factor
     days, closing_states = days_in_month(day), []
     for row, structure in enumerate(billing.structures):
-        state, month_number = states[row] if states else BLANK, day.date.year * 12 + day.date.month - 1
+        state, month_number = (
+            states[row] if states else INITIAL_STATE,
+            day.date.year * 12 + day.date.month - 1,
+        )
         opening = month.opening_state(state, structure, month_number, billing.priced_month)
         imports, exports = (
             month.energy_by_period(structure, kw[row] * day.step_hours, billing.steps) for kw in traded

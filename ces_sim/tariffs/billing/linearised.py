@@ -155,7 +155,9 @@ def _bill_days(days: Iterable[Day], before: _BilledDay | None) -> Iterator[_Bill
         peaks = before.charges.peaks if before and before.day.month == day.month else {}
         before = _BilledDay(
             day,
-            real_charges(day, *flows_without_battery(day), peaks, before.charges.standings if before else ()),
+            real_charges(
+                day, *flows_without_battery(day), peaks, before.charges.billing_states if before else ()
+            ),
         )
         yield before
 

@@ -65,7 +65,7 @@ class MarginalPrices:
         billing = billing_of(day)
         key = (_terms_key(day), row)
         if key not in self._per_kwh:
-            structure, state = billing.structures[row], self.closing.standings[row]
+            structure, state = billing.structures[row], self.closing.billing_states[row]
             span, factor = billing_span(day, structure, state), billing.price_factor
             if structure.net_metering:
                 netted = month.period_totals(structure, tuple(state.netted.items()))
@@ -92,8 +92,8 @@ class MarginalPrices:
         """
         if self.year_closing is None or day.scenario.storage.energy_sharing:
             return False
-        state = self.closing.standings[row]
-        return bool(month.shortfalls(state)[0] or month.shortfalls(self.year_closing.standings[row])[1])
+        state = self.closing.billing_states[row]
+        return bool(month.shortfalls(state)[0] or month.shortfalls(self.year_closing.billing_states[row])[1])
 
     def _demand(self, day: Day, charge: DemandCharge, floor_pricing: FloorPricing) -> DemandCharge:
         """The charge with each building's marginal rate, and the kW up to which it is free."""
@@ -102,7 +102,9 @@ class MarginalPrices:
             if self._pays_minimum(day, row):
                 rate[row] = 0.0
             elif charge.terms:
-                floor = month.floor_kw(self.closing.standings[row], structure) * charge.terms[row].ratcheted
+                floor = (
+                    month.floor_kw(self.closing.billing_states[row], structure) * charge.terms[row].ratcheted
+                )
                 key = (_terms_key(day), charge.name, row)
                 if key not in self._per_kw:
                     self._per_kw[key] = self._peak_slope(day, charge, row, floor)
@@ -122,7 +124,7 @@ class MarginalPrices:
 
     def _peak_slope(self, day: Day, charge: DemandCharge, row: int, floor: float) -> tuple[float, float]:
         """The price of the peak's last kW, or of the first that costs anything, and the kW that are free."""
-        billing, terms, state = billing_of(day), charge.terms[row], self.closing.standings[row]
+        billing, terms, state = billing_of(day), charge.terms[row], self.closing.billing_states[row]
         days, billed_kw = billing_span(day, billing.structures[row], state).days, self._billed_kw(charge, row)
 
         def cost(kw: float) -> float:

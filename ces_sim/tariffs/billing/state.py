@@ -37,7 +37,7 @@ class BillingState:
 
     def to_json(self) -> dict[str, Any]:
         """The fields that are not at their defaults."""
-        return {name: value for name, value in vars(self).items() if value != getattr(BLANK, name)}
+        return {name: value for name, value in vars(self).items() if value != getattr(INITIAL_STATE, name)}
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "BillingState":
@@ -48,4 +48,4 @@ class BillingState:
         return cls(**{**saved, **tuples})
 
 
-BLANK = BillingState()
+INITIAL_STATE = BillingState()

@@ -9,7 +9,7 @@ import pytest
 import xlwt
 
 from ces_sim.scenario.tariff import Tariff
-from ces_sim.tariffs.prices import lay_tariff
+from ces_sim.tariffs.prices import build_prices
 from tests.meters.reading.samples import (
     frame,
     green_button,
@@ -78,7 +78,7 @@ def test_a_whole_year_of_entsoe_prices(tmp_path, site, minutes, zone):
     lines, prices = entsoe_year(site, minutes)
     load = frame("2025-01-01", 8760, zone=BERLIN)
     meters = read(load.tz_convert(zone) if zone else load.tz_localize(None), stamps="start")
-    laid = lay_tariff(Tariff(buy={"file": write(tmp_path / "prices.csv", lines)}), meters)
+    laid = build_prices(Tariff(buy={"file": write(tmp_path / "prices.csv", lines)}), meters)
     np.testing.assert_allclose(laid.buy[0] * 1000, prices.resample("h").mean())
 
 
@@ -90,8 +90,8 @@ def test_prices_by_area_with_their_unit_in_the_title(tmp_path):
     ]
     path = write(tmp_path / "prices.csv", ["Elspot Prices in EUR/MWh", ";Hours;Area;Price", *rows], "cp1252")
     with pytest.raises(ValueError, match=r'rows = \{ Area = "SYS" \}'):
-        lay_tariff(Tariff(buy={"file": path}), read(frame()))
-    laid = lay_tariff(Tariff(buy={"file": path, "rows": {"Area": "DK1"}}), read(frame()))
+        build_prices(Tariff(buy={"file": path}), read(frame()))
+    laid = build_prices(Tariff(buy={"file": path, "rows": {"Area": "DK1"}}), read(frame()))
     np.testing.assert_allclose(laid.buy[0] * 1000, frame().index.hour + 0.5)
 
 

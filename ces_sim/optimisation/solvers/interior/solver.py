@@ -15,7 +15,7 @@ from ces_sim.optimisation.solvers.certificate import (
     Certificate,
     certify,
 )
-from ces_sim.optimisation.solvers.compiled import Compiled
+from ces_sim.optimisation.solvers.compiled import CompiledBlock
 from ces_sim.optimisation.solvers.interior.factors import Factors
 from ces_sim.optimisation.solvers.interior.layout import layout_for
 from ces_sim.optimisation.solvers.interior.steps import (
@@ -58,7 +58,7 @@ class InteriorSolve:
 
     def __init__(
         self,
-        blocks: Sequence[Compiled],
+        blocks: Sequence[CompiledBlock],
         members: Indices,
         *,
         size: Floats | None = None,

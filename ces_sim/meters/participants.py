@@ -48,10 +48,10 @@ class DrawnMeters(Meters):
 
 def meters_of(scenario: Scenario) -> Meters:
     """The readings of every building that takes part in the run."""
-    return Roster(scenario.data).meters_of(scenario)
+    return MeterCache(scenario.data).meters_of(scenario)
 
 
-def roster_inputs(scenario: Scenario) -> str:
+def meters_cache_key(scenario: Scenario) -> str:
     """A cache key: all that a run's meters depend on, besides its [data]."""
     turnover, joining, simulation = scenario.dynamics.turnover, _first_joins(scenario), scenario.simulation
     step = price_step_minutes(scenario)
@@ -65,12 +65,12 @@ def moves_of(meters: Meters) -> tuple[Move, ...]:
     return meters.moves if isinstance(meters, DrawnMeters) else ()
 
 
-def undrawn_of(meters: Meters) -> tuple[str, ...]:
+def unused_buildings(meters: Meters) -> tuple[str, ...]:
     """The buildings that take no part, but that another seed might have drawn or made newcomers."""
     return meters.undrawn if isinstance(meters, DrawnMeters) else ()
 
 
-class Roster:
+class MeterCache:
     """Gives the meters of any run on one [data] section, and caches what it reads."""
 
     def __init__(self, data: Data) -> None:
@@ -80,7 +80,7 @@ class Roster:
     def meters_of(self, scenario: Scenario) -> Meters:
         """The readings of those who take part under the scenario's seed and events, with estimates."""
         data, meters = scenario.data, self._participants(scenario)
-        chosen = {*map(name_key, (*meters.names, *undrawn_of(meters)))}
+        chosen = {*map(name_key, (*meters.names, *unused_buildings(meters)))}
         if left_out := [name for name in data.estimates if name_key(name) not in chosen]:
             warning = Note("estimates.not_listed", buildings=listed(left_out))
             meters = replace(meters, warnings=(*meters.warnings, warning))

@@ -10,7 +10,7 @@ from ces_sim.scenario.schema import Scenario
 _SHARES_OF_ONE = (("storage", "ownership"), ("sharing", "key"))
 
 
-def without_undrawn(scenario: Scenario, undrawn: Collection[str]) -> Scenario:
+def without_unused(scenario: Scenario, undrawn: Collection[str]) -> Scenario:
     """The scenario without its entries for these buildings. Shares are rescaled to add up to 1."""
     if not undrawn:
         return scenario

@@ -39,7 +39,7 @@ class ResolvedTariff:
         return self.terms.sell is not None or (self.uses_period_sell_prices and in_periods)
 
 
-def sheets(tariff: Tariff, names: tuple[str, ...]) -> list[ResolvedTariff]:
+def resolve_tariffs(tariff: Tariff, names: tuple[str, ...]) -> list[ResolvedTariff]:
     """One tariff for all the buildings with no table of their own, and one for each distinct table."""
     groups: dict[BuildingTariff | None, list[str]] = {}
     for name in names:

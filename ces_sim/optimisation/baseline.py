@@ -66,7 +66,7 @@ def idle_flows(day: Day, position: Position) -> Flows:
     at_peak = (curtailed > 0) & (imported > 0) | (exported > 0) & exports_set_peak
     if day.sharing and len(day.names) > 1 and _bears_on_others(day, curtailed > least):
         block = make_block([day], replace(position, accounts=nothing[:, 0]))
-        if block.shape.shares:
+        if block.shape.has_sharing:
             return dispatch(block, np.zeros(2))[0]
     choosing = at_peak.any(axis=1) & bool(day.demand)
     if rows := np.flatnonzero(choosing).tolist():
