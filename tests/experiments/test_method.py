@@ -65,9 +65,9 @@ def test_a_pair_that_costs_more_together_breaks_subadditivity():
     assert largest_loss_from_uniting(np.array([0, 10, 10, 16, 10, 23, 16, 21.0])) == 3
 
 
-def test_intervals_are_wilsons_and_students():
+def test_intervals_are_clopper_and_pearsons_and_students():
     all_ten = intervals.proportion([True] * 10)
-    assert (all_ten["low"], all_ten["high"]) == pytest.approx((10 / (10 + 1.959964**2), 1))
+    assert (all_ten["low"], all_ten["high"]) == pytest.approx((0.025 ** (1 / 10), 1))
     three = intervals.mean([1, 2, 3, np.nan])
     assert (three["draws"], three["high"]) == pytest.approx((3, 2 + 4.302653 / 3**0.5))
 

@@ -9,11 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import ces_sim
-from ces_sim.reports.run.rounding import rounded
 from ces_sim.reports.terminal.results import print_run
 from ces_sim.results.audits import AuditSummary, LivedAuditSummary
 from tests.reports.samples import HOSTILE, cells, embedded, rows_of, site, texts_of, words
@@ -66,12 +63,17 @@ def column(page, table, heading):
     return {name: row[heading] for name, row in cells(page, table).items()}
 
 
-def assert_adds_up(page, table, expected, cents=1):
-    """Each column is within rounding of its exact amounts, and adds up to its total as it is shown."""
+def assert_adds_up(page, table, expected, cents=0.501):
+    """Each amount is the exact one to the nearest cent, and a column adds up to its total as it is shown."""
     for heading, amounts in expected.items():
         shown = column(page, table, heading)
+        odd = shown.pop("Rounding", 0) or 0
         assert shown == pytest.approx(amounts.to_dict() | {"Total": amounts.sum()}, abs=cents / 100), heading
-        assert shown.pop("Total") == pytest.approx(sum(shown.values()), abs=1e-7), heading
+        assert shown.pop("Total") == pytest.approx(sum(shown.values()) + odd, abs=1e-7), heading
+
+
+def members_and_total(page, table):
+    return {name: row for name, row in cells(page, table).items() if name != "Rounding"}
 
 
 def assert_costs_are_the_tables(run, page):
@@ -85,18 +87,15 @@ def assert_costs_are_the_tables(run, page):
     saving = today - shares["share"] - paid.sum(axis=1)
     # No table holds the debts that own batteries would leave.
     own = shares["own_battery_cost"] + run.buildings["own_battery_debt_on_scrap"]
-    rows = cells(page, "totals")
+    rows = members_and_total(page, "totals")
     baseline = next(iter(rows["Total"]))
     assert_adds_up(page, "totals", {baseline: today, "Saving": saving, **paid})
     differences = {"Shared": shares["share"], "Own battery": shares["own_battery_cost"]}
     differences["Gain over alone"] = saving - (today - own).clip(lower=0)
-    assert_adds_up(page, "totals", differences, cents=1.5)
+    assert_adds_up(page, "totals", differences)
     for row in rows.values():
-        cost = sum(row[heading] for heading in ("Shared", *paid))
+        cost = sum(row[heading] for heading in ("Shared", *paid)) + row.get("Rounding", 0)
         assert row[baseline] - cost == pytest.approx(row["Saving"], abs=1e-7)
-    for row in list(rows.values())[:-1]:
-        alone = min(row[baseline], row["Own battery"] + row.get("Owed on own batteries", 0))
-        assert alone - row[baseline] + row["Saving"] == pytest.approx(row["Gain over alone"], abs=1e-7)
     text, total = words(page), rows["Total"]["Saving"]
     assert f"together {'save' if total >= 0 else 'lose'} {abs(total):,.2f} EUR" in text
     assert f">{total:z,.0f} EUR</b>" in text
@@ -110,16 +109,16 @@ def assert_costs_are_the_tables(run, page):
     assert bars == pytest.approx(saving[list(rows)[:-1]].tolist(), abs=0.0051)
     if round(shares["operating_gap"].sum(), 2):
         assert_adds_up(page, "gap", {"Saving": saving, "Part of the gap": shares["operating_gap"]})
-        for row in cells(page, "gap").values():
-            assert row["Saving"] + row["Part of the gap"] == pytest.approx(
+        for row in members_and_total(page, "gap").values():
+            assert row["Saving"] + row["Part of the gap"] + row.get("Rounding", 0) == pytest.approx(
                 row["Saving in hindsight"], abs=1e-7
             )
 
 
 def assert_stakes_are_the_tables(run, page):
     bought = run.investments.query("kind == 'purchase' and day == 0").groupby("building")["amount"].sum()
-    assert_adds_up(page, "stakes", {"Stake": bought.reindex(run.buildings.index, fill_value=0)})
-    rows = cells(page, "stakes")
+    assert_adds_up(page, "stakes", {"Stake": bought.reindex(run.buildings.index, fill_value=0)}, cents=1)
+    rows = members_and_total(page, "stakes")
     assert sum(row["Part"] for row in rows.values()) == pytest.approx(200, abs=1e-7)
     if "Return in the last year" not in rows["Total"]:
         return
@@ -135,7 +134,7 @@ def assert_stakes_are_the_tables(run, page):
     totals = {"Return in the last year": last_year, "Not yet earned back": spent - returns.sum()}
     for heading, total in totals.items():
         assert rows["Total"][heading] == pytest.approx(total, abs=0.0051)
-        assert sum(row[heading] for row in rows.values()) == pytest.approx(
+        assert sum(cell or 0 for cell in column(page, "stakes", heading).values()) == pytest.approx(
             2 * rows["Total"][heading], abs=1e-7
         )
 
@@ -186,7 +185,7 @@ def test_every_figure_is_the_tables_and_adds_up_under_any_options(seed, days, tm
     print_run(run)
     printed = [re.split(r"\s{3,}", line.strip()) for line in capsys.readouterr().out.splitlines()]
     for table in ("totals", "stakes"):
-        assert all(row in printed for row in texts_of(page, table))
+        assert all([cell for cell in row if cell] in printed for row in texts_of(page, table))
 
 
 def test_batteries_that_wear_out_at_once_leave_debts_that_are_lines_of_their_own(tmp_path):
@@ -207,19 +206,11 @@ def test_a_projected_payback_is_that_of_the_amounts_beside_it(long_run):
     page, fade = long_run.folder / "report.html", long_run.summary["finance"]["yearly_fade"]
     assert f"fades by {fade:.1%} a year" in words(page)
     assert_stakes_are_the_tables(long_run, page)
-    for row in cells(page, "stakes").values():
+    for row in members_and_total(page, "stakes").values():
         days_ahead = np.arange(1, 20 * 365)
         earned = np.cumsum(row["Return in the last year"] / 365 * (1 - fade * (0.5 + days_ahead / 365)))
         days = 370 + days_ahead[earned >= row["Not yet earned back"]][0]
         assert row["Payback"] == pytest.approx(days / 365, abs=0.06)
-
-
-@given(st.lists(st.just(0.0) | st.floats(-1e6, 1e6), min_size=1, max_size=12))
-def test_rounded_amounts_add_up_and_nothing_stays_nothing(amounts):
-    shown = rounded(amounts)
-    assert shown.sum() == pytest.approx(sum(amounts), abs=0.00501)
-    assert shown == pytest.approx(amounts, abs=0.01)
-    assert not shown[np.array(amounts) == 0].any()
 
 
 def test_a_contracts_terms_are_the_scenarios_and_the_designed_ones_the_summarys(everything):

@@ -13,7 +13,6 @@ from ces_sim.reports.figures.money import savings
 from ces_sim.reports.ordering import in_reading_order
 from ces_sim.reports.phrases import amount, counted, dsat_figure, listed
 from ces_sim.reports.run.answer import gain_over_alone
-from ces_sim.reports.run.rounding import member_amounts
 from ces_sim.reports.terminal.console import money, plain
 from ces_sim.results.model import BuildingTotals, EventRow
 from ces_sim.results.provenance import fingerprint
@@ -138,8 +137,10 @@ class Board:
         horizon, currency, day = self._horizon, self._currency, snapshot.dispatch
         span = str(horizon.dates[0]), str(horizon.dates[-1])
         step_minutes = horizon.datasets[0].meters.step_minutes
-        amounts = member_amounts(buildings).itertuples() if buildings else ()
-        by_member = [(plain(row.Index), money(row.saving), money(row.gain)) for row in amounts]
+        by_member = [
+            (plain(name), money(building.saving), money(gain_over_alone(building)))
+            for name, building in buildings.items()
+        ]
         by_settlement = [
             (row["end"], plain(listed(row["members"], 4)), _dsat_in_words(row))
             for row in reversed(settlements)

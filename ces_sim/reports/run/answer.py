@@ -8,13 +8,15 @@ from ces_sim.reports.basis import Inputs
 from ces_sim.reports.ordering import in_reading_order
 from ces_sim.reports.phrases import amount, counted, listed
 from ces_sim.reports.run.purchase import FirstPurchase, first_purchase
-from ces_sim.reports.run.rounding import FEES, member_amounts, rounded
 from ces_sim.reports.run.stability import StabilityAnswer
 from ces_sim.reports.terminal import audit as audits
 from ces_sim.results.model import BuildingTotals
 from ces_sim.results.reading import RunRecord
 from ces_sim.results.stored_audits import read_audits
 from ces_sim.settlement.ledger import CENT, to_cents
+
+FEES = ("exit_fees", "switching_costs", "account_payments")
+"""The costs of changing community. They are paid in whole cents."""
 
 
 def gain_over_alone(building: BuildingTotals) -> float:
@@ -30,7 +32,7 @@ class RunAnswer:
         self.buildings = {name: summary.buildings[name] for name in in_reading_order(summary.buildings)}
         self.inputs, self.audits = Inputs.of_run(run.folder), read_audits(run)
         self.group = StabilityAnswer(run, self.inputs, self.audits.get("lived_audit"))
-        self.amounts = member_amounts(self.buildings)
+        self.fees = round(sum(getattr(each, key) for each in self.buildings.values() for key in FEES), 2)
         self.saving = to_cents(summary.outcomes.saving) / 100
         self.gap = to_cents(summary.operating_gap) / 100
         self.has_gap = self.group.has_gap
@@ -98,9 +100,9 @@ class RunAnswer:
         sentences = []
         for names, word in ((self.worse_off, "Worse"), (self.better_off, "Better")):
             if names:
-                sizes = self.amounts["gain"][names].abs()
-                by = amount(sizes.max(), self.currency)
-                by = by if len(names) == 1 else f"{sizes.min():,.2f} to {by} each"
+                sizes = [abs(gain_over_alone(self.buildings[name])) for name in names]
+                by = amount(max(sizes), self.currency)
+                by = by if len(names) == 1 else f"{min(sizes):,.2f} to {by} each"
                 who = "everyone" if len(names) == len(self.buildings) else listed(names)
                 sentences.append(f"{word} off than alone: {who}, by {by} over the run.")
         sentences = sentences or ["Nobody is better or worse off than alone."]
@@ -151,7 +153,7 @@ class RunAnswer:
     @property
     def savings(self) -> str:
         """The total saving and what it is net of, beside that with a battery each."""
-        summary, totals = self.summary, self.amounts.sum()
+        summary = self.summary
 
         def outcome(saving: float) -> str:
             part = f" ({abs(saving) / summary.no_storage_cost:.1%})" if summary.no_storage_cost > 0 else ""
@@ -162,11 +164,11 @@ class RunAnswer:
             told = f"{total} no sharing and no battery. {self.saving_by_source}"
         else:
             costs = ["the battery's cost"] if self.has_battery else []
-            if fees := round(totals[FEES].sum(), 2):
-                costs.append(f"{amount(fees, self.currency)} for changing community")
+            if self.fees:
+                costs.append(f"{amount(self.fees, self.currency)} for changing community")
             after = f", after {' and '.join(costs)}" if costs else ""
             told = f"{total} having no battery{after}."
-        if debt := totals["debt_on_scrap"]:
+        if debt := round(sum(each.debt_on_scrap for each in self.buildings.values()), 2):
             told += f" The battery's cost includes {amount(debt, self.currency)} still owed on scrapped ones."
         if summary.own_battery_saving is None:
             return f"{told} The comparison with a battery each is missing."
@@ -175,11 +177,11 @@ class RunAnswer:
 
     @property
     def saving_by_source(self) -> str:
-        outcomes, fees = self.summary.outcomes, round(self.amounts[FEES].to_numpy().sum(), 2)
-        by_sharing, by_battery = rounded(
-            [outcomes.sharing_saving, outcomes.battery_saving], self.saving + fees
+        """The battery's part takes any odd cent, so that the parts add up."""
+        by_sharing = round(self.summary.outcomes.sharing_saving, 2)
+        return phrases.sharing_sentence(
+            by_sharing, self.saving + self.fees - by_sharing, self.currency, self.fees
         )
-        return phrases.sharing_sentence(by_sharing, by_battery, self.currency, fees)
 
     @property
     def stability(self) -> str:

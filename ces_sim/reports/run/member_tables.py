@@ -1,63 +1,73 @@
-"""A run's tables with a row for each member. Every row and column adds up to the cent as it is shown."""
+"""A run's tables with a row for each member. Each amount is rounded by itself, and odd cents are shown."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import count
 
 import numpy as np
 
 from ces_sim.reports.figures.style import colour
 from ces_sim.reports.phrases import amount, counted
-from ces_sim.reports.run.answer import RunAnswer
+from ces_sim.reports.run.answer import FEES, RunAnswer, gain_over_alone
 from ces_sim.reports.run.purchase import FirstPurchase
-from ces_sim.reports.run.rounding import FEES, rounded
 from ces_sim.reports.table import Table, percent, titled
 from ces_sim.reports.terminal.console import money
 from ces_sim.results.model import BuildingTotals, Finance, Investment
 from ces_sim.results.reading import read_table
-from ces_sim.settlement.ledger import CENT
+from ces_sim.settlement.ledger import CENT, split_cents
+from ces_sim.timeseries.series import Floats
 
+Columns = dict[str, Floats | list[str]]
+"""By heading: an amount for each row, or a text for each row and then one for the totals."""
+
+_ROUNDING = "Rounding"
 _BATTERY_METER = "The battery's meter"
 
 
 def costs(answer: RunAnswer) -> Table:
-    amounts, figures = answer.amounts, BuildingTotals.figures()
+    members, figures = answer.buildings.values(), BuildingTotals.figures()
 
-    def where_paid(*keys: str) -> dict[str, list[str]]:
-        return {figures[key].label: _with_total(amounts[key]) for key in keys if amounts[key].any()}
+    def column(key: str) -> Floats:
+        return _amounts(getattr(member, key) for member in members)
 
-    paid = {"Shared": _with_total(amounts["share"]), **where_paid(*FEES, "debt_on_scrap")}
+    def where_paid(*keys: str) -> dict[str, Floats]:
+        return {figures[key].label: column(key) for key in keys if column(key).round(2).any()}
+
+    paid = {"Shared": column("share"), **where_paid(*FEES, "debt_on_scrap")}
+    odd_cents = _odd_cents(column("no_storage_cost"), [*paid.values(), column("saving")])
     baseline = answer.summary.no_storage_cost
-    fractions = [building.saving_fraction for building in answer.buildings.values()]
+    fractions = [member.saving_fraction for member in members]
     fractions.append(answer.summary.outcomes.saving / baseline if baseline > 0 else None)
-    columns = {
-        answer.baseline: _with_total(amounts["no_storage_cost"]),
-        figures["own_battery_cost"].label: _with_total(amounts["own_battery_cost"]),
+    columns: Columns = {
+        answer.baseline: column("no_storage_cost"),
+        figures["own_battery_cost"].label: column("own_battery_cost"),
         **where_paid("own_battery_debt_on_scrap"),
         **paid,
-        figures["saving"].label: _with_total(amounts["saving"]),
+        **odd_cents,
+        figures["saving"].label: column("saving"),
         "Saving, %": [*map(percent, fractions)],
-        "Gain over alone": _with_total(amounts["gain"]),
+        "Gain over alone": _amounts(map(gain_over_alone, members)),
     }
     note = (
-        f"Saving = {' − '.join([answer.baseline, *paid])}. The gain over alone is the saving, less any that "
-        "a battery of its own would give."
+        f"Saving = {' − '.join([answer.baseline, *paid, *odd_cents])}. The gain over alone is the saving, "
+        "less any that a battery of its own would give."
     )
     return _by_building(_over_the_run("What each building pays", answer), answer.buildings, columns, note)
 
 
 def stakes(answer: RunAnswer, purchase: FirstPurchase) -> Table:
     members, whole = purchase.stakes.values(), purchase.whole
-    columns, note = {"Stake": _with_total(stake.paid for stake in members)}, ""
+    paid, note = _amounts(stake.paid for stake in members), ""
+    columns: Columns = {"Stake": paid}
     if whole.paid:
         # Hundredths of ten are tenths of a per cent.
-        parts = rounded(10 * stake.paid / whole.paid for stake in members) / 10
+        parts = np.array(split_cents(10 * paid / whole.paid, 1000)) / 1000
         columns["Part"] = [*map(percent, [*parts, 1.0])]
     if purchase.has_payback:
         note = "The payback is the time from the start until the returns cover the stake, with no interest."
     finance = answer.summary.finance
     if finance and any(stake.kind in ("projected", "never") for stake in (*members, whole)):
-        columns["Not yet earned back"] = _with_total(stake.unrecovered for stake in members)
-        columns["Return in the last year"] = _with_total(stake.yearly_return for stake in members)
+        columns["Not yet earned back"] = _amounts(stake.unrecovered for stake in members)
+        columns["Return in the last year"] = _amounts(stake.yearly_return for stake in members)
         fading = f", which fades by {finance.yearly_fade:.1%} a year" if finance.yearly_fade else ""
         note += (
             f" Past the run's {finance.years[-1]:.1f} years, what is not yet earned back comes in at the "
@@ -72,13 +82,15 @@ def stakes(answer: RunAnswer, purchase: FirstPurchase) -> Table:
 
 def gap(answer: RunAnswer) -> Table:
     shares = read_table(answer.run.folder, "shares", ["building", "operating_gap"])
-    saving = answer.amounts["saving"]
-    part = rounded(shares.groupby("building")["operating_gap"].sum().reindex(saving.index, fill_value=0.0))
-    columns = {"Saving": saving, "Part of the gap": part, "Saving in hindsight": saving + part}
+    saving = _amounts(member.saving for member in answer.buildings.values())
+    part = _amounts(
+        shares.groupby("building")["operating_gap"].sum().reindex(answer.buildings, fill_value=0.0)
+    )
+    odd_cents = _odd_cents(saving + part, [saving, part])
     return _by_building(
         _over_the_run("Each member's saving beside hindsight's", answer),
         answer.buildings,
-        {heading: _with_total(amounts) for heading, amounts in columns.items()},
+        {"Saving": saving, "Part of the gap": part, **odd_cents, "Saving in hindsight": saving + part},
         "The operating gap is what running the battery really cost above the best that hindsight allows.",
     )
 
@@ -93,10 +105,9 @@ def sharing(answer: RunAnswer) -> Table:
     outcomes, members = answer.summary.outcomes, np.sum(list(rows.values()), axis=0)
     rest = [outcomes.shared_kwh, outcomes.shared_kwh, outcomes.sharing_fees] - members[:3]
     if rest.max() >= CENT:
-        label = next(name for name in (_BATTERY_METER + "*" * n for n in count()) if name not in rows)
-        rows[label] = [*rest, 0.0, 0.0]
-    columns = {
-        heading: _with_total(amounts)
+        rows[_unused_label(_BATTERY_METER, rows)] = [*rest, 0.0, 0.0]
+    columns: Columns = {
+        heading: _amounts(amounts)
         for heading, *amounts in zip(headings, *rows.values(), strict=True)
         if any(amounts) or heading not in ("Fees", "Reward")
     }
@@ -106,8 +117,8 @@ def sharing(answer: RunAnswer) -> Table:
 def investment(answer: RunAnswer, finance: Finance) -> Table:
     figures, members = Investment.figures(), [finance.buildings[name] for name in answer.buildings]
     everyone = [*members, finance.community]
-    columns = {
-        figures["npv"].label: _with_total(each.npv for each in members),
+    columns: Columns = {
+        figures["npv"].label: _amounts(each.npv for each in members),
         f"{figures['irr'].label} per year": [percent(each.irr) for each in everyone],
         "Paid back within the run": [
             "no" if each.payback_years is None else f"after {each.payback_years:.1f} years"
@@ -126,18 +137,38 @@ def _over_the_run(title: str, answer: RunAnswer) -> str:
     return titled(f"{title}, in total over {counted(answer.summary.days, 'day')}", answer.currency)
 
 
-def _with_total(amounts: Iterable[float]) -> list[str]:
-    """A column's cells, and then their sum. Amounts that are missing are dashes."""
-    column = np.fromiter(amounts, float)
-    if not np.isnan(column).any():
-        column = rounded(column)
-    return [*map(money, [*column, column.sum()])]
+def _amounts(values: Iterable[float | None]) -> Floats:
+    """NaN stands for one that is missing."""
+    return np.array(list(values), float)
 
 
-def _by_building(
-    title: str, names: Iterable[str], columns: Mapping[str, Sequence[str]], note: str = ""
-) -> Table:
-    """Each column ends with its cell in the row of totals."""
-    *rows, total = map(list, zip([*names, "Total"], *columns.values(), strict=True))
-    colours = [*map(colour, range(len(rows)))]
-    return Table(["Building", *columns], rows, total=total, colours=colours, title=title, note=note)
+def _as_shown(amounts: Floats) -> Floats:
+    """Each amount and then their total, rounded as `money` rounds them."""
+    return np.array([round(amount, 2) for amount in [*amounts.tolist(), float(amounts.sum())]])
+
+
+def _odd_cents(whole: Floats, terms: Sequence[Floats]) -> Columns:
+    """A column for what rounding leaves between the `terms` and their `whole`, if it leaves anything."""
+    odd = (_as_shown(whole) - sum(map(_as_shown, terms))).round(2)
+    return {_ROUNDING: [*map(money, odd)]} if odd.any() else {}
+
+
+def _unused_label(label: str, names: Collection[str]) -> str:
+    return next(own for own in (label + "*" * stars for stars in count()) if own not in names)
+
+
+def _by_building(title: str, names: Collection[str], columns: Columns, note: str = "") -> Table:
+    """A row for each name, one for any cents that rounding leaves, and the totals."""
+    cells = []
+    for column in columns.values():
+        if isinstance(column, list):
+            cells.append([*column[:-1], "", column[-1]])
+        else:
+            *shown, total = _as_shown(column)
+            odd = np.nan_to_num(round(total - sum(shown), 2))
+            cells.append([*map(money, shown), money(odd) if odd else "", money(total)])
+    labels = [*names, _unused_label(_ROUNDING, names), "Total"]
+    *rows, rounding, totals = map(list, zip(labels, *cells, strict=True))
+    colours = [*map(colour, range(len(rows))), "transparent"]
+    rows += [rounding] * any(rounding[1:])
+    return Table(["Building", *columns], rows, total=totals, colours=colours, title=title, note=note)

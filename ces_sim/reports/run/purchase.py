@@ -9,11 +9,10 @@ import pandas as pd
 
 from ces_sim.optimisation.formulation.capital import DAYS_PER_YEAR
 from ces_sim.reports.phrases import amount
-from ces_sim.reports.run.rounding import rounded
 from ces_sim.results.finance import battery_returns
 from ces_sim.results.model import Finance, Investment, Summary
 from ces_sim.results.reading import RunRecord, read_table
-from ces_sim.settlement.ledger import to_cents
+from ces_sim.settlement.ledger import split_cents, to_cents
 
 PaybackKind = Literal["reached", "projected", "never", "unknown", "none"]
 
@@ -85,7 +84,7 @@ def first_purchase(run: RunRecord, names: Sequence[str], lifetime_years: float) 
     if not (price := to_cents(first["amount"].sum() + first["grant"].sum()) / 100):
         return None
     exact = first.groupby("building")["amount"].sum().reindex(names, fill_value=0.0)
-    paid = pd.Series(rounded(exact), names)
+    paid = pd.Series(split_cents(exact.to_numpy(), to_cents(exact.sum())), names) / 100
     if not (finance := run.result.finance):
         stakes = {name: StakePayback(paid[name]) for name in names}
         return FirstPurchase(price, stakes, StakePayback(paid.sum()))

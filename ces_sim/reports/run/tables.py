@@ -11,7 +11,6 @@ from ces_sim.reports.figures.rules import rule_title
 from ces_sim.reports.figures.style import colour
 from ces_sim.reports.phrases import amount, counted, dsat_figure, listed
 from ces_sim.reports.run.answer import RunAnswer
-from ces_sim.reports.run.rounding import rounded
 from ces_sim.reports.table import Table, percent, titled
 from ces_sim.reports.terminal.console import money
 from ces_sim.results.model import RuleComparison, Summary
@@ -57,11 +56,10 @@ def events(answer: RunAnswer, most: int = _MOST_ROWS) -> Table:
 
 
 def rules(answer: RunAnswer, comparison: RuleComparison) -> Table:
-    """Every rule's column adds up to the same cost."""
     names, splits = list(answer.buildings), list(comparison.rules.values())
     planned = [name for name in names if name in comparison.buildings]
     cost = to_cents(sum(splits[0].shares.values())) / 100
-    shares = [map(money, rounded((split.shares[name] for name in planned), cost)) for split in splits]
+    shares = [[money(split.shares[name]) for name in planned] for split in splits]
     return Table(
         ["Building", *map(rule_title, splits)],
         list(zip(planned, *shares, strict=True)),
