@@ -46,24 +46,36 @@ def reference_page() -> str:
         for key, field in schema["properties"].items()
         if key not in top
     }
-    parts = [_INTRODUCTION, _table("Top level", {"properties": top})]
-    parts += [_table(f"`{heading}`", tables[name]) for name, heading in sections.items()]
-    parts += [_table(name, table) for name, table in tables.items() if name not in sections]
-    return "\n".join(parts)
+    headed = {"Top level": {"properties": top}} | {
+        f"`{title}`": tables[name] for name, title in sections.items()
+    }
+    headed |= {name: table for name, table in tables.items() if name not in sections}
+    first_heading: dict[str, str] = {}
+    return "\n".join(
+        [_INTRODUCTION, *(_table(title, table, first_heading) for title, table in headed.items())]
+    )
 
 
-def _table(heading: str, table: Mapping[str, Any]) -> str:
-    lines = [f"## {heading}", ""]
-    if "description" in table:
-        lines += [table["description"], ""]
-    lines += ["| key | value | default | meaning |", "|---|---|---|---|"]
+def _table(heading: str, table: Mapping[str, Any], first_heading: dict[str, str]) -> str:
+    """A key that an earlier table describes in the same words is only named. `first_heading` is by row."""
+    rows = ["| key | value | default | meaning |", "|---|---|---|---|"]
+    repeated: dict[str, list[str]] = {}
     for key, field in table["properties"].items():
         default = field.get("default")
         shown = "required" if key in table.get("required", ()) else ""
         shown = shown if default in (None, [], {}) else f"`{json.dumps(default)}`"
         meaning = " ".join(field.get("description", "").split()).replace("|", r"\|")
-        lines.append(f"| `{key}` | {_value(field)} | {shown} | {meaning} |")
-    return "\n".join(lines) + "\n"
+        row = f"| `{key}` | {_value(field)} | {shown} | {meaning} |"
+        if first_heading.setdefault(row, heading) == heading:
+            rows.append(row)
+        else:
+            repeated.setdefault(first_heading[row], []).append(f"`{key}`")
+    paragraphs = [f"## {heading}", table.get("description"), "\n".join(rows) if rows[2:] else None]
+    paragraphs += [
+        f"As in [{other}](#{other.strip('`[]').lower()}): {', '.join(keys)}."
+        for other, keys in repeated.items()
+    ]
+    return "\n\n".join(filter(None, paragraphs)) + "\n"
 
 
 def _value(field: Mapping[str, Any]) -> str:
