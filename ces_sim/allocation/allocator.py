@@ -1,4 +1,7 @@
-"""Apply a rule to a battery's game, and find the DSAT of the result."""
+"""Split a game's cost by a rule, and find the DSAT of the shares.
+
+DSAT (dissatisfaction) is the largest excess: the most that any subgroup would save by leaving.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -15,7 +18,7 @@ from ces_sim.game import rules
 from ces_sim.game.budget import Budget, OutOfBudgetError
 from ces_sim.game.coalitions import everyone, mask_of
 from ces_sim.game.cut_separator import CutSeparator
-from ces_sim.game.excess import NO_EXCESS, Excess, bounded_excess, largest_excess, with_first_witness
+from ces_sim.game.excess import NO_EXCESS, Excess, bounded_excess, excess_with_ties_broken, largest_excess
 from ces_sim.game.nucleolus import Round, has_imputation, rounds
 from ces_sim.game.separator import Separator, TableGame, TableSeparator
 from ces_sim.game.shapley import sampled_shapley_value, shapley_value
@@ -26,13 +29,14 @@ from ces_sim.scenario.contract import Contract
 from ces_sim.timeseries.series import Floats
 
 RULES: tuple[str, ...] = get_args(RuleName)
-MOST_FOR_EXACT_SEARCH = 32
-MOST_FOR_EXACT_SHAPLEY = 10
-MOST_FOR_METHOD = {"enumerate": 16, "milp": 20, "cuts": MOST_FOR_EXACT_SEARCH}
+MOST_FOR_EXACT_SEARCH = 32  # buildings, for an exact nucleolus or DSAT
+MOST_FOR_EXACT_SHAPLEY = 10  # buildings; a larger group's value is sampled
+MAX_BUILDINGS_BY_METHOD = {"enumerate": 16, "milp": 20, "cuts": MOST_FOR_EXACT_SEARCH}
 # Dual prices prove DSAT <= 0 by themselves. Past this size, its exact value is not searched for.
-MOST_FOR_DUAL_PRICE_SEARCH = 20
+MAX_BUILDINGS_DUAL_PRICE_DSAT = 20
 _STEPS_FOR_LARGE_GROUPS = 3000
-_MOST_SHAPLEY_WORK = 1_000_000
+_MOST_SHAPLEY_WORK = 1_000_000  # solves times buildings
+_SUM_TOLERANCES = 100  # A rule's shares may miss the total by this many of the game's tolerances.
 
 
 @dataclass(frozen=True)
@@ -109,17 +113,16 @@ class Split:
     """The shares that a rule gives."""
 
     rule: str
-    """The rule that really gave them, which may be a fallback from the one asked for."""
+    """The rule that was applied. It differs from the one requested after a fallback."""
     shares: Floats
     exact: bool = True
     notes: tuple[Note, ...] = ()
     standard_errors: Floats | None = None
     dsat: Excess | None = None
-    """Set where the search for the shares has already found it."""
+    """The DSAT of the shares, if the rule's own search found it."""
 
     @property
     def note(self) -> str:
-        """The notes as one text."""
         return " ".join(self.notes)
 
 
@@ -127,18 +130,18 @@ def refuse_hopeless(buildings: int, settlement: Settlement, rule: Rule) -> None:
     """Raise `InputError` if the rule or the method cannot finish for so many buildings."""
     method, limited = settlement.method, settlement.time_limit is not None
     ways_out = "--rule dual-price, whose DSAT is proved to be at most 0, or --time-limit SECONDS for bounds"
-    if method != "cuts" and buildings > MOST_FOR_METHOD[method]:
+    if method != "cuts" and buildings > MAX_BUILDINGS_BY_METHOD[method]:
         raise InputError(
             f'settlement.method: "{method}" cannot finish for {buildings} buildings; its limit is '
-            f"{MOST_FOR_METHOD[method]}. Use --method cuts, which is exact up to {MOST_FOR_EXACT_SEARCH}. "
-            f"Past that, use {ways_out}."
+            f"{MAX_BUILDINGS_BY_METHOD[method]}. Use --method cuts, which is exact up to "
+            f"{MOST_FOR_EXACT_SEARCH}. Past that, use {ways_out}."
         )
     if rule == "nucleolus" and buildings > MOST_FOR_EXACT_SEARCH and not limited:
         raise InputError(
             f"settlement.rule: the exact nucleolus cannot finish for {buildings} buildings; its limit is "
             f"{MOST_FOR_EXACT_SEARCH}. Use {ways_out}."
         )
-    solves = 2 * settlement.shapley_samples * buildings
+    solves = 2 * settlement.shapley_samples * buildings  # A sample is an order and its reverse.
     sampled = rule == "shapley" and buildings > MOST_FOR_EXACT_SHAPLEY
     if sampled and solves * buildings > _MOST_SHAPLEY_WORK and not limited:
         raise InputError(
@@ -148,13 +151,13 @@ def refuse_hopeless(buildings: int, settlement: Settlement, rule: Rule) -> None:
 
 
 def search_budget(budget: Budget, buildings: int) -> Budget:
-    """A search that may not finish gets a fixed amount of work, so that its bounds are reproducible."""
-    endless = buildings > MOST_FOR_EXACT_SEARCH and not budget.is_limited
-    return replace(budget, steps=_STEPS_FOR_LARGE_GROUPS) if endless else budget
+    """Cap an unlimited budget for a large group. A cap on steps, unlike one on time, is reproducible."""
+    needs_limit = buildings > MOST_FOR_EXACT_SEARCH and not budget.is_limited
+    return replace(budget, steps=_STEPS_FOR_LARGE_GROUPS) if needs_limit else budget
 
 
 class Allocator:
-    """The rules and searches on one game. They share what has been solved."""
+    """Applies rules to one game and finds their DSAT, reusing every coalition solved so far."""
 
     def __init__(self, game: StorageGame, settlement: Settlement) -> None:
         self.game = game
@@ -178,7 +181,7 @@ class Allocator:
     def split(
         self, rule: Rule, problem: Callable[[], SharingProblem], budget: Budget, seed: Iterable[int] = (0,)
     ) -> Split:
-        """`problem` is called only by the rules that read bills or ownership."""
+        """Split the total cost by `rule`. `problem` is called only for a formula or a custom rule."""
         game = self.game
         total_cost = game.cost(everyone(game.size))
         if game.size == 1:
@@ -194,14 +197,14 @@ class Allocator:
             notes = (Note("allocation.stopped_at_dual_prices"),)
             shares = game.dual_price_shares()
             return Split("dual-price", shares, False, notes, dsat=bounded_excess(self.cuts, shares))
-        return Split(name_of(rule), _by_formula(rule, problem(), game.tolerance))
+        return Split(name_of(rule), _formula_or_custom_shares(rule, problem(), game.tolerance))
 
     def dsat(self, shares: Floats, budget: Budget, *, by_dual_prices: bool = False) -> Excess:
         """The largest excess of `shares`, or bounds on it if the budget runs out."""
         size = self.game.size
         if size == 1:
             return NO_EXCESS
-        if by_dual_prices and size > MOST_FOR_DUAL_PRICE_SEARCH:
+        if by_dual_prices and size > MAX_BUILDINGS_DUAL_PRICE_DSAT:
             bounds = bounded_excess(self.cuts, shares)
             if bounds.high <= 0:
                 return bounds
@@ -223,10 +226,10 @@ class Allocator:
     def _table(self, budget: Budget) -> Floats:
         game = self.game
         unsolved = [coalition for coalition in range(1, 1 << game.size) if coalition not in game.solved]
-        at_once = game.solves_at_once**3
-        for first in range(0, len(unsolved), at_once):
-            budget.spend(at_once)
-            game.costs(unsolved[first : first + at_once], with_cut=False)
+        batch_size = 8 if game.solves_at_once > 1 else 1  # solves between two checks of the budget
+        for first in range(0, len(unsolved), batch_size):
+            budget.spend(batch_size)
+            game.costs(unsolved[first : first + batch_size], with_cut=False)
             budget.report(f"{len(game.solved)} of {everyone(game.size)} coalitions solved")
         return np.array([0.0, *(game.solved[c] for c in range(1, 1 << game.size))])
 
@@ -245,7 +248,7 @@ class Allocator:
             rule, exact = "least-core", False
             notes = (Note("allocation.stopped_in_least_core"),)
         assert last is not None
-        return Split(rule, last.shares, exact, notes, dsat=with_first_witness(separator, last.shares))
+        return Split(rule, last.shares, exact, notes, dsat=excess_with_ties_broken(separator, last.shares))
 
     def _shapley(self, budget: Budget, generator: np.random.Generator) -> Split:
         game = self.game
@@ -267,7 +270,7 @@ def name_of(rule: Rule) -> str:
     return rule if isinstance(rule, str) else f"custom:{getattr(rule, '__name__', type(rule).__name__)}"
 
 
-def _by_formula(rule: Rule, problem: SharingProblem, tolerance: float) -> Floats:
+def _formula_or_custom_shares(rule: Rule, problem: SharingProblem, tolerance: float) -> Floats:
     if rule == "proportional":
         return rules.proportional(problem.bills, problem.no_storage_cost, problem.capital, tolerance)
     if rule == "ownership":
@@ -278,18 +281,19 @@ def _by_formula(rule: Rule, problem: SharingProblem, tolerance: float) -> Floats
         return problem.by_contract()
     assert callable(rule)
     # Copies, since the same arrays go into the members' payments.
-    own = {name: getattr(problem, name).copy() for name in ("bills", "no_storage_cost", "ownership")}
-    answer: Any = rule(replace(problem, **own))
-    named = name_of(rule) + (f" in {rule.plugin_path}" if hasattr(rule, "plugin_path") else "")
+    copies = {name: getattr(problem, name).copy() for name in ("bills", "no_storage_cost", "ownership")}
+    returned: Any = rule(replace(problem, **copies))
+    label = name_of(rule) + (f" in {rule.plugin_path}" if hasattr(rule, "plugin_path") else "")
     try:
         shares = np.array(
-            [answer[n] for n in problem.names] if hasattr(answer, "keys") else answer, dtype=float
+            [returned[n] for n in problem.names] if hasattr(returned, "keys") else returned, dtype=float
         )
     except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"The rule {named} must return a number for each building: {error!r}.") from None
-    if shares.shape != (len(problem.names),) or not abs(shares.sum() - problem.total_cost) <= 100 * tolerance:
+        raise InputError(f"The rule {label} must return a number for each building: {error!r}.") from None
+    adds_up = abs(shares.sum() - problem.total_cost) <= _SUM_TOLERANCES * tolerance
+    if shares.shape != (len(problem.names),) or not adds_up:
         raise InputError(
-            f"The rule {named} returned {shares.size} shares that add up to {shares.sum():.6f}. "
+            f"The rule {label} returned {shares.size} shares that add up to {shares.sum():.6f}. "
             f"Return {len(problem.names)} that add up to total_cost, {problem.total_cost:.6f}."
         )
     return shares

@@ -31,7 +31,7 @@ def split_plan(planner: Planner, allocator: Allocator, rule: Rule, budget: Budge
 
 
 def dsat_fields(dsat: Excess, names: Sequence[str]) -> dict[str, Any]:
-    """DSAT as JSON. A building alone has no subgroup, and so nothing to gain: its DSAT is 0."""
+    """DSAT as JSON fields. A single building has no subgroup, so its DSAT is written as 0."""
     low, high = (dsat.low, dsat.high) if dsat.witness else (0.0, 0.0)
     return {"dsat": high, "dsat_bounds": [low, high], "witness": [names[i] for i in players_in(dsat.witness)]}
 
@@ -64,7 +64,7 @@ class Comparison:
 
 
 def compare_rules(planner: Planner, budget: Callable[[], Budget]) -> Comparison:
-    """Every rule that can finish at this size. A contract is among them if the scenario has prices for it."""
+    """Split the planning cost by each rule that can finish, including `contract` if it has prices."""
     game, settlement = planner.game, planner.scenario.settlement
     allocator = Allocator(game, settlement)
     splits = {}

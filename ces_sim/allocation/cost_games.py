@@ -23,10 +23,10 @@ from ces_sim.timeseries.series import Floats
 
 # Relative to the money scale. Savings are a few per cent of that, and HiGHS's vertices are good to 1e-13.
 _RELATIVE_TOLERANCE = 1e-10
-# A long block's solves are certified to a fifth of this.
+# For blocks that the interior-point method solves. Its certified gap is a fifth of this.
 _LONG_TOLERANCE = 1e-9
-# A game of few long blocks keeps the cores busy by solving this many coalitions side by side. It is the
-# same on every machine, so that the results are too.
+# A game with few long blocks solves this many coalitions in parallel. The number is fixed, so that results
+# do not depend on the core count.
 _SOLVES_AT_ONCE = 2
 
 
@@ -78,7 +78,7 @@ def least_throughput_bills(subproblems: Sequence[Subproblem], sizes: Floats) -> 
 
 
 def _shared_bills(subproblem: Subproblem, columns: Floats) -> Floats:
-    """The buildings' own bills. The LP lets any of those that tie take a kWh, so they are matched again."""
+    """Each building's bill, with shared kWh matched again, since the LP breaks those ties arbitrarily."""
     block = subproblem.block
     values = subproblem.compiled.variables(np.arange(subproblem.buildings), columns)
     discharge_cost = block.prices_for(subproblem.buildings)["discharge_cost"]
@@ -128,7 +128,7 @@ class StorageGame(ABC):
         return self.solved[coalition]
 
     def costs(self, coalitions: Sequence[int], *, with_cut: bool = True) -> dict[int, float]:
-        """The `cost` of each, in parallel if `solves_at_once` allows."""
+        """The `cost` of each coalition, solved in parallel if `solves_at_once` is above 1."""
         if self.solves_at_once > 1:
             self.cost(everyone(self.size))
             new = [c for c in coalitions if c not in self.solved and c.bit_count() > 1]
@@ -171,7 +171,7 @@ class StorageGame(ABC):
 
     @abstractmethod
     def _solve(self, coalition: int, with_cut: bool) -> Callable[[], float]:
-        """Solve, which is safe in parallel. The function returned stores the cuts, and gives the cost."""
+        """Solve a coalition, thread-safely. Returns a function that stores its cuts and gives its cost."""
 
     @abstractmethod
     def _solve_singles(self) -> Floats: ...
@@ -193,7 +193,7 @@ class TakeShareGame(StorageGame):
         )
 
     def dual_price_shares(self) -> Floats:
-        """Each least cost at the group's shadow prices, plus the capital owned, less its rent (Owen 1975)."""
+        """Each building's least cost at the shadow prices, plus its capital, less its rent (Owen 1975)."""
         self.cost(everyone(self.size))
         cuts = np.array(
             [b.group_cut(held.sum(axis=0)) for b, held in zip(self.subproblems, self.holdings, strict=True)]
@@ -228,13 +228,13 @@ class TakeShareGame(StorageGame):
     def _solve(self, coalition: int, with_cut: bool) -> Callable[[], float]:
         held = self.holdings if coalition == everyone(self.size) else self.holdings[:, players_in(coalition)]
         sizes = held.sum(axis=1)
-        found = parallel_map(
+        results = parallel_map(
             lambda d: self.subproblems[d].solve_for(coalition, sizes[d], with_cut=with_cut),
             range(len(self.subproblems)),
         )
 
         def store() -> float:
-            solves = zip(self.subproblems, sizes, found, strict=True)
+            solves = zip(self.subproblems, sizes, results, strict=True)
             bills = sum(subproblem.store(coalition, size, solved) for subproblem, size, solved in solves)
             if with_cut:
                 self.bounds.add(self.best_cuts(as_rows([coalition], self.size)))
@@ -336,14 +336,14 @@ class RebuildGame(StorageGame):
         if coalition in self._probed:
             self._probed[coalition] = []
         blocks = range(len(self.subproblems) if with_cut else 0)
-        found = parallel_map(lambda block: self._combined_cut(coalition, sizing, block), blocks)
+        results = parallel_map(lambda block: self._combined_cut(coalition, sizing, block), blocks)
 
         def store() -> float:
-            for subproblem, solved in zip(self.subproblems, found, strict=False):
+            for subproblem, solved in zip(self.subproblems, results, strict=False):
                 if solved:
                     subproblem.add_cut(solved)
             if grand:
-                cuts = [solved.cut for solved in found if solved and solved.cut is not None]
+                cuts = [solved.cut for solved in results if solved and solved.cut is not None]
                 self._group_intercepts: Floats = np.sum(cuts, axis=0)[:-2]
             if with_cut:
                 self.bounds.add(self._group_intercepts if grand else self._lower_bounds.best(row)[1])
@@ -368,10 +368,10 @@ class RebuildGame(StorageGame):
         if not self.has_sharing:
             return self.no_storage_costs
         grand, nothing = everyone(self.size), np.zeros(2)
-        found = parallel_map(
+        results = parallel_map(
             lambda subproblem: subproblem.solve_for(grand, nothing, with_cut=True), self.subproblems
         )
-        return np.asarray(np.sum([solved.cut for solved in found if solved.cut is not None], axis=0)[:-2])
+        return np.asarray(np.sum([solved.cut for solved in results if solved.cut is not None], axis=0)[:-2])
 
     def _solve_singles(self) -> Floats:
         costs = []

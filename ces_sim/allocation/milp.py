@@ -22,7 +22,7 @@ _HEADROOM = 10
 
 
 class MilpSeparator(Separator):
-    """The MILP only finds a coalition. Its cost comes from the LP, free of any integrality tolerance."""
+    """Finds coalitions by a MILP, and costs them by the LP, which has no integrality tolerance."""
 
     game: StorageGame
 

@@ -43,15 +43,16 @@ from ces_sim.timeseries.series import Floats
 from ces_sim.timeseries.typical_days import canonical_order, sample_with_rare, typical_days
 
 # Up to this many buildings, ownership follows the nucleolus. Above, it follows the dual prices.
-MOST_FOR_NUCLEOLUS_OWNERSHIP = 20
-# Refinement stops when the size's cost is within this fraction of its capital of the least.
+MAX_BUILDINGS_NUCLEOLUS_OWNERSHIP = 20
+# Refinement stops when the optimality gap is below this fraction of the battery's capital.
 _REFINED_WITHIN = 5e-4
 # Larger groups refine on a sample of the days: this many building-days, and at least so many days.
 _REFINING_WORK, _FEWEST_REFINING_DAYS, _MOST_REFINING_DAYS = 2000, 40, 400
-# The game is solved again on all days, up to this many steps summed over all its coalitions' members.
+# The game is solved on all days only if coalitions times members times steps is at most this.
 _MOST_WORK_ON_ALL_DAYS = 120_000
 # Dual prices are taken at these multiples of the best size.
 _SIZE_FACTORS = (0.98, 1.02)
+_NOISE_TOLERANCES = 100  # A saving below this many of the game's tolerances counts as 0.
 
 
 class PlannedBatteries(NamedTuple):
@@ -62,7 +63,7 @@ class PlannedBatteries(NamedTuple):
     savings: Floats
     """In hindsight, per day and after its capital, against no battery."""
     days: int
-    """The number of days on which those were found."""
+    """The number of days that the sizes and savings are based on."""
 
 
 class Planner:
@@ -121,7 +122,7 @@ class Planner:
 
     @cached_property
     def refined(self) -> "Planner":
-        """The planner on all the days, where refining is wanted and that game is small. Else this one."""
+        """A planner on all the days, if `planning.refine` is set and the game is small, or else `self`."""
         count = len(self.names)
         work = count * 2 ** (count - 1) * sum(day.steps for day in self.days)
         if self.uses_all_days or not self.scenario.planning.refine or work > _MOST_WORK_ON_ALL_DAYS:
@@ -146,9 +147,9 @@ class Planner:
         ) + self.price.of(size)
 
     def ownership(self, budget: Budget, *, as_given: bool = True) -> Floats:
-        """Each building's fraction: as the scenario states it, or else in proportion to its planned saving.
+        """Each building's fraction of the battery: as the scenario states, or by its planned saving.
 
-        The rule that settles later has no bearing on it.
+        It does not depend on `settlement.rule`.
         """
         stated = self.scenario.storage.ownership
         if stated is not None and as_given:
@@ -158,9 +159,9 @@ class Planner:
         if self._refinement:
             return self._refinement.ownership
         game = self.refined.game
-        rule = "nucleolus" if game.size <= MOST_FOR_NUCLEOLUS_OWNERSHIP else "dual-price"
+        rule = "nucleolus" if game.size <= MAX_BUILDINGS_NUCLEOLUS_OWNERSHIP else "dual-price"
         split = Allocator(game, Settlement()).split(rule, lambda: self.refined.problem(budget), budget)
-        return rules.parts_of(game.no_storage_costs - split.shares, 100 * game.tolerance)
+        return rules.parts_of(game.no_storage_costs - split.shares, _NOISE_TOLERANCES * game.tolerance)
 
     def problem(self, budget: Budget, *, with_ownership: bool = True) -> SharingProblem:
         """What a rule needs to split the planning cost."""
@@ -180,7 +181,7 @@ class Planner:
 
     @property
     def shared(self) -> PlannedBatteries:
-        """The battery for all, refined on the real days."""
+        """The group's shared battery, with its size refined on the real days."""
         if self._refinement:
             return self._refinement.shared
         game, grand = self.refined.game, everyone(len(self.names))
@@ -189,7 +190,7 @@ class Planner:
 
     @property
     def own(self) -> PlannedBatteries:
-        """The battery that each building would install by itself, found in the same way."""
+        """The battery that each building would install by itself, refined on the real days."""
         if self._refinement:
             return self._refinement.own
         savings = self.refined.game.no_storage_costs - self.refined.game.single_costs()
@@ -207,10 +208,10 @@ class Planner:
 
 
 class _Refinement:
-    """Sizes and ownership on the real days, or on a sample of them, where the whole game would take too long.
+    """Refines sizes and ownership on the real days, or a sample, when the full game would take too long.
 
     Its searches stop early and its duals need not be unique. So it works in the buildings' canonical order,
-    from rounded starts, and gives twins one answer.
+    from rounded starts, and gives identical buildings identical results.
     """
 
     def __init__(self, planner: Planner) -> None:
@@ -244,14 +245,14 @@ class _Refinement:
 
     @property
     def ownership(self) -> Floats:
-        """By the dual prices' savings in a large group, and by an estimate of the nucleolus's in a small one.
+        """Fractions by saving: under dual prices in a large group, or an estimated nucleolus in a small one.
 
         Dual prices give a member who uses idle capacity all that it gains, and the nucleolus about half. So
         half the gain over a battery each follows them, and the other half goes to all by their savings.
         """
         savings = (self._no_storage_costs - self._dual_price_costs())[self._canonical_index]
-        noise = 100 * self._tolerance
-        if len(savings) <= MOST_FOR_NUCLEOLUS_OWNERSHIP:
+        noise = _NOISE_TOLERANCES * self._tolerance
+        if len(savings) <= MAX_BUILDINGS_NUCLEOLUS_OWNERSHIP:
             alone = self.own.savings
             by_sharing = self._no_storage_costs.sum() - self._sharing_only_cost
             gain = max(by_sharing + self.shared.savings[0] - alone.sum(), 0)
@@ -275,7 +276,7 @@ class _Refinement:
         size = planner.best_size
         if len(members) <= HUGE_GROUP:
             return self._search(members[None, :], size[None, :])[0]
-        # A huge group takes the correction of a sample of it.
+        # Refine a sample of the buildings, and scale the group's size by the same ratio.
         sample, part = sample_of(
             members, np.max([subproblem.compiled.peaks_kw for subproblem in subproblems], axis=0)
         )

@@ -14,7 +14,7 @@ _SLIGHT_FRACTION = 0.1
 
 
 class PriceError:
-    """Money is per mean day, and `sizes` holds the kWh and kW of each of some batteries."""
+    """Estimates that error per mean day. `sizes` has a row of kWh and kW for each battery."""
 
     def __init__(self, days: Sequence[Day], price: CapitalCost) -> None:
         self._price = price
@@ -28,13 +28,13 @@ class PriceError:
         return np.where(sizes[:, 1] > 0, self._per_kw, 0.0) * sizes[:, 1]
 
     def is_slight(self, sizes: Floats) -> bool:
-        """Whether it is too small to be worth a search on real bills, as with a few negative spot prices."""
+        """Whether the error is too small to justify sizing again on real bills."""
         capital = sizes @ self._price.per_unit
         return self._per_kw < np.inf and bool((self.of(sizes) <= _SLIGHT_FRACTION * capital).all())
 
 
 def _error_per_kw(day: Day) -> float:
-    """A kW can reverse a meter where selling pays more than buying, or burn energy at a negative price."""
+    """The day's error per kW, from reversing a meter where sell exceeds buy, or from negative prices."""
     storage = day.scenario.storage
     loss = 1 - storage.charge_efficiency * storage.discharge_efficiency
     reversed_meter = np.maximum(day.sell - day.import_price, 0)

@@ -21,13 +21,13 @@ class Usage:
     given_kwh: Floats
     drawn_kwh: Floats
     mid_market: Floats
-    """What it took less what it gave, at the mean of its buy and sell prices in each step."""
+    """The value of the kWh taken less those given, at each step's mean of the buy and sell prices."""
     wear: Floats
     """The part of its running costs that is not on its utility bill."""
 
 
 def contract_charges(contract: Contract, names: Sequence[str], usage: Usage) -> Floats:
-    """What the prices charge each member, before the remainder."""
+    """Each member's charge at the contract's prices, before `with_remainder` balances the total."""
     price = contract.shared_price
     shared = usage.mid_market if price == MID_MARKET else float(price) * (usage.taken_kwh - usage.given_kwh)
     subscriptions = np.array([contract.subscription.get(name, 0.0) for name in names])

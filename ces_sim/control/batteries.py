@@ -22,7 +22,7 @@ class Batteries:
 
     @classmethod
     def of_sizes(cls, sizes: Floats, members: int, *, private: bool) -> "Batteries":
-        """From each battery's kWh and kW. A shared one is owned in equal parts."""
+        """Build from each battery's kWh and kW. A shared battery is owned in equal parts."""
         return cls(sizes if private else np.tile(sizes / members, (members, 1)), private)
 
     @property
@@ -47,7 +47,7 @@ class Batteries:
         held = np.clip(pooled, 0, terms.storage.depth_of_discharge * self.sizes[:, 0])
         if not keeps_overdrafts(terms) or self.private:
             return self.pro_rata(held, accounts)
-        # Those in credit lose what is cut. A sum that rounding left below zero forgives no overdraft either.
+        # Accounts in credit bear the reduction. Overdrafts stay, even if rounding made the sum negative.
         return accounts - (pooled - held) * parts_of(np.maximum(accounts, 0))
 
     def converted(self, accounts: Floats, before: Scenario, after: Scenario) -> Floats:

@@ -41,7 +41,7 @@ _SAMPLES, _SAMPLE_DAYS, _MONTHS = 8, 5, 3
 # The pattern search's factors on kWh and kW, in order. A move is repeated while it lowers the cost.
 _MOVES = np.array([(0.75, 0.75), (0.87, 0.87), (1.0, 0.8), (1 / 0.87, 1.0), (0.9, 1.0)])
 _MOST_REPEATS = 6
-# Bounds on the error of a saving: a month of it lost by starting empty, and this fraction by sampling.
+# A saving may be wrong by this many days' worth from starting empty, and this fraction from sampling.
 _MONTH, _SAMPLING_ERROR = 31, 0.1
 
 
@@ -66,7 +66,7 @@ def overstates_saving(planner: Planner) -> bool:
 
 
 def _sizes_to_buy(planner: Planner, sized: PlannedBatteries, plugins: Plugins, *, private: bool) -> Floats:
-    """The LP's sizes after both corrections. With foresight, none loses money on the planning days."""
+    """The LP's sizes, corrected for the controller and then for the real tariff."""
     # A best size lies on a kink of the cost, where the solver's last digits would choose among the duals.
     best = to_digits(sized.sizes, 8)
     sizes = size_for_controller(planner.days, best, planner.price, plugins, private=private).copy()
@@ -168,7 +168,7 @@ def _samples(days: Sequence[Day]) -> list[range]:
 def _best_in_hindsight(
     days: Sequence[Day], samples: list[range], sizes: Floats, price: CapitalCost, *, private: bool
 ) -> Floats:
-    """The LP's best sizes on the samples, each starting empty. `sizes` stands in for a size of 0."""
+    """The LP's best sizes on the samples, each starting empty. Where one is 0, its entry in `sizes`."""
     weight, sampled = 1 / sum(map(len, samples)), [days[sample.start : sample.stop] for sample in samples]
     if days[0].scenario.day_boundary == "carry":
         blocks = [

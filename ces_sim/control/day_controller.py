@@ -1,4 +1,4 @@
-"""What the built-in controllers have in common. Each finds the flows of one day at a time."""
+"""The base class of the built-in controllers, which dispatch one day at a time."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ DayDispatch = tuple[Flows, Subproblem | None]
 
 @dataclass(eq=False)
 class DayController(ABC):
-    """Runs some members' batteries on `days`, which all have the same terms. No checkpoint holds it."""
+    """Operates some members' batteries on `days`, which share one scenario. It is not checkpointed."""
 
     source: DaySource
     members: Sequence[int]

@@ -12,7 +12,7 @@ RunDay = Callable[[int, Position], DayDispatch]
 
 
 def cached(run_day: RunDay, key: Hashable) -> RunDay:
-    """`run_day` with a cache. `key` must cover all that the flows depend on but the day and the position."""
+    """Wrap `run_day` in the solve cache. `key` must identify every input except the day and position."""
 
     def run(number: int, position: Position) -> DayDispatch:
         def work() -> tuple[Flows, Block | None, GroupSolves]:

@@ -36,7 +36,7 @@ class PastReadings:
         self._days: dict[int, Day | None] = {}
 
     def before(self, number: int, most: int = HISTORY_DAYS) -> list[Day]:
-        """Oldest first. Each has the steps of a day on which the clocks do not change."""
+        """Up to `most` days before day `number`, oldest first, with clock changes evened out."""
         known = self._days
         self._days = {n: known[n] if n in known else self._regular(n) for n in range(number - most, number)}
         return [day for day in self._days.values() if day is not None]
@@ -50,7 +50,7 @@ class PastReadings:
 
 
 class Forecast:
-    """The forecast, as it is updated during one day, of the days that this day's plans cover.
+    """Forecasts the days that today's plans cover, and is updated as today's readings arrive.
 
     One plan step is `stride` meter steps. A "series" is one member's load or generation: arrays have all the
     loads first, and then all the generations.
@@ -65,8 +65,7 @@ class Forecast:
         ahead: list[Day],
         stride: int,
     ) -> None:
-        """`ahead` is from `days_ahead`."""
-        self._count, terms = stride, source.terms(number)
+        self._stride, terms = stride, source.terms(number)
         self._hides_prices = terms.operation.forecast == "learned"
         if terms.operation.forecast == "noisy":
             ahead = [
@@ -102,7 +101,7 @@ class Forecast:
 
         `seen` holds today's readings, up to the first of the present plan step.
         """
-        now = (seen.shape[1] - 1) // self._count
+        now = (seen.shape[1] - 1) // self._stride
         if self._learned:
             mean, spread = self._learned.expect(seen)
         else:
@@ -112,7 +111,7 @@ class Forecast:
                 cold_start_forecast(seen, left, hours) if self._fixed is None else self._fixed[:, now:].copy()
             )
             spread = np.zeros_like(mean)
-        if self._count == 1 or not self._learned:
+        if self._stride == 1 or not self._learned:
             mean[:, 0] = seen[:, -1]
         spread[:, 0] = 0.0
         return mean, spread
@@ -156,7 +155,7 @@ def days_ahead(source: DaySource, number: int, most_hours: float = np.inf) -> li
 
 
 def days_behind_forecast(ahead: Sequence[Day], past: Sequence[Day]) -> list[Day]:
-    """The days whose readings the forecast is made from."""
+    """The days whose readings the forecast uses. A perfect or noisy one also uses the days ahead."""
     return [*past, *ahead] if ahead[0].scenario.operation.forecast in ("perfect", "noisy") else list(past)
 
 

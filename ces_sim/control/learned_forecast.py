@@ -35,7 +35,7 @@ class LearnedForecast:
 
         `ahead` has the date of each day to forecast, and the time-of-day index of each of its plan steps.
         """
-        self._count, series = stride, len(past)
+        self._stride, series = stride, len(past)
         means = block_means(past, stride)
         self._hours = 24 / means.shape[2]
         profile, by_type = _mean_profiles(means, dates)
@@ -48,7 +48,7 @@ class LearnedForecast:
         slots = np.concatenate([places for _, places in ahead])
         self._profile = np.hstack([by_type[:, _day_type(date), places] for date, places in ahead])
         self._scale, self._spread = scale[:, slots], spread[:, slots]
-        # No error makes the sun shine at night.
+        # The correction is masked where the series has always been 0, as solar is at night.
         self._ever_positive = (means.max(axis=1) > 0)[:, slots]
         self._most = past.max(axis=(1, 2))[:, None]
         errors, first_errors = (
@@ -67,10 +67,10 @@ class LearnedForecast:
 
         `seen` holds today's readings, up to the first of the present plan step.
         """
-        now = (seen.shape[1] - 1) // self._count
+        now = (seen.shape[1] - 1) // self._stride
         profile, scale = self._profile, self._scale
         errors = (
-            (block_means(seen[:, :-1], self._count) - profile[:, :now]) / scale[:, :now]
+            (block_means(seen[:, :-1], self._stride) - profile[:, :now]) / scale[:, :now]
             if now
             else seen[:, :0]
         )
@@ -96,7 +96,7 @@ class LearnedForecast:
 
     def _recent(self, errors: Floats, opening: Floats) -> Floats:
         """The exponential mean of the errors before each step, and after the last."""
-        # It takes seconds to load, which runs with no learned forecast should not pay.
+        # Imported late, since it takes seconds to load.
         from scipy.signal import lfilter
 
         kept = np.exp(-self._hours / _RECENT_HOURS)

@@ -50,7 +50,7 @@ class RecedingHorizon:
         self._reserves = reserves
         self._loaded: CompiledBlock | None = None
         self._peak_rows: Indices | None = None
-        # What the solver holds, so that it is told only of changes.
+        # The values last passed to the solver, so that only changes are sent.
         self._prices: dict[str, Floats]
         self._upper: Floats
 
@@ -132,7 +132,7 @@ class RecedingHorizon:
             self._price_the_peak(compiled)
 
     def _price_the_peak(self, compiled: CompiledBlock) -> None:
-        """A token price on importing more than the loads' own peak spreads charging over equal hours."""
+        """Put a token price on imports above the loads' peak, to spread charging over equal-price hours."""
         highs, shape = self._highs, compiled.block.shape
         flows, _ = net_import(compiled, self._groups)
         first, peak = highs.getNumRow(), highs.getNumCol()

@@ -18,7 +18,7 @@ from ces_sim.timeseries.day import Day
 # Under `carry`, a plan looks at least so many days past those for which it is used.
 _DAYS_BEYOND, _WEEK = 3, 7
 # A plan with more buildings times steps than this takes too long as a MILP.
-_MOST_WITH_BINARIES = 900
+_MAX_MILP_SIZE = 900
 
 
 @dataclass(eq=False)
@@ -37,27 +37,27 @@ class PerfectForesight(DayController):
 
     def _plan(self, number: int, position: Position) -> list[Flows]:
         """The flows of each day, from `number` on, for which one plan is used."""
-        days, kept = self._days_planned(number)
-        is_small = sum(day.load.size for day in days) <= _MOST_WITH_BINARIES
+        days, used_days = self._days_planned(number)
+        is_small = sum(day.load.size for day in days) <= _MAX_MILP_SIZE
         flows, _ = cheapest_dispatch(days, self.batteries, position, binaries=is_small)
-        planned = _by_day(flows, days[:kept])
+        planned = _by_day(flows, days[:used_days])
         if not (is_small or flows.proved):
-            planned = self._day_by_day(number, days[:kept], planned, position)
+            planned = self._day_by_day(number, days[:used_days], planned, position)
         if days[0].scenario.day_boundary == "empty" and position.accounts.any():
-            # An event has left energy that the plan knows nothing of.
+            # An event left energy stored, but the plan assumes an empty start, so simulate it instead.
             return [
                 apply_setpoints(planned[0].charge - planned[0].discharge, self.batteries, days[0], position)
             ]
         return planned
 
     def _days_planned(self, number: int) -> tuple[list[Day], int]:
-        """The days that the plan covers, and for how many of them it is used."""
+        """The days that the plan covers, and how many of them are dispatched from it."""
         source, dates = self.source, self.source.dates
         first = source.day(number)
         month = list(takewhile(lambda n: dates[n].month == dates[number].month, range(number, len(dates))))
-        kept = min(len(month), self.days.stop - number)
+        used_days = min(len(month), self.days.stop - number)
         carries = first.scenario.day_boundary == "carry"
-        count = kept + _DAYS_BEYOND * carries
+        count = used_days + _DAYS_BEYOND * carries
         if count < len(month) and has_monthly_peak(map(source.day, month)):
             count = len(month)
         # Whole weeks, by the hours and not by the clock: plans of one length share one compiled template.
@@ -66,7 +66,7 @@ class PerfectForesight(DayController):
         days = [day.of(self.members) for day in takewhile(lambda day: have_same_equations(first, day), later)]
         if carries and count > len(month):
             days = _first_steps(days, round(24 * count / first.step_hours))
-        return days[: len(month)] + with_spread_peaks(days[len(month) :], dates[-1]), kept
+        return days[: len(month)] + with_spread_peaks(days[len(month) :], dates[-1]), used_days
 
     def _day_by_day(
         self, number: int, days: list[Day], relaxed: list[Flows], position: Position

@@ -14,9 +14,9 @@ from ces_sim.timeseries.series import Floats
 
 
 class Plant:
-    """The batteries through one day.
+    """Simulates the batteries through one day.
 
-    Each step clips the setpoints to what is feasible, and the grid does the rest.
+    Each step clips the setpoints to what is feasible, and the grid covers the remaining load.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class Plant:
 
     @property
     def battery_kw(self) -> Floats:
-        """As `metered_kw`, for each member's part of a battery's own meter."""
+        """By member and step so far: its part of the power that the battery meter's demand charge sees."""
         kw = self._charge + self._discharge * self._day.scenario.tariff.demand_on_export
         return np.asarray(kw[:, : self.step])
 
@@ -128,7 +128,7 @@ class Plant:
         needed = np.minimum((pooled(held) - most) / drain, self._power)
         optional = np.maximum(discharge - forced, 0)
         discharge = forced + optional * fraction_within(self._power - pooled(forced), pooled(optional))
-        # What else must go serves the loads before any of it is exported.
+        # Any further discharge serves the loads first, and only then is exported.
         for limit in (np.minimum(self._net[:, self.step], available), np.minimum(available, self._power)):
             room = np.maximum(limit - discharge, 0)
             discharge = discharge + room * fraction_within(needed - pooled(discharge), pooled(room))

@@ -36,7 +36,7 @@ _TIE = 0.01
 
 
 class Reactive(DayController):
-    """Knows each step's readings when it acts, and no later ones."""
+    """Acts on each step's readings as they arrive, and on a forecast of the later steps."""
 
     def __init__(self, source: DaySource, members: Sequence[int], batteries: Batteries, days: range) -> None:
         super().__init__(source, members, batteries, days)
@@ -51,16 +51,16 @@ class Reactive(DayController):
         ahead = days_ahead(self.source, number, _MOST_HOURS)
         day, stride = ahead[0].of(self.members), plan_stride(ahead)
         forecast = Forecast(self.source, number, self.members, self._past, ahead, stride)
-        ours, past = [each.of(self.members) for each in ahead], self._past.before(number)
+        days, past = [each.of(self.members) for each in ahead], self._past.before(number)
         ends_empty = day.scenario.day_boundary == "empty"
-        reserves = [peak_reserve(ours, past, self.batteries, position, stride)]
+        reserves = [peak_reserve(days, past, self.batteries, position, stride)]
         # Energy has no value after the run's end, but a cold-start forecast may miss a need before then.
         if not ends_empty and (forecast.has_no_history or number + len(ahead) < len(self.source.dates)):
-            reserves.append(terminal_reserve(ours, past, self.batteries, stride))
+            reserves.append(terminal_reserve(days, past, self.batteries, stride))
         planner = RecedingHorizon(
             self._groups, self._sizes, list(filter(None, reserves)), ends_empty=ends_empty
         )
-        twins = Twins.at_midnight(ours, days_behind_forecast(ours, past), self.batteries, position)
+        twins = Twins.at_midnight(days, days_behind_forecast(days, past), self.batteries, position)
         plant = Plant(self.batteries, day, position, twins)
         readings = np.vstack([day.load, day.generation])
         priced_blocks = [
@@ -149,7 +149,7 @@ def _updated_peaks(peaks: Floats, windows: Sequence[Sequence[int]], metered: Flo
 
 
 class _Tracker:
-    """Between plans, the battery absorbs a change in net load where the shadow price says that pays."""
+    """Adjusts setpoints between plans to absorb changes in net load, where the shadow price says it pays."""
 
     def __init__(self, day: Day, power_kw: Floats, *, private: bool) -> None:
         self._day, self._net, self._power, self._private = day, day.load - day.generation, power_kw, private

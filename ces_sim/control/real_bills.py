@@ -22,7 +22,7 @@ from ces_sim.tariffs.billing.marginal_prices import billing_of
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 
-# A size that pays is kept if this fraction of it saves no more.
+# A profitable size is kept unless this fraction of it saves more.
 _SLIGHTLY_SMALLER = 0.85
 _MOST_HALVINGS, _FEW_HALVINGS, _BISECTIONS = 10, 2, 4
 # Savings that differ by less than this fraction of the bills are equal.
@@ -30,7 +30,7 @@ ROUNDING = 1e-9
 
 
 class RealBills:
-    """What some buildings could really have paid on consecutive days. Money is per mean day.
+    """Simulates and bills some buildings on consecutive days, with foresight. Money is per mean day.
 
     `sizes` holds the kWh and kW of the members' one battery, or with `private` of each one's own.
     """
@@ -44,7 +44,7 @@ class RealBills:
     ) -> None:
         self._price, self._opening = price, opening or Position.fresh(len(days[0].names))
         self._same_terms: list[range] = []
-        self._known: dict[tuple[object, ...], Floats] = {}
+        self._cache: dict[tuple[object, ...], Floats] = {}
         foreseen: list[Day] = []
         for _, under_same_terms in groupby(days, key=lambda day: id(day.scenario)):
             alike = list(under_same_terms)
@@ -57,7 +57,7 @@ class RealBills:
 
     @classmethod
     def of_plan(cls, planner: Planner, plugins: Plugins = NO_PLUGINS) -> "RealBills":
-        """The planning days, at the prices that a run of them would steer by."""
+        """Build on the planning days, at the marginal prices that a run would dispatch by."""
         days = planner.days
         if days[0].has_marginal_prices:
             listed = [day.priced(billing_of(day).listed) for day in days]
@@ -66,10 +66,10 @@ class RealBills:
         return cls(days, planner.price, plugins=plugins)
 
     def costs(self, members: Sequence[int], sizes: Floats, *, private: bool) -> Floats:
-        """By battery: bills and capital."""
+        """Bills plus capital, by battery."""
         private = private or len(members) == 1
         key = (tuple(members), sizes.tobytes(), private)
-        if key not in self._known:
+        if key not in self._cache:
             batteries = Batteries.of_sizes(sizes, len(members), private=private)
             position, bills = self._opening.of(members), np.zeros(len(members))
             for days in self._same_terms:
@@ -77,11 +77,11 @@ class RealBills:
                 bills += operator.total_bills()
                 position = operator.position
             per_day = batteries.pooled(bills) / len(self._source.dates)
-            self._known[key] = per_day + list(map(self._price.of, sizes))
-        return self._known[key]
+            self._cache[key] = per_day + list(map(self._price.of, sizes))
+        return self._cache[key]
 
     def savings(self, members: Sequence[int], sizes: Floats, *, private: bool) -> Floats:
-        """By battery, against having none."""
+        """The saving against having no battery, by battery."""
         return self.costs(members, 0 * sizes, private=private) - self.costs(members, sizes, private=private)
 
     def cheapest(

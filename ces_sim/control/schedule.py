@@ -36,9 +36,9 @@ class Schedule(DayController):
         day = ahead[0].of(members)
         if not batteries.sizes.any():
             return idle_flows(day, position), None
-        ours, past = [each.of(members) for each in ahead], PastReadings(source, members)
+        days, past = [each.of(members) for each in ahead], PastReadings(source, members)
         if day.scenario.operation.is_ideal:
-            planned, subproblem = self._plan(ours, position)
+            planned, subproblem = self._plan(days, position)
             if day.scenario.day_boundary != "empty" or not position.accounts.any():
                 return planned, subproblem
         else:
@@ -46,7 +46,7 @@ class Schedule(DayController):
             if forecast.has_no_history:
                 return apply_setpoints(np.zeros_like(day.load), batteries, day, position), None
             planned, _ = self._plan(forecast.at_midnight(), position)
-        twins = Twins.at_midnight(ours, days_behind_forecast(ours, past.before(number)), batteries, position)
+        twins = Twins.at_midnight(days, days_behind_forecast(days, past.before(number)), batteries, position)
         flows = apply_setpoints(planned.charge - planned.discharge, batteries, day, position, twins)
         return replace(flows, proved=planned.proved), None
 
@@ -66,7 +66,7 @@ def cheapest_dispatch(
         days, position, boundary="opening" if days[0].scenario.day_boundary == "carry" else None
     )
     if batteries.private:
-        # Several private batteries serve only to compare costs, and with foresight no tie changes those.
+        # Several private batteries are run only for their cost, which with foresight no tie-break changes.
         least_peak = len(batteries.sizes) == 1 or not days[0].scenario.operation.is_ideal
         return dispatch_privately(block, batteries.sizes, binaries=binaries, least_peak=least_peak), None
     flows, subproblem = dispatch(block, batteries.sizes[0], binaries=binaries)

@@ -52,14 +52,14 @@ class SimulatedDay:
 
     @property
     def kwh(self) -> dict[str, Floats]:
-        """By member: what it took and gave, and what it drew from its account, if it has one."""
+        """By member: the kWh taken from and given to other meters, and drawn from its account."""
         drawn = self.flows.discharge * (not self.day.has_battery_meter)
         kw = {"taken_kwh": self.exchange.taken, "given_kwh": self.exchange.given, "drawn_kwh": drawn}
         return {name: self.day.step_hours * values.sum(axis=1) for name, values in kw.items()}
 
     @property
     def mid_market(self) -> Floats:
-        """By member: what it took less what it gave, at the mean of its buy and sell prices in each step."""
+        """By member: the value of the kWh taken less those given, midway between buy and sell prices."""
         day, net = self.day, self.exchange.taken - self.exchange.given
         return np.asarray(day.step_hours * (net * (day.buy + day.sell)).sum(axis=1) / 2)
 
@@ -81,7 +81,7 @@ class Operator:
         self._terms = source.terms(days.start)
         self._controller = controller_for(source, members, batteries, days)
         self._run_day: RunDay = self._controller.run_day
-        # A user's controller may depend on anything, and perfect foresight on the day that it planned on.
+        # Not cached: a user's controller may read anything, and perfect foresight keeps a plan.
         if cache_key and not isinstance(self._controller, UserController | PerfectForesight):
             self._run_day = cached(self._run_day, (cache_key, tuple(members), days, digest_of(batteries)))
         self.opening = replace(position, accounts=batteries.clipped(position.accounts, self._terms))
@@ -113,7 +113,7 @@ class Operator:
         return np.asarray(np.sum([self.simulate(number).bills.total for number in self._days], axis=0))
 
     @property
-    def hindsight_banks(self) -> list[Subproblem]:
+    def hindsight_subproblems(self) -> list[Subproblem]:
         """Each day's solved LP, if every day so far was dispatched just as it would be in hindsight."""
         subproblems = [subproblem for subproblem in self._subproblems if subproblem is not None]
         return subproblems if len(subproblems) == len(self._subproblems) else []
@@ -136,7 +136,7 @@ class Operator:
             self._dispatched = dict(zip(numbers, days, strict=True))
 
     def can_run_in_thread(self, number: int) -> bool:
-        """Whether it has just this one day to dispatch, and not with a user's controller."""
+        """Whether only day `number` can be dispatched now, and by a built-in controller."""
         if number in self._dispatched or isinstance(self._controller, UserController):
             return False
         return bool(self._batteries.sizes.any()) and len(self._independent_days(number)) == 1
@@ -148,7 +148,7 @@ class Operator:
 
 
 def dispatch_in_parallel(operators: Sequence[Operator], number: int) -> None:
-    """Where each day depends on the one before, different batteries can still share the cores."""
+    """Dispatch day `number` for several operators in parallel, where each must go day by day."""
     parallel_map(
         lambda each: each.dispatch_ahead(number), [o for o in operators if o.can_run_in_thread(number)]
     )

@@ -29,7 +29,7 @@ class Twins:
     def at_midnight(
         cls, ahead: Sequence[Day], known: Iterable[Day], batteries: Batteries, position: Position
     ) -> "Twins":
-        """Those equal in the prices of the days `ahead`, the readings of the days `known`, and state."""
+        """Find the members with equal state, prices on the days `ahead` and readings on the days `known`."""
         today, (energy, power) = ahead[0], batteries.owned.sum(axis=0)
         twins, key = cls(len(today.names)), today.scenario.sharing.key
         facts = chain(
@@ -47,7 +47,7 @@ class Twins:
         return twins
 
     def split_by(self, values: Floats) -> None:
-        """Keep together only those whose `values`, which are by member, agree."""
+        """Split the sets so that the members of each have equal rows in `values`."""
         rows, sets = values.reshape(len(values), -1), []
         for members in self.sets:
             # Equal rows have equal weighted sums, and so become neighbours.

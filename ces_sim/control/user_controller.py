@@ -23,20 +23,20 @@ from ces_sim.timeseries.series import Floats
 
 def controller_named(terms: Scenario, plugins: Plugins) -> PluginObject | None:
     """The class that `operation.controller` names, or None if that is built in."""
-    found = plugins.find("operation.controller", terms.operation.controller_in_use, get_args(ControllerName))
-    if found and not (isinstance(found.value, type) and callable(getattr(found.value, "act", None))):
+    plugin = plugins.find("operation.controller", terms.operation.controller_in_use, get_args(ControllerName))
+    if plugin and not (isinstance(plugin.value, type) and callable(getattr(plugin.value, "act", None))):
         raise InputError(
-            f'operation.controller: "{found.name}" in {found.file.path} is not a controller. '
+            f'operation.controller: "{plugin.name}" in {plugin.file.path} is not a controller. '
             "Write a class with the method act(self, now, accounts_kwh)."
         )
-    return found
+    return plugin
 
 
 @dataclass(eq=False)
 class UserController(DayController):
     """Asks an instance of the user's class for each battery's setpoints, at every step."""
 
-    _found: PluginObject
+    _plugin: PluginObject
     _controllers: dict[int, Controller] = field(default_factory=dict)
 
     def run_day(self, number: int, position: Position) -> DayDispatch:
@@ -47,7 +47,7 @@ class UserController(DayController):
         load, generation = (np.hstack([getattr(d, n) for d in (*past, day)]) for n in ("load", "generation"))
         buy, sell = (np.hstack([getattr(d, n) for d in ahead]) for n in ("import_price", "sell"))
         twins = Twins.at_midnight(ahead, past, self.batteries, position)
-        # It may have been written to serve the members by their stakes.
+        # A user's controller may treat members by what they own, so twins must own the same.
         twins.split_by(self.batteries.owned)
         plant = Plant(self.batteries, day, position, twins)
         for step, minute in enumerate(minutes_of(day)):
@@ -78,19 +78,19 @@ class UserController(DayController):
         return plant.flows(), None
 
     def _ask(self, battery: int, now: Readings, accounts: Floats) -> Floats:
-        found = self._found
+        plugin = self._plugin
         try:
-            with found.file.blamed(f"the controller {found.name}"):
+            with plugin.file.blamed(f"the controller {plugin.name}"):
                 if battery not in self._controllers:
-                    self._controllers[battery] = found.value()
-                answer = self._controllers[battery].act(now, accounts)
-            place = f"{found.file.path}: the controller {found.name} returned"
-            if not isinstance(answer, Setpoints):
+                    self._controllers[battery] = plugin.value()
+                returned = self._controllers[battery].act(now, accounts)
+            place = f"{plugin.file.path}: the controller {plugin.name} returned"
+            if not isinstance(returned, Setpoints):
                 raise InputError(
-                    f"{place} {answer!r:.60}. Return ces_sim.Setpoints(charge_kw, discharge_kw)."
+                    f"{place} {returned!r:.60}. Return ces_sim.Setpoints(charge_kw, discharge_kw)."
                 )
             charge, discharge = (
-                _checked(getattr(answer, name), len(accounts), f"{place} {name} =")
+                _checked(getattr(returned, name), len(accounts), f"{place} {name} =")
                 for name in ("charge_kw", "discharge_kw")
             )
         except CesSimError as error:
@@ -98,17 +98,17 @@ class UserController(DayController):
         return charge - discharge
 
 
-def _checked(answer: Any, members: int, place: str) -> Floats:
+def _checked(returned: Any, members: int, place: str) -> Floats:
     try:
-        values = np.broadcast_to(np.asarray(answer, dtype=float), members)
+        values = np.broadcast_to(np.asarray(returned, dtype=float), members)
     except (TypeError, ValueError, OverflowError):
         values = np.full(members, np.nan)
     # A solver's rounding may leave a hair below zero.
     if not (np.isfinite(values) & (values > -1e-6)).all():
         raise InputError(
-            f"{place} {answer!r:.60}. Give {members} finite kW of at least 0, one for each member."
+            f"{place} {returned!r:.60}. Give {members} finite kW of at least 0, one for each member."
         )
-    # Far above any battery, and small enough to be added up.
+    # The cap is far above any real power, and keeps sums from overflowing.
     return np.asarray(np.clip(values, 0, 1e15))
 
 

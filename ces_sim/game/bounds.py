@@ -69,7 +69,7 @@ class BoundedGame(CostGame, Protocol):
 
     @property
     def solve_count(self) -> int:
-        """Rises whenever `best_cuts` may have better cuts to give."""
+        """A counter that rises whenever `best_cuts` may return better cuts."""
         ...
 
     def probe(self, coalition: int) -> bool:

@@ -12,7 +12,7 @@ class OutOfBudgetError(Exception):
 
 @dataclass
 class Budget:
-    """A limit on time, or on steps where the answer must be the same on every machine."""
+    """A limit on a search's time, or on its steps where the result must be the same on every machine."""
 
     deadline: float = math.inf
     """On the clock of `time.monotonic`."""

@@ -15,7 +15,6 @@ def everyone(size: int) -> int:
 
 
 def mask_of(players: Iterable[int]) -> int:
-    """The coalition of these players."""
     return sum(1 << int(player) for player in set(players))
 
 

@@ -42,7 +42,7 @@ class CutSeparator(Separator):
             self._shortlist(np.vstack([pairs, ~pairs, ~np.eye(size, dtype=np.bool_)]))
 
     def refine(self, estimates: Mapping[int, float]) -> dict[int, float]:
-        """Try the cheapest means first: the stored cuts, the best combination of cuts, a probe, a solve."""
+        """Tighten the bounds by the cheapest means that works: stored cuts, combined cuts, probe, solve."""
         game, coalitions = self.game, list(estimates)
         rows = as_rows(coalitions, game.size)
         sums = game.bounds.best_sums(rows)
@@ -148,7 +148,7 @@ class CutSeparator(Separator):
         return len(new)
 
     def _scan(self, shares: Vector, threshold: float, among: CoalitionFilter) -> bool:
-        """Shortlist coalitions that the cuts do not rule out. True if that was all of them."""
+        """Shortlist coalitions that the cuts do not rule out. Returns whether the scan was completed."""
         if len(self._rows) > _LONGEST_SHORTLIST:
             kept = np.argsort(-self._excesses(shares), kind="stable")[: _LONGEST_SHORTLIST // 2]
             self._rows, self._sums = self._rows[kept], self._sums[kept]

@@ -1,4 +1,4 @@
-"""DSAT, the largest excess of any coalition, and the exit fee or subsidy that would remove it."""
+"""DSAT (dissatisfaction), the largest excess of any coalition, and the fee or subsidy that removes it."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -13,7 +13,7 @@ from ces_sim.game.separator import CoalitionFilter, CostGame, Separator
 
 TIE = 10
 """Excesses within this many of the game's tolerances tie. Shares and costs each carry an error of one."""
-# Some games have nothing but ties. Past this many, only those that would become the witness are looked for.
+# Past this many tied coalitions, only those that would win the tie-break are searched for.
 _MOST_TIES = 8
 _STEPS_FOR_TIES = 5000
 
@@ -79,12 +79,12 @@ def solved_excess(
     return Excess(largest, largest, coalitions[first]), len(ties)
 
 
-def with_first_witness(
+def excess_with_ties_broken(
     separator: Separator, shares: Vector, among: CoalitionFilter = ALL_COALITIONS
 ) -> Excess:
-    """The largest excess, which must be among those solved, with the first witness of all that tie.
+    """The largest excess, with the smallest tied coalition as witness, and then the first by name.
 
-    The work is limited, since a large group can have millions of ties.
+    One coalition with that excess must be solved already. The search is capped, as millions may tie.
     """
     game, budget = separator.game, separator.budget
     separator.budget = replace(budget, steps=min(budget.steps, _STEPS_FOR_TIES))
@@ -121,7 +121,7 @@ def largest_excess(
     """The largest excess over the proper coalitions: DSAT, where `among` admits them all.
 
     Excesses of `above` or less are not looked for. `examine` sees each coalition before it becomes the
-    witness, and may make `among` drop it. When the budget runs out, the answer is a pair of bounds.
+    witness, and may make `among` drop it. When the budget runs out, it returns bounds.
     """
     game = separator.game
     game.single_costs()
@@ -139,7 +139,7 @@ def largest_excess(
                 if best.low <= above:
                     return NO_EXCESS
                 if ties >= _MOST_TIES:
-                    best = with_first_witness(separator, shares, among)
+                    best = excess_with_ties_broken(separator, shares, among)
                 if best.witness in examined:
                     return best
                 continue

@@ -37,7 +37,7 @@ def new_highs(**options: float | str | bool) -> Highs:
 
 
 def spare_highs() -> Highs:
-    """A used solver, for `passModel` to reset. Making a new one takes as long as a small solve."""
+    """A recycled solver, or else a new one. Creating a solver takes as long as a small solve."""
     try:
         return _spares.pop()
     except IndexError:
@@ -45,7 +45,7 @@ def spare_highs() -> Highs:
 
 
 def recycle(highs: Highs) -> None:
-    """Keep a solver that is no longer needed for `spare_highs`."""
+    """Return a solver to the pool that `spare_highs` draws from."""
     if len(_spares) < _MOST_SPARES and highs.getNumCol() < _LARGEST_SPARE:
         _spares.append(highs)
 

@@ -23,7 +23,7 @@ class LinearShares:
     slopes: Vector
     """By player and term. Each column adds up to 0."""
     search: Callable[[Vector], Excess]
-    """The largest excess of some shares. It leaves the coalitions that it solves in `game`."""
+    """Finds the largest excess of some shares, and adds the coalitions that it solves to `game`."""
 
     def at(self, terms: Vector) -> Vector:
         return self.base + self.slopes @ terms
@@ -68,7 +68,7 @@ class _TermsMaster:
             self._add_rows(number, [1 << player for player in range(each.game.size)])
 
     def best_terms(self) -> Vector:
-        """Add the coalitions that object, until none does. Those solved already are tried first."""
+        """Find the terms by constraint generation, trying the coalitions already solved first."""
         terms = len(self._terms)
         while True:
             optimum = self._solve_lexicographically()

@@ -20,10 +20,10 @@ class _ByMembership:
 
 
 def closest_coalitions(separator: Separator, shares: Vector, dsat: Excess) -> dict[tuple[int, bool], int]:
-    """By player and whether it is inside: a coalition proved to have the largest excess of all such.
+    """Map (player, inside) to the coalition of largest excess that contains, or omits, that player.
 
-    Those that the separator's budget leaves unproved are left out. One that reaches DSAT needs no search,
-    and under the prenucleolus each player has such a one on both sides, by Kohlberg's criterion.
+    Entries that the budget leaves unproved are omitted. A coalition whose excess equals DSAT needs no
+    search, and under the prenucleolus every entry has one, by Kohlberg's criterion.
     """
     game, closest = separator.game, {}
     for player in range(game.size):

@@ -12,15 +12,14 @@ def parts_of(claims: Vector, tolerance: float = 0.0) -> Vector:
 
 
 def proportional(bills: Vector, baseline: Vector, capital: float, tolerance: float = 0.0) -> Vector:
-    """Each bill, plus capital in proportion to the bill's fall from its baseline."""
-    falls = baseline - bills
+    """Each bill, plus capital in proportion to its saving against the baseline."""
+    savings = baseline - bills
     # With energy sharing a lender's bill rises. Its negative part pays it back.
-    parts = falls / falls.sum() if falls.sum() > tolerance else parts_of(falls, tolerance)
+    parts = savings / savings.sum() if savings.sum() > tolerance else parts_of(savings, tolerance)
     return bills + capital * parts
 
 
 def by_ownership(bills: Vector, owned_capital: Vector) -> Vector:
-    """Each bill, plus the capital of the part owned."""
     return bills + owned_capital
 
 

@@ -15,7 +15,7 @@ from ces_sim.game.coalitions import Rows, Vector, everyone, subset_sums
 
 
 class CostGame(Protocol):
-    """A game that solves a coalition on demand and remembers the answer."""
+    """A game that solves a coalition on demand and caches its cost."""
 
     size: int
     names: Sequence[str]
@@ -51,7 +51,7 @@ class Separator(ABC):
     ) -> dict[int, float]:
         """Some unsolved coalitions whose excess may be above `threshold`, with lower bounds on their costs.
 
-        With `prove`, an empty answer means that there is none. Without, the search is only a quick heuristic.
+        With `prove`, an empty result means that there is none. Without, the search is only a quick heuristic.
         """
 
     def excess_bound(self, shares: Vector) -> float:
@@ -59,7 +59,7 @@ class Separator(ABC):
         return np.inf
 
     def refine(self, estimates: Mapping[int, float]) -> dict[int, float]:
-        """Improve on some of these lower bounds on costs, if need be by solving. The first matters most."""
+        """Raise some of these lower bounds on costs, by solving if need be. Earlier ones have priority."""
         return {coalition: self.game.cost(coalition) for coalition in estimates}
 
 

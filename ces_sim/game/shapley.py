@@ -32,7 +32,7 @@ def sampled_shapley_value(
     """An estimate that adds up to the total, and its standard errors.
 
     Each random order is paired with its reverse, which cancels most of the luck of coming early or late.
-    If `cost` runs out of budget, the pairs drawn so far serve, provided that there are two.
+    If `cost` runs out of budget, the pairs drawn so far are used, if there are at least two.
     The orders are drawn over the `names`, and players whose costs agree within `tolerance` get one estimate.
     """
     players = np.array(by_name(names) if names else range(size))
@@ -52,7 +52,7 @@ def sampled_shapley_value(
 
 
 def _twins(cost: Callable[[int], float], players: list[int], tolerance: float) -> list[list[int]]:
-    """The players, grouped with those that cost the same alone, and with a third, two or all of the rest."""
+    """Group the players that cost the same alone, and when joined to 1/3, 2/3 and all of the others."""
 
     def are_alike(first: int, second: int) -> bool:
         rest = [player for player in players if player not in (first, second)]

@@ -10,7 +10,7 @@ _EXACT_IN_FLOATS = 2**53
 
 
 class FixedSpan:
-    """Stored as an integer basis of the orthogonal complement, so that membership needs no tolerance."""
+    """The span, stored as an integer basis of its orthogonal complement, so that tests are exact."""
 
     def __init__(self, size: int) -> None:
         self.size = size

@@ -23,7 +23,7 @@ _ROUNDING_KW = 1e-10
 
 
 def limit_problems(days: Iterable[Day]) -> list[str]:
-    """The first day on which each building could not stay within its grid limits with no battery.
+    """A message for the first day on which each building would exceed a grid limit with no battery.
 
     Every comparison rests on the cost with no battery, so a battery may not be needed to meet a limit.
     """

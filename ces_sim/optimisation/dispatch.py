@@ -24,16 +24,16 @@ _NO_FLOW = 1e-8
 
 
 def dispatch(block: Block, size: Floats, *, binaries: bool = True) -> tuple[Flows, Subproblem]:
-    """All the block's buildings on one battery, with the subproblem that holds the solve for the games.
+    """Dispatch the block's buildings on one battery. Also returns the solved subproblem, for the games.
 
     Without `binaries`, flows that would need them are returned as the LP left them, and not `proved`.
     """
     subproblem = Subproblem(block.convex())
-    flows, kept = cached_solve(
+    flows, group_solves = cached_solve(
         lambda: ("shared", block.digest, size.tobytes(), binaries),
         lambda: _dispatch_shared(block, subproblem, size, binaries),
     )
-    subproblem.store_all(kept)
+    subproblem.store_all(group_solves)
     return flows, subproblem
 
 
@@ -53,7 +53,7 @@ def _dispatch_shared(
 def dispatch_privately(
     block: Block, sizes: Floats, *, binaries: bool = True, least_peak: bool = True
 ) -> Flows:
-    """Each building on a battery of its own. Where only the cost matters, `least_peak=False` is quicker."""
+    """Dispatch each building on its own battery. If only the cost matters, `least_peak=False` is quicker."""
     return cached_solve(
         lambda: ("private", block.digest, sizes.tobytes(), binaries, least_peak),
         lambda: _dispatch_private(block, sizes, binaries, least_peak),

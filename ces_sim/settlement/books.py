@@ -46,7 +46,7 @@ class Totals:
 
     @property
     def battery_cost(self) -> float:
-        """What the coordinator must collect."""
+        """The capital, wear and battery meter's bill, which the coordinator must collect."""
         return float(self.capital.sum() + self.wear.sum() + self.battery_bill.sum())
 
     def plus(self, **amounts: Floats | int) -> "Totals":
@@ -137,7 +137,7 @@ class Books:
         )
 
     def period(self, *, with_solves: bool) -> SettledPeriod:
-        """The days so far, as the data of a game. Until it is settled, each is charged its own cost."""
+        """The days so far as a `SettledPeriod`, with each member provisionally charged its own cost."""
         totals, operator = self.totals, self.operator
         return SettledPeriod(
             self._members,
@@ -147,18 +147,18 @@ class Books:
             totals.capital,
             totals.no_storage_cost,
             totals.cost,
-            operator.hindsight_banks if with_solves else [],
+            operator.hindsight_subproblems if with_solves else [],
             self._opening_states,
             self._alone,
         )
 
     def age_batteries(self) -> None:
-        """Enter the ageing of the days so far in the owners' own holdings. No day may follow."""
+        """Write the ageing so far back to the owners' holdings. No day may be simulated afterwards."""
         for holding, worn in zip(self._owners_holdings, self.holdings, strict=True):
             holding.stakes = worn.stakes
 
     def _age(self, number: int, stored_kwh: Floats) -> None:
-        """`stored_kwh` is by member: at the day's start, and then after each step."""
+        """Age the holdings by a day. `stored_kwh` is by member: at the start, and after each step."""
         everyone = list(range(len(self._members)))
         for owners in [[row] for row in everyone] if self._private else [everyone]:
             levels = stored_kwh[owners].sum(axis=0) / (self.sizes[owners, 0].sum() or np.inf)

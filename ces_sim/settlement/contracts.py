@@ -21,7 +21,7 @@ _DECIMALS = 10
 
 @dataclass(frozen=True, eq=False)
 class ContractGame:
-    """A settlement of two or more members, as any contract would have charged it. The gap is left out."""
+    """A past settlement's game, for trying contracts on. The operating gap is left out."""
 
     settled: Settled
     budget: Callable[[], Budget]

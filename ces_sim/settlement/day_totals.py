@@ -9,7 +9,7 @@ from ces_sim.timeseries.series import Floats
 
 
 def grid_totals(communities: Sequence[SimulatedDay]) -> dict[str, float]:
-    """What the grid, the utility and the public see.
+    """The day's energy, peak and emissions at the grid, and the utility's and the public's money.
 
     A battery's own meter counts like any other. An exported kWh avoids the emissions of an imported one.
     """

@@ -13,7 +13,7 @@ from ces_sim.settlement.window import Window
 from ces_sim.timeseries.series import Floats
 
 # Below this multiple of the game's tolerance, a gap is only the rounding between two solves of one LP.
-_NO_GAP = 100
+_GAP_NOISE_TOLERANCES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +21,14 @@ class Gap:
     amount: float
     """0 where the gap is only rounding."""
     parts: Floats
-    """By member. They add up to the gap with its rounding, so that the shares add up to the real cost."""
+    """Each member's part. Their sum includes the rounding, so that the shares add up to the real cost."""
 
 
 def operating_gap(window: Window, books: Books) -> Gap:
     """The gap of the days in `books`, whose game is `window`. It is split by cause, or by ownership."""
     totals = books.totals
     real_cost = float(totals.utility_bills.sum()) + totals.battery_cost
-    amount, rounding = real_cost - window.total_cost, _NO_GAP * window.allocator.game.tolerance
+    amount, rounding = real_cost - window.total_cost, _GAP_NOISE_TOLERANCES * window.allocator.game.tolerance
     fractions, traced = window.ownership, np.zeros(len(window.names))
     if amount > rounding and books.flows:
         regret = regrets(window, books)
@@ -109,7 +109,7 @@ def _at_full_price(block: Block, errors: Floats) -> Floats:
 
 
 def _blocks(window: Window) -> Iterator[tuple[Subproblem, Floats, slice]]:
-    """Each block's cuts, the battery's size in it, and its steps among the window's."""
+    """Yield each block's subproblem, its battery size, and its slice of the window's steps."""
     first = 0
     for subproblem, held in zip(window.installed.subproblems, window.installed.holdings, strict=True):
         yield subproblem, held.sum(axis=0), slice(first, first + subproblem.block.shape.steps)
@@ -142,7 +142,7 @@ def _dual_cost(subproblem: Subproblem, size: Floats, used: dict[str, Floats]) ->
 
 
 def _unmatched_cost(block: Block, used: dict[str, Floats]) -> Floats:
-    """Part of a shared kWh's price is in the LP's costs, and not in its duals."""
+    """Each member's cost at the `unmatched` price: the part of a shared kWh's price not in the duals."""
     if not block.shape.has_sharing:
         return np.zeros(len(block.names))
     net = used["taken"] - used["given"] + used["battery_taken"] - used["battery_given"]

@@ -4,7 +4,7 @@ Each morning, once the day's terms are in force and its members have come and go
 
 1. What has reached its end of life is scrapped. Debts stay.
 2. The size to have is decided, once. The first of these that applies decides:
-   - a building outside any community has none;
+   - a building that `is_outside`, having left or not yet joined, has none;
    - an event gives a size, or asks for the best;
    - what was scrapped is replaced, unless `ageing.replace` is false;
    - those who have no battery plan one, if prices, terms or members have changed;
@@ -37,7 +37,7 @@ _SAME_SIZE = 1e-9
 
 @dataclass(frozen=True)
 class Change:
-    """What one morning did to a battery."""
+    """What `LifeCycle.advance` did to a battery."""
 
     kind: Literal["purchase", "replacement", "retirement", "resize"] | None
     purchase: Purchase | None
@@ -45,27 +45,27 @@ class Change:
 
 @dataclass(frozen=True)
 class LifeCycle:
-    """Some owners' battery on the morning of `day`."""
+    """Decides whether to scrap, replace, resize or buy some owners' battery at the start of `day`."""
 
     horizon: Horizon
     holdings: Sequence[Holding]
     day: int
     plan: SizePlanner
     size_is_given: bool = False
-    outside: bool = False
+    is_outside: bool = False
 
     @property
     def may_change(self) -> bool:
-        """Whether there is something to decide, even with no event that resizes."""
+        """Whether a stake has expired or a new plan is due, apart from any resize event."""
         return self._has_spent or self._replans
 
     @property
     def changes(self) -> bool:
-        """Whether something would then be scrapped or bought."""
+        """Whether `advance` would scrap or buy something, apart from any resize event."""
         return self._has_spent or (self._replans and bool(self.plan()[0].any()))
 
     def advance(self, resize: Resize = None) -> Change:
-        """Take the morning's steps, and enter them in the holdings."""
+        """Scrap, decide and buy as the module describes, and update the holdings."""
         terms = self.horizon.terms(self.day)
         spent = np.array([holding.retire_spent(self.day, terms) for holding in self.holdings])
         held = self._held
@@ -86,7 +86,7 @@ class LifeCycle:
         `spent` is the size, when new, of what each owner has just scrapped.
         """
         terms = self.horizon.terms(self.day)
-        if self.outside:
+        if self.is_outside:
             return np.zeros(2), self._owners
         if isinstance(resize, Size):
             size = np.array([resize.energy_kwh, resize.power_kw])
@@ -107,12 +107,12 @@ class LifeCycle:
         return self.plan() if self._replans else (held, self._owners)
 
     def _at_least_the_best(self, held: Floats) -> tuple[Floats, Floats]:
-        """Scrapping ends no repayment, so capacity beyond the best size is kept for what it earns."""
+        """The best size and its ownership, but no less than `held`, since scrapping ends no repayment."""
         best, ownership = self.plan()
         return np.maximum(best, held), ownership
 
     def _new_owners(self, spent: Floats) -> Floats:
-        """Who owns a battery whose size an event gives, where nothing is left of the old one."""
+        """The ownership of a battery whose size an event sets, when none of the old one is left."""
         if spent.any() and self.size_is_given:
             return parts_of(spent.sum(axis=1))
         try:
@@ -147,7 +147,7 @@ class LifeCycle:
     @property
     def _replans(self) -> bool:
         """Whether owners with no battery should plan one, since prices, terms or members have changed."""
-        if self.outside or self.size_is_given or not self.day:
+        if self.is_outside or self.size_is_given or not self.day:
             return False
         stakes = [stake for holding in self.holdings for stake in holding.stakes]
         if any(stake.works or (stake.is_worn_out and not self._replaces) for stake in stakes):
@@ -168,7 +168,7 @@ class Remains:
 
 
 def debts_on_scrap(holdings: Sequence[Holding], day: int, terms: Scenario) -> Floats:
-    """What each still owes for batteries that are gone by the morning of `day`."""
+    """What each holding still owes for batteries that are scrapped or expired by the start of `day`."""
     stakes = [[s for s in each.stakes if not s.works or s.is_spent(day, terms)] for each in holdings]
     return np.array([Holding(gone).balance(day) for gone in stakes], dtype=float)
 
@@ -176,7 +176,7 @@ def debts_on_scrap(holdings: Sequence[Holding], day: int, terms: Scenario) -> Fl
 def remains_of(
     holdings: Sequence[Holding], own_batteries: Sequence[Holding], horizon: Horizon, end: int
 ) -> Remains:
-    """Had the run ended on the morning of day `end`."""
+    """The state of the batteries if the run ends at the start of day `end`."""
     terms = horizon.terms(end - 1)
 
     def days_left(stake: Stake) -> float:

@@ -22,7 +22,7 @@ OwnSizes = Callable[[Sequence[int], int], Floats]
 
 
 class StandaloneCase:
-    """Every building by itself, through the same days with the same forecasts, ageing and prices.
+    """Simulates every building by itself, with the run's days, forecasts, ageing and prices.
 
     `holdings` and `position` are as of the last closing of the books, so that a resume can replay the days
     since.
@@ -55,7 +55,7 @@ class StandaloneCase:
         """Take each battery through this morning's `LifeCycle`, and say whether any changed."""
         if not self._invests:
             return False
-        # An event's given size is for the community only. Its call for the best size is for everyone.
+        # A resize to a given size applies only to the community. A resize to "best" applies here too.
         resizes = self._horizon.resize(day) == "best"
         best_sizes = cache(lambda: self._best_sizes(deciding, day))
 
@@ -73,7 +73,7 @@ class StandaloneCase:
 
 
 class SharingOnly:
-    """The run's communities with sharing but no battery, which tells the two savings apart."""
+    """Bills the run's communities with sharing but no battery, to separate the two sources of saving."""
 
     def __init__(self, horizon: Horizon) -> None:
         self._horizon = horizon
@@ -81,7 +81,7 @@ class SharingOnly:
         self.position = Position.fresh(len(horizon.names))
 
     def simulate(self, number: int, communities: Sequence[Sequence[int]], alone: Floats) -> Floats:
-        """Each building's bill. `alone` is what it pays with no battery and no sharing."""
+        """Each building's bill for the day. `alone` is its bill with no battery and no sharing."""
         if not self._ever_shares:
             return alone
         whole, costs, positions = self._horizon.day(number), alone.copy(), []

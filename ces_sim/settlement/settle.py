@@ -18,7 +18,7 @@ from ces_sim.settlement.window import Window
 from ces_sim.timeseries.series import Floats
 
 # In a larger group, the search for all the members' margins gets a fixed amount of work.
-_MOST_FOR_ALL_MARGINS, _STEPS_FOR_MARGINS = 16, 3000
+_MAX_BUILDINGS_ALL_MARGINS, _STEPS_FOR_MARGINS = 16, 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +30,12 @@ class Charges:
     shares: Floats
     """Each one's part of the cost, with its part of the operating gap."""
     gap: float
-    """The operating gap."""
     gaps: Floats
-    """Each one's part of it."""
+    """Each member's part of `gap`, the operating gap."""
     outside_costs: Floats
     """What each would have paid by itself, under the outside option."""
     payments_cents: list[int]
-    """To the coordinator. They add up to the battery's capital and wear, and its meter's bill."""
+    """Payments to the coordinator. They add up to the battery's capital, wear and meter bill."""
 
     def less(self, earlier: "Charges") -> "Charges":
         """What is left to charge after `earlier`, which began on the same day."""
@@ -53,11 +52,11 @@ class Charges:
 
 @dataclass(frozen=True, eq=False)
 class Settled:
-    """A settlement: what it charges, and what its game showed."""
+    """The result of a settlement: its charges, its split and its DSAT."""
 
     window: Window
     so_far: Charges
-    """For all the days of the game, which under monthly bills may have been settled in part before."""
+    """The charges for all the game's days. Under monthly bills they include earlier settlements."""
     charges: Charges
     """What this settlement adds to the game's earlier ones."""
     split: Split
@@ -68,12 +67,12 @@ class Settled:
     budget: Callable[[], Budget]
 
     def closest(self) -> dict[tuple[int, bool], int]:
-        """By member and whether it is inside: the subgroup closest to leaving, where that can be proved."""
+        """The `closest_coalitions` of the shares, or nothing if DSAT is not exact."""
         allocator = self.window.allocator
         size, budget = allocator.game.size, self.budget()
         if size == 1 or not self.dsat.exact:
             return {}
-        steps = _STEPS_FOR_MARGINS if size > _MOST_FOR_ALL_MARGINS else budget.steps
+        steps = _STEPS_FOR_MARGINS if size > _MAX_BUILDINGS_ALL_MARGINS else budget.steps
         allocator.cuts.budget = replace(budget, steps=steps)
         return closest_coalitions(allocator.cuts, self.window.charged, self.dsat)
 
@@ -94,8 +93,7 @@ def settle(
     gap = operating_gap(window, books)
 
     def problem() -> SharingProblem:
-        # Less the gap, so that a rule which starts from the bills ends at the real ones once it is added
-        # back.
+        # The gap is taken out of the bills here, because it is added to the shares below.
         return window.problem(totals.utility_bills + totals.wear - gap.parts, usage_of(totals, window.days))
 
     search = budget()
@@ -131,7 +129,7 @@ def usage_of(totals: Totals, days: range) -> Usage:
 
 
 def notable_coalitions(window: Window, closest: Iterable[int]) -> list[int]:
-    """The `closest`, and those of the others solved that have the largest excesses, largest first."""
+    """The coalitions to record: `closest` and the solved ones of largest excess, largest first."""
     game = window.allocator.game
     coalitions = [c for c in game.solved if c != everyone(game.size)]
     excesses = as_rows(coalitions, game.size) @ window.charged - [game.solved[c] for c in coalitions]

@@ -1,7 +1,4 @@
-"""Divide the stored energy when a community splits.
-
-No kWh is made or lost, and what changes hands is paid.
-"""
+"""Divide the stored energy between the two sides when a community splits, conserving the total."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,15 +13,15 @@ def accounts_after_split(accounts: Floats, room_kwh: Floats, leaving: NDArray[np
 
     Arrays are by member. `room_kwh` is the usable capacity that each owns after the split.
     """
-    parted = Batteries(room_kwh).pro_rata(accounts.sum(keepdims=True), accounts)
+    divided = Batteries(room_kwh).pro_rata(accounts.sum(keepdims=True), accounts)
     for side in (leaving, ~leaving):
-        held = parted[side].sum(keepdims=True)
-        spare = room_kwh[~side].sum() - parted[~side].sum()
+        held = divided[side].sum(keepdims=True)
+        spare = room_kwh[~side].sum() - divided[~side].sum()
         moved = float(min(held[0] - room_kwh[side].sum(), spare))
         if moved > 0:
-            parted[side] *= fraction_within(held - moved, held)
-            parted[~side] += moved * room_kwh[~side] / room_kwh[~side].sum()
-    return parted
+            divided[side] *= fraction_within(held - moved, held)
+            divided[~side] += moved * room_kwh[~side] / room_kwh[~side].sum()
+    return divided
 
 
 def stored_kwh_price(day: Day) -> float:

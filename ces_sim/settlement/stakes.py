@@ -20,7 +20,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Stake:
-    """One building's part of one purchase. Money is per day."""
+    """One building's part of one battery purchase, with its debt. `repayment` and `upkeep` are per day."""
 
     energy_kwh: float
     power_kw: float
@@ -49,7 +49,7 @@ class Stake:
         return self.life_used >= 1 - _ROUNDING
 
     def is_spent(self, day: int, terms: Scenario) -> bool:
-        """Whether it is yet to be scrapped, and its life is over by the morning of `day`."""
+        """Whether its life is over by the start of `day`, and it has not been scrapped yet."""
         return self.works and (self.is_worn_out or (not terms.ageing.enabled and day >= self.ends))
 
     def scrapped(self) -> "Stake":
@@ -69,7 +69,7 @@ _AMOUNTS = ("energy_kwh", "power_kw", "repayment", "upkeep")
 
 @dataclass
 class Holding:
-    """All of one building's stakes. Capacity and debts live here, so splits and merges cannot lose any."""
+    """All of one building's stakes. They stay with the building through splits and merges."""
 
     stakes: list[Stake] = field(default_factory=list)
 
@@ -130,7 +130,7 @@ class Holding:
         return spent
 
     def shrink(self, factors: Floats, value: float) -> None:
-        """Keep `factors` of the kWh and kW, worth the fraction `value`. The rest is scrap, still owed."""
+        """Keep `factors` of the kWh and kW, worth the fraction `value`. Scrap the rest, keeping its debt."""
         energy, power = factors.tolist()
         stakes, self.stakes = self.stakes, []
         for stake in stakes:
@@ -178,12 +178,11 @@ def buy(
 
 
 def sizes_of(holdings: Sequence[Holding]) -> Floats:
-    """Each one's kWh and kW."""
     return np.array([holding.size() for holding in holdings])
 
 
 def hand_over(sellers: Sequence[Holding], buyers: Sequence[Holding], fractions: Floats, sold: float) -> None:
-    """The buyers take over the part `sold` of the sellers' battery and its payments, each its fraction."""
+    """Move the fraction `sold` of the sellers' stakes, with their debt, to the buyers by `fractions`."""
     for seller in sellers:
         for stake in seller.stakes:
             for buyer, fraction in zip(buyers, fractions.tolist(), strict=True):

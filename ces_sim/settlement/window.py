@@ -68,11 +68,11 @@ class SettledPeriod:
         return [hindsight_block(group, self.opening) for group in groups]
 
     def unsolved(self) -> "SettledPeriod":
-        """Its data alone, with no solve or cut."""
+        """A copy without the stored solves and cuts."""
         return replace(self, _subproblems=[])
 
     def since(self, day: int) -> "SettledPeriod":
-        """Its days from `day` on, as a game that starts from that day's peaks. Nothing is charged yet."""
+        """The period from `day` on, starting from that day's state, with nothing charged."""
         opening = self.opening_states[day]
         return SettledPeriod(
             self.members,
@@ -86,7 +86,7 @@ class SettledPeriod:
         )
 
     def among(self, rows: Sequence[int], sizes: Floats, capital: Floats) -> "SettledPeriod":
-        """The same days for some of the members, had they owned and paid for this. Nothing is charged yet."""
+        """The period for the members at `rows`, with the given sizes and capital, and nothing charged."""
         members = tuple(self.members[row] for row in rows)
         no_storage_cost = self.no_storage_cost[list(rows)]
         return SettledPeriod(
@@ -94,7 +94,7 @@ class SettledPeriod:
         )
 
     def joined(self, other: "SettledPeriod") -> "SettledPeriod":
-        """The same days, had the two communities been one."""
+        """The period as it would be if this community and `other`'s were one."""
         members = self.members + other.members
         order = np.argsort(members)
 
@@ -171,7 +171,7 @@ class Window:
         return float((self._total("no_storage_cost") - self.charged).mean())
 
     def problem(self, bills: Floats | None = None, usage: Usage | None = None) -> SharingProblem:
-        """What a rule needs. Without `bills` and `usage`, they are those of the dispatch in hindsight."""
+        """Build the `SharingProblem`. `bills` and `usage` default to those of the dispatch in hindsight."""
         subproblems, sizes = self.installed.subproblems, self.installed.holdings.sum(axis=1)
         if bills is None:
             bills = least_throughput_bills(subproblems, sizes)

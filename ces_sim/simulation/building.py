@@ -1,7 +1,7 @@
 """The Building agent: what a member knows, and how it decides.
 
-A member meters each day, and is told its share at each settlement. At the review that follows it takes a
-stance: the gain that would make it leave, how far its tastes push it out, by how much it misjudges its gain,
+A member receives its readings each day, and a `Statement` at each settlement. At the review that follows it
+returns a `Stance`: the gain that it needs to leave, its taste for leaving, its error in judging the gain,
 and how long that gain must last. A subgroup breaks away when what it believes it would have saved by itself
 beats its members' hurdles together, at enough reviews in a row. Two communities merge when each would have
 saved more than its members' switching costs. A newcomer decides whether to buy the stake of one who moves.
@@ -85,9 +85,9 @@ class Stance:
     patience: int
     """The reviews in a row at which it must see that gain."""
     taste: float = 0.0
-    """How far its hurdle falls."""
+    """The amount by which risk aversion and imitation lower its hurdle."""
     error: float = 0.0
-    """How much too high it puts its gain."""
+    """The amount by which it overestimates its gain."""
 
 
 class Building(CellAgent):  # type: ignore[misc]
@@ -225,7 +225,7 @@ def transfer_cents(buildings: Sequence[Building], amounts: Floats) -> list[int]:
 
 
 def assign_frictions(buildings: Sequence[Building], dynamics: Dynamics, before: Dynamics | None) -> None:
-    """Give the buildings each scenario value that has changed, and leave the rest as they adapted them."""
+    """Set the `FRICTIONS` that differ from `before` on the buildings. The others keep their values."""
     names = [building.name for building in buildings]
     for key, default in FRICTIONS.items():
         value = getattr(dynamics, key)

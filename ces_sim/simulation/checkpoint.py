@@ -52,7 +52,7 @@ def capture(model: ModelState, today: int, game_days: range) -> dict[str, Any]:
         "today": today,
         "stretch": [game_days.start, game_days.stop],
         "settlements": model.record.settlements,
-        "communities_founded": model.communities.founded,
+        "communities_founded": model.communities.last_number,
         "moves_made": model.communities.moves_made,
         "headlines": asdict(model.record.headlines),
         "rng": model.rng.bit_generator.state,
@@ -62,11 +62,11 @@ def capture(model: ModelState, today: int, game_days: range) -> dict[str, Any]:
             {
                 "community": c.community,
                 "members": c.members,
-                "outside": c.outside,
+                "outside": c.is_outside,
                 "history": list(map(_period, c.memory.periods)),
                 "errors": c.memory.errors,
                 "subsidies": c.memory.subsidies,
-                "departed": sorted(c.departed),
+                "departed": sorted(c.former_members),
                 "books": _books(c),
             }
             for c in model.communities
@@ -82,7 +82,7 @@ def restore(model: ModelState, state: Mapping[str, Any]) -> tuple[int, range]:
     """Put a captured state into a new model. Returns the next day, and the days of the latest game."""
     state = upgraded(state, model.horizon)
     model.record.settlements = state["settlements"]
-    model.communities.founded = state["communities_founded"]
+    model.communities.last_number = state["communities_founded"]
     model.communities.moves_made = state["moves_made"]
     model.record.headlines = Headlines(**state["headlines"])
     model.rng.bit_generator.state = state["rng"]
@@ -91,10 +91,12 @@ def restore(model: ModelState, state: Mapping[str, Any]) -> tuple[int, range]:
     for building, saved in zip(model.communities.buildings, state["buildings"], strict=True):
         _restore_building(building, saved)
     for saved in state["communities"]:
-        found = model.communities.found(saved["members"], outside=saved["outside"], number=saved["community"])
-        found.memory.periods = [_restored_period(period, found.members) for period in saved["history"]]
-        found.memory.errors, found.departed = saved["errors"], set(saved["departed"])
-        found.memory.subsidies = [(day, amounts) for day, amounts in saved["subsidies"]]
+        restored = model.communities.create(
+            saved["members"], is_outside=saved["outside"], number=saved["community"]
+        )
+        restored.memory.periods = [_restored_period(period, restored.members) for period in saved["history"]]
+        restored.memory.errors, restored.former_members = saved["errors"], set(saved["departed"])
+        restored.memory.subsidies = [(day, amounts) for day, amounts in saved["subsidies"]]
     _restore_case(model.references.no_storage, state["no_storage"])
     _restore_case(model.references.own_batteries, state["own_batteries"])
     model.references.sharing_only.position = _restored_position(state["sharing_only"])
@@ -131,7 +133,7 @@ def _replay_open_days(
     reopened = {c: c.books for c in saved_books if c.books}
     for day in range(game_days.start, today):
         model.references.open_day(day, game_days)
-        reference = model.communities.for_comparison(model.references.simulate(day))
+        reference = model.communities.without_absent_batteries(model.references.simulate(day))
         for books in reopened.values():
             if day >= books.days.start:
                 books.simulate(day)

@@ -13,57 +13,60 @@ from ces_sim.simulation.coordinator import Coordinator
 
 
 class Communities:
-    """Each community's coordinator, oldest first. Every building is in exactly one community."""
+    """The communities' coordinators, oldest first. Every building is in exactly one community.
+
+    A building that has left, moved away or not yet joined is a community of one, marked `is_outside`.
+    """
 
     def __init__(self, model: mesa.Model, horizon: Horizon, buildings: Sequence[Building]) -> None:
         self._model, self._horizon, self.buildings = model, horizon, buildings
         self._by_number: dict[int, Coordinator] = {}
-        self.founded = 0
-        """How many communities there have been. No number is used twice."""
+        self.last_number = 0
+        """The number of the newest community. Numbers are never reused."""
         self.moves_made = 0
-        """How many of the horizon's moves have come due."""
+        """How many of `horizon.moves` have been processed."""
 
     def __iter__(self) -> Iterator[Coordinator]:
         return iter(list(self._by_number.values()))
 
-    def found(
-        self, members: Sequence[int], *, outside: bool = False, number: int | None = None
+    def create(
+        self, members: Sequence[int], *, is_outside: bool = False, number: int | None = None
     ) -> Coordinator:
-        """Create a community. Only one from a checkpoint has a `number` already."""
+        """Create a community with the next number, or with `number` when restoring a checkpoint."""
         if number is None:
-            number = self.founded = self.founded + 1
+            number = self.last_number = self.last_number + 1
         coordinator = Coordinator(
-            self._model, self._horizon, self.buildings, number, members, outside=outside
+            self._model, self._horizon, self.buildings, number, members, is_outside=is_outside
         )
         self._by_number[number] = coordinator
         return coordinator
 
-    def split_off(self, old: Coordinator, members: Sequence[int], *, outside: bool = False) -> Coordinator:
-        """A new community of some of `old`'s members, who keep their stakes."""
+    def split_off(self, old: Coordinator, members: Sequence[int], *, is_outside: bool = False) -> Coordinator:
+        """Move `members` out of `old` into a new community. They keep their parts of the battery."""
         old.regroup([member for member in old.members if member not in members])
-        old.departed.update(members)
-        return self.found(members, outside=outside)
+        old.former_members.update(members)
+        return self.create(members, is_outside=is_outside)
 
-    def absorb(self, kept: Coordinator, gone: Coordinator) -> None:
-        """Make one community of two."""
-        gone.close_books()
-        kept.departed |= gone.departed
-        kept.regroup(kept.members + gone.members)
-        del self._by_number[gone.community]
-        gone.remove()
+    def absorb(self, kept: Coordinator, absorbed: Coordinator) -> None:
+        """Merge `absorbed` into `kept`."""
+        absorbed.close_books()
+        kept.former_members |= absorbed.former_members
+        kept.regroup(kept.members + absorbed.members)
+        del self._by_number[absorbed.community]
+        absorbed.remove()
 
     def swap(self, mover: int, newcomer: int) -> None:
-        """The newcomer comes in from outside, and the mover goes out."""
-        host, outside = self.of(mover), self.of(newcomer)
+        """Put the newcomer in the mover's community, and the mover in the newcomer's outside one."""
+        host, vacated = self.of(mover), self.of(newcomer)
         host.regroup([newcomer, *(member for member in host.members if member != mover)])
-        outside.regroup([mover])
+        vacated.regroup([mover])
 
-    def for_comparison(self, reference: ReferenceDay) -> ReferenceDay:
-        """The day with no own battery for those that have yet to move in, or have moved away."""
+    def without_absent_batteries(self, reference: ReferenceDay) -> ReferenceDay:
+        """The reference day, with no own battery for buildings that have moved away or not yet moved in."""
         if not self._horizon.moves:
             return reference
         moving = {name for move in self._horizon.moves for name in (move.mover, move.newcomer)}
-        away = [b.name in moving and self.of(row).outside for row, b in enumerate(self.buildings)]
+        away = [b.name in moving and self.of(row).is_outside for row, b in enumerate(self.buildings)]
         return replace(
             reference, own_battery_cost=np.where(away, reference.no_storage.cost, reference.own_battery_cost)
         )
@@ -72,6 +75,6 @@ class Communities:
         return self._by_number[self.buildings[member].community]
 
     def largest(self) -> Coordinator | None:
-        """The largest community that no event keeps outside. A tie goes to the first member's name."""
-        inside = [coordinator for coordinator in self if not coordinator.outside]
+        """The largest community that is not outside. Ties go to the alphabetically first member."""
+        inside = [coordinator for coordinator in self if not coordinator.is_outside]
         return min(inside, key=lambda each: (-len(each.members), min(each.names)), default=None)

@@ -1,4 +1,4 @@
-"""The Coordinator agent: one for each community. It is handed what it needs, and returns records."""
+"""The Coordinator agent, one for each community."""
 
 import zlib
 from collections.abc import Callable, Sequence
@@ -32,7 +32,7 @@ _ERROR_STREAM = 4
 
 @dataclass(frozen=True)
 class ReviewRecord:
-    """A review as it goes into the record."""
+    """A review's window, outcome and retention price, for `Record.review`."""
 
     window: Window
     outcome: Review
@@ -55,25 +55,25 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
         community: int,
         members: Sequence[int],
         *,
-        outside: bool = False,
+        is_outside: bool = False,
     ) -> None:
-        """A building that an event keeps `outside` is by itself with no battery, and never merges."""
+        """`is_outside` marks a building that has left or not yet joined: no battery, and no merging."""
         super().__init__(model)
         self._horizon, self._all_buildings = horizon, all_buildings
-        self.community, self.outside = community, outside
+        self.community, self.is_outside = community, is_outside
         self.books: Books | None = None
         """None between the closing of one set of books and the opening of the next."""
         self.charged: Charges | None = None
         """What settlements have charged so far for the days of the open books."""
-        self.departed: set[int] = set()
-        """Those who left it, and have not come back."""
+        self.former_members: set[int] = set()
+        """The buildings that left this community and have not rejoined. `dynamics.imitation` uses them."""
         self.regroup(members)
 
     def regroup(self, members: Sequence[int]) -> None:
-        """Take on these members. What was settled before no longer counts at reviews."""
+        """Replace the members, close the books, and clear the review memory."""
         self.close_books()
         self.members = tuple(sorted(members))
-        self.departed -= set(members)
+        self.former_members -= set(members)
         self.buildings = [self._all_buildings[member] for member in self.members]
         self.memory = ReviewMemory(self._horizon)
         for building in self.buildings:
@@ -104,7 +104,7 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
         self.books = Books(self._horizon, self.members, self.holdings, days, position)
 
     def operate(self, day: int, reference: ReferenceDay) -> BookedDay:
-        """Run the battery through the day, and let each building meter it."""
+        """Simulate the day, and pass each building its readings, bill and closing state."""
         assert self.books is not None
         booked = self.books.simulate(day)
         self.books.compare(reference.no_storage.cost, reference.own_battery_cost)
@@ -142,17 +142,18 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
         return len(self.members) > 1 and self.memory.can_review
 
     def gather_stances(self, graph: Graph, day: int) -> list[Stance]:
-        """Show each member how things stand, and ask what it would take to leave."""
+        """Give each member its `Outlook`, and collect the `Stance` that it returns."""
         terms = self._horizon.terms(day)
         window = self.memory.window(ago=0, settlements=terms.dynamics.memory)
-        departed, mean_saving = {self._horizon.names[member] for member in self.departed}, window.mean_saving
+        former_names = {self._horizon.names[member] for member in self.former_members}
+        mean_saving = window.mean_saving
         return [
             building.take_stance(
                 Outlook(
                     date=self._horizon.dates[day],
                     days=len(window.days),
                     mean_saving=mean_saving,
-                    neighbours_left=fraction_of_neighbours(graph, building.name, departed),
+                    neighbours_left=fraction_of_neighbours(graph, building.name, former_names),
                     dynamics=terms.dynamics,
                     seed=(terms.simulation.seed, _ERROR_STREAM, day, zlib.crc32(building.name.encode())),
                 )
@@ -163,7 +164,7 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
     def review(
         self, stances: Sequence[Stance], graph: Graph, hypothetical: HypotheticalShares
     ) -> ReviewRecord:
-        """Look back for a subgroup that believes it would have paid enough less by itself to leave."""
+        """Search the recent settlements for a subgroup whose perceived gain from leaving beats its hurdle."""
         dynamics, budget = self.memory.window(ago=0, settlements=1).terms.dynamics, hypothetical.budget
         windows = self.memory.windows(max(stance.patience for stance in stances), dynamics.memory)
         self.memory.errors.append([stance.error for stance in stances])
@@ -194,7 +195,7 @@ class Coordinator(mesa.Agent):  # type: ignore[misc]
     ) -> RetentionPrice:
         """The fee or subsidy that would have kept everyone.
 
-        A hurdle counts only where it is below the fee.
+        A hurdle is ignored, except that one below the member's exit fee counts as a bias towards leaving.
         """
         biases = [
             stance.error + stance.taste + max(building.exit_fee - stance.hurdle, 0.0)

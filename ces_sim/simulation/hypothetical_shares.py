@@ -25,7 +25,7 @@ class HypotheticalShares:
     rule: Rule
     budget: Callable[[], Budget]
     planned_ownership: Callable[[Sequence[int], int], Floats]
-    """Gives each member's fraction of the battery that some buildings would buy on a day."""
+    """Returns the ownership fractions of the battery that some buildings would buy on a day."""
 
     def of_leavers(self, window: Window, group: int) -> Floats:
         """Each leaver's share over the window, in a community of their own under the outside option."""
@@ -50,7 +50,7 @@ class HypotheticalShares:
     def without_admitting(self, window: Window, bought: Mapping[int, float]) -> Floats:
         """Each member's share of the window's one period, had the newcomers stayed out.
 
-        `bought` is the fraction of each newcomer's holding that it bought from the others, who here keep it.
+        `bought` is the fraction of each newcomer's holding that it bought. That is returned to the sellers.
         """
         (period,) = window.periods
         given_back = np.array([bought.get(member, 0.0) for member in period.members])

@@ -16,13 +16,13 @@ from ces_sim.timeseries.series import Floats
 
 
 class Investments:
-    """Every change of who owns what. Each is entered in the members' holdings, and in the record."""
+    """Applies each change of ownership to the members' holdings, and records it."""
 
     def __init__(self, horizon: Horizon, plans: LaterPlans, record: Record) -> None:
         self._horizon, self._plans, self._record = horizon, plans, record
 
     def install(self, owners: Coordinator, day: int, plan: tuple[Floats, Floats] | None = None) -> None:
-        """Buy a battery for a community that has none. `plan` is its size and ownership, or else the best."""
+        """Buy a community's first battery. `plan` is its size and ownership, by default the best."""
         size, ownership = plan or self._plans.shared(owners.members, day)
         self._enter(buy(owners.holdings, ownership, size, day, self._horizon), owners, day)
 
@@ -34,16 +34,16 @@ class Investments:
             self._record.event(day, change.kind, community)
 
     def changes_on(self, community: Coordinator, day: int) -> bool:
-        """On the evening before `day`: whether its morning will scrap or buy something."""
+        """Whether something will be scrapped or bought at the start of `day`. Call it the day before."""
         assert community.books is not None
         return self._life_cycle(community, community.books.holdings, day).changes
 
     def transfer(
         self, sellers: Sequence[Building], buyers: Sequence[Building], day: int, sold: float | None = None
     ) -> None:
-        """The buyers take over the sellers' stakes, for the debt on them, in proportion to their own.
+        """Move the sellers' stakes and debts to the buyers, in proportion to what the buyers own.
 
-        With `sold`, they are newcomers who take only that fraction of each stake, in equal parts.
+        With `sold`, the buyers are newcomers who take only that fraction of each stake, in equal parts.
         """
         holdings = [buyer.holding for buyer in buyers]
         fractions = ownership_on(holdings, day) if sold is None else np.full(len(buyers), 1 / len(buyers))
@@ -60,7 +60,7 @@ class Investments:
             day,
             partial(self._plans.shared, community.members, day),
             size_is_given=self._horizon.scenario.storage.energy_kwh is not None,
-            outside=community.outside,
+            is_outside=community.is_outside,
         )
 
     def _enter(self, purchase: Purchase | None, owners: Coordinator, day: int) -> None:

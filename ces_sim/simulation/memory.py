@@ -9,7 +9,7 @@ from ces_sim.simulation.periods import short_first_period
 class ReviewMemory:
     """The periods settled since the members last changed, and the solved games of windows on them.
 
-    A first period that the run's start cuts short counts as a part of the next.
+    If the run starts mid-period, that short first period is reviewed together with the next.
     """
 
     def __init__(self, horizon: Horizon) -> None:
@@ -17,7 +17,7 @@ class ReviewMemory:
         self.periods: list[SettledPeriod] = []
         """One for each settlement, oldest first."""
         self.errors: list[list[float]] = []
-        """The members' errors at each review in a row up to the last, oldest first."""
+        """Each member's `Stance.error` at the latest consecutive reviews, oldest first."""
         self.subsidies: list[tuple[int, list[float]]] = []
         """The day of each review that called for subsidies, and the amounts by member."""
         self._windows: dict[range, Window] = {}
@@ -45,7 +45,7 @@ class ReviewMemory:
         return self._window_on(self.recent(ago, settlements))
 
     def windows(self, reviews: int, settlements: int) -> list[Window]:
-        """The windows of the last `reviews`, latest first, as far as there were any."""
+        """The windows of up to `reviews` latest reviews, latest first."""
         return [self.window(ago, settlements) for ago in range(min(reviews, len(self._reviewed)))]
 
     def forget(self, dynamics: Dynamics, patience: int) -> None:

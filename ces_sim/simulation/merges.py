@@ -18,7 +18,7 @@ from ces_sim.settlement.window import SettledPeriod, Window
 
 @dataclass(frozen=True)
 class MergeCandidate:
-    """A community that may merge."""
+    """What a merge test needs of one community. `switching_cost` is summed over its members."""
 
     periods: Sequence[SettledPeriod]
     """The settled periods in its memory."""
@@ -34,7 +34,7 @@ class _Pair(NamedTuple):
 
 
 def _best_first(pairs: Sequence[_Pair], tolerance: float) -> Iterator[_Pair]:
-    """By margin, and among those within `tolerance` of the best, by their members' names."""
+    """Yield the pairs by falling margin. Margins within `tolerance` tie, and are ordered by name."""
     left = sorted(pairs)
     while left:
         best = max(pair.margin for pair in left)
@@ -52,14 +52,14 @@ def find_merges(
 
     @cache
     def latest_since(side: int, day: int) -> SettledPeriod:
-        """A side's latest period from `day` on. If that cuts it, it is charged its least cost."""
+        """A side's latest period from `day` on. A shortened period is charged its least cost."""
         latest = sides[side].periods[-1]
         if latest.days.start == day:
             return latest
-        rest = latest.since(day)
+        tail = latest.since(day)
         # Only a side's sum matters.
-        rest.charged = np.full(len(rest.members), Window(horizon, [rest]).total_cost / len(rest.members))
-        return rest
+        tail.charged = np.full(len(tail.members), Window(horizon, [tail]).total_cost / len(tail.members))
+        return tail
 
     def together(first: int, second: int) -> Window:
         """The game of the latest days that both have settled with their present members."""

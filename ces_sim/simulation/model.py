@@ -44,10 +44,10 @@ class Setup:
     horizon: Horizon
     plan: StartPlan
     state: Mapping[str, Any] | None = None
-    """A checkpoint to go on from."""
+    """A checkpoint to resume from."""
     report: Callable[[str], None] = lambda status: None
     breakaways: bool = True
-    """False for the twin run in which nobody leaves. It does not follow the own batteries either."""
+    """False for the comparison run in which nobody leaves. That run also skips the own-battery case."""
     collects_agents: bool = False
     """Whether the data collector keeps a row for each agent and day."""
     detailed: bool = True
@@ -86,14 +86,14 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         rng: Any = None,
         **overrides: Any,
     ) -> None:
-        own, seed = UserCode(rule, building_class), overrides.pop("seed", None)
+        user_code, seed = UserCode(rule, building_class), overrides.pop("seed", None)
         if isinstance(scenario, Setup):
             setup = scenario
         else:
-            setup = _planned(seeded_scenario(scenario, overrides, rng, seed), own, plugins)
+            setup = _planned(seeded_scenario(scenario, overrides, rng, seed), user_code, plugins)
         horizon = setup.horizon
         super().__init__(rng=horizon.scenario.simulation.seed)
-        self.setup, self._horizon, self._own = setup, horizon, own
+        self.setup, self._horizon, self._user_code = setup, horizon, user_code
         self._solve_cache = SolveCache() if horizon.repeats_itself else None
         self.today = 0
         """The number of the next day to simulate, from 0."""
@@ -105,7 +105,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         self._references = ReferenceCases(horizon, own_sizes, plans.own)
         self._references.own_batteries_missing = setup.plan.missing.get(OWN_BATTERIES)
         with horizon.plugins.blamed("making a building"):
-            self.buildings = [own.kind_of_building(horizon)(self, name) for name in horizon.names]
+            self.buildings = [user_code.kind_of_building(horizon)(self, name) for name in horizon.names]
             """Every `Building`, in the scenario's order."""
         self._communities = Communities(self, horizon, self.buildings)
         self._planned_ownership = plans.ownership
@@ -122,7 +122,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         """
         if setup.state is None:
             self._apply_terms(None)
-            self._found_first_communities(setup.plan)
+            self._create_first_communities(setup.plan)
         else:
             self.today, self._game_days = restore(self._state, setup.state)
             self.steps = self.today
@@ -198,7 +198,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
             self._record_terms(event)
 
     def _change_members(self) -> None:
-        """Moves came due during the last period, so they go before today's events."""
+        """Apply the moves that came due during the last period, and then today's joins and leaves."""
         self._regrouping.apply_moves(self.today)
         self._regrouping.apply_events(self._horizon.events.get(self.today, []), self.today)
 
@@ -209,7 +209,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
                 self._investments.advance(coordinator, self.today, resize if coordinator is largest else None)
 
     def _open_period(self) -> None:
-        """Books stay open for all of a game's days, unless the community's members change."""
+        """Start the next period, and open books for each community whose books are closed."""
         self._period = period_from(self._horizon, self.today)
         if self.today not in self._game_days:
             self._game_days = game_days_from(self._horizon, self.today)
@@ -221,7 +221,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         self._references.open_day(self.today, self._game_days)
         operators = [c.books.operator for c in self._communities if c.books]
         dispatch_in_parallel(operators + self._references.operators, self.today)
-        reference = self._communities.for_comparison(self._references.simulate(self.today))
+        reference = self._communities.without_absent_batteries(self._references.simulate(self.today))
         days = {c.community: c.operate(self.today, reference) for c in self._communities}
         communities = [coordinator.members for coordinator in self._communities]
         sharing_only = self._references.sharing_only.simulate(
@@ -251,7 +251,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
             self._references.close_books()
 
     def _review_and_break_away(self) -> None:
-        """All take their stances before anyone moves. Each community loses one subgroup at most."""
+        """Review every community before any changes, and then let at most one subgroup leave each."""
         stances = {c: c.gather_stances(self.graph, self.today) for c in self._communities if c.holds_review}
         reviews = {c: c.review(taken, self.graph, self._hypothetical) for c, taken in stances.items()}
         for coordinator, reviewed in reviews.items():
@@ -299,25 +299,25 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         for building in self.buildings:
             building.cell = self.grid[building.name]
 
-    def _found_first_communities(self, plan: StartPlan) -> None:
-        """They are numbered by their names, so that the order of the buildings decides nothing."""
+    def _create_first_communities(self, plan: StartPlan) -> None:
+        """Create the communities and buy their batteries, in name order so that input order has no effect."""
         names, (_, outside) = self._horizon.names, first_partition(self._horizon)
         plans = {
-            self._communities.found([names.index(name) for name in planned["members"]]): planned
+            self._communities.create([names.index(name) for name in planned["members"]]): planned
             for planned in sorted(plan.communities, key=lambda planned: min(planned["members"]))
         }
         for community, planned in plans.items():
             size, given = [planned["energy_kwh"], planned["power_kw"]], self._horizon.resize(0)
-            # Nobody buys what an event would scrap that same morning.
+            # If an event resizes the battery on day 0, buy that size directly.
             if isinstance(given, Size) and community is self._communities.largest():
                 size = [given.energy_kwh, given.power_kw]
             self._investments.install(community, 0, (np.array(size), np.array(planned["ownership"])))
         for member in sorted(outside, key=names.__getitem__):
-            self._communities.found([member], outside=True)
+            self._communities.create([member], is_outside=True)
 
     @property
     def _rule(self) -> Rule:
-        return self._own.rule_on(self._horizon, self.today)
+        return self._user_code.rule_on(self._horizon, self.today)
 
     @property
     def _hypothetical(self) -> HypotheticalShares:
@@ -333,7 +333,7 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
         )
 
 
-def _planned(scenario: Scenario, own: UserCode, plugins: PluginPaths) -> Setup:
+def _planned(scenario: Scenario, user_code: UserCode, plugins: PluginPaths) -> Setup:
     horizon = prepare(scenario, plugins=read_plugins(plugins))
-    refuse_hopeless_run(horizon, own)
+    refuse_hopeless_run(horizon, user_code)
     return Setup(horizon, plan_start(horizon), collects_agents=True)

@@ -48,7 +48,7 @@ def network_of(horizon: Horizon, terms: Scenario) -> Graph:
 
 
 def fraction_of_neighbours(graph: Graph, name: str, chosen: set[str]) -> float:
-    """The fraction of the places next to a building that belong to one of those `chosen`."""
+    """The fraction of a building's neighbouring places that have an occupant in `chosen`."""
     if not chosen:
         return 0.0
     places = {neighbour: graph.nodes[neighbour]["place"] for neighbour in graph[name]}
@@ -100,7 +100,7 @@ def build_network(network: Network, names: Sequence[str], seed: int, absent: Seq
 
 
 def require_each_once(key: str, listed: Iterable[str], names: Sequence[str]) -> None:
-    """Refuse a list of buildings that names a stranger, leaves one out or names one twice."""
+    """Refuse a list of buildings that has an unknown name, leaves one out or names one twice."""
     listed = list(listed)
     require_known(key, listed, names)
     problems = [f'{key}: "{n}" is left out. List every building.' for n in names if n not in listed]
@@ -147,7 +147,7 @@ def _from_links(key: str, links: Sequence[Sequence[str]], names: Sequence[str]) 
 
 
 def _as_named(links: list[tuple[str, ...]], names: Sequence[str]) -> list[tuple[str, ...]]:
-    """A file may spell a name in another case, or store its spaces and accents differently."""
+    """The links with names respelled as in `names`, ignoring case and the encoding of spaces and accents."""
     spellings = {name_key(name): name for name in names}
     return [tuple(n if n in names else spellings.get(name_key(n), n) for n in link) for link in links]
 
@@ -157,7 +157,7 @@ def _read_links(path: Path, names: Sequence[str]) -> list[tuple[str, ...]]:
     if text.lstrip().startswith("<"):
         return _graphml_links(path, text)
     lines = [line.strip() for line in text.splitlines() if line.strip() and not line.lstrip().startswith("#")]
-    commonest = max("\t;,", key=lambda mark: sum(mark in line for line in lines))
+    commonest = max("\t;,", key=lambda sign: sum(sign in line for line in lines))
     delimiter = commonest if any(commonest in line for line in lines) else None
     try:
         rows = (

@@ -24,7 +24,7 @@ def _game_period(horizon: Horizon, day: int) -> str:
 
 
 def _until_close(horizon: Horizon, first: int, periods: set[str]) -> range:
-    """Up to the first close of one of the calendar's `periods`, an event, or the run's end."""
+    """The days from `first` until one of the calendar `periods` ends, an event occurs, or the run ends."""
     stop = first + 1
     while not (
         stop == len(horizon)
@@ -36,7 +36,7 @@ def _until_close(horizon: Horizon, first: int, periods: set[str]) -> range:
 
 
 def short_first_period(horizon: Horizon) -> range | None:
-    """The first period, if the run starts in its middle and has another to review it with."""
+    """The first period, if the run starts partway through it and a later period exists. Else None."""
     first, eve = period_from(horizon, 0), horizon.dates[0] - ONE_DAY
     opens = any(closes_period(eve, p) for p in (horizon.terms(0).settlement.period, _game_period(horizon, 0)))
     return None if opens or first.stop == len(horizon) else first

@@ -22,12 +22,12 @@ from ces_sim.timeseries.series import Floats
 # Up to this many buildings, every run also shows the planning game under each rule.
 _RULES_COMPARED_UP_TO = 5
 
-# What a run with a given battery can do without: the keys of the summary's `missing`.
+# Keys of the summary's `missing`: results that a run with a given battery size may omit.
 OWN_BATTERIES = "own_battery_cost"
 _BEST_SIZE = "planned_size"
 _RULES = "comparison"
 _OWNERSHIP = "planned_ownership"
-_WITHOUT = {
+_MISSING_MESSAGES = {
     OWN_BATTERIES: "The comparison with a battery each is missing.",
     _BEST_SIZE: "The best size on the planning days is missing.",
     _RULES: "The comparison of the rules is missing.",
@@ -40,7 +40,7 @@ Planned = TypeVar("Planned")
 
 @dataclass(frozen=True)
 class StartPlan:
-    """Plain data, so that checkpoints can hold it and the runs of a sweep can share it."""
+    """The initial communities and batteries, as JSON data that checkpoints and sweeps can reuse."""
 
     communities: list[dict[str, Any]]
     """Each has `members`, `ownership` in their order, `energy_kwh`, `power_kw` and the planned costs."""
@@ -48,7 +48,7 @@ class StartPlan:
     """The kWh and kW that each building would install by itself."""
     comparison: dict[str, Any] | None
     missing: dict[str, str] = field(default_factory=dict)
-    """What could not be planned beside a battery of given size, each with the reason."""
+    """The parts that could not be planned, each with the reason. Only a given battery size allows any."""
 
 
 def first_partition(horizon: Horizon) -> tuple[list[list[int]], list[int]]:
@@ -115,7 +115,7 @@ def plan_start(
         except UnboundedSizeError as error:
             if storage.energy_kwh is None:
                 raise
-            missing[part] = f"{_WITHOUT[part]} {error}"
+            missing[part] = f"{_MISSING_MESSAGES[part]} {error}"
             return None
 
     def ownership(members: list[int]) -> Floats:
@@ -125,7 +125,9 @@ def plan_start(
 
     def if_accurate(part: str, members: list[int], plan: Callable[[Planner], Planned]) -> Planned | None:
         if if_bounded(part, lambda: overstates_saving(planner(members))):
-            missing[part] = f"{_WITHOUT[part]} At marginal prices it would be far from the real bills."
+            missing[part] = (
+                f"{_MISSING_MESSAGES[part]} At marginal prices it would be far from the real bills."
+            )
             return None
         return if_bounded(part, lambda: plan(planner(members)))
 
@@ -197,7 +199,7 @@ class LaterPlans:
         return self._shared[key]
 
     def ownership(self, members: Sequence[int], day: int) -> Floats:
-        """Of a battery of given size: by the planned savings, or in equal parts where those are unbounded."""
+        """Ownership of a battery of given size: by planned savings, or equal if those are unbounded."""
         try:
             return self.shared(members, day)[1]
         except UnboundedSizeError:

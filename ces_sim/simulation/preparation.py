@@ -72,14 +72,14 @@ def _require_period_to_design_on(horizon: Horizon) -> None:
         )
 
 
-def refuse_hopeless_run(horizon: Horizon, own: UserCode) -> None:
-    """Stop at once a run that lacks a plugin, or whose largest possible community could not be settled."""
+def refuse_hopeless_run(horizon: Horizon, user_code: UserCode) -> None:
+    """Raise `InputError` if prices or a plugin are missing, or a community could be too large to settle."""
     require_prices(dataset.scenario for dataset in horizon.datasets)
-    own.require_found(horizon)
+    user_code.require_found(horizon)
     partition, outside = first_partition(horizon)
     for dataset in horizon.datasets:
         terms = dataset.scenario
         grows = terms.dynamics.enabled and terms.dynamics.merges
         largest = len(horizon.names) if grows else max(map(len, partition)) + len(outside)
         largest -= sum(move.newcomer is not None for move in horizon.moves)
-        refuse_hopeless(largest, terms.settlement, own.rule or terms.settlement.rule)
+        refuse_hopeless(largest, terms.settlement, user_code.rule or terms.settlement.rule)

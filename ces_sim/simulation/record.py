@@ -41,10 +41,10 @@ class Headlines:
 
 
 class Record:
-    """Each table is a list of batches, and each batch maps a column's name to its values."""
+    """Collects the run's tables. Each is a list of batches, which map column names to values."""
 
     def __init__(self, horizon: Horizon, *, detailed: bool = True) -> None:
-        """Unless it is `detailed`, it leaves out the `DETAILS`."""
+        """Unless `detailed`, the tables in `DETAILS` are not recorded."""
         self._horizon, self._detailed = horizon, detailed
         self.tables: dict[str, list[Columns]] = {}
         self.settlements = 0
@@ -52,7 +52,7 @@ class Record:
         self.headlines = Headlines()
 
     def take(self) -> dict[str, list[Columns]]:
-        """What has been recorded since the last call."""
+        """Return and clear the rows recorded since the last call."""
         tables, self.tables = self.tables, {}
         return tables
 
@@ -202,7 +202,7 @@ class Record:
             )
 
     def payments(self, day: int, kind: str, names: Sequence[str], cents: Sequence[int]) -> None:
-        """What each building pays. Whatever they do not pay to one another goes out of the group."""
+        """Record each building's payment, and a balancing row for any money that leaves the group."""
         self.headlines.saving -= sum(cents) / 100
         for name, amount in [*zip(names, cents, strict=True), (None, -sum(cents))]:
             if amount:
@@ -283,7 +283,7 @@ def _settlement_row(community: Coordinator, settled: Settled) -> dict[str, Any]:
     caveats = window.allocator.game.caveats + [UNPROVED_DISPATCH] * bool(totals.unproved_days)
     return {
         "members": list(window.names),
-        "outside": community.outside,
+        "outside": community.is_outside,
         "rule": settled.split.rule,
         "outside_option": window.terms.settlement.outside_option,
         "total_cost": totals.cost.sum(),
@@ -334,5 +334,5 @@ def _shares(settled: Settled) -> Columns:
 
 
 def _rounded(amount: float | None) -> float | None:
-    """To six decimals. A review's last digits depend on which cuts were at hand."""
+    """Round to six decimals, since a review's last digits depend on which cuts were stored."""
     return None if amount is None or np.isnan(amount) else round(amount, 6) + 0.0

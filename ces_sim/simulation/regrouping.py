@@ -27,7 +27,7 @@ from ces_sim.timeseries.series import Floats
 
 
 class Regrouping:
-    """Breakaways and merges come in the evening of their `day`. All else comes in its morning."""
+    """Changes membership. Breakaways and merges happen at the end of `day`, and the rest at its start."""
 
     def __init__(
         self, horizon: Horizon, communities: Communities, investments: Investments, record: Record
@@ -38,7 +38,7 @@ class Regrouping:
         """This period's newcomers, each with the fraction of its holding that it bought."""
 
     def break_away(self, old: Coordinator, outcome: Review, day: int) -> None:
-        """The subgroup that the review found founds a community, under the outside option."""
+        """Move the review's subgroup into a new community, and settle its fees, stakes and stored energy."""
         new = self._communities.split_off(old, [old.members[row] for row in players_in(outcome.best)])
         fees = [to_cents(building.exit_fee) for building in new.buildings]
         each = -sum(fees) / 100 / len(old.members)
@@ -56,8 +56,8 @@ class Regrouping:
         )
 
     def merge_willing(self, graph: Graph, rule: Rule, budget: Callable[[], Budget], day: int) -> None:
-        """Linked communities that did not just change merge, where each would have paid less together."""
-        candidates = [c for c in self._communities if c.memory.can_review and not c.outside]
+        """Merge linked communities that would each have paid less together, unless one has just changed."""
+        candidates = [c for c in self._communities if c.memory.can_review and not c.is_outside]
         memory = self._horizon.terms(day).dynamics.memory
         sides = [
             MergeCandidate(c.memory.recent(0, memory), sum(b.switching_cost for b in c.buildings))
@@ -69,14 +69,14 @@ class Regrouping:
             if any(graph.has_edge(a, b) for a in candidates[first].names for b in candidates[second].names)
         ]
         for first, second, gain in find_merges(self._horizon, sides, pairs, rule, budget):
-            kept, gone = candidates[first], candidates[second]
-            self._communities.absorb(kept, gone)
+            kept, absorbed = candidates[first], candidates[second]
+            self._communities.absorb(kept, absorbed)
             self._pay_for_switching(kept, day)
             hurdle = sides[first].switching_cost + sides[second].switching_cost
-            self._record.event(day, "merge", kept, gain=gain, hurdle=hurdle, other=gone)
+            self._record.event(day, "merge", kept, gain=gain, hurdle=hurdle, other=absorbed)
 
     def convert_accounts(self, day: int) -> None:
-        """Where the day's new terms end overdrafts or the accounts themselves, the members settle up."""
+        """Redivide the stored energy, with payment, if the day's new terms end overdrafts or accounts."""
         before, after = self._horizon.terms(day - 1), self._horizon.terms(day)
         for community in self._communities:
             accounts = np.array([building.account_kwh for building in community.buildings])
@@ -85,7 +85,7 @@ class Regrouping:
                 self._move_accounts(community.buildings, converted, day - 1, day)
 
     def apply_events(self, events: Sequence[Event], day: int) -> None:
-        """In each event, those who leave go before those who join. With no join between, they go together."""
+        """Apply each event's leaves and then its joins. Consecutive leaves are applied as one."""
         leavers: list[int] = []
         for event in events:
             leavers += self._by_name(event.leave)
@@ -96,19 +96,19 @@ class Regrouping:
         self._leave(leavers, day)
 
     def _leave(self, members: Sequence[int], day: int, kind: str = "leave") -> None:
-        """They sell their parts to those who stay. If nobody stays, each keeps its debt, on scrap."""
+        """Put members outside, and sell their stakes to those who stay. If none stay, each keeps its debt."""
         for old in self._communities:
             leavers = [building for building in old.buildings if self._number(building) in members]
-            if old.outside or not leavers:
+            if old.is_outside or not leavers:
                 continue
             old.close_books()
             stayers = [building for building in old.buildings if building not in leavers]
             for leaver in sorted(leavers, key=lambda building: building.name):
                 self._admitted.pop(self._number(leaver), None)
                 if len(old.members) > 1:
-                    self._communities.split_off(old, [self._number(leaver)], outside=True)
+                    self._communities.split_off(old, [self._number(leaver)], is_outside=True)
                 else:
-                    old.outside = True
+                    old.is_outside = True
             if stayers:
                 self._investments.transfer(leavers, old.buildings, day)
             self._split_accounts(leavers, stayers, day - 1, day)
@@ -116,27 +116,27 @@ class Regrouping:
                 self._record.event(day, kind, self._communities.of(self._number(leaver)), other=old)
 
     def _join(self, members: Sequence[int], buy_in: bool | float, day: int) -> None:
-        """They join the largest community. Each buys the part `buy_in` of its battery, or an equal one."""
+        """Add members to the largest community. Each buys the fraction `buy_in`, or an equal part if True."""
         host = self._communities.largest()
         if buy_in and host and (buyers := [m for m in members if m not in host.members]):
             part = 1 / (len(host.members) + len(buyers)) if buy_in is True else buy_in
             self._buy_in(host.buildings, buyers, part * len(buyers), day)
         for member in members:
-            own, host = self._communities.of(member), self._communities.largest()
-            own.outside = False
-            self._record.event(day, "join", own, other=host)
-            if host is not None and host is not own:
-                self._communities.absorb(host, own)
+            current, host = self._communities.of(member), self._communities.largest()
+            current.is_outside = False
+            self._record.event(day, "join", current, other=host)
+            if host is not None and host is not current:
+                self._communities.absorb(host, current)
                 self._admitted.setdefault(member, 0.0)
 
     def apply_moves(self, day: int) -> None:
-        """Members whose day has come move away. A newcomer buys the stake, or the others take it over."""
+        """Apply the moves due by `day`. A newcomer buys the mover's stake, or the others take it over."""
         communities, names = self._communities, self._horizon.names
         for move in takewhile(lambda move: move.day <= day, self._horizon.moves[communities.moves_made :]):
             communities.moves_made += 1
             member = names.index(move.mover)
             host, mover = communities.of(member), communities.buildings[member]
-            if host.outside:
+            if host.is_outside:
                 continue
             newcomer = names.index(move.newcomer) if move.newcomer else None
             energy, power = mover.holding.size().tolist()
@@ -144,7 +144,7 @@ class Regrouping:
                 energy, power, mover.holding.balance(day)
             ):
                 self._leave([member], day, "move")
-                host.departed.discard(member)
+                host.former_members.discard(member)
                 continue
             communities.swap(member, newcomer)
             self._admitted.pop(member, None)
@@ -166,8 +166,8 @@ class Regrouping:
         buyers = [self._communities.buildings[member] for member in members]
         before = [buyer.holding.size().sum() for buyer in buyers]
         self._investments.transfer(sellers, buyers, day, sold)
-        for member, buyer, own in zip(members, buyers, before, strict=True):
-            self._admitted[member] = float(1 - own / buyer.holding.size().sum()) if own else 1.0
+        for member, buyer, owned in zip(members, buyers, before, strict=True):
+            self._admitted[member] = float(1 - owned / buyer.holding.size().sum()) if owned else 1.0
 
     def _split_accounts(
         self, leavers: Sequence[Building], stayers: Sequence[Building], last_day: int, day: int
@@ -179,13 +179,13 @@ class Regrouping:
             return
         usable = self._horizon.terms(last_day).storage.depth_of_discharge
         room = usable * np.array([building.holding.size()[0] for building in buildings])
-        parted = accounts_after_split(accounts, room, np.arange(len(buildings)) < len(leavers))
-        self._move_accounts(buildings, parted, last_day, day)
+        divided = accounts_after_split(accounts, room, np.arange(len(buildings)) < len(leavers))
+        self._move_accounts(buildings, divided, last_day, day)
 
     def _move_accounts(
         self, buildings: Sequence[Building], accounts: Floats, last_day: int, day: int
     ) -> None:
-        """Whoever gains kWh pays those who lose them, at the prices of `last_day`."""
+        """Set the accounts. Members who gain kWh pay those who lose them, at `last_day`'s prices."""
         gained = accounts - [building.account_kwh for building in buildings]
         for building, kwh in zip(buildings, accounts.tolist(), strict=True):
             building.account_kwh = kwh

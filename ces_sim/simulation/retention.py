@@ -15,11 +15,11 @@ from ces_sim.timeseries.series import Floats
 
 @dataclass(frozen=True, eq=False)
 class RetentionPrice:
-    """An exit fee, or subsidies: either would keep everyone. Each is None if its search ran out."""
+    """An exit fee and subsidies, either of which would keep everyone. None where the budget ran out."""
 
     exit_fee: float | None = None
     subsidies: Floats | None = None
-    """By member, on top of those that earlier reviews called for on the window's days."""
+    """Subsidies by member, in addition to those of earlier reviews within the window."""
 
     @property
     def subsidy(self) -> float | None:

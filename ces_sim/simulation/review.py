@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ces_sim.allocation.allocator import MOST_FOR_DUAL_PRICE_SEARCH, search_budget
+from ces_sim.allocation.allocator import MAX_BUILDINGS_DUAL_PRICE_DSAT, search_budget
 from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import Rows, as_masks, as_rows, total
 from ces_sim.game.cut_separator import TABLE_PLAYERS, CutSeparator
@@ -43,7 +43,7 @@ class Review:
     cause: str = ""
     """Why they left: "gain", or "taste" or "error" where the real gain alone would not have been enough."""
     frictionless: bool = False
-    """Whether nothing could keep a subgroup that gains from leaving."""
+    """Whether no hurdle, patience, consent rule or limit on subgroups applied."""
 
 
 def hold_review(
@@ -108,7 +108,7 @@ def _search(
 
     if among is feasible and feasible.is_unrestricted and not hurdles.any():
         best = dsat
-    elif nobody_gains and game.size > MOST_FOR_DUAL_PRICE_SEARCH:
+    elif nobody_gains and game.size > MAX_BUILDINGS_DUAL_PRICE_DSAT:
         best = bounded_excess(separator, charged - hurdles, among)
     else:
         best = largest_excess(separator, charged - hurdles, among)
@@ -123,8 +123,8 @@ def _search(
     leaves = leavers.low >= CENT
     proved = nobody_gains or (tried is None and (leavers.exact or leavers.high < CENT))
 
-    def anyone_gains_over(bars: Floats) -> bool:
-        return largest_excess(separator, charged - bars, among, above=_UNDER_A_CENT).low >= CENT
+    def anyone_gains_over(thresholds: Floats) -> bool:
+        return largest_excess(separator, charged - thresholds, among, above=_UNDER_A_CENT).low >= CENT
 
     def reason() -> str:
         if leaves or dsat.high < CENT:
@@ -152,9 +152,9 @@ def _explained(outcome: Review, stances: Sequence[Stance]) -> Review:
     """The outcome with its subgroup's hurdle, taste and error. A hurdle below 0 counts as a taste."""
     if not outcome.best:
         return outcome
-    own = np.array([stance.hurdle for stance in stances])
-    hurdle = total(own - [stance.taste for stance in stances], outcome.best)
-    taste = total(np.maximum(own, 0), outcome.best) - hurdle
+    hurdles = np.array([stance.hurdle for stance in stances])
+    hurdle = total(hurdles - [stance.taste for stance in stances], outcome.best)
+    taste = total(np.maximum(hurdles, 0), outcome.best) - hurdle
     error = total(np.array([stance.error for stance in stances]), outcome.best)
     cause = _cause(outcome.gain - hurdle, taste, error) if outcome.leaves else ""
     return replace(outcome, hurdle=hurdle, taste=taste, error=error, cause=cause)
@@ -167,7 +167,7 @@ def _cause(margin: float, taste: float, error: float) -> str:
 
 
 class _Willing:
-    """The feasible subgroups that consent and, as far as is known, cleared their hurdle often enough."""
+    """Admits the feasible subgroups not yet known to refuse, or to miss their hurdle at an earlier review."""
 
     def __init__(
         self,
@@ -200,7 +200,7 @@ class _Willing:
         self.confirms(group)
 
     def confirms(self, group: int) -> bool:
-        """Solve the subgroup at the earlier reviews, until one rules it out. Then ask its members."""
+        """Whether the subgroup cleared its hurdle at the earlier reviews, solved exactly, and consents."""
         row = as_rows([group], len(self._patience))
         for window in self._earlier[: self._patience[row[0]].max() - 1]:
             if self.admits(row)[0]:

@@ -22,7 +22,7 @@ from ces_sim.timeseries.series import Floats
 
 @dataclass(frozen=True)
 class ReviewCheck:
-    """`windows` are this review's and the earlier ones', and `errors` those made at them, latest first."""
+    """Checks a review. `windows` and `errors` are those of this and earlier reviews, latest first."""
 
     windows: Sequence[Window]
     errors: Sequence[Sequence[float]]
@@ -32,7 +32,7 @@ class ReviewCheck:
     graph: Graph
 
     def fault(self, leavers: int, *, proved: bool) -> str:
-        """What should have kept the `leavers` in, "overlooked" if others should have gone, or nothing.
+        """The rule that the `leavers` broke, "overlooked" if another subgroup should have left, or "".
 
         Only a review that claims to be `proved` can have overlooked a subgroup.
         """
@@ -74,7 +74,7 @@ class ReviewCheck:
         return [group for group in dict.fromkeys(candidates) if 0 < group < everyone(game.size)]
 
     def _margin(self, group: int, ago: int, *, solve: bool = True) -> float:
-        """Its perceived gain less its hurdle, `ago` reviews ago. Without `solve`, an upper bound."""
+        """The subgroup's perceived gain less hurdle, `ago` reviews ago. Without `solve`, an upper bound."""
         game = self.windows[ago].allocator.game
         if solve or group in game.solved or group.bit_count() == 1:
             return total(self._perceived(ago), group) - game.cost(group)

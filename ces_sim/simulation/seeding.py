@@ -20,7 +20,7 @@ _SEED_KEY = "simulation.seed"
 
 
 def seeded_scenario(source: ScenarioLike, overrides: Mapping[str, Any], rng: Any, seed: Any) -> Scenario:
-    """The scenario with the seed that was given. With none, `batch_run`'s iteration is added to its own."""
+    """Load the scenario with the given seed, or else with its own seed plus `batch_run`'s iteration."""
     if rng is not None and seed is not None:
         raise InputError("rng and seed mean the same. Give one.")
     if (given := seed if rng is None else rng) is not None:
@@ -54,7 +54,7 @@ def _variable_of_batch_run(name: str) -> Any:
 
 
 def _as_integer(seed: Any) -> int:
-    """A whole number stays as it is. A generator or seed sequence gives one draw."""
+    """The seed as an integer: unchanged if it is one, or else one draw from the generator or sequence."""
     if isinstance(seed, int | np.integer):
         return int(seed)
     try:

@@ -70,8 +70,6 @@ class FeasibleCoalitions:
 
 
 class ListedCoalitions:
-    """These subgroups and no others."""
-
     def __init__(self, groups: Iterable[int], size: int) -> None:
         self._groups = dict.fromkeys(groups)
         self.listing = as_rows(list(self._groups), size)

@@ -38,7 +38,7 @@ def building_named(terms: Scenario, plugins: Plugins) -> type[Building]:
 
 @dataclass(frozen=True)
 class UserCode:
-    """What was given as an object. It takes the place of what the scenario names."""
+    """A rule and a building class passed as Python objects. They override those that the scenario names."""
 
     rule: Rule | None = None
     building_class: type[Building] = Building
@@ -51,14 +51,14 @@ class UserCode:
         return self.building_class if is_given else building_named(horizon.scenario, horizon.plugins)
 
     def require_found(self, horizon: Horizon) -> None:
-        """Refuse a name that nothing gives, on whichever day it would be needed."""
+        """Raise `InputError` if a building class, rule or controller named for any day cannot be found."""
         self.kind_of_building(horizon)
         for dataset in horizon.datasets:
             self._rule_under(dataset.scenario, horizon.plugins)
             controller_named(dataset.scenario, horizon.plugins)
 
     def named_in(self, scenario: Scenario) -> Scenario:
-        """The scenario with these objects' names, so that it can never run again without them."""
+        """The scenario with these objects' names written in, so that a rerun without them is refused."""
         names: dict[str, Any] = {}
         if self.rule:
             names["settlement.rule"] = name_of(self.rule)

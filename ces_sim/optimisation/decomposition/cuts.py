@@ -36,7 +36,7 @@ Result = TypeVar("Result")
 # From this many buildings on, it pays to warm-start from the shadow prices of a sample of them.
 _LARGE_GROUP = 60
 # Subgroups are searched only up to this size, so a larger group's long solve is not kept as their start.
-_MOST_FOR_A_START = 32
+_MAX_BUILDINGS_WARM_START = 32
 
 
 def sample_of(members: Indices, peaks_kw: Floats) -> tuple[Indices, float]:
@@ -104,7 +104,7 @@ class Subproblem:
 
     @property
     def compiled(self) -> CompiledBlock:
-        """Built on first use. With no battery it may never be needed."""
+        """The block's LP arrays, built on first use, since a block with no battery may not need them."""
         self._compiled = self._compiled or CompiledBlock(self.block)
         return self._compiled
 
@@ -151,8 +151,8 @@ class Subproblem:
             cut = market.cut(members)
             return SolveResult(float(cut[members].sum()), cut if with_cut else None)
         groups = np.array([players_in(coalition)])
-        is_alike = size.all() and max(self.buildings / 2, 2) <= groups.size < self.buildings
-        warm_start = self._long_start if is_alike else None
+        is_similar_group = size.all() and max(self.buildings / 2, 2) <= groups.size < self.buildings
+        warm_start = self._long_start if is_similar_group else None
         lp = InteriorLP(self.compiled, groups, warm_start) if warm_start else self.make_lp(groups, size)
         solution = lp.solve(size[None, :])
         lp.release()
@@ -223,21 +223,21 @@ class Subproblem:
     ) -> SolveResult:
         """Complete the members' `intercepts` to a cut, by solving each outsider's relaxation too."""
         compiled, members = self.compiled, np.array(players_in(coalition))
-        outside = np.array(players_in(everyone(self.buildings) ^ coalition), np.intp)
+        nonmembers = np.array(players_in(everyone(self.buildings) ^ coalition), np.intp)
         cut = np.append(np.empty(self.buildings), shadow_prices @ compiled.template.supply)
         cut[members] = intercepts
         others: list[Certificate | None] = []
-        if len(outside) and compiled.is_long:
-            cut[outside], others = relaxed_bounds(compiled, outside, shadow_prices)
-        elif len(outside):
-            cut[outside] = relaxed_costs(compiled, outside, shadow_prices, self._warm_start())
+        if len(nonmembers) and compiled.is_long:
+            cut[nonmembers], others = relaxed_bounds(compiled, nonmembers, shadow_prices)
+        elif len(nonmembers):
+            cut[nonmembers] = relaxed_costs(compiled, nonmembers, shadow_prices, self._warm_start())
         segmented = None
         if certificate and all(others) and (segmentation := segmentation_of(compiled)):
-            outsiders = [(outside[[place]], other) for place, other in enumerate(others) if other]
+            outsiders = [(nonmembers[[place]], other) for place, other in enumerate(others) if other]
             segmented = segmented_cut(compiled, segmentation, [(members, certificate), *outsiders])
-        if len(outside):
+        if len(nonmembers):
             return SolveResult(bills, cut, segmented=segmented)
-        start = certificate if self.buildings <= _MOST_FOR_A_START else None
+        start = certificate if self.buildings <= _MAX_BUILDINGS_WARM_START else None
         return SolveResult(bills, cut, shadow_prices, segmented=segmented, start=start)
 
     def add_cut(self, result: SolveResult) -> None:

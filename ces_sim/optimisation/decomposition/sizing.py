@@ -133,7 +133,7 @@ class _CuttingPlanes:
             self.size = (self.size + self.best_size) / 2
 
     def result(self, price: Floats, history: list[list[BlockSolution]]) -> Sizing:
-        """At the true `price`, without the markup. `history` holds each round's solves, if they were kept."""
+        """The sizing at `price`, without the markup. `history` holds each round's solves, if kept."""
         cost = self.best_cost - float((self.price - price) @ self.best_size)
         if not history:
             return Sizing(self.best_size, cost, [])
@@ -163,7 +163,7 @@ def best_sizes(
 
     For a single group, `known_cuts` holds the blocks, intercepts and size duals of cuts to start with, and
     `solved_lps` its LPs if they have been solved before. `close_within` ends the search early, when the cost
-    is within that fraction of the battery's capital of the least. `keep_solutions` fills in
+    is within that fraction of the battery's capital of the optimum. `keep_solutions` fills in
     `Sizing.weighted_solutions`. A building by itself puts its battery behind its own meter.
     """
     if groups.shape[1] == 1:

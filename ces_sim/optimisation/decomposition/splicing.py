@@ -43,12 +43,10 @@ class Segmentation:
 
 @dataclass(frozen=True)
 class SegmentedCut:
-    """One cut. Arrays are by segment first."""
+    """One cut, broken down by segment. Arrays are by segment first."""
 
     intercepts: Floats
-    """By building."""
     size_duals: Floats
-    """Of one kWh and one kW."""
     carry_cost: Floats
     """By building: the marginal cost of carrying a kWh into the next segment, capacity aside."""
     carry_value: Floats
@@ -56,14 +54,14 @@ class SegmentedCut:
 
 
 def segmentation_of(compiled: CompiledBlock) -> Segmentation | None:
-    """None where a splice would not pay, or where more than stored energy ties the days together."""
+    """The block's segments, or None if splicing would not pay or more than stored energy links them."""
     shape = compiled.block.shape
     is_worthwhile = compiled.is_long and shape.steps * shape.step_hours >= _FEWEST_HOURS
-    return _seams(compiled.template) if is_worthwhile and len(compiled.block.names) > 2 else None
+    return _segment_template(compiled.template) if is_worthwhile and len(compiled.block.names) > 2 else None
 
 
 @lru_cache(maxsize=48)
-def _seams(template: Template) -> Segmentation | None:
+def _segment_template(template: Template) -> Segmentation | None:
     own = template.own.shape[0]
     cells = sparse.coo_array(sparse.vstack([template.own, template.use]))
     row_steps = _middle_steps(cells, template.steps)
@@ -113,7 +111,7 @@ def _middle_steps(cells: Sparse, steps: Indices) -> Indices:
 
 
 def _segments(steps: int, firsts: Indices, lasts: Indices) -> Indices:
-    """By step. No segment begins within a span from `firsts` to `lasts`."""
+    """Each step's segment number. No segment begins inside a span from `firsts` to `lasts`."""
     may_begin = np.ones(steps, bool)
     for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True):
         may_begin[first + 1 : last + 1] = False

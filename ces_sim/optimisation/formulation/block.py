@@ -55,7 +55,6 @@ class Position:
 
     @classmethod
     def stacked(cls, parts: Sequence["Position"]) -> "Position":
-        """The parts' buildings, concatenated."""
         month = parts[0].month
         charges = dict.fromkeys(charge for part in parts for charge in part.peaks)
         peaks = {c: np.concatenate([part.peak_so_far(c, month) for part in parts]) for c in charges}
@@ -75,7 +74,7 @@ class Position:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Arrays are indexed by building, and then by step, demand window or stretch."""
+    """The data of one LP. Arrays are by building, and then by step, demand window or stretch."""
 
     shape: Shape
     names: tuple[str, ...]
@@ -96,7 +95,7 @@ class Block:
     unshared: "Block | None" = None
     """The same block with no sharing and no battery meter. None if it has neither already."""
     caps_sharing: bool = False
-    """Whether sharing is capped, lest a meter run both ways at once: see `APPROXIMATE_SHARING`."""
+    """Whether sharing is capped to stop a meter running both ways: see `APPROXIMATE_SHARING`."""
     step_weight: Floats | float = 1.0
     """The weight by which each step's prices have been multiplied."""
     carbon_charge: Floats | float = 0.0
@@ -117,7 +116,7 @@ class Block:
 
     @cached_property
     def digest(self) -> bytes:
-        """Equal for blocks that differ in nothing but their dates."""
+        """A hash of the contents, equal for blocks that differ only in their dates."""
         return digest_of(self)
 
     def prices_for(self, members: int) -> dict[str, Floats]:
@@ -174,8 +173,9 @@ def make_block(
 ) -> Block:
     """One block of `days`, each with its prices times its weight.
 
-    With a `boundary`, the accounts run on over all the days. Otherwise each day stands alone, or each of
-    the `spells` of so many days. A monthly demand charge has `month_weight`, or else that of its first day.
+    With a `boundary`, the accounts run on over all the days. Otherwise they restart each day, or after
+    each run of days whose length `spells` lists. A monthly demand charge is weighted by `month_weight`, or
+    else like its first day.
     """
     first = days[0]
     storage, tariff, policy = first.scenario.storage, first.scenario.tariff, first.scenario.policy
@@ -303,7 +303,7 @@ def has_monthly_peak(days: Iterable[Day]) -> bool:
 
 
 def _net_metered_export_limit(day: Day) -> Floats:
-    """A net-metered building plans to export only what it generates.
+    """The export limit by building and step: a net-metered building may export only what it generates.
 
     Credits beyond its use would lapse, but at a marginal price an LP would earn them without end.
     """

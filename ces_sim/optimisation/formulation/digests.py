@@ -8,7 +8,7 @@ import numpy as np
 
 
 def digest_of(value: Any) -> bytes:
-    """Equal for equal arrays, dicts, lists and dataclasses. Fields with `compare=False` are ignored."""
+    """Hash nested arrays, dicts, lists and dataclasses. Fields with `compare=False` are ignored."""
     digest = hashlib.sha256()
     for part in parts_in(value):
         is_array = isinstance(part, np.ndarray)

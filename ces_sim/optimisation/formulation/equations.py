@@ -132,7 +132,7 @@ def add_sharing(m: Component, shape: Shape, B: Sequence[Hashable], data: Mapping
             T, rule=lambda _, t: everyone(t, "battery_taken") - everyone(t, "given") <= 0
         )
     if shape.has_sharing:
-        # An equality in effect: the price `unmatched` sees to it that no gain comes of giving more.
+        # In effect an equality: the price `unmatched` removes any gain from giving more than is taken.
         shared.matched = pyo.Constraint(T, rule=lambda _, t: everyone(t, *taking) - everyone(t, *giving) <= 0)
     if shape.has_sharing and shape.surplus_only:
         # A surplus goes to a neighbour's load or into the battery, not both.

@@ -36,7 +36,6 @@ class Flows:
 
     @classmethod
     def stacked(cls, parts: Sequence["Flows"]) -> "Flows":
-        """The parts' buildings, concatenated."""
         arrays = {name: np.vstack([getattr(part, name) for part in parts]) for name in parts[0].arrays}
         return cls(**arrays, proved=all(part.proved for part in parts))
 
@@ -59,7 +58,7 @@ class Bills:
     reward: Floats | float = 0.0
     """The public incentive for the kWh taken from other meters, credited on the bill."""
     battery: "Bills | None" = None
-    """Of a battery's own meter, divided among its owners. The coordinator pays them."""
+    """The bills of a battery's own meter, divided among its owners. The coordinator pays them."""
 
     @property
     def utility(self) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import Floats
 
-# Of the highest price. A difference this small is a tie that rounding broke.
+# Prices within this fraction of the highest price of each other count as equal.
 _ROUNDING = 1e-11
 
 
@@ -27,12 +27,12 @@ class MeterPrices:
 
     @property
     def saved(self) -> Floats:
-        """By taking a kWh in place of buying it."""
+        """The saving from taking a shared kWh instead of buying it."""
         return self.buy - self.take
 
     @property
     def forgone(self) -> Floats:
-        """By giving a kWh in place of selling it."""
+        """The income lost by giving a kWh instead of selling it."""
         return self.sell - self.give
 
     @property

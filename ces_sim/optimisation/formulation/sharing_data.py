@@ -24,7 +24,7 @@ class SharingData:
 
 
 def sharing_data(days: Sequence[Day], inputs: dict[str, Floats]) -> SharingData | None:
-    """None if nobody could gain by sharing, and the battery has no meter of its own."""
+    """The additions for `days`, or None if sharing cannot pay and the battery has no meter of its own."""
     sharing, count = days[0].sharing, len(days[0].names)
     if sharing is None:
         return None

@@ -28,8 +28,8 @@ class Template:
     Its own rows are `own @ x` against `constants - own_data @ g`, and the shared rows are
     `sum of use @ x <= supply @ s`. A row on one variable has become a bound.
 
-    A warm solve takes time in proportion to the LP's size, so not every variable is a column. Those that
-    are come first. The rest each stand in one equality only, as minus its surplus, and so are its slack.
+    A warm solve takes time in proportion to the LP's size, so not every variable is a column. Columns
+    come first. Each other variable appears in just one equality, and is represented by that row's slack.
     """
 
     variables: dict[str, Indices]
@@ -86,9 +86,9 @@ class Template:
 
 
 def template_for(shape: Shape, *, curtails: bool) -> Template:
-    """Without `curtails`, curtailment is held at 0 and has no column."""
+    """The cached template of a shape. Without `curtails`, curtailment is held at 0 and has no column."""
     with PYOMO_LOCK:
-        # Pyomo takes half a second to import, which a command that solves nothing is spared.
+        # Imported late, since Pyomo takes half a second to load.
         from ces_sim.optimisation.formulation.template_compiler import compile_template
 
         return compile_template(shape, curtails)

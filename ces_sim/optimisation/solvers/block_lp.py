@@ -19,7 +19,7 @@ class BlockSolution:
     intercepts: Callable[[], Floats]
     """Each member's part of the cut's intercept: its least cost at the shadow prices. Found on demand."""
     duals: Callable[[], Floats]
-    """Of each member's own rows, with the groups one after another."""
+    """Returns the duals of each member's own rows, with the groups concatenated."""
 
 
 class BlockLP(Protocol):
@@ -29,7 +29,7 @@ class BlockLP(Protocol):
     """The size of the LP that it keeps in memory between solves."""
 
     def solve(self, sizes: Floats) -> BlockSolution:
-        """`sizes` holds each group's kWh and kW."""
+        """Solve with each group's kWh and kW in `sizes`."""
 
     def release(self, *, keep_basis: bool = False) -> None:
         """Free the solver. With `keep_basis`, the next solve may still start from the last."""

@@ -12,7 +12,7 @@ from ces_sim.timeseries.series import Floats
 
 # Costs are rounded to this grid, so that the LP picks the same among ties at any scale of prices.
 _COST_GRID = 2.0**44
-# So are sizes. A planned one lies on a kink, where its last bit would choose among the duals.
+# Sizes are rounded too: a planned size lies on a kink, where its last bit would choose among the duals.
 _SIZE_GRID = 2.0**36
 _NO_SHADOW_PRICES = np.empty(0)
 # The interior-point method is the faster from so many steps on, and so many buildings times steps.
@@ -20,7 +20,7 @@ LONG_STEPS, LONG_WORK = 72, 900
 
 
 def is_long(block: Block) -> bool:
-    """Whether the interior-point method solves it."""
+    """Whether the block is large enough to be solved by the interior-point method."""
     return block.shape.steps >= LONG_STEPS and block.inputs["load"].size >= LONG_WORK
 
 

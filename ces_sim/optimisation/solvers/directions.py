@@ -36,7 +36,7 @@ def choose_directions(
     *,
     least_peak: bool,
 ) -> tuple[Steps, Steps, bool]:
-    """By member and step: whether it charges, and whether it imports. Then whether that is proved best.
+    """Return masks by member and step of charging and of importing, and whether they are proved optimal.
 
     `at_battery` and `at_meter` mark the steps that get a binary. At the steps `together`, all the accounts
     run the same way.
@@ -44,7 +44,7 @@ def choose_directions(
     block, order = compiled.block, np.argsort(compiled.rank[members])
     buildings, place = dict(enumerate(members[order].tolist())), np.argsort(order)
     twins = [sorted(place[group].tolist()) for group in compiled.twins] if len(members) > 1 else []
-    # A search that stops at its limit of nodes would turn the last digit of a sum of stakes into other flows.
+    # Rounded, since with a node limit the size's last digit could change the flows.
     energy, power = to_digits(size, 9).tolist()
     with PYOMO_LOCK:
         m = pyo.ConcreteModel()

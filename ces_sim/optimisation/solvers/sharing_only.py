@@ -60,7 +60,6 @@ class MarketClearing:
         return np.asarray(self._block.shape.step_hours * taken_kw @ prices)
 
     def bills(self) -> Floats:
-        """Each building's bill."""
         block, buildings, (net, reservation) = self._block, slice(len(self._net)), self._meters()
         taken, given, lost_reward = self._matching()
         saved = (taken - given) * reservation - lost_reward

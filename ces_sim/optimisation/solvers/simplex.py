@@ -18,7 +18,7 @@ _PIVOTS_AT_ONCE = 1000
 
 
 def _run_in_slices(highs: Highs) -> None:
-    """A long block may take minutes, during which HiGHS would not heed Ctrl-C."""
+    """Run the solver a few pivots at a time, since HiGHS ignores Ctrl-C while it runs."""
     highs.setOptionValue("simplex_iteration_limit", _PIVOTS_AT_ONCE)
     highs.run()
     while highs.getModelStatus() == Status.kIterationLimit:

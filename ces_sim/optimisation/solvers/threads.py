@@ -27,7 +27,7 @@ _cancelled: ContextVar[threading.Event | None] = ContextVar("cancelled", default
 
 
 def stop_if_cancelled() -> None:
-    """Long solves call this now and then, since Ctrl-C reaches only the main thread."""
+    """Raise if this thread's map was cancelled. Long solves poll it: only the main thread gets Ctrl-C."""
     if (cancelled := _cancelled.get()) is not None and cancelled.is_set():
         raise CancelledError
 
@@ -81,10 +81,10 @@ def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> l
 
 @lru_cache(maxsize=16)
 def _pool(process: int, caller: int, workers: int) -> ThreadPoolExecutor:
-    """A forked child inherits no threads, and no caller should queue behind another, so each has a pool."""
+    """A pool for each process and calling thread: a fork inherits no threads, and callers must not queue."""
     return ThreadPoolExecutor(workers, "ces-sim", initializer=_use_one_highs_thread)
 
 
 def _use_one_highs_thread() -> None:
-    """HiGHS starts a pool of its own in each thread that first calls it, unless that call asks for none."""
+    """Stop HiGHS from starting its own thread pool, which it does at its first call in each thread."""
     new_highs(threads=1).run()

@@ -19,7 +19,7 @@ LARGEST_POWER = 1000.0
 
 
 def in_batches(members: Indices, most: int = 24) -> list[Indices]:
-    """Independent buildings are solved a few to an LP: that saves overhead, and keeps each LP small."""
+    """Split independent buildings into batches, one for each LP, to save overhead but keep LPs small."""
     if len(members) <= most:
         return [members] if len(members) else []
     return np.array_split(members, -(-len(members) // most))
@@ -66,7 +66,7 @@ _STATUSES = {int(status): status for status in highspy.HighsBasisStatus.__member
 
 
 def _interned(statuses: list[Any]) -> list[Any]:
-    """highspy makes a new object for every entry, which takes twenty times the memory."""
+    """Replace highspy's status objects by shared ones, which take a twentieth of the memory."""
     return [_STATUSES[code] for code in map(int, statuses)]
 
 
@@ -100,7 +100,7 @@ def _solve_relaxed(
 
 
 def _bound_flows(highs: Highs, compiled: CompiledBlock, members: Indices) -> None:
-    """A building on a better tariff than the coalition's may be unbounded at its shadow prices.
+    """Bound the flows, since a building on a better tariff may be unbounded at the coalition's prices.
 
     No battery considered exceeds these bounds, so the cut stays valid.
     """
