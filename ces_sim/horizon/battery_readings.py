@@ -20,7 +20,7 @@ from ces_sim.timeseries.series import Floats, Meters
 KEY = "operation.readings"
 # The file is read as the load of a building called "battery", so the reader's messages name these keys.
 _READERS_KEY = re.compile(r'data\.recipes\."load\.battery[^"]*"|data\.load(\.battery)?')
-# Real losses vary, so each efficiency may be this far from the scenario's. A meter may be out by this part.
+# Tolerances: absolute on each efficiency, since real losses vary, and relative on the meter's readings.
 _EFFICIENCY_SLACK, _METER_ERROR = 0.03, 0.01
 
 
@@ -60,7 +60,7 @@ def _read(source: Path | MeterFile, data: Data, meters: Meters) -> Meters:
             try:
                 return read(channels={"import": f"charge{unit}", "export": f"discharge{unit}"})
             except InputError as error:
-                # Only columns that were found can be asked about.
+                # A question means that the columns exist, so do not try other headings.
                 if any(isinstance(problem, Question) for problem in error.problems):
                     raise
         return read(net=True) if file.net is None else read()

@@ -55,7 +55,7 @@ class Dataset:
         load_factor: float = 1.0,
         price_factor: float = 1.0,
     ) -> Day:
-        """The data's day at `span`, simulated on `date`. Its prices go with it, so that weekdays match.
+        """Build the `Day` for `span`, dated `date`. It keeps the span's prices, so that weekdays match.
 
         `month_parts` prorates monthly demand charges, by each month's first day.
         """

@@ -72,7 +72,7 @@ class Horizon:
 
     @property
     def repeats_itself(self) -> bool:
-        """Whether some day comes again, with the same loads, prices and capacity."""
+        """Whether any day recurs with the same loads, prices and capacity."""
         simulation = self.scenario.simulation
         drifts = simulation.load_growth or simulation.price_escalation or self.scenario.ageing.enabled
         return len(set(self._source_days)) < len(self._source_days) and not drifts
@@ -93,7 +93,7 @@ class Horizon:
         return list(dict.fromkeys(notes))
 
     def require_battery_readings(self) -> None:
-        """Refuse a run with a day that is to be replayed, but was not read."""
+        """Refuse the run if `operation.readings` does not cover every day that it is to replay."""
         for number, date in enumerate(self.dates):
             sharing, span = self._dataset(number).sharing, self._spans[self._source_days[number]]
             if sharing is None or sharing.readings is None:
@@ -139,7 +139,7 @@ class Horizon:
         return self._dataset(number).scenario
 
     def resize(self, number: int) -> Size | Literal["best"] | None:
-        """What the day's events ask of the battery's size. Of several, the last counts."""
+        """The battery size that the day's events request. Of several, the last counts."""
         return next((event.resize for event in reversed(self.events.get(number, [])) if event.resize), None)
 
     def bills_by_month(self, number: int) -> bool:
@@ -147,7 +147,7 @@ class Horizon:
         return self._dataset(number).bills_by_month
 
     def charge_names(self, number: int) -> dict[str, str]:
-        """After a change of tariff: each demand charge's lasting name, by its name in the new tariff."""
+        """Map each demand charge's name in the current tariff to the name its peaks are stored under."""
         return self._charge_names[bisect_right(self._dataset_starts, number) - 1]
 
     def year(self, number: int) -> int:
@@ -158,13 +158,12 @@ class Horizon:
         return (1 + self.scenario.simulation.battery_price_change) ** self.year(number)
 
     def epoch(self, number: int) -> tuple[int, int]:
-        """Equal for two days on which planning would give the same answer."""
+        """A cache key, equal for days on which planning gives the same result."""
         simulation = self.scenario.simulation
         drifts = simulation.load_growth or simulation.price_escalation or simulation.battery_price_change
         return bisect_right(self._dataset_starts, number), self.year(number) if drifts else 0
 
     def _at_listed_prices(self, number: int) -> Day:
-        """The day at the tariff's listed prices."""
         return self._overlap_peaks.day(number, self._from_dataset)
 
     def _from_dataset(self, number: int) -> Day:
@@ -177,7 +176,7 @@ class Horizon:
         )
 
     def _days_known(self, number: int) -> int | None:
-        """How many days' readings the first plan that covers this day may use. None with foresight."""
+        """The number of days already metered when this day is first planned. None with foresight."""
         hours = max(dataset.scenario.storage.daily_plan_hours for dataset in self.datasets)
         first = number - (hours + 23) // 24
         forecasts = {self.terms(each).operation.forecast for each in range(max(first, 0), number + 1)}

@@ -1,4 +1,4 @@
-"""Remove from a scenario the buildings that its seed did not draw. It may name any that could be drawn."""
+"""Remove a scenario's entries for the buildings that `data.draw` left out under this seed."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -40,7 +40,7 @@ def without_unused(scenario: Scenario, undrawn: Collection[str]) -> Scenario:
 
 
 def _require_drawn(scenario: Scenario, undrawn: Collection[str]) -> None:
-    """Refuse subscriptions and events that name an unused building, since they cannot just drop it."""
+    """Refuse subscriptions and events that name an undrawn building: they cannot simply be dropped."""
     named = {"contract.subscription": list(scenario.contract.subscription)}
     for position, event in enumerate(scenario.events, 1):
         solar = [event.add_solar.building, event.add_solar.like or ""] if event.add_solar else []

@@ -78,7 +78,7 @@ class MeterCache:
         self._cache: dict[tuple[object, ...], Meters | InputError] = {}
 
     def meters_of(self, scenario: Scenario) -> Meters:
-        """The readings of those who take part under the scenario's seed and events, with estimates."""
+        """The participants' readings under the scenario's seed and events, including estimates."""
         data, meters = scenario.data, self._participants(scenario)
         chosen = {*map(name_key, (*meters.names, *unused_buildings(meters)))}
         if left_out := [name for name in data.estimates if name_key(name) not in chosen]:
@@ -87,7 +87,7 @@ class MeterCache:
         return with_notice(with_members(meters, data.estimates, scenario.simulation.seed), data.estimates)
 
     def _participants(self, scenario: Scenario) -> Meters:
-        """Draw the members and their moves. The candidates for the first day fix the dates."""
+        """Draw the members and their moves. The buildings eligible on the first day set the dates."""
         data, seed, turnover = scenario.data, scenario.simulation.seed, scenario.dynamics.turnover
         joining, price_step = _first_joins(scenario), price_step_minutes(scenario)
         read = partial(self._read, price_step=price_step)
@@ -135,7 +135,7 @@ class MeterCache:
     def _with_latecomers(
         self, candidates: tuple[str, ...], later: Mapping[str, int], sources: Sequence[int], price_step: int
     ) -> list[Meters]:
-        """The candidates' meters, and on their steps those of each building that comes on a `later` day."""
+        """Read the candidates, and each building in `later` (name to arrival day) on the same steps."""
         data, read = self._data, partial(self._read, price_step=price_step)
         common = read(candidates)
         whole = [span.date for span in common.days if span.whole]
@@ -144,7 +144,7 @@ class MeterCache:
             # What a newcomer's file lacks is estimated like any gap, from the others' seasons.
             return [read((*candidates, *later), start=whole[0], end=whole[-1])]
         if not data.step_minutes and price_step % common.step_minutes:
-            # The first members' coarse files must not flatten a newcomer's.
+            # Use a finer step if the first members' step would average away a newcomer's peaks.
             steps = (read((name,), trim=True, timezone=zone).step_minutes for name in later)
             if (step := math.gcd(common.step_minutes, *steps)) < common.step_minutes:
                 common = read(candidates, step_minutes=step)
@@ -232,7 +232,7 @@ def _moves(
 ) -> list[Move]:
     """Turnover. In each year from its arrival a member moves with `chance`, on a uniformly drawn day.
 
-    `members` has each one's day of arrival. One that an event has made leave does not move, and so uses up no
+    `members` has each one's day of arrival. A member that an event removed does not move, and needs no
     newcomer.
     """
 

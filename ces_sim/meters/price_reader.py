@@ -159,7 +159,7 @@ def _channel(draft: Draft | Channel) -> Channel:
 
 
 def _profile_between(track: Track, first: int, end: int, request: Request) -> Profile:
-    """The part from `first` to `end`, with its gaps filled or refused."""
+    """The profile of the track from `first` to `end`, with its gaps filled or refused."""
     window = track.between(first, end)
     if gap := gap_problem(window, request.gaps, request.path[0]):
         raise InputError(f'{gap[0]}, column "{track.header}": {gap[1]}')
@@ -167,7 +167,7 @@ def _profile_between(track: Track, first: int, end: int, request: Request) -> Pr
 
 
 def _by_the_clock(profile: Profile, zone: dt.tzinfo | None) -> Profile:
-    """Days of 24 hours: a repeated hour counts once, and a skipped one takes the hour after it."""
+    """The profile in wall-clock time. A repeated hour counts once, and a skipped one copies the next."""
     step = int(np.gcd(profile.step, HOUR))
     walls = np.arange(zones.wall(zone, profile.first), zones.wall(zone, profile.end - step) + 1, step)
     starts = np.clip(zones.instants(zone, walls)[0], profile.first, profile.end - step)

@@ -15,7 +15,7 @@ _FILES = ("file", "urdb")
 
 
 def price_step_minutes(scenario: Scenario) -> int:
-    """The longest step within which no price changes, under any terms of the run. 1 where a peak counts."""
+    """The longest step in which no price of the run changes. 1 if bills depend on every reading."""
     step = MINUTES_PER_DAY
     for path, value in _billing_keys(scenario):
         if _needs_every_reading(path, value):

@@ -28,7 +28,7 @@ from ces_sim.timeseries.series import Floats, Meters, Source, UsedRecipe, stacke
 
 
 def read_meters(data: Data, *, trim: bool = False, price_step_minutes: int = 1440) -> Meters:
-    """Every building's load and generation, at one step and with no gap.
+    """Read every building's load and generation, at a common step and without gaps.
 
     With `trim`, blank cells at either end of a load are no gap: the readings start or end there. Where the
     loads' longest step does not divide `price_step_minutes`, the finest meter sets the step. A member in

@@ -30,8 +30,8 @@ YEAR = 2017
 LAG_STEP_MINUTES = 5
 
 _HOURS = 8760
-_SMALLEST_LAG = 15
-_LOOSEST_FIT = 0.15
+_SMALLEST_LAG = 15  # Minutes.
+_LOOSEST_FIT = 0.15  # The largest misfit that proves a lag, as a fraction of the direct irradiance.
 _LARGEST_FILE = 2**25
 _POWER_PER_DEGREE = -0.0037
 _INVERTER_EFFICIENCY = 0.96
@@ -55,7 +55,7 @@ class Weather:
 
 
 def read_weather(path: Path) -> Weather:
-    """An EPW, TMY3 or TMY2 file."""
+    """Read an EPW, TMY3 or TMY2 file, and correct any proven lag in its times."""
     import pvlib
 
     files.require_present(path, "data.weather")
@@ -99,9 +99,9 @@ def read_weather(path: Path) -> Weather:
 
 
 def _lag_minutes(hours: pd.DataFrame, latitude: float, longitude: float) -> tuple[int, int]:
-    """The lag that the irradiance proves, or else the one that it suggests. A small one counts as none.
+    """Estimate the irradiance's lag, as (proven, suspected) minutes. A small lag counts as 0.
 
-    Global light is diffuse plus direct times the cosine of the sun's zenith, so one moment fits all three.
+    The lag is the shift that best satisfies GHI = DHI + DNI × cos(zenith).
     """
     from pvlib import solarposition
 

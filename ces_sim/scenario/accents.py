@@ -8,7 +8,7 @@ from ces_sim.errors import InputError
 
 
 def composed(value: Any, *, texts: bool = True) -> Any:
-    """Nested tables with their keys in Unicode's form NFC, and with `texts` their values too."""
+    """Normalise the keys of nested tables to Unicode NFC, and with `texts` their string values too."""
     if isinstance(value, Mapping):
         table = {composed(key): composed(item, texts=texts) for key, item in value.items()}
         if len(table) < len(value):

@@ -9,7 +9,7 @@ BLANK = "fill in"
 BUY = "tariff.buy"
 BATTERY_PRICES = ("storage.energy_cost", "storage.power_cost")
 WITHOUT_A_BUY_PRICE = {BUY: 0, "tariff.allow_sell_above_buy": True}
-"""Overrides under which all but the money can be checked while the buy price is blank."""
+"""Overrides that let everything but prices be checked while the buy price is blank."""
 
 
 class BlankBuyPriceError(InputError):

@@ -16,7 +16,7 @@ from ces_sim.scenario.schema import Scenario
 _WIDTH = 110
 _OPENING = 'Paths are relative to this file. To use a key that is commented out, remove its "#" and set it.'
 
-# The keys that are offered where they are not set, each with its default or an example.
+# Keys written as comments when unset, each with an example value. None stands for the default.
 _OFFERED: dict[str, dict[str, Any]] = {
     "": {"currency": "EUR"},
     "data": {
@@ -93,7 +93,7 @@ def _entries(
         if key in given and key in ("load", "generation") and isinstance(given[key], Mapping):
             yield from dotted_toml(key, given[key], path_text)
         elif key in given and key == "recipes":
-            # An inline table is closed, and the answer to a later question could not be added to it.
+            # Use dotted keys: TOML cannot extend an inline table, and later answers add keys to these.
             for place, recipe in given[key].items():
                 for name, value in recipe.items():
                     yield f"{dotted_key((key, place, name))} = {inline_toml(value, path_text)}"

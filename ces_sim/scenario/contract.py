@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from ces_sim.scenario.base import Number, Section
 
 MID_MARKET: Final = "mid-market"
-# Of the subscriptions' summed sizes. Rounded amounts may miss 0 by this much, which goes to the remainder.
+# Tolerance on the subscriptions' sum, relative to the sum of their absolute values.
 _ROUNDING = 1e-3
 
 

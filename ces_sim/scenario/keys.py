@@ -1,4 +1,4 @@
-"""Dotted keys, as overrides have them. A part with a dot in it stands in quotes, as in TOML."""
+"""Parse the dotted keys of overrides. A part that contains a dot is quoted, as in TOML."""
 
 import re
 import tomllib

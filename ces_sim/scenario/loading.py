@@ -43,7 +43,7 @@ _FIXED_FOR_A_RUN = (
 
 
 def load_scenario(source: ScenarioLike = None, overrides: Overrides | None = None) -> Scenario:
-    """A checked scenario from a TOML file, a bundled name or a mapping. `None` is the bundled default.
+    """Load and validate a scenario from a TOML file, a bundled name or a mapping. `None` is the default.
 
     `overrides` maps dotted keys to values, as in `{"settlement.rule": "shapley"}`.
     """
@@ -190,7 +190,7 @@ def _parsed_toml(text: str, origin: str) -> dict[str, Any]:
 
 
 def parse_value(text: str) -> Any:
-    """A value typed on the command line: TOML where it is that, and else the text itself."""
+    """Parse a command-line value as TOML, or return it as a string if it is not valid TOML."""
     try:
         return _parsed_toml(f"value = {text}", f"{text[:20]}...")["value"]
     except tomllib.TOMLDecodeError:

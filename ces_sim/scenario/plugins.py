@@ -24,7 +24,7 @@ PluginPaths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
 
 @dataclass(frozen=True)
 class PluginFile:
-    """A plugin as it was read. It travels to workers in this form."""
+    """A plugin's path and source code, in the form that is sent to workers."""
 
     path: str
     source: bytes
@@ -87,7 +87,7 @@ class Plugins:
             raise
 
     def find(self, key: str, name: str, built_in: Sequence[str] = ()) -> PluginObject | None:
-        """What the scenario's `key` means by `name`, or None if that is one of ces-sim's `built_in`."""
+        """Look up `name`, the value of the scenario's `key`, in the plugins. None if it is `built_in`."""
         bare = name.removeprefix(CUSTOM_PREFIX)
         matches = [
             (module, PluginObject(bare, vars(module)[bare], file))

@@ -11,7 +11,7 @@ class Answer(NamedTuple):
 
     meaning: str
     path: tuple[str, ...]
-    """The key, from the top of the scenario. Outside [data], its table's dotted key and its own name."""
+    """The parts of the key. Outside [data] there are two: the table's dotted key and the key's name."""
     value: Any
 
     @property
@@ -20,10 +20,10 @@ class Answer(NamedTuple):
 
 
 class Question(str):
-    """A problem's text that also keeps its possible answers, so that the command line can ask it."""
+    """An error message that also carries its possible answers, so the command line can prompt for one."""
 
     doubt: str
-    """The place and the cause, and below them the rows in doubt."""
+    """The question's place and cause, followed by the rows concerned."""
     answers: Sequence[Answer]
 
 

@@ -12,7 +12,7 @@ from ces_sim.scenario.base import Number, Section
 from ces_sim.scenario.loading import parse_value, validate
 
 _EXAMPLE = "as in --solve policy.grant=0..0.8 --for npv=0"
-# Relative to the ends. A narrower range has too few floats to search.
+# The smallest width of a range, relative to its ends. A narrower one has too few floats to search.
 _NARROWEST = 1e-9
 
 

@@ -214,7 +214,7 @@ def dotted(key: str) -> str:
 
 
 def nodes(table: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Every value in nested tables and lists with its dotted key, those tables and lists among them."""
+    """Yield every value in nested tables and lists with its dotted key, including the containers."""
     if isinstance(table, Mapping | list):
         for key, item in table.items() if isinstance(table, Mapping) else enumerate(table, 1):
             yield f"{prefix}{key}", item
@@ -222,7 +222,7 @@ def nodes(table: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def _resolve_paths(value: Any, key: str, paths: set[str], folder: Path) -> Any:
-    """`value`, which stands at `key`, with whatever stands at a key in `paths` taken from `folder`."""
+    """Resolve against `folder` each part of `value` whose dotted key is in `paths`. `key` is its own."""
     if isinstance(value, DataFrame) or not any(f"{path}.".startswith(f"{key}.") for path in paths):
         return value
     if isinstance(value, Mapping):

@@ -11,7 +11,7 @@ from ces_sim.scenario.public_holidays import Region, region_named
 
 MINUTES_PER_DAY = 1440
 HOLIDAY = 7
-"""The day types are Monday (0) to Sunday (6), and then this."""
+"""The day type of holidays. Monday to Sunday are 0 to 6."""
 
 MonthDay = tuple[int, int]
 Spelling = str | int | Sequence[str | int]

@@ -67,7 +67,7 @@ class TariffClock:
 
 
 def _in_cyclic_ranges(values: Ints, ranges: Iterable[tuple[int, int]]) -> Mask:
-    """Both ends count. A range whose first value is above its last wraps round."""
+    """Mark the values in any inclusive range. A range whose first value exceeds its last wraps around."""
     inside = np.zeros(values.shape, dtype=bool)
     for first, last in ranges:
         after, before = values >= first, values <= last
@@ -76,6 +76,6 @@ def _in_cyclic_ranges(values: Ints, ranges: Iterable[tuple[int, int]]) -> Mask:
 
 
 def step_means(by_slice: Floats) -> Floats:
-    """The time-weighted mean of each step. A price that holds all through a step keeps its every digit."""
+    """The time-weighted mean of each step. A price that is constant in a step is returned exactly."""
     first = by_slice[:, :1]
     return np.asarray(first[:, 0] + (by_slice - first).mean(axis=1))

@@ -41,7 +41,7 @@ _OWN_DOLLARS = {
 
 
 def with_dollar_codes(text: str) -> str:
-    """With a code for each sign such as "C$", whose letter would otherwise be taken for cents."""
+    """Replace signs such as "C$" by ISO codes, so that their letter is not taken for cents."""
     return re.sub(rf"(?<![A-Za-z])({'|'.join(_OWN_DOLLARS)})\$", lambda sign: _OWN_DOLLARS[sign[1]], text)
 
 
@@ -54,7 +54,7 @@ def is_hundredth(word: str) -> bool:
 
 
 def currency_codes(word: str) -> frozenset[str]:
-    """The codes of the currencies that a word in lower case may stand for, or for a hundredth of."""
+    """The ISO codes of the currencies whose unit or hundredth a lower-case word may name."""
     if word.upper() in _CODES:
         return frozenset([word.upper()])
     found = (codes for pattern, codes in (_WHOLE | _HUNDREDTHS).items() if re.fullmatch(pattern, word))

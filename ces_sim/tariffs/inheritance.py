@@ -17,7 +17,7 @@ class ResolvedTariff:
     own_keys: frozenset[str] = frozenset()
     """The terms that are not inherited."""
     own_table: str = ""
-    """The dotted key of the table that sets those."""
+    """The dotted key of the table that sets `own_keys`."""
 
     @property
     def names(self) -> str:

@@ -50,7 +50,7 @@ def _read_unit(text: str) -> _Unit | None:
 
 
 def _currency_among(words: Iterable[str]) -> str:
-    """Those of the words that name a currency, with ISO codes in capitals."""
+    """Join the words that name a currency, with ISO codes in capitals."""
     meant = {word: currencies.currency_codes(word) for word in words}
     return " ".join(w.upper() if w.upper() in codes else w for w, codes in meant.items() if codes)
 

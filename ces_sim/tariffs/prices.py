@@ -119,7 +119,7 @@ def _note_inherited_terms(resolved: ResolvedTariff, notes: TariffNotes) -> None:
 
 
 def _stacked(by_tariff: list[Floats], tariff_of: list[int]) -> Floats:
-    """A row for each building. Where all are equal it is a view, to save memory."""
+    """Stack the prices into a row per building. If all are equal, return a view to save memory."""
     if all(np.array_equal(prices, by_tariff[0]) for prices in by_tariff[1:]):
         return np.broadcast_to(by_tariff[0], (len(tariff_of), len(by_tariff[0])))
     return np.stack([by_tariff[number] for number in tariff_of])

@@ -120,7 +120,7 @@ def _ladder(tiers: tuple[EnergyTier, ...], listed: float) -> Ladder:
 def _rollover_periods(
     period_at: Ints, count: int, clock: TariffClock, day_types: Ints
 ) -> tuple[tuple[int, ...], ...]:
-    """A credit stays in its period. In a month without it, it goes to the one that has its hours."""
+    """Build `TariffStructure.rollover`. If a month lacks a period, the one with its hours takes over."""
     time_of_week, months = clock.time_of_week(day_types), clock.month
     rollover = np.tile(np.arange(count), (12, 1))
     for month in np.unique(months):

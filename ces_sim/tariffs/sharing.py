@@ -32,7 +32,7 @@ class _SharingTariff(ResolvedTariff):
 def build_sharing_prices(
     scenario: Scenario, meters: Meters, prices: Prices, notes: TariffNotes
 ) -> SharingPrices | None:
-    """None where nothing is shared and the battery stands behind the members' meters."""
+    """Build the sharing prices. None if nothing is shared and the battery has no meter of its own."""
     sharing, own_meter = scenario.sharing, scenario.storage.connection == "own-meter"
     _note_unused_keys(scenario, notes)
     if sharing.regime == "none" and not own_meter:
@@ -73,7 +73,7 @@ def prices_from_files(scenario: Scenario) -> list[str]:
 
 
 def _battery_tariff(tariff: Tariff) -> ResolvedTariff:
-    """It names no building, so a record's range of peaks is not checked: the size is not known yet."""
+    """The battery meter's tariff. It lists no building, so a record's range of peaks is not checked."""
     return resolve(tariff, tariff.battery, (), "tariff.battery")
 
 
@@ -117,7 +117,7 @@ def _battery_prices(
 
 
 def _price_key(buy: Floats, sell: Floats, demand: tuple[DemandCharge, ...], row: int) -> object:
-    """Equal for two meters that are priced alike."""
+    """A key that is equal for meters with the same prices and demand charges."""
     rates: dict[tuple[str, bytes], float] = {}
     for charge in (charge for charge in demand if charge.rate[row]):
         steps = (charge.period, charge.active.tobytes())

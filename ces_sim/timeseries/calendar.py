@@ -16,7 +16,7 @@ NEARLY_A_YEAR = 360
 
 
 def years_after(date: dt.date, years: int) -> dt.date:
-    """The anniversary. 29 February falls back on the 28th."""
+    """The same date `years` later. 29 February becomes the 28th in a common year."""
     try:
         return date.replace(year=date.year + years)
     except ValueError:
@@ -108,7 +108,7 @@ def source_days(simulation: Simulation, dates: Sequence[dt.date], data: Sequence
 
 
 def _repeated(date: dt.date, data: Sequence[dt.date]) -> int:
-    """The same date in the data's cycle of whole years. Less than a year of data repeats end to end."""
+    """The index of the same date in the data's cycle of years. Under a year of data repeats end to end."""
     first = data[0]
     if first <= date <= data[-1] or len(data) < NEARLY_A_YEAR:
         return (date - first).days % len(data)

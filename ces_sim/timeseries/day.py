@@ -81,7 +81,7 @@ class Overlap:
     feed_in: Floats
     carbon: Floats
     demand: Floats
-    """What it adds to demand charges. That depends on the month, so `tariffs.billing.overlap` sets it."""
+    """The addition to demand charges. It depends on the month, so `tariffs.billing.overlap` sets it."""
 
     def of(self, rows: list[int]) -> "Overlap":
         return Overlap(**{name: values[rows] for name, values in vars(self).items()})
@@ -114,7 +114,7 @@ class Day:
     month_part: float = 1.0
     """The fraction of its month that the run or the data cover. Monthly demand rates are scaled by it."""
     billing: Billing | None = None
-    """With it, the prices above are marginal ones to optimise at, and only `charge_day` gives real bills."""
+    """If set, the prices above are marginal ones for optimising, and `charge_day` gives the real bills."""
     sharing: SharingPrices | None = None
     """None where nothing is shared and the battery stands behind the buildings' meters."""
     overlap: Overlap | None = None
@@ -153,7 +153,7 @@ class Day:
         return self.demand + self.sharing.battery_demand if self.sharing else self.demand
 
     def alone(self) -> "Day":
-        """The day of buildings that share nothing, each with any battery behind its own meter."""
+        """This day without sharing between meters, and with any battery behind its building's meter."""
         return self if self.sharing is None else replace(self, sharing=None)
 
     @property

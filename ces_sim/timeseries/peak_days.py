@@ -13,13 +13,13 @@ from ces_sim.timeseries.typical_days import typical_spells
 
 # Trial batteries, in hours of a meter's mean power. The day that sets a month's peak depends on the size.
 _TRIAL_BATTERY_HOURS = np.array([0.0, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0])
-# For each planning day asked for: so many typical days, and a peak-setting day in every so many months.
+# Per planning day requested: the number of typical days, and the months per peak-setting day.
 _TYPICAL_DAYS, _MONTHS_PER_PEAK_DAY = 3, 3
 
 
 @dataclass(frozen=True)
 class MonthSample:
-    """Some of a month's days, which share its peaks."""
+    """A weighted sample of one month's days, which share the monthly peak variables."""
 
     days: list[Day]
     weights: list[float]
@@ -64,7 +64,7 @@ def month_samples(days: Sequence[Day], count: int) -> list[MonthSample]:
 
 
 def peak_days(days: Sequence[Day], count: int) -> list[int]:
-    """The indices of up to `count` days, or more if each monthly charge needs them for a day a month.
+    """The indices of up to `count` peak-setting days, but at least one per month and monthly charge.
 
     A plan that lacks the day of a month's peak understates its demand charges. Days are added greedily, each
     time the one that corrects most of that error.
@@ -98,7 +98,7 @@ def _shaved_charges(day: Day, charge: DemandCharge, typical_kw: Floats) -> Float
     drawn = np.abs(net) if day.scenario.tariff.demand_on_export else np.maximum(net, 0)
     drawn = np.vstack([drawn, drawn.sum(axis=0)])
     energy = np.outer(_TRIAL_BATTERY_HOURS, np.append(typical_kw, typical_kw.sum())) / day.step_hours
-    # The lowest level above which no more than the battery's energy lies.
+    # The lowest level to which the battery's energy can shave the peak.
     highest = np.cumsum(-np.sort(-drawn, axis=1), axis=1)
     levels = ((highest - energy[:, :, None]) / np.arange(1, drawn.shape[1] + 1)).max(axis=2)
     return np.ravel(np.maximum(levels, 0) * np.append(charge.rate, charge.rate.mean()))

@@ -49,7 +49,7 @@ class UsedRecipe:
 
     origin: str
     keys: Mapping[str, Any]
-    """The keys of a meter file that ask for the same."""
+    """The recipe keys that reproduce this reading of the table."""
     left_out: tuple[str, ...] = ()
     """Its columns and labels that were not read, in words."""
     layout: str | None = None
@@ -93,7 +93,7 @@ class Meters:
     zone_given: bool = False
     """Whether `data.timezone` is set."""
     doubts: tuple[Question, ...] = ()
-    """Other ways to read the files, which were not likely enough to ask about."""
+    """Alternative readings of the files that were too unlikely to ask the user about."""
     estimated: Mask | None = None
     """By building and step, whether the load or the generation is an estimate. None where none is."""
 
@@ -104,7 +104,7 @@ class Meters:
 
     @cached_property
     def digest(self) -> str:
-        """Equal for meters with the same buildings, times and readings."""
+        """A SHA-256 hash of the buildings' names, times and readings."""
         sha = hashlib.sha256(repr((self.names, self.stamps[0], self.step_minutes)).encode())
         for values in (self.load, self.generation, self.overlap):
             if values is not None:
@@ -186,4 +186,4 @@ class Prices:
     """By building. "step" bills import and export as metered, "net-step" nets them within each step, and
     "gross" buys all load and sells all generation."""
     currencies: tuple[tuple[str, str, str], ...] = ()
-    """For each file whose prices are not converted: its place, its currency, and the key for that."""
+    """For each file with unconverted prices: its place, its currency, and the key of its exchange rate."""

@@ -25,7 +25,7 @@ class SharingPrices:
     battery_buy: Floats
     battery_sell: Floats
     battery_demand: tuple[DemandCharge, ...]
-    """Each has one rate."""
+    """The demand charges of the battery's meter, each with a single rate."""
     readings: Floats | None = None
     """A real battery's log, to be replayed: a row of net import in kW, and a row of stored kWh."""
 
@@ -41,7 +41,7 @@ class SharingPrices:
         )
 
     def escalated(self, factor: float, month_part: float) -> "SharingPrices":
-        """Fees and the battery's tariff follow the tariff's prices. A reward stays as it is."""
+        """Scale the fees and the battery's tariff by `factor`. The reward is not escalated."""
         factors = {"day": factor, "month": factor * month_part}
         return replace(
             self,

@@ -16,7 +16,7 @@ class BillingSpan(NamedTuple):
     part: float = 1.0
     """The fraction of the month that is billed."""
     days: int = 1
-    """In the whole month."""
+    """The number of days in the whole month."""
     kw: float = 0.0
     """The billing demand."""
 

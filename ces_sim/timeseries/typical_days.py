@@ -12,7 +12,7 @@ Item = TypeVar("Item")
 
 # Ward's method needs memory in the square of the days.
 _MOST_DAYS_CLUSTERED = 1500
-# A day is rare if it lies this many times as far from the usual one as three quarters of the days do.
+# A day is rare if its distance from the median day exceeds this multiple of the 75th percentile.
 _RARE = 4
 
 
@@ -121,6 +121,6 @@ def spread_sample(items: Sequence[Item], count: int) -> list[Item]:
 
 
 def _normalised(features: Floats) -> Floats:
-    """Rounded, so that the unit of money breaks no tie."""
+    """Scale to a largest magnitude of 1 and round, so that the unit of money cannot break ties."""
     scaled: Floats = (features / (np.abs(features).max() or 1.0)).round(10)
     return scaled

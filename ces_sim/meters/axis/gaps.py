@@ -11,7 +11,7 @@ from ces_sim.timeseries.series import Ints
 
 
 def gap_problem(track: Track, gaps: str, key: str, *, sleeps: bool = False) -> tuple[str, str] | None:
-    """The place and cause of the first gap that cannot be filled. An inverter `sleeps` at night."""
+    """The place and cause of the first unfillable gap. `sleeps` marks an inverter that is off at night."""
     (starts, lengths), span = track.runs(np.isnan(track.values)), track.end - track.first
     # An inverter may write nothing all night, which in winter is most of the time.
     nightly = sleeps and len(starts) >= max(span // DAY, 1) and lengths.max() < DAY
@@ -31,7 +31,7 @@ def gap_problem(track: Track, gaps: str, key: str, *, sleeps: bool = False) -> t
 
 
 def gap_summary(track: Track, starts: Ints, lengths: Ints) -> dict[str, str]:
-    """The values of a note on these gaps."""
+    """The total length, first time and longest length of these gaps, formatted for a note."""
     total, longest = duration(lengths.sum()), duration(lengths.max())
     return {"total": total, "time": track.time(starts[0]), "longest": longest}
 

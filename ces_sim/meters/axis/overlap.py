@@ -15,7 +15,7 @@ from ces_sim.timeseries.series import Floats
 
 @dataclass(frozen=True, eq=False)
 class PlacedProfile:
-    """One flow of one building, which can be resampled to any axis."""
+    """One building's flow, with what is needed to resample it to any axis."""
 
     profile: Profile
     origin: str

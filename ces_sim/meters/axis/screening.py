@@ -14,10 +14,10 @@ from ces_sim.timeseries.series import Floats
 _ZERO_LOAD = DAY
 # Snow can keep panels dark for days.
 _ZERO_GENERATION = 7 * DAY
-_NEAR_ZERO = 1e-3
-_NIGHT_SHARE = 0.01
-_ZERO_SHARE = 0.2
-_SPIKE = 20
+_NEAR_ZERO = 1e-3  # Of the series' mean.
+_NIGHT_SHARE = 0.01  # Of all generation.
+_ZERO_SHARE = 0.2  # Of all steps.
+_SPIKE = 20  # Times the 95th percentile.
 
 
 def screen(
@@ -26,7 +26,7 @@ def screen(
     """Warn of long runs of zeros, of spikes, of late readings, and of generation at night."""
     hours = (axis.starts + zones.offsets(axis.zone, axis.starts)) % DAY
     night = (hours >= 23 * HOUR) | (hours + axis.step <= 3 * HOUR)
-    # A building that only generates is said to do so elsewhere.
+    # Skip buildings that only generate: they have their own warning.
     used = np.where((load.any(axis=1) < generation.any(axis=1))[:, None], 1.0, load)
     idle = [_zero_run(name, row, axis, _ZERO_LOAD) for name, row in zip(names, used, strict=True)]
     generating = [(name, row) for name, row in zip(names, generation, strict=True) if row.any()]
@@ -68,7 +68,7 @@ def _spikes(values: Floats) -> bool:
 
 
 def _zero_run(name: str, values: Floats, axis: Axis, shortest: int) -> tuple[int, str] | None:
-    """The length of the longest run of zeros with a description, if it is long."""
+    """The seconds and description of the longest run of zeros. None if it is under `shortest`."""
     edges = np.flatnonzero(np.diff(values <= _NEAR_ZERO * values.mean(), prepend=False, append=False))
     lengths = (edges[1::2] - edges[0::2]) * axis.step
     if not len(lengths) or lengths.max() < shortest:

@@ -22,7 +22,7 @@ def by_season(profile: Profile, starts: Ints, step: int, origin: str, *, weekday
     own = _years(np.array([profile.first, profile.end - 1]) // DAY)
     shifts = sorted(range(own[0] - years[-1], own[1] - years[0] + 1), key=abs)
     chosen, found = days.copy(), np.zeros(len(days), bool)
-    # At the profile's ends the nearest such weekday may lie outside it, and the week beside it serves.
+    # Near the profile's ends the nearest such weekday may lie outside it, so try the adjacent weeks too.
     for weeks in (0, 1, -1) if weekdays else (0,):
         for shift in shifts:
             date = _years_later(days, shift)

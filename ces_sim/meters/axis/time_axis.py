@@ -23,7 +23,7 @@ from ces_sim.timeseries.series import Ints
 
 @dataclass(frozen=True)
 class Axis:
-    """Equal steps, in seconds since 1970: in UTC where there is a zone, and else by the clock."""
+    """Equal steps, in seconds since 1970: in UTC if there is a zone, otherwise in wall-clock time."""
 
     first: int
     end: int
@@ -59,7 +59,7 @@ class _Span(NamedTuple):
 def choose_axis(
     data: Data, powers: Sequence[Power], zone: dt.tzinfo | None, price_step: int, notes: Notes
 ) -> Axis:
-    """The time that every file covers, at the loads' longest step if that divides `price_step`.
+    """Choose the span that all files cover, and the loads' longest step if that divides `price_step`.
 
     Where gaps are estimated, every file counts as covering the time that any load does.
     """
@@ -129,7 +129,7 @@ def _refuse_a_large_cut(
         return
     wanted = ((max(first, asked[0]), min(end, asked[1]), origin) for first, end, origin in dated)
     first, end, longest = max(wanted, key=lambda span: span[1] - span[0])
-    # By whole dates, since data.start and data.end can say no more.
+    # Measure the cut in whole dates, the resolution of data.start and data.end.
     start, last = (
         dt.date.fromisoformat(moment(zones.wall(zone, t))[:10]) for t in (shared[0], shared[1] - 1)
     )
@@ -159,7 +159,7 @@ def _within_limits(date: dt.date) -> dt.date:
 
 
 def _file_spans(data: Data, powers: Sequence[Power], zone: dt.tzinfo | None, notes: Notes) -> list[_Span]:
-    """The time covered by each series that bears on the dates. Files with no year are given one."""
+    """The span of each series that constrains the axis. If no file has a year, one is assigned."""
     if dated := [power.track for power in powers if not power.yearless]:
         if data.year is not None:
             notes.warn("meters.year_ignored", at="data.year")

@@ -18,7 +18,7 @@ _IDENTIFIED_BY_CLOCK_CHANGES = ("Europe/", "Pacific/")
 
 
 def choose_zone(data: Data, clocks: Sequence[Clock], notes: Notes) -> tuple[dt.tzinfo | None, bool]:
-    """The zone, and whether it is stated. One that is inferred only has the right clock changes."""
+    """The zone, and whether it was stated. An inferred zone may have the wrong offset from UTC."""
     if named := data.named_zone:
         return named, True
     dated = [clock for clock in clocks if not clock.yearless]

@@ -103,7 +103,7 @@ def _validate(data: Data, loads: Mapping[str, Offer], members: Collection[str]) 
 
 
 def _with_estimated_names(members: Collection[str], problem: str) -> str:
-    """Add the estimated members to a problem or question that lists buildings. The reader lacks them."""
+    """Add the estimated members, which the reader does not know, to a problem that lists buildings."""
     if isinstance(problem, Note) and (problem.code, problem.values.get("key")) == _UNKNOWN_BUILDING:
         return f"{problem} data.estimates has {listed([*members])}."
     if not isinstance(problem, Question):

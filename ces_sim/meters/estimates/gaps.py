@@ -22,7 +22,7 @@ _SHORT_GAP = 2 * HOUR
 _LEAST_DAYS, _LEAST_PART = 7, 0.05
 _MOST_SCALING = 4.0
 # The cost of a donor day: per day of season apart, per log ratio of the seasonal index, and per earlier use.
-# Another weekday, and then a weekend for a working day, outweigh all of those.
+# The penalty for a different weekday outweighs those. It doubles between a weekend and a working day.
 _PER_DAY, _PER_LEVEL, _PER_USE, _OTHER_WEEKDAY = 1 / 30, 3.0, 1.0, 1e3
 _NEAREST_FLOW = {"load": "import", "import": "load", "generation": "export", "export": "generation"}
 
@@ -58,7 +58,7 @@ def estimate_gaps(
 
 
 def _as_metered(power: Power, load: Track | None, axis: Axis) -> Track:
-    """The power on the axis's dates. Zeros that the reader put outside the load's time become gaps again."""
+    """The track cut to the axis. Zeros that the reader padded beyond the load's span become gaps again."""
     track = power.track.between(axis.first, axis.end)
     if load is None or power.request.role != "load":
         return track
@@ -75,7 +75,7 @@ def _without_short_gaps(power: Power, track: Track, notes: Notes) -> Track:
     starts, lengths = track.runs(holes)
     values, steps = track.values.copy(), np.flatnonzero(holes)
     nights = (lengths < DAY) & ((starts + zones.offsets(track.zone, starts)) % DAY + lengths >= DAY)
-    # An inverter may write nothing while it sleeps. The data's own ends cut a night in two.
+    # An inverter may log nothing at night. The first night may be cut short by the start of the data.
     sleeps = power.kind in ("generation", "standby") and nights.sum() > (~holes).sum() * track.step / DAY
     nights = sleeps & (nights | ((lengths < DAY) & (starts == track.first)))
     if sleeps:
@@ -88,7 +88,7 @@ def _without_short_gaps(power: Power, track: Track, notes: Notes) -> Track:
 
 
 def _on_axis(track: Track, axis: Axis) -> Floats:
-    """NaN in each step that a gap touches."""
+    """Resample the track to the axis, with NaN in each step that a gap touches."""
     kw, missing = (
         Profile(track.first, track.step, values).means(axis.starts, axis.step)
         for values in (np.nan_to_num(track.values), np.isnan(track.values).astype(float))
@@ -122,7 +122,7 @@ def _estimates(
             f"{least:,} to estimate the others. Check the dates, set data.start and data.end, or move "
             f"{first.building} from data.load to data.estimates."
         )
-    # Scaled alike, generation still covers export.
+    # Scale export by the index of generation, so that it never exceeds generation.
     index_flow = {p: "generation" if p.kind == "export" and "generation" in kinds else p.kind for p in kw}
     levels = {power: _level(kind, first.building, seasons, grid) for power, kind in index_flow.items()}
     wanted = np.unique(grid.row[np.isnan([*kw.values()]).any(axis=0)])
@@ -164,7 +164,7 @@ def _donor_days(wanted: Ints, whole: Ints, dates: Ints, levels: Sequence[Floats]
         if weekly:
             cost += _OTHER_WEEKDAY * (weekday[whole] != weekday[day])
             cost += _OTHER_WEEKDAY * ((weekday[whole] > 4) != (weekday[day] > 4))
-        # Rounded, so that the order in which the others were added up breaks no tie.
+        # Round, so that floating-point summation order cannot break ties.
         best = cost.round(9).argmin()
         donors[day] = whole[best]
         uses[best] += 1
@@ -177,7 +177,7 @@ def _seasons_apart(dates: Ints, others: Ints) -> Floats:
 
 
 def _ratio(now: Floats, then: Floats) -> Floats:
-    """NaN where either is unknown."""
+    """`now / then`, capped at `_MAX_SCALING`. NaN where either is unknown."""
     return np.asarray(np.minimum(now / np.maximum(then, 1e-9), _MOST_SCALING))
 
 

@@ -18,7 +18,7 @@ from ces_sim.timeseries.series import Floats, Ints, Meters
 
 _SHIFT_STREAM = 7
 _NEAR_WEEKS = 2
-# Data can wrap round if it has at most so many weeks, and so one season, or at least so many.
+# A shift may wrap around only in data of at most one season or of a whole year. Both are in weeks.
 _ONE_SEASON, _ALL_SEASONS = 9, 51
 
 
@@ -63,7 +63,7 @@ def _shifts(estimates: Mapping[str, Estimate], seed: int, weeks: int) -> dict[st
     for key in sorted(estimates) if choices else ():
         like = name_key(estimates[key].like)
         draws = np.random.default_rng([seed, _SHIFT_STREAM, zlib.crc32(key.encode())]).random(len(choices))
-        # Half a cycle forward is half a cycle back.
+        # A shift of minus half a cycle equals one of plus half, so it is skipped.
         *_, shifts[key] = min(
             (taken[like, shift % cycle], max(abs(shift), _NEAR_WEEKS), chance, shift)
             for shift, chance in zip(choices, draws, strict=True)
@@ -77,7 +77,7 @@ def _shifted_days(days: Ints, shift: int, count: int) -> Ints:
     """For each day, which of the `count` whole days to copy. It has the same weekday."""
     moved, cycle = days + shift, 7 * min(count // 7, 52)
     if _ONE_SEASON < count // 7 < _ALL_SEASONS:
-        # Going round would put winter in summer.
+        # Wrapping around would put winter in summer, so shift the other way at the ends.
         moved = np.where((moved < 0) | (moved >= count), days - shift, moved)
     return np.where(moved < 0, moved + cycle, np.where(moved >= count, moved - cycle, moved))
 

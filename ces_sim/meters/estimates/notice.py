@@ -29,10 +29,10 @@ def with_notice(meters: Meters, estimates: Mapping[str, Estimate]) -> Meters:
 
 
 def notice_among(warnings: Sequence[str]) -> list[Note]:
-    """That warning alone, if it is there, for a result that repeats no other."""
+    """A list of only `RESTS_ON_ESTIMATES` if it is among `warnings`, otherwise an empty list."""
     return [RESTS_ON_ESTIMATES] * (RESTS_ON_ESTIMATES in warnings)
 
 
 def percent(fraction: float) -> str:
-    """Never 0% for a little, nor 100% for less than all."""
+    """Format a fraction as a percentage, without rounding it to 0% or 100%."""
     return "under 1%" if 0 < fraction < 0.01 else "over 99%" if 0.99 < fraction < 1 else f"{fraction:.0%}"

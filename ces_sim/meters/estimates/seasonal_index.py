@@ -35,7 +35,7 @@ class SeasonalIndex:
         self._step_sums = sum((self._steps(name) for name in self._level), np.zeros((2, len(grid.row))))
 
     def by_day(self, without: str) -> Floats:
-        """The index without one building. NaN where no other was read. That of loads is smoothed."""
+        """The daily index of all buildings but `without`, smoothed for loads. NaN where none was read."""
         own, known = self._days.get(without, (0.0, 0))
         total, count = np.maximum(self._day_sums[0] - own, 0), self._day_sums[1] - known
         if self._is_load:
@@ -44,7 +44,7 @@ class SeasonalIndex:
         return _safe_ratio(total, count)
 
     def by_step(self, without: str) -> Floats:
-        """The same by step, and not smoothed."""
+        """The unsmoothed index by step, of all buildings but `without`."""
         total, count = self._step_sums - (self._steps(without) if without in self._level else 0)
         return _safe_ratio(np.maximum(total, 0), count)
 
@@ -53,5 +53,5 @@ class SeasonalIndex:
 
 
 def _safe_ratio(above: Floats, below: Floats) -> Floats:
-    """NaN where there is nothing to divide by."""
+    """`above / below`, or NaN where `below` is not positive."""
     return np.asarray(above / np.where(below > 0, below, np.nan))

@@ -1,4 +1,4 @@
-"""Every format's cells, as a DataFrame of trimmed texts. Its index is the number of each line, from 1."""
+"""Convert every format to a DataFrame of trimmed strings, indexed by line number from 1."""
 
 import datetime as dt
 import io
@@ -35,7 +35,7 @@ def text_of(document: Document, request: Request) -> str:
     if "\0" in text:
         doubt = f"{document.origin}: this is not text in a known encoding. Save it as UTF-8, or name its own."
         raise request.ask(doubt, "encoding", CODE_PAGES)
-    # A mark is left inside where files were joined, and DOS ends a file with control-Z.
+    # Concatenated files have byte-order marks inside, and DOS ends a file with control-Z.
     return text.replace("\ufeff", "").replace("\x1a", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -79,7 +79,7 @@ def of_frame(origin: str, given: Any) -> tuple[pd.DataFrame, str | None]:
 
 
 def parquet_frame(document: Document) -> pd.DataFrame:
-    """Its size once unpacked is checked from its footer."""
+    """Read a Parquet file, after checking its unpacked size against the limit."""
     import pyarrow.parquet as pq
 
     with parsing(document.origin, "Parquet file"):
@@ -87,7 +87,7 @@ def parquet_frame(document: Document) -> pd.DataFrame:
         groups = [footer.row_group(index) for index in range(footer.num_row_groups)]
         values = sum(group.column(i).num_values for group in groups for i in range(group.num_columns))
         limits.require_size(document.origin, max(sum(group.total_byte_size for group in groups), 8 * values))
-        # One text of a dictionary may stand for millions of rows.
+        # One dictionary-encoded string may expand to millions of rows.
         paths = [footer.schema.column(index).path for index in range(footer.num_columns)]
         table = pq.ParquetFile(content, read_dictionary=paths).read(use_threads=False)
         chunks = (part for column in table.columns for part in column.chunks if hasattr(part, "dictionary"))
@@ -97,7 +97,7 @@ def parquet_frame(document: Document) -> pd.DataFrame:
 
 
 def _grid(columns: Iterable["pd.Series[str]"]) -> pd.DataFrame:
-    """Without the empty rows."""
+    """Assemble columns into a grid of trimmed strings, and drop the empty rows."""
     cells = pd.DataFrame({at: column.fillna("").str.strip().array for at, column in enumerate(columns)})
     return cells.set_axis(cells.index + 1).loc[(cells != "").to_numpy(bool).any(axis=1)]
 

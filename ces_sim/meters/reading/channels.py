@@ -1,4 +1,4 @@
-"""Follow a complete recipe, from a file's cells to its channels. Nothing here guesses."""
+"""Apply a complete recipe to a file's cells, to get its channels. Nothing here guesses."""
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ _ENOUGH = (["load", "generation"], ["import", "export"], ["load", "export"], ["n
 
 
 class NoElectricityError(InputError):
-    """A file of gas or the like. Beside a building's other files, it is left out."""
+    """The file measures gas or another commodity. It is skipped if the building has other files."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class Selection:
 
 
 def enough_for_a_load(measured: Collection[str | None]) -> list[str]:
-    """The fewest of the measured flows that give load and generation. Empty if none do."""
+    """The smallest set of the measured flows that determines load and generation. Empty if none does."""
     flows = next((flows for flows in _ENOUGH if {*flows} <= {*measured}), [])
     return [*flows, "generation"] if flows and "generation" in {*measured} - {*flows} else flows
 
@@ -95,7 +95,7 @@ def follow(origin: str, cells: pd.DataFrame, request: Request, parsed: ParsedTim
 
 
 def labelled(table: HeadedCells, columns: list[int], kept: Mask) -> Iterator[tuple[dict[int, str], Ints]]:
-    """The rows of each combination of labels, in the order met."""
+    """Yield each combination of labels in `columns` with its rows, in order of first appearance."""
     rows = np.flatnonzero(kept)
     keys = table.cells.iloc[rows, columns].groupby(columns, sort=False).ngroup() if columns else 0 * rows
     for own in pd.Series(rows).groupby(np.asarray(keys)).indices.values():
@@ -166,7 +166,7 @@ def _without_blanks(timed: TimedTable, rows: Ints, blank: Mask) -> Ints:
     for distances, is_last in ((seconds[kept].min() - seconds, False), (seconds - seconds[kept].max(), True)):
         beyond, length = (distances > 0) & (distances % step == 0) & ~timed.bare[rows], distances.max()
         until_now = is_last and request.gaps == "refuse" and length >= max(2 * step, HOUR)
-        # An inverter that sleeps leaves its nights blank, so only its whole days go.
+        # An inverter leaves its nights blank, so drop only whole days of generation.
         is_long = length >= DAY - HOUR or until_now
         unread = beyond & (distances > length % DAY if request.role == "generation" else is_long)
         kept |= beyond & ~unread

@@ -56,7 +56,7 @@ def frame_draft(origin: str, frame: Any, request: Request, *, is_frame: bool = T
 
 
 def table_channels(draft: Draft) -> list[Channel]:
-    """Propose the recipe, and then read the cells by that alone."""
+    """Infer the table's recipe, and read its channels with that recipe alone."""
     request = signs.propose(draft)
     if unread := tuple(signs.left_out(draft)):
         request.notes.assume("reading.left_out", at=draft.origin, unread=listed(unread))

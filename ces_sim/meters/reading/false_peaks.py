@@ -33,7 +33,7 @@ def without_spikes(track: Track, written: Floats, request: Request) -> Track:
     if len(others := size[(size > 0) & ~is_code]) < 20:
         return track
     usual = np.partition(others, rank := -max(len(others) // 100, 3) - 1)[rank]
-    # After zeros, a meter may give the energy of all that time. That is true, but for its hour.
+    # After a run of zeros, a meter may report that whole run's energy at once. Allow for that.
     silent = np.arange(len(size)) - np.maximum.accumulate(np.arange(len(size)) * (np.roll(size, 1) > 0))
     most = np.maximum(usual * np.maximum(silent + 1, _TIMES_THE_USUAL_HIGH), _ANY_HOME_KW)
     if not (false := size > np.where(is_code, 3 * usual, most)).any():
@@ -49,7 +49,7 @@ def without_spikes(track: Track, written: Floats, request: Request) -> Track:
 
 
 def stray_totals(times: Ints, totals: Floats) -> Mask:
-    """The readings of a running total that dip or leap for a while, after which it resumes its course."""
+    """Mark the readings where a running total briefly dips or jumps, and then resumes its course."""
     false = np.zeros(len(totals), bool)
     for fall in (fall for fall in np.flatnonzero(np.diff(totals) < 0)[:10_000] + 1 if not false[fall - 1]):
         soon = times.searchsorted(times[fall] + (DAY if totals[fall] else 30 * DAY)) + 1

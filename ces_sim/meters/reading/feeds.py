@@ -97,7 +97,7 @@ def _of_the_load(given: Flows) -> Flows:
     days = np.concatenate([[], *(c.stamps.seconds // DAY for f in INFLOWS & {*needed} for c in given[f])])
     exporting = {channel.stamps.origin for channel in given.get("export", ())}
     for flow, channel in ((flow, channel) for flow, own in given.items() for channel in own):
-        # One building's files may have different headings: those of another time count whatever they say.
+        # Headings may change between downloads, so also keep any channel that mostly covers other days.
         if flow in needed or np.isin(channel.stamps.seconds // DAY, days).mean() < 0.5:
             # A part of the download that has no column of export may have it as negative use.
             recipe, origin = channel.stamps.request.recipe, channel.stamps.origin

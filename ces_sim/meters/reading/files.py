@@ -68,7 +68,7 @@ def stem_of(name: str) -> str:
 
 
 def meter_files(path: Path, notes: Notes) -> list[Path]:
-    """The files of a folder that may hold readings, by name. Or else the file itself."""
+    """The files in a folder that may hold readings, sorted by name, or `[path]` for a plain file."""
     with parsing(str(path), "folder"):
         entries = sorted(path.iterdir()) if path.is_dir() else []
         files = [entry for entry in entries if entry.is_file() and not _is_hidden(entry.name)]
@@ -80,12 +80,12 @@ def meter_files(path: Path, notes: Notes) -> list[Path]:
 
 
 def unpack(path: Path) -> list[Document]:
-    """The documents in a file: itself, or what it holds."""
+    """The documents in a file: an archive's members, or else the file itself, decompressed."""
     document = Document(str(path), path.name, lambda: path.open("rb"))
     limits.require_size(document.origin, path.stat().st_size)
     if document.read(2) == b"\x1f\x8b":
         document, size = replace(document, open=lambda: cast(IO[bytes], gzip.open(path))), 0  # noqa: SIM115
-        # Its stated size wraps round and may lie, so count what comes out, and keep none of it.
+        # gzip's size field overflows and can be wrong, so count the bytes without keeping them.
         for block in document.blocks():
             limits.require_size(document.origin, size := size + len(block))
     if document.read(4) != ZIP or is_workbook(archive := open_archive(document)):

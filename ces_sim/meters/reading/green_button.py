@@ -29,7 +29,7 @@ class _Entry:
     links: dict[str, list[str]] = field(default_factory=dict)
     says: dict[str, str] = field(default_factory=dict)
     readings: list[tuple[float, ...]] = field(default_factory=list)
-    """Start, duration and value. A damaged one has no duration."""
+    """Start, duration and value. A malformed reading has duration 0."""
 
 
 def channels_in(document: files.Document, text: str, request: Request) -> Iterator[Channel]:
@@ -128,7 +128,7 @@ def _finest(series: list[tuple[str, Floats]]) -> Iterator[tuple[str, Floats]]:
 
 
 def _zone(origin: str, clock: dict[str, str], request: Request) -> dt.tzinfo:
-    """A zone with the feed's offset whose summer starts in the month of its rule, or the offset alone."""
+    """A zone with the feed's offset and starting month of summer time, or else that fixed offset."""
     standard = int(clock.get("tzOffset", 0))
     if int(clock.get("dstOffset", 0)):
         month = "0123456789ABC".find(clock.get("dstStartRule", "0")[0].upper())

@@ -15,7 +15,7 @@ from ces_sim.meters.reading.request import DAY, MINUTE, Request
 from ces_sim.meters.reading.timeline import Stamps
 
 OPENING = re.compile(r'(?im)^\s*"?(?:100"?([,;\t])\s*"?nem1[23]|200"?([,;\t])\s*"?\w{10}"?\2\s*"?[a-z]\w)')
-# The letters are the grid's view: E is exported from it to the building.
+# Suffixes take the grid's view: E is exported from the grid, so the building imports it.
 _FLOWS = {"E": "import", "B": "export"}
 
 

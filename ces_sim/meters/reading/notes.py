@@ -15,7 +15,7 @@ _MOST_PROBLEMS = 40
 class Notes:
     """Assumptions, warnings and problems, each once, in the order in which they arose.
 
-    A note that is made `at` several places is said once, after a list of them.
+    A note that is made `at` several places is reported once, prefixed by a list of them.
     """
 
     def __init__(self) -> None:
@@ -23,7 +23,7 @@ class Notes:
         self._warned: dict[Note, dict[str, None]] = {}
         self._problems: dict[str, None] = {}
         self.doubts: list[Question] = []
-        """Other ways to read the files, which are too unlikely to ask about."""
+        """Alternative readings of the files that are too unlikely to ask the user about."""
 
     def assume(self, code: str, *, at: str = "", **values: Any) -> None:
         self._assumed.setdefault(Note(code, **values), {})[at] = None
@@ -70,7 +70,7 @@ def listed(names: Sequence[str], most: int = 20) -> str:
 
 
 def quoted(text: object) -> str:
-    """A cell's text, short and printable."""
+    """The text in quotes, truncated, with unprintable characters replaced."""
     return '"' + "".join(character if character.isprintable() else "?" for character in str(text)[:80]) + '"'
 
 
@@ -79,7 +79,7 @@ def moment(wall_seconds: int) -> str:
 
 
 def duration(seconds: int) -> str:
-    """In the largest unit that it fills exactly."""
+    """Format a duration in the largest unit that divides it exactly."""
     units = ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
     count, unit = next((seconds // size, unit) for size, unit in units if seconds % size == 0)
     return f"{count:,} {unit}{'' if count == 1 else 's'}"

@@ -18,7 +18,7 @@ NUMBER = re.compile(
     rf"(?!\d\.\d\d?\.\d$)[+\-−]?(?:({_MONEY}) ?[+\-−]?)?[.,]?\d(?:[\d.,]|[{_SPACES}]\d{{3}})*"
     rf"(?:[eE][+-]?\d+)?\s?({_MONEY}|(?i:[km]?wh?)|%|°[CF]?)?"
 )
-"""Its groups are the sign of money, or the unit, before and after it."""
+"""Groups 1 and 2 are the currency or unit before and after the number."""
 
 
 def is_number(text: str) -> bool:
@@ -37,7 +37,7 @@ def fit(texts: "pd.Series[str]", mark: str) -> Mask:
 
 
 def parse(texts: "pd.Series[str]", mark: str) -> tuple[Floats, Mask]:
-    """The numbers, with NaN where one is missing, and the rows that hold something else."""
+    """Parse a column. Return its values, NaN where missing, and a mask of the invalid rows."""
     if mark == ".":
         with suppress(pa.ArrowInvalid):  # Most columns are plain, and this is many times quicker.
             values = np.array(pa.array(texts).cast(pa.float64()))

@@ -17,7 +17,7 @@ Flows = dict[str, list[Channel]]
 """One building's channels of each flow, from one file or from several that follow each other."""
 Timelines = Mapping[Stamps, Intervals]
 _KILO = {"W": 1e-3, "k": 1.0, "M": 1e3}
-# Inverters draw a little at night. More than this part of the peak is another kind of reading.
+# Inverters draw a little at night. Negative generation up to this fraction of the peak counts as standby.
 _STANDBY = 0.05
 
 
@@ -30,7 +30,7 @@ class Power:
     track: Track
     unit: str
     yearless: bool
-    """Its times are then those of standard time, in a year that means nothing."""
+    """Whether the year is arbitrary, as in a typical year. The times are then in standard time."""
     request: Request
 
     @property
@@ -39,7 +39,7 @@ class Power:
 
 
 def powers(building: str, flows: Flows, timelines: Timelines, zone: dt.tzinfo | None) -> Iterator[Power]:
-    """One `Power` for each flow. It is 0 while the load's meter has no such channel."""
+    """Yield a `Power` for each flow. A flow of the load's meter is 0 outside its channel's span."""
     by_kind: dict[str, list[Power]] = {}
     for flow, channels in flows.items():
         stamps, units = channels[0].stamps, ", ".join({str(channel.unit): 0 for channel in channels})
@@ -55,7 +55,7 @@ def powers(building: str, flows: Flows, timelines: Timelines, zone: dt.tzinfo | 
             signed = replace(track, values=values)
             own = Power(building, kind, signed, units, True in yearless, stamps.request)
             by_kind.setdefault(kind, []).append(own)
-    if "import" in by_kind:  # A meter's downloads speak of load until panels are fitted.
+    if "import" in by_kind:  # Downloads from before panels were fitted call the import "load".
         by_kind = {"import": by_kind.pop("load", []) + by_kind.pop("import"), **by_kind}
     joined = {kind: replace(own[-1], track=join([one.track for one in own])) for kind, own in by_kind.items()}
     main = joined.get("import") or joined.get("load")

@@ -21,11 +21,11 @@ MINUTE, HOUR, DAY = 60, 3600, 86400
 
 @dataclass(frozen=True)
 class Request:
-    """A file's recipe, what the scenario expects of the file, and where to leave remarks on it."""
+    """A file's recipe, what the scenario expects of the file, and the notes collected about it."""
 
     recipe: FileRecipe
     path: tuple[str, ...]
-    """The scenario's table for this file's own keys."""
+    """The key path of the scenario's table for this file's recipe."""
     role: str
     """Load, generation or price."""
     notes: Notes = field(default_factory=Notes)
@@ -36,9 +36,9 @@ class Request:
     """The buildings that the scenario expects."""
     one_building: bool = False
     only_file: bool = False
-    """Whether the scenario has no other, so that keys under [data] are this file's own."""
+    """Whether this is the scenario's only file, so that keys under [data] apply to it alone."""
     may_lack: bool = False
-    """Whether some of the recipe's channels may be another file's."""
+    """Whether a channel that the recipe names may be missing, since another file may have it."""
 
     def with_keys(self, **keys: Any) -> "Request":
         return replace(self, recipe=self.recipe.model_copy(update=keys))
@@ -58,5 +58,5 @@ class Request:
 
 
 def as_list(given: Any) -> list[Any]:
-    """The values of a key that takes none, one or several."""
+    """Normalise None, a single value or a sequence to a list."""
     return [] if given is None else list(given) if isinstance(given, tuple | list) else [given]

@@ -20,7 +20,7 @@ from ces_sim.meters.reading.words import heading, name_key
 from ces_sim.scenario.data import Data, FileRecipe, MeterFile, Recipe
 
 _PICK_COLUMNS = {"column", "channels", "meters"}
-# Under [data], these are the load's alone.
+# Under [data], these keys apply to the load only.
 _OF_THE_LOAD = {*_PICK_COLUMNS, "rows", "running_total", "blank_is_zero", "time_headings", "headings"}
 
 
@@ -30,7 +30,7 @@ class Offer(NamedTuple):
     name: str
     channels: Callable[[], list[Channel]]
     named: bool = True
-    """False for a lone file that takes its name for want of a better one."""
+    """False where the name is only a fallback, taken from a lone file's name."""
 
 
 Offers = dict[str, Offer]
@@ -53,7 +53,7 @@ def offers(data: Data, role: str, notes: Notes, names: Sequence[str]) -> Offers:
 
 @dataclass(frozen=True)
 class _Source:
-    """A path, a file with its keys or a DataFrame, at a place under [data]."""
+    """One entry of [data], at the dotted key `place`: a path, a `MeterFile` or a DataFrame."""
 
     data: Data
     place: str
@@ -113,7 +113,7 @@ class _Source:
         return Request(FileRecipe(**keys), ("data", "recipes", place), *terms, **more)
 
     def _parts(self, name: str | None, members: Sequence[Document], *, among_others: bool) -> _Parts:
-        """Each file's channels. File names that differ only in a flow or a commodity are trusted."""
+        """Each file's channels. If file names differ only in a flow or commodity, they say which it is."""
         said = {one: heading(stem_of(one.name)) for one in members}
         rests = {frozenset(filter(str.isalpha, one.rest - vocabulary.FOREIGN)) for one in said.values()}
         names_tell, others = len(rests) == 1, vocabulary.COMMODITY | {"daily", "tages"}

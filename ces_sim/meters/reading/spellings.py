@@ -49,14 +49,14 @@ class ParsedTimes:
     """Since 1970, by the clock."""
     offsets: Floats
     bare: Mask
-    """Whether only a date is written."""
+    """Whether the row has a date but no time of day."""
     yearless: bool = False
     mark: str | None = None
-    """Which end of an interval the spelling shows: the start of a range, or the end by 24:00."""
+    """"start" if the times are written as ranges, "end" if they use 24:00 or count periods from 1."""
     tags: set[str] = field(default_factory=set)
     """The abbreviations of zones."""
     midnights: Floats | None = None
-    """Where periods are numbered, and may count on through a change of clocks: each row's date."""
+    """Each row's midnight, if periods are numbered: their count may run on through a clock change."""
 
 
 def times_of(columns: Sequence["pd.Series[str]"], recipe: Dialect) -> ParsedTimes:
@@ -95,7 +95,7 @@ def parts_of(text: str) -> tuple[bool, bool]:
 
 
 def _parsed(texts: Sequence[str], pattern: str) -> tuple[Floats, bool]:
-    """Seconds, and whether the year is lacking. 2017 and 2012 start on a Sunday, as OpenEI's years do."""
+    """Parse to seconds, and say if there is no year. 2017 and 2012 start on a Sunday, like OpenEI's."""
     yearless = not re.search("%[YyG]", pattern)
     readings = []
     for lead in ("2017|", "2012|") if yearless else ("",):

@@ -29,7 +29,7 @@ class HeadedCells:
     origin: str
     headings: list[str]
     cells: pd.DataFrame
-    """By line and column's place."""
+    """Indexed by line number, with columns numbered from 0."""
     titles: list[list[str]]
     """The rows above the headings."""
     _samples: dict[int, list[str]] = field(default_factory=dict, init=False)
@@ -45,7 +45,7 @@ class HeadedCells:
         return 2 * sum(bool(test(text)) for text in self.sample(index)) >= len(self.sample(index)) > 0
 
     def affix(self, index: int) -> str:
-        """The unit or the sign of money that stands with a column's numbers, as in "0.5 kWh"."""
+        """The unit or currency written with a column's numbers, as in "0.5 kWh"."""
         found = filter(None, (numbers.NUMBER.fullmatch(text[:100]) for text in self.sample(index)))
         return next(filter(None, (number[1] or number[2] for number in found)), "")
 
@@ -54,7 +54,7 @@ class HeadedCells:
         return self.cells[index].str.replace(affix, "").str.strip() if affix else self.cells[index]
 
     def numbers(self, index: int, request: Request) -> Floats:
-        """With NaN where a reading is missing."""
+        """Parse a column as numbers, with NaN where a reading is missing."""
         values, bad = numbers.parse(self.digits(index), request.recipe.decimal or ".")
         if bad.any():
             place = f"{self.origin}, line {self.cells.index[bad.argmax()]}, column {self.label(index)}"
@@ -80,7 +80,7 @@ class HeadedCells:
         return kept
 
     def find(self, wanted: str | int, key: str = "") -> int:
-        """The column with that number, or the one whose heading is, starts with or has `wanted`."""
+        """The index of the column numbered `wanted`, or whose heading equals, starts with or contains it."""
         if self.headings.count(wanted) == 1:  # type: ignore[arg-type]
             return self.headings.index(str(wanted))
         if re.fullmatch(r"[1-9][0-9]{0,5}", str(wanted)) and int(wanted) <= len(self.headings):
@@ -101,7 +101,7 @@ class HeadedCells:
         return InputError(f"{self.origin}, line {self.cells.index[self.cells[index] != ''][0]}: {cause}")
 
     def key(self, index: int) -> str | int:
-        """A column in a recipe: its heading, or its number where that does not tell it."""
+        """How a recipe names this column: by its heading if that is unique, otherwise by its number."""
         text = self.headings[index]
         return text if text and self.headings.count(text) == 1 else index + 1
 
@@ -147,7 +147,7 @@ def stacked(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def time_within(heading: str) -> tuple[str, str]:
-    """A heading's time or number, and what else it says."""
+    """Split a heading into its time or number, and the remaining text."""
     if any(parts_of(heading)):
         return heading, ""
     return "".join(_TIME_WITHIN.findall(heading)[:1]), _TIME_WITHIN.sub("", heading, 1).strip(" _[]")

@@ -40,7 +40,7 @@ class TimedTable:
             raise self._no_time(self.remarks.index[0], self.remarks.iloc[0].tolist())
         if 0 < np.median(np.diff(np.sort(pd.unique(times.seconds[kept])), append=np.inf)) < 0.9 * MINUTE:
             raise InputError(f"{table.origin}: its times are under a minute apart. Export it by the minute.")
-        # Loggers stamp a second late, and spreadsheets a fraction early.
+        # Round to the minute: loggers may stamp a second late, and spreadsheets slightly early.
         self.walls = np.round(times.seconds[kept] / MINUTE).astype(np.int64) * MINUTE
         self.bare = times.bare[kept]
         if recipe.stamps in (None, "end") and (early := _ends_of_days(self.walls) & ~self.bare).any():
@@ -114,7 +114,7 @@ class TimedTable:
 
 
 def _ends_of_days(seconds: Ints) -> Mask:
-    """The rows that end a day as 00:00 of that same day, where others write 24:00."""
+    """Mark the rows that write the end of a day as 00:00 of that same day, meaning 24:00."""
     if np.sign(np.diff(seconds)).sum() < 0:
         return _ends_of_days(seconds[::-1])[::-1]
     firsts = np.flatnonzero(np.diff(seconds, prepend=seconds[0] - 1))

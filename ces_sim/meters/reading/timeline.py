@@ -28,7 +28,7 @@ class Stamps:
     """Since 1970: in UTC where `zone` is given, and else as the clock read."""
     lines: Ints
     readings: Callable[[], Floats]
-    """By column and row."""
+    """Returns the readings, by column and row."""
     zone: dt.tzinfo | None = None
     yearless: bool = False
     durations: Ints | None = None
@@ -42,7 +42,7 @@ class Intervals(NamedTuple):
     starts: Ints
     lengths: Ints
     rows: Ints
-    """The row that gives each interval. That of an autumn hour which is written once gives two."""
+    """The source row of each interval. A repeated autumn hour that is written once serves two."""
     zone: dt.tzinfo | None
 
 
@@ -118,7 +118,7 @@ class Clock:
         return Intervals(starts, lengths, rows, zone)
 
     def _shifted(self, zone: dt.tzinfo, shift: int) -> tuple[float, Ints, Ints]:
-        """As `localised`, where each time is `shift` seconds after the moment whose offset it has."""
+        """As `localised`, but each time takes the offset that was in force `shift` seconds earlier."""
         walls = self._seconds - shift
         first, last, possible = zones.instants(zone, walls)
         doubtful = np.flatnonzero(first != last)
@@ -152,11 +152,11 @@ class Clock:
         known = np.flatnonzero(np.repeat(steady, runs))
         latest = np.searchsorted(known, np.arange(len(instants)) - self._ends, side="right") - 1
         lengths = spacings[known[latest.clip(0)]]
-        # Between steady runs, a reading too close to its neighbour for the last step has the shortest.
+        # Between steady runs, a reading with no room for the previous step gets the shortest step.
         return np.where(room < lengths, min(self._step, lengths.min()), lengths)
 
     def _once_each(self, instants: Ints, rows: Ints) -> tuple[Ints, Ints]:
-        """Without the rows that repeat another exactly. A repeated time with another reading is refused."""
+        """Drop exact duplicate rows. Refuse a repeated time with a different reading."""
         if len(again := np.flatnonzero(np.diff(instants) == 0) + 1):
             stamps, readings = self.stamps, np.nan_to_num(self.stamps.readings(), nan=np.inf)
             if (differs := (readings[:, rows[again]] != readings[:, rows[again - 1]]).any(axis=0)).any():

@@ -34,7 +34,7 @@ def differenced(read: Track, request: Request) -> Track:
     if again.any() and walls[0] % DAY == read.step and totals[0] <= np.diff(totals).max():  # It began at 0.
         times, totals = np.append(times[0] - read.step, times), np.append(0, totals)
         again = np.append(False, again)
-    # A count that is already 0 again does not tell its last step, unless it had come to rest.
+    # If the counter reads 0 at a reset, the last step's energy is unknown, unless it had stopped rising.
     unknown = times[again & (totals == 0) & np.roll(np.diff(totals, prepend=0) > 0, 1)]
     totals = totals + np.cumsum(np.roll(totals, 1) * again)
     if (false := false_peaks.stray_totals(times, totals)).any():

@@ -27,7 +27,7 @@ class Track:
     """The file and line of the reading at an instant, or of the next."""
     zone: dt.tzinfo | None
     longest: int
-    """The longest reading, before any was divided."""
+    """The length in seconds of the longest original reading, before resampling."""
 
     @property
     def end(self) -> int:
@@ -44,7 +44,7 @@ class Track:
         return moment(zones.wall(self.zone, instant))
 
     def between(self, first: int, end: int, step: int | None = None) -> "Track":
-        """Its steps that touch this time, with NaN beyond its own. A shorter `step` divides them."""
+        """The track from `first` to `end`, padded with NaN. A shorter `step` repeats each value."""
         step = step or self.step
         first, end = first - (first - self.first) % step, end + (self.first - end) % step
         limits.require_size(self.origin, 8 * (end - first) // step)
@@ -57,13 +57,13 @@ class Track:
         return edges[0::2], edges[1::2] - edges[0::2]
 
     def trimmed(self) -> "Track":
-        """From its first reading to its last."""
+        """The track without leading and trailing gaps."""
         starts, lengths = self.runs(~np.isnan(self.values))
         return self.between(int(starts[0]), int(starts[-1] + lengths[-1])) if len(starts) else self
 
 
 def track_of(channel: Channel, timeline: Intervals, values: Floats, zone: dt.tzinfo | None) -> Track:
-    """From a value for each of the timeline's intervals."""
+    """Build a track from one value for each of the timeline's intervals."""
     stamps, (starts, lengths, rows, _) = channel.stamps, timeline
     first, step = int(starts[0]), int(np.gcd.reduce(lengths))
     count, parts = int(starts[-1] + lengths[-1] - first) // step, lengths // step
@@ -95,7 +95,7 @@ def _spanning(tracks: Sequence[Track]) -> Track:
 
 
 def join(tracks: Sequence[Track]) -> Track:
-    """Downloads of one meter for different times, as one. Where they overlap they must agree."""
+    """Join downloads of one meter in time. Where they overlap they must agree."""
     whole = _spanning(tracks) if tracks[1:] else tracks[0]
     for track in tracks[1:]:
         own = track.between(track.first, track.end, whole.step).values
@@ -122,7 +122,7 @@ def added(tracks: Sequence[Track], request: Request) -> Track:
 
 
 def with_zeros(track: Track, others: Sequence[Track], notes: Notes, *, may_lapse: bool = True) -> Track:
-    """The track with 0 while another register counts instead, and before and after its own time."""
+    """Fill the track with 0 while another register is active, and with `may_lapse` outside its span."""
     whole = _spanning([track, *others])
     own, times = ~np.isnan(whole.values), np.arange(whole.first, whole.end, whole.step)
     theirs = (~np.isnan(other.between(whole.first, whole.end, whole.step).values) for other in others)

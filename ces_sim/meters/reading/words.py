@@ -48,9 +48,9 @@ class Heading:
     part: frozenset[str]
     """The phase, the tariff register or the inverter that it mentions."""
     rest: frozenset[str]
-    """The words that are no metering vocabulary. With none, it names a quantity and not a building."""
+    """The words outside the metering vocabulary. If empty, the heading names a quantity, not a building."""
     aside: bool
-    """Whether it is surely no electricity reading, as "Cost" is and "Gas Station" is not."""
+    """Whether it is clearly not an electricity reading: true for "Cost", false for "Gas Station"."""
 
 
 def words_of(text: str) -> list[str]:
@@ -62,7 +62,7 @@ def words_of(text: str) -> list[str]:
 
 
 def name_key(name: str) -> str:
-    """Equal for names that differ only in case, spacing or the way that accents are stored."""
+    """A key that is equal for names differing only in case, spacing or Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
@@ -123,7 +123,7 @@ def _flow(text: str, words: frozenset[str]) -> Flow | None:
 
 @lru_cache(maxsize=4096)
 def _pieces(word: str) -> tuple[str, ...]:
-    """A compound such as "Restnetzbezug" in its parts, where it is made of known words alone."""
+    """Split a compound such as "Restnetzbezug" into known words. Empty if that is impossible."""
     for cut in range(len(word) - 3, 2, -1) if len(word) < 40 and word not in _PIECES else ():
         if word[:cut] in _PIECES and (others := _pieces(word[cut:]) or _pieces(word[cut:].removeprefix("s"))):
             return (word[:cut], *others)

@@ -28,7 +28,7 @@ def sheets_of(document: files.Document) -> dict[str, pd.DataFrame]:
 
 
 def _unfolded_size(part: IO[bytes], shared_texts: list[int]) -> int:
-    """Calamine fills a sheet out to its farthest cell, and repeats cells and texts, with no limit."""
+    """Estimate a sheet's bytes in memory. Calamine expands empty and repeated cells without limit."""
     size = row = column = height = width = 0
     for _, element in iterparse(part, forbid_dtd=True):
         tag, given = element.tag.rpartition("}")[2], {k.rpartition("}")[2]: v for k, v in element.items()}

@@ -14,8 +14,8 @@ _NAMES = """Europe/Berlin Europe/London Europe/Athens America/New_York Australia
     America/Sao_Paulo Europe/Moscow"""
 _COMMON = tuple(map(ZoneInfo, _NAMES.split()))
 CLOCK_RULES = _COMMON[:6]
-"""Clock times alone tell these apart. Each stands for all the zones whose clocks change at the same times."""
-_RECENTLY = 19_723 * DAY
+"""One zone for each rule of clock changes that can be recognised from wall times alone."""
+_RECENTLY = 19_723 * DAY  # 1 January 2024.
 _BLOCK, _NONE = 366 * DAY, dt.timedelta()
 
 
@@ -35,7 +35,7 @@ def wall(zone: dt.tzinfo | None, instant: int) -> int:
 
 
 def standard_offset(zone: dt.tzinfo | None, instant: int = _RECENTLY) -> int:
-    """The zone's offset without daylight saving, about that time."""
+    """The zone's offset without daylight saving, in the year around `instant`."""
     return int(offsets(zone, instant + np.array([-91, 0, 91, 182]) * DAY).min())
 
 
@@ -80,7 +80,7 @@ def is_utc(zone: dt.tzinfo) -> bool:
 
 @lru_cache(maxsize=2048)
 def _changes(zone: dt.tzinfo, block: int) -> list[tuple[int, int]]:
-    """Each offset that the zone has in about a year, with the quarter of an hour from which it holds."""
+    """Pairs of a starting instant and an offset, to 15 minutes, for the 366 days numbered `block`."""
     found = [(block * _BLOCK, wall(zone, block * _BLOCK) - block * _BLOCK)]
     for day in range(block * _BLOCK + DAY, (block + 1) * _BLOCK + 1, DAY):
         if (new := wall(zone, day) - day) != found[-1][1]:

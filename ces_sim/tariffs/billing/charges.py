@@ -1,4 +1,4 @@
-"""A day's real charges. Where a bill is a function of the month or year, they are what the day adds to it."""
+"""A day's real charges. Under monthly or yearly terms, they are the day's increment to the bill."""
 
 import calendar
 from collections.abc import Mapping
@@ -47,14 +47,14 @@ def flows_without_battery(day: Day) -> tuple[Floats, Floats]:
 
 
 def rows_with_terms(charge: DemandCharge) -> NDArray[np.bool_]:
-    """By building: whether tiers or a ratchet act on this peak. Those count the overlap themselves."""
+    """By building: whether this peak has tiers or a ratchet, whose billing already includes the overlap."""
     return np.array([terms != PeakTerms() for terms in charge.terms] or [False] * len(charge.rate))
 
 
 def linear_charges(
     day: Day, imported: Floats, exported: Floats, peaks: Mapping[str, Floats], billed: Billed = None
 ) -> DayCharges:
-    """The day at its own prices. A monthly peak costs only what it rises above the month's `peaks`."""
+    """Charge the day at its linear prices. A monthly peak costs only its rise above `peaks`."""
     metered, hours, peaks = metered_kw(day, imported, exported), day.step_hours, dict(peaks)
     demand = nothing = np.zeros(len(day.names))
     for charge in day.demand:
@@ -158,7 +158,7 @@ def energy_charges(day: Day, row: int, state: BillingState) -> tuple[float, floa
 def _with_charges(
     state: BillingState, terms: TariffStructure, billing: Billing, days: int, charges: float
 ) -> BillingState:
-    """Add a day's charges and its part of each minimum. The yearly one is made up in the last month."""
+    """Add a day's charges and its share of each minimum. The yearly minimum is billed in the last month."""
     part = billing.price_factor * billing.day_part
     state = replace(
         state,

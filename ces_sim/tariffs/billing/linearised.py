@@ -23,7 +23,7 @@ Cached = TypeVar("Cached")
 
 _WEEK, _YEAR = 7, 365
 _YEARS_KEPT, _FORECASTS_KEPT = 3, 16
-# Threads ask for days side by side.
+# Guards the caches, since threads request days concurrently.
 _LOCK = RLock()
 
 
@@ -63,7 +63,7 @@ class LinearisedBills:
         self._forecasts = FIFOCache[tuple[int, str], MarginalPrices](_FORECASTS_KEPT)
 
     def day(self, number: int, known: int | None) -> Day:
-        """The day at marginal prices that use only the first `known` days' readings. With None, all."""
+        """The day at marginal prices forecast from the first `known` days. None means hindsight."""
         day = self._day(number)
         if not day.has_marginal_prices:
             return day
@@ -137,7 +137,7 @@ class LinearisedBills:
 
 
 def for_planning(days: Sequence[Day]) -> list[Day]:
-    """Consecutive days at hindsight prices. Any may stand for others, so each month's share one intercept."""
+    """Price consecutive days in hindsight. Intercepts are averaged by month, so days can be sampled."""
     days = with_even_overlap_peaks(days)
     if not days[0].has_marginal_prices:
         return list(days)
@@ -185,7 +185,7 @@ def _credit_value_in_hindsight(day: Day, following: MarginalPrices | None, row: 
 
 
 def _expected_credit_value(week: list[Day], mean_net: Floats | None, row: int, name: str) -> float:
-    """A credit is taken to be used before the year ends if the building has been a net buyer at its hours."""
+    """A credit's expected value: the listed price if the building is a net buyer in its period, else 0."""
     billing = billing_of(week[-1])
     structure = billing.structures[row]
     if mean_net is None or billing.ends_year:

@@ -33,7 +33,7 @@ class MarginalPrices:
     """The charges and the state at the end of the month's last day."""
     credit_value: CreditValue
     year_closing: DayCharges | None
-    """The same for the latest known day of the year. With None, no minimum is taken to bind."""
+    """The charges and state on the year's latest known day. With None, no minimum is assumed to bind."""
     _per_kwh: dict[object, tuple[Floats, Floats]] = field(default_factory=dict)
     _per_kw: dict[object, tuple[float, float]] = field(default_factory=dict)
 
@@ -61,7 +61,7 @@ class MarginalPrices:
         return LinearPrices(buy, sell, demand, listed.fixed_charge)
 
     def per_kwh(self, day: Day, row: int) -> tuple[Floats, Floats]:
-        """By period: what tiers add to the buy and the sell price. Under net metering, the whole of both."""
+        """By period: what tiers add to the buy and sell prices. Under net metering, the full prices."""
         billing = billing_of(day)
         key = (_terms_key(day), row)
         if key not in self._per_kwh:
@@ -123,7 +123,7 @@ class MarginalPrices:
         return float(self.closing.peaks[charge.name][row]) if charge.name in self.closing.peaks else 0.0
 
     def _peak_slope(self, day: Day, charge: DemandCharge, row: int, floor: float) -> tuple[float, float]:
-        """The price of the peak's last kW, or of the first that costs anything, and the kW that are free."""
+        """The marginal price per kW at the billed peak or the first charged kW, and the kW that are free."""
         billing, terms, state = billing_of(day), charge.terms[row], self.closing.billing_states[row]
         days, billed_kw = billing_span(day, billing.structures[row], state).days, self._billed_kw(charge, row)
 
@@ -146,7 +146,7 @@ def billing_of(day: Day) -> Billing:
 
 
 def _terms_key(day: Day) -> object:
-    """Equal for two days with the same tariff and escalation."""
+    """A cache key, equal for days with the same tariff, priced month and escalation."""
     billing = billing_of(day)
     return id(day.scenario), billing.priced_month, billing.price_factor
 

@@ -17,7 +17,7 @@ from ces_sim.timeseries.series import Floats
 
 
 def with_overlap_peaks(days: Iterable[Day]) -> Iterator[Day]:
-    """Consecutive days, each with what it adds to the charge for the overlap's part of the peaks."""
+    """Yield consecutive days with `overlap.demand` set to what the overlap adds to demand charges."""
     for _, in_month in groupby(days, key=lambda day: day.month):
         so_far: dict[str, tuple[Floats, Floats, Floats]] = {}
         for day in in_month:
@@ -57,7 +57,7 @@ class OverlapPeaks:
         self._costs: dict[int, Floats] = {}
 
     def day(self, number: int, plain: Callable[[int], Day]) -> Day:
-        """`plain` gives any day of the run as a `Dataset` makes it."""
+        """Day `number` with `overlap.demand` set. `plain` returns any day of the run without it."""
         day = plain(number)
         if day.overlap is None or not day.demand:
             return day

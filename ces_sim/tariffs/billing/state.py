@@ -1,4 +1,4 @@
-"""What a building's bill remembers of earlier days, under tiers, minimums, a ratchet or net metering."""
+"""The state that a bill carries between days, under tiers, minimums, a ratchet or net metering."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ class BillingState:
     ratchet_kw: float = 0.0
     """The month's peak at the times that a ratchet counts."""
     earlier_peaks_kw: tuple[float, ...] = ()
-    """The same of the months before, the latest first."""
+    """`ratchet_kw` of earlier months, the latest first."""
     billed: float = 0.0
     """The month's charges, before any minimum."""
     minimum: float = 0.0

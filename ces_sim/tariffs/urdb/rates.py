@@ -107,7 +107,7 @@ class RecordConverter:
         return self._tiers(structure, schedule), schedule
 
     def _indices(self, structure: str, name: str, shape: tuple[int, ...]) -> Ints:
-        """The periods in the schedule `name`. All 0 where it is missing or at fault."""
+        """The period indices in the schedule `name`. All 0 if it is missing or invalid."""
         count, given = len(getattr(self.record, structure)), getattr(self.record, name)
         if given is None and count > 1:
             self._refuse(

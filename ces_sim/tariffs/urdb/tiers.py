@@ -14,12 +14,12 @@ from ces_sim.timeseries.tariff_structure import Ladder, Limit, Ratchet, Tier
 Refuse = Callable[[str], None]
 
 _KW_PER_UNIT = {"kw": 1.0, "kva": 1.0, "hp": 0.7457}
-# SAM tells where a credit goes in the next month by the periods of these hours of a weekday.
+# SAM matches periods across months, for rolling credits over, at these hours of a weekday.
 _ROLLOVER_HOURS = [0, 5, 11, 17]
 
 
 def demand_unit(unit: str) -> tuple[float, bool] | None:
-    """The kW in one of the unit, and whether its price is for each day. None if it is not known."""
+    """Parse a demand unit into its size in kW and whether it is charged daily. None if unknown."""
     found = re.fullmatch(r"(kw|kva|hp)( daily)?", unit.strip().lower())
     return (_KW_PER_UNIT[found[1]], bool(found[2])) if found else None
 

@@ -1,1 +1,1 @@
-"""Infer the recipe keys that a file proves, and ask about the rest. Start at `signs`."""
+"""Infer the recipe keys that a file determines, and ask about the rest. `signs` lists the rules."""

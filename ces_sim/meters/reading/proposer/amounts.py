@@ -1,4 +1,4 @@
-"""Signs of what the numbers mean: their decimal mark, their unit, and whether they are running totals."""
+"""Rules that infer the numbers' decimal mark and unit, and whether they are running totals."""
 
 import re
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ _UNITS = {"energy in each interval": "kWh", "mean power": "kW", "in watt-hours":
 
 
 def decimal_mark(draft: Draft) -> None:
-    """The mark that some number proves, as 0,5 and 12.25 do, and 1,234 does not."""
+    """Set `decimal` from an unambiguous number, such as 0,5 or 12.25 but not 1,234. Otherwise ask."""
     table, recipe, marked, has_hundreds = draft.table, draft.request.recipe, [], False
     for index in () if recipe.decimal else sorted(draft.numeric, key=lambda i: draft.said(i).aside):
         point, comma = numbers.fit(texts := table.digits(index), "."), numbers.fit(texts, ",")
@@ -39,7 +39,7 @@ def decimal_mark(draft: Draft) -> None:
 
 
 def proved_running_totals(draft: Draft) -> None:
-    """Energy that never falls, except at a daily or monthly reset. A flat column beside it is one too."""
+    """Mark as running totals the series that fall only at resets, and their building's flat series."""
     for one in (series := list(filter(_may_be_total, draft.series))):
         verdicts = {_is_total(one, trace) for trace in one.traces() if trace.nunique() > 1}
         one.running = None if None in verdicts or len(verdicts) > 1 else True in verdicts
@@ -49,7 +49,7 @@ def proved_running_totals(draft: Draft) -> None:
 
 
 def readings_that_mostly_rise(draft: Draft) -> None:
-    """Ask about these, since they may be a running total with a fault in it, or a load that grows."""
+    """Ask about series that mostly rise: each may be a faulty running total or a growing load."""
     if rising := list(filter(_may_be_total, draft.series)):
         ways = {"they are the meter's running total": True, "each is its own interval's amount": False}
         answers = draft.request.answers("running_total", ways)
@@ -62,7 +62,7 @@ def readings_that_mostly_rise(draft: Draft) -> None:
 
 
 def stated_units(draft: Draft) -> None:
-    """From a heading, a label or a cell, or else a title that says nothing more. Prose does not count."""
+    """Set each unit from a heading, label or cell, or else from a title that is only a unit."""
     request, default = draft.request, draft.request.default_unit
     rows = [*draft.table.titles, *draft.timed.remarks[-50:].to_numpy().tolist()]
     around = list(map(",".join, rows)), _units_for_all(draft.table.titles, rows)
@@ -84,7 +84,7 @@ def stated_units(draft: Draft) -> None:
 
 
 def one_price(draft: Draft) -> None:
-    """A table of prices gives the columns that `column` names, or its only one, or its only one of prices."""
+    """Select the price series: those in `column`, the only series, or the only one headed as a price."""
     table, request, series = draft.table, draft.request, draft.series
     if len({tuple(one.labels.values()) for one in series}) > 1:
         ways = {str(one): {str(table.key(i)): text for i, text in one.labels.items()} for one in series[:20]}
@@ -114,14 +114,14 @@ def _is_total(one: Candidate, trace: "pd.Series[float]") -> bool | None:
     rises, falls = moves[moves > 0], moves < 0
     if len(rises) < (2 if is_said else 6) or falls.sum() > (0.3 if is_said else 0.2) * len(rises):
         return False
-    # A ramp that was made up rises evenly, and use does not.
+    # A synthetic ramp rises evenly, and real consumption does not.
     is_uneven = len(rises) > 11 and {-1, 1} <= {*np.sign(np.diff(rises).round(9))}
     is_far = trace.iloc[0] > 50 * np.median(rises)
     return bool(is_said or ((is_far or is_uneven) and (falls <= _restarts(trace)).all())) or None
 
 
 def _units_for_all(titles: list[list[str]], rows: list[list[str]]) -> set[str]:
-    """The units beside a word for "unit" in some rows, or else those that are alone in a title."""
+    """The table-wide units: those next to a word for "unit", or else those alone in a title."""
     keyed = []
     for row, below in zip(rows, [*rows[1:], []], strict=False):
         for at in (at for at, cell in enumerate(row) if words.heading(cell).words & vocabulary.UNIT):

@@ -1,4 +1,4 @@
-"""Signs of whether a table's series are several buildings, or the channels of one meter."""
+"""Rules that decide whether a table's series are several buildings or the channels of one meter."""
 
 import re
 from collections.abc import Sequence
@@ -19,11 +19,11 @@ _OF_A_PHASE = re.compile(r"(?i)(k?wh?|power|energy|(\w+ )?(line|leg))[ _]?[abcrs
 
 
 def listed_buildings(draft: Draft) -> None:
-    """A heading that the scenario lists is a building, whatever it says."""
+    """Treat each heading that the scenario lists as a building, whatever its words mean."""
     recipe, others = draft.request.recipe, [one for one in draft.series if not draft.is_listed(one.says.name)]
     if draft.is_settled or draft.labelled_by or recipe.building_column or recipe.column:
         return
-    # "Home" beside "Solar" is still one meter's file, where the list is not this file's own.
+    # "Home" beside "Solar" is still one meter, if the list of names may not refer to this file.
     by_chance = draft.request.one_building or draft.request.role != "load" or draft.is_listed(draft.name)
     flowing = [one.says.rest for one in others if one.says.flow]
     is_meter = any(draft.is_listed(" ".join(rest)) or (by_chance and not rest) for rest in flowing)
@@ -48,7 +48,7 @@ def columns_of_a_dataframe(draft: Draft) -> None:
 
 
 def other_quantities(draft: Draft) -> None:
-    """Gas, money and the like are left out beside one meter. Beside buildings they may be names."""
+    """Drop gas, money and similar series from one meter's table. Ask if they may be building names."""
     if draft.is_settled or (draft.request.recipe.column and not draft.labelled_by):
         return
     kept = [one for one in draft.series if not (one.says.aside or one.says.rest & known.FOREIGN)]
@@ -80,7 +80,7 @@ def inverters_under_one_heading(draft: Draft) -> None:
 
 
 def names_with_flows(draft: Draft) -> None:
-    """Names that each head two flows, as in "Shop import" and "Shop export", may be buildings or tariffs."""
+    """Decide whether names with two flows each ("Shop import", "Shop export") are buildings, or ask."""
     meters: dict[str, list[Candidate]] = {}
     for one in draft.series if may_be_wide(draft) and draft.request.role == "load" else ():
         name = " ".join(p for p in re.split("[ _]", one.says.name) if one.says.rest & {*words.words_of(p)})
@@ -88,7 +88,7 @@ def names_with_flows(draft: Draft) -> None:
     are_pairs = all(sorted(str(one.says.flow) for one in own) in _PAIRS for own in meters.values())
     if len(meters) > 1 and are_pairs and all(name and not name.isdecimal() for name in meters):
         said = list(map(words.heading, meters))
-        # Tariffs and phases are numbered too, but it is import and export that they divide.
+        # Tariffs and phases are numbered too, but they split import and export, not load.
         are_numbered = are_plain_names(said) and all(one.says.flow != "import" for one in draft.series)
         if not (are_numbered or any(one.words & known.PREMISES for one in said)):
             given = {
@@ -129,7 +129,7 @@ def may_be_wide(draft: Draft) -> bool:
 
 
 def _why_one_meter(draft: Draft) -> tuple[str, bool] | None:
-    """A reason to doubt that the series are buildings, and whether it holds even beside plain names."""
+    """A reason to think the series are one meter's, and whether it outweighs `are_plain_names`."""
     said = [one.says for one in draft.series]
     texts = [draft.table.headings[one.column] for one in draft.series]
     if any(one.flow in (*OUTFLOWS, "import") for one in said) or all(map(_OF_A_PHASE.match, texts)):

@@ -1,4 +1,4 @@
-"""A recipe that is being inferred, and what the signs have found in its table so far."""
+"""The state of recipe inference for one table."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,20 +20,20 @@ from ces_sim.scenario.questions import Answer, question
 
 @dataclass(eq=False)
 class Draft:
-    """One table and its partial recipe. `table` and `timed` are cached, so signs fill their keys first."""
+    """A table and its partial recipe. `table` and `timed` are cached: fill their keys before use."""
 
     origin: str
     request: Request
     cells: pd.DataFrame
     name: str = ""
-    """The file's."""
+    """The file's name, without its extension."""
     flow: str | None = None
-    """What the name of its sheet or file says, where that tells it from the download's others."""
+    """The flow in the sheet's or file's name, where that distinguishes it from the download's others."""
     is_frame: bool = False
-    layout: str | None = None
-    numeric: list[int] = field(default_factory=list)
-    textual: list[int] = field(default_factory=list)
-    labelled_by: list[int] = field(default_factory=list)
+    layout: str | None = None  # The provider in layouts.toml that the headings match.
+    numeric: list[int] = field(default_factory=list)  # Indices of the columns of numbers.
+    textual: list[int] = field(default_factory=list)  # Indices of the columns of text.
+    labelled_by: list[int] = field(default_factory=list)  # Columns whose labels split the rows into series.
     series: list["Candidate"] = field(default_factory=list)
     """The candidates that may still be read."""
     unused: dict[str | None, list["Candidate"]] = field(default_factory=dict)
@@ -42,7 +42,7 @@ class Draft:
     """Whether it is known what each series measures, and whose it is."""
 
     def fill(self, **keys: Any) -> None:
-        """Set those of the recipe's keys that are still open."""
+        """Set the given recipe keys, unless they already have a value."""
         open_keys = {key: value for key, value in keys.items() if getattr(self.request.recipe, key) is None}
         self.request = self.request.with_keys(**open_keys)
 
@@ -80,7 +80,7 @@ class Candidate(Selection):
     draft: Draft
     says: words.Heading
     is_wanted: bool = True
-    """False for a building that the scenario leaves out, about which nothing is asked."""
+    """False for a building that the scenario leaves out. No question is asked about those."""
 
     def traces(self) -> list["pd.Series[float]"]:
         """For each building, its readings by the clock, oldest first."""
@@ -102,7 +102,7 @@ class Candidate(Selection):
 
     @property
     def is_daytime_only(self) -> bool:
-        """Whether it is 0 at night, as solar is. That is a reason to ask, and never one to decide."""
+        """Whether it is 0 at night, like solar. This may prompt a question, but never decides a flow."""
         at_night = self.amounts[(self.amounts.index.to_numpy() - 1) % DAY < 3 * HOUR]
         return len(at_night) > 0 and self.amounts.nunique() > 11 and not at_night.any()
 

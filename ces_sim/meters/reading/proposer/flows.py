@@ -1,4 +1,4 @@
-"""Signs of what one meter's series measure, and of which of them count each flow exactly once."""
+"""Rules that assign flows to one meter's series, and select those that count each flow once."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -15,7 +15,7 @@ Flows = Mapping[Any, Sequence[Selection]]
 
 
 def words_for_flows(draft: Draft) -> None:
-    """Take each flow from its heading. Words in all headings, such as a device's name, tell nothing."""
+    """Take each flow from its heading. Words common to all headings, such as a device name, are ignored."""
     series, is_lone = draft.series, not draft.series[1:]
     shared = frozenset.intersection(*(one.says.rest for one in series)) if not is_lone else frozenset()
     for one in () if draft.is_settled else series:
@@ -30,7 +30,7 @@ def words_for_flows(draft: Draft) -> None:
 
 
 def opposite_signs(draft: Draft) -> None:
-    """Of two otherwise equal blocks, one that is never above 0 is export, and the other import."""
+    """Mark as export the one of two otherwise equal series that is never positive, the other as import."""
     kinds = {(one.column, one.flow) for one in draft.series}
     if not draft.is_settled and len(draft.series) == 2 and len(kinds) == 1:
         giving, taking = sorted(draft.series, key=lambda one: one.amounts.sum())
@@ -72,7 +72,7 @@ def each_flow_once(draft: Draft) -> None:
     draft.series = [one for own in chosen.values() for one in own]
     draft.unused = {flow: own for flow, own in pools.items() if flow not in chosen}
     unknown = [one for one in series if one.says.rest and one not in pools.get(one.flow, ())]
-    # Beside a heading with a unit, a number that never changes is some setting.
+    # If the readings' headings have units, a constant column with no unit is a setting.
     if any(draft.said(one.column).units for one in draft.series):
         unknown = [one for one in unknown if one.says.units or draft.table.sample(one.column)[1:]]
     _require_explained(draft, chosen, unknown)
@@ -92,7 +92,7 @@ def ways_to_read(draft: Draft, doubtful: Sequence[Candidate], others: Flows | No
         for used, given in once:
             ways[f"{named(given)} is the export"] = {"import": used, "export": given}
             ways[f"{named(given)} is the generation"] = {"load": used, "generation": given}
-    # Beside generation, what no word explains may be the load itself.
+    # If generation is known, an unidentified series may be the load itself.
     alone = {one: (one.flow or "load") if "generation" in others else main for one in doubtful[:6]}
     ways |= {f"of these, only {one} is read": {flow: [one]} for one, flow in alone.items()}
     ways["they add up"] = {main: doubtful}
@@ -151,7 +151,7 @@ def _preferring(series: Sequence[Candidate], test: Callable[[Candidate], object]
 
 
 def _adding_up(series: Sequence[Candidate]) -> list[Candidate]:
-    """Of one flow's series, those whose sum counts it exactly once. Empty where that cannot be told."""
+    """Select the series of one flow whose sum counts it exactly once. Empty if that is ambiguous."""
     timed = series[0].draft.timed
     if all(timed.block in one.labels for one in series):  # Downloads may be pasted below one another.
         times = np.concatenate([np.unique(timed.seconds[one.rows]) for one in series])
@@ -169,7 +169,7 @@ def _adding_up(series: Sequence[Candidate]) -> list[Candidate]:
     # Phases and tariffs do not add up to one another, and "L1..L3" is no phase.
     kinds = {sum("phase " in word for word in part) for part in parts}
     if not series[1:] or (len(parts) == len(series) and all(parts) and kinds in ({0}, {1})):
-        # Bare words such as "High" and "L1" may be names. Tariffs prove themselves by taking turns.
+        # "High" or "L1" alone may be a building. Tariff registers are recognised by never overlapping.
         are_sure = all(s.says.flow or (s.says.units and not "".join(s.says.part).isdecimal()) for s in series)
         return list(series) if not series[1:] or are_sure or take_turns(series) else []
     amounts = side_by_side(series)

@@ -1,4 +1,4 @@
-"""Signs of which columns label the rows, and the candidate series that follow from that."""
+"""Rules that find the columns which label the rows, and build the candidate series from them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +14,7 @@ from ces_sim.meters.reading.words import Heading
 
 
 def blanks_that_are_explained(draft: Draft) -> None:
-    """A status such as "No consumption" says that its row's blank is 0."""
+    """Set `blank_is_zero` from a status column with a label such as "No consumption"."""
     for index in draft.textual:
         said = _labels(draft, index).items()
         if zeros := [text for text, one in said if one.flow and one.rest and one.rest <= known.NONE]:
@@ -24,7 +24,7 @@ def blanks_that_are_explained(draft: Draft) -> None:
 
 
 def readings_marked_as_missing(draft: Draft) -> None:
-    """A status such as "Missing" makes a gap of its row, whatever number stands there."""
+    """Set `rows` to exclude those with a status such as "Missing", whatever number they hold."""
     for index in (i for i in range(draft.timed.block) if draft.said(i).words & known.STATUS):
         texts = list(draft.table.cells[index].unique())
         sound = tuple(text for text in texts if " ".join(words.words_of(text)) not in known.MISSING)
@@ -32,7 +32,7 @@ def readings_marked_as_missing(draft: Draft) -> None:
 
 
 def given_channels(draft: Draft) -> None:
-    """What the user or a provider's layout names is read, and nothing else."""
+    """If the user or a provider's layout gives `channels` or `meters`, select exactly those series."""
     if draft.request.recipe.channels or draft.request.recipe.meters:
         terms = list(selections_of(draft.table, draft.request))
         terms = [term for term in terms if draft.table.sample(term.column) or not draft.layout] or terms
@@ -41,7 +41,7 @@ def given_channels(draft: Draft) -> None:
 
 
 def channel_labels(draft: Draft) -> None:
-    """Columns whose cells name directions, commodities or units, or registers that share their times."""
+    """Find the label columns: those naming directions, commodities, units or simultaneous registers."""
     given = list(map(draft.table.find, as_list(draft.request.recipe.building_column)))
     for index in (i for i in (*draft.textual, draft.timed.block) if i not in given and not draft.is_settled):
         said, is_headed = _labels(draft, index).values(), _is_label(draft, index)
@@ -56,7 +56,7 @@ def channel_labels(draft: Draft) -> None:
 
 
 def building_column(draft: Draft) -> None:
-    """The column that is headed as the building's, or whose names tell apart the rows of one time."""
+    """Set `building_column` to a column headed as such, or one that separates rows with equal times."""
     table, taken = draft.table, {*draft.labelled_by, *(one.column for one in draft.series)}
     if draft.request.recipe.building_column is not None or draft.request.recipe.meters:
         return
@@ -141,14 +141,14 @@ def _is_other(label: Heading) -> bool:
 
 
 def _labels(draft: Draft, index: int) -> dict[str, Heading]:
-    """What a column's few distinct cells say. Under "Tariff" or "Phase", a number is one of those."""
+    """Parse a column's distinct cells, if few. Under "Tariff" or "Phase", "1" is read as "Tariff 1"."""
     texts, above = draft.table.sample(index), draft.table.headings[index]
     spelled = [f"{above} {t}" if len(t) < 3 and above.lower() in known.NUMBERED else t for t in texts]
     return dict(zip(texts, words.headings_in_context(spelled), strict=True)) if len(texts) < 30 else {}
 
 
 def _repeats(draft: Draft, more: Sequence[int]) -> int:
-    """How many rows have the time and the labels of another, but for the hours in which clocks go back."""
+    """Count the rows that repeat another's time and labels, except at night, when clocks may go back."""
     walls, cells = draft.timed.walls, draft.table.cells
     keys = cells[list({*draft.labelled_by, *more})].assign(time=walls)
     counts = (walls % DAY > 4 * HOUR) | (not (walls % DAY).any())
@@ -161,7 +161,7 @@ def _divides(draft: Draft, index: int) -> bool:
 
 
 def _series(draft: Draft, term: Selection) -> Candidate:
-    """The candidate, with all that its heading, its labels and the labels of every row say of it."""
+    """Build a candidate, merging its heading, its row labels and any labels common to all rows."""
     table, says = draft.table, draft.said(term.column)
     labels = [_labels(draft, index).get(text, words.heading(text)) for index, text in term.labels.items()]
     if draft.timed.block in term.labels:  # The headings above the first block may speak of that block alone.
@@ -181,7 +181,7 @@ def _series(draft: Draft, term: Selection) -> Candidate:
     flow = next((flow for flow in known.FLOWS if any(one.flow == flow for one in labels)), None)
     is_foreign = any(s.words & known.FOREIGN and (s.aside or s.words & words.MEASURES) for s in labels)
     is_foreign |= any(s.aside and not s.words for s in labels) or any(map(_is_other, labels + constant))
-    # A label that another column explains, as a code does "General usage", needs no more.
+    # If one label is understood ("General usage"), ignore the unknown words of another (its code).
     rest = min((one.rest for one in labels if one.flow or one.rest), key=len, default=frozenset())
     says = Heading(
         says.name,

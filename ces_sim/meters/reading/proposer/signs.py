@@ -1,4 +1,4 @@
-"""The signs in their order, and the complete recipe that results.
+"""The inference rules, called signs, in the order applied, and the complete recipe that results.
 
 A sign is a small rule that inspects a `Draft`. It fills a key only where one value fits the whole file, and
 otherwise raises a question.
@@ -50,7 +50,7 @@ _OF_PRICES = (*SIGNS[: SIGNS.index(rows.columns_of_numbers) + 1], amounts.one_pr
 
 
 def propose(draft: Draft) -> Request:
-    """The request with a recipe that leaves nothing open."""
+    """Apply every sign to the draft, and return its request with a complete recipe."""
     for sign in _OF_PRICES if draft.request.role == "price" else SIGNS:
         sign(draft)
     keys, series = dict(draft.request.recipe), draft.series

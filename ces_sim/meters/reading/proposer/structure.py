@@ -1,4 +1,4 @@
-"""Signs of where a file's table stands: its encoding, its separator, its headings and its layout."""
+"""Rules that locate a file's table: its encoding, separator, header row and layout."""
 
 import re
 import tomllib
@@ -39,7 +39,7 @@ def encoding(document: Document, request: Request) -> Request:
 
 
 def separator(text: str) -> str:
-    """One under which there are rows of readings. The comma comes last, since numbers have commas too."""
+    """The delimiter that yields rows of readings. The comma is tried last, since numbers contain commas."""
     lines = [line for line in text[: 2**18].split("\n")[:200] if line.strip()]
     counts = {mark: sum(mark in line for line in lines) for mark in ";\t|,"}
     likely = [mark for mark, count in counts.items() if 2 * count >= max(counts.values())]
@@ -54,7 +54,7 @@ def separator(text: str) -> str:
 
 
 def header_row(draft: Draft) -> None:
-    """The row above the readings, or the first of as many as it takes to name the columns."""
+    """Set `header_row` to the row above the readings, or to the first of several heading rows."""
     if draft.request.recipe.header_row is not None:
         return
     if (first := first_reading(draft.cells)) is None:
@@ -62,7 +62,7 @@ def header_row(draft: Draft) -> None:
     rows = draft.cells.iloc[: first + 1].to_numpy().tolist()
     time = max(_kind(rows[first]) or 0, 0)
     above = [at for at in range(first) if any(rows[at][1:]) and not rows[at][time][:1].isdigit()]
-    # A first row whose time is spoilt has numbers for headings, and must not pass for them.
+    # Do not mistake a first row of readings with a malformed time for the headings.
     if above and any(map(is_number, rows[above[-1]])):
         above = [at for at in above if words.heading(rows[at][time]).words & vocabulary.TIME] or above
     top = last = above[-1] if above else -1
@@ -77,7 +77,7 @@ def header_row(draft: Draft) -> None:
 
 
 def provider_layout(draft: Draft) -> None:
-    """The keys of a provider whose headings do not explain themselves."""
+    """Fill the recipe from layouts.toml, if the headings match a known provider's."""
     recipe, request = draft.request.recipe, draft.request
     table = table_of(draft.origin, draft.cells, request)
     opening = table.headings if recipe.header_row else table.cells.iloc[0]
@@ -92,7 +92,7 @@ def provider_layout(draft: Draft) -> None:
 
 
 def times_in_headings(draft: Draft) -> None:
-    """Headings that are times or dates, or that number a day's periods where the rows have no time of day."""
+    """Set `time_headings` if headings are times or dates, or number the periods of rows of dates."""
     table = table_of(draft.origin, draft.cells, draft.request)
     runs, found = dict[str, dict[int, str]](), list[int]()
     for index, (time, said) in enumerate(map(time_within, table.headings)):
@@ -116,7 +116,7 @@ def times_in_headings(draft: Draft) -> None:
 
 
 def first_reading(grid: pd.DataFrame) -> int | None:
-    """Where the rows of the commonest kind start. A preamble may have a date or two, and numbers too."""
+    """The index of the first row of readings, taken to be the commonest kind of row. None if none is."""
     rows = grid.iloc[:200, :40].to_numpy().tolist()
     kinds = list(map(_kind, rows))
     for usual, _ in Counter(kind for kind in kinds[::-1] if kind is not None).most_common(1):
@@ -127,14 +127,14 @@ def first_reading(grid: pd.DataFrame) -> int | None:
 
 
 def _kind(row: Sequence[str]) -> int | None:
-    """The place of a row's first time, or -1 where it has only digits."""
+    """The index of a row's first time. -1 if it has numbers but no time, and None if it has neither."""
     timed = (at for at, cell in enumerate(row[:40]) if any(parts_of(cell)) or _COMPACT_DATE.fullmatch(cell))
     has_digits = sum(cell[:1].isdigit() for cell in row[:40]) > 1
     return next(timed, -1 if has_digits else None) if any(row[1:]) else None
 
 
 def _needs(above: Sequence[str], rows: Sequence[Sequence[str]], time: int) -> bool:
-    """Whether the row above has the names of these headings, or their units."""
+    """Whether the row `above` belongs to the headings in `rows`, by giving their names or units."""
 
     def are_units(row: Sequence[str]) -> bool:
         return sum(map(bool, row[1:])) > 1 and all(words.unit_named(cell) for cell in row[1:] if cell)

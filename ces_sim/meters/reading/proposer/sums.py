@@ -1,4 +1,4 @@
-"""Signs that rest on arithmetic: series that repeat others, and flows that should balance."""
+"""Rules based on arithmetic: series that duplicate others, and flows that should balance."""
 
 import itertools
 
@@ -40,14 +40,14 @@ def column_of_totals(draft: Draft) -> None:
             parts, others = values[min(far, edge) : max(far, edge)], series[:at] + series[at + 1 :]
             if one.says.words & known.TOTAL and len(parts) == len(others) and not one.says.flow:
                 return series.remove(one) if all(s.says.rest and not s.says.flow for s in others) else None
-            # Made-up buildings are often multiples of one another.
+            # Synthetic buildings are often multiples of one another, so require a rank above 1.
             if one.says.rest and len({*own}) > 11 and np.linalg.matrix_rank([own, *parts], 0.2) > 1:
                 answers = as_buildings(draft, others, "it is no building") + ways_to_read(draft, series)
                 raise draft.ask(f"{one} is the sum of the columns beside it.", [one, *others], answers)
 
 
 def flows_in_balance(draft: Draft) -> None:
-    """Beside generation, the other flows must be what their words say."""
+    """Where there is generation, check the other flows against the energy balance. Ask or refuse."""
     read = {s.flow: [one for one in draft.series if one.flow == s.flow] for s in draft.series}
     made, used, sent = read.get("generation"), read.get("load"), draft.unused.get("export", [])[:1]
     if not made or len(read) < 2 or draft.is_settled or draft.request.recipe.column:

@@ -1,4 +1,4 @@
-"""Signs of a table's times: their columns, the order of dates, and which end of an interval they mark."""
+"""Rules that infer a table's time columns, its date order, and which end of an interval is stamped."""
 
 import re
 
@@ -60,7 +60,7 @@ def time_columns(draft: Draft) -> None:
 
 
 def numbered_periods(draft: Draft) -> None:
-    """Hours from 1 to 24, quarter-hours from 1 to 96, or an hour beside its quarter or its minute."""
+    """Set `period_minutes` for numbered hours or quarter-hours, or an hour with its quarter or minute."""
     table, recipe = draft.table, draft.request.recipe
     *date, last = map(table.find, as_list(recipe.time_column))
     texts = [t.rstrip("abisAB* ") for t in table.cells[last].unique() if t[:1].isdigit()] if date else []
@@ -72,7 +72,7 @@ def numbered_periods(draft: Draft) -> None:
 
 
 def date_order(draft: Draft) -> None:
-    """The only order that makes dates of the column, or the only one in which the days follow one another."""
+    """Set `date_order` to the only order that parses, or that gives consecutive days. Otherwise ask."""
     table, request = draft.table, draft.request
     first, *others = map(table.find, as_list(request.recipe.time_column))
     if others and table.mostly(first, re.compile(r"\d{1,4}$").match):
@@ -106,7 +106,7 @@ def date_order(draft: Draft) -> None:
 
 
 def interval_ends(draft: Draft) -> None:
-    """A range, a heading or 24:00 says which end is stamped. So does a file of whole days."""
+    """Set `stamps` to the stamped end, from a range, a heading, 24:00, or the first and last times."""
     timed, request = draft.timed, draft.request
     # A bare date is a day's title or total, unless that is how the file writes midnight.
     walls = timed.walls[~timed.bare | (timed.walls[~timed.bare] % DAY).all()]
@@ -124,7 +124,7 @@ def interval_ends(draft: Draft) -> None:
 
 
 def _of_one_table(draft: Draft, dates: list[int]) -> list[int]:
-    """Where tables with times of their own stand side by side, the dates of the one that `column` is in."""
+    """If several tables stand side by side, keep only the date columns of the one that has `column`."""
     table, recipe = draft.table, draft.request.recipe
     starts = [i for i in dates if table.headings[i] == table.headings[dates[0]] and i - 1 not in dates]
     if recipe.time_column or all(table.cells[i].equals(table.cells[starts[0]]) for i in starts):
@@ -151,12 +151,12 @@ def _fitting_the_format(draft: Draft, among: list[int], *, may_fail: bool) -> li
 
 
 def _date_parts(table: HeadedCells, among: list[int]) -> list[int]:
-    """A month and a day, and maybe a year, by their headings."""
+    """The columns headed as year (optional), month and day. Empty if there are none."""
     parts = [[i for i in among if words.name_key(table.headings[i]) in part][:1] for part in known.DATE_PARTS]
     return [*parts[0], *parts[1], *parts[2]] if parts[1] and parts[2] else []
 
 
 def _part_of_an_hour(draft: Draft, index: int) -> int | None:
-    """Its minutes, where a column gives the minute or the quarter."""
+    """The minutes per unit of a column of minutes (1) or of quarter-hours (15). Otherwise None."""
     is_quarter = draft.said(index).words & known.PERIOD and sorted(draft.table.sample(index)) == [*"1234"]
     return 1 if draft.said(index).words == {"minute"} else 15 if is_quarter else None

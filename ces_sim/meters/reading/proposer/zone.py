@@ -28,7 +28,7 @@ _ALL_YEAR = re.compile(r"(?i)winter ?(?:zeit|time)|normalzeit|(?:no|without) (?:
 
 
 def stated_zone(draft: Draft) -> None:
-    """Take the first zone that is stated. Where the words may mean several, the clock changes decide."""
+    """Set `stamp_timezone` to the first zone stated. If that is ambiguous, the clock changes decide."""
     timed, request = draft.timed, draft.request
     meanings = (_meanings(draft, text) for text in _statements(draft))
     if timed.zone or request.recipe.stamp_timezone or not (meant := next(filter(None, meanings), None)):
@@ -56,7 +56,7 @@ def _statements(draft: Draft) -> Iterator[str]:
     lines = [" ".join(row) for row in (*table.titles, *timed.remarks[-50:].to_numpy().tolist())]
     own = re.compile(rf"(?i)(?<!\w){re.escape(heading or '?')}(?: in | is |: )([^,;]+)")
     yield from (found[1] for found in map(own.search, lines) if found)
-    # Beside a time, as that of the download, a zone is that time's alone.
+    # A zone next to a time, such as that of the download, applies only to that time.
     untimed = (line for line in lines if not re.search(r"(?<![\d+−-])\d+:\d\d", line))
     yield from () if "local" in heading.lower() else untimed
 
@@ -87,7 +87,7 @@ def _meanings(draft: Draft, text: str) -> list[dt.tzinfo]:
 
 
 def _by_the_local_zone(draft: Draft, name: str) -> float:
-    """The offset of an ambiguous abbreviation, which only the buildings' own zone can tell."""
+    """Resolve an ambiguous abbreviation to an offset in seconds, by the buildings' zone. Otherwise ask."""
     local, ways = draft.request.timezone, [own * HOUR for own in _AMBIGUOUS.get(name, ())]
     if local and dt.datetime(2024, 1, 15, tzinfo=local).tzname() == name:
         return zones.standard_offset(local)
