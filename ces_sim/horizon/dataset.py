@@ -22,7 +22,7 @@ from ces_sim.timeseries.day import Billing, Day, LinearPrices, Overlap
 from ces_sim.timeseries.series import DaySpan, Floats, Meters, Prices
 from ces_sim.timeseries.tariff_structure import TariffStructure
 
-_MOST_KG_PER_KWH = 3.0
+_MAX_KG_PER_KWH = 3.0
 
 
 class Dataset:
@@ -128,10 +128,10 @@ class Dataset:
             )
             values = series.values * table.factor
             self.assumptions += series.assumptions
-        if values.max() > _MOST_KG_PER_KWH or values.min() < 0:
+        if values.max() > _MAX_KG_PER_KWH or values.min() < 0:
             raise InputError(
                 f"policy.carbon_intensity runs from {values.min():g} to {values.max():g}. "
-                f"Give it in kg of CO2 per kWh, from 0 to {_MOST_KG_PER_KWH:g}: 400 g is 0.4. "
+                f"Give it in kg of CO2 per kWh, from 0 to {_MAX_KG_PER_KWH:g}: 400 g is 0.4. "
                 'For a file in grams, write { file = "...", factor = 0.001 }.'
             )
         return values

@@ -16,14 +16,14 @@ def without_unused(scenario: Scenario, undrawn: Collection[str]) -> Scenario:
         return scenario
     _require_drawn(scenario, undrawn)
 
-    def without_them(value: Any, depth: int) -> Any:
+    def pruned(value: Any, depth: int) -> Any:
         if not isinstance(value, Mapping):
             return value
         # The first two levels are sections and keys, whose names may equal a building's.
-        return {k: without_them(v, depth + 1) for k, v in value.items() if depth < 2 or k not in undrawn}
+        return {k: pruned(v, depth + 1) for k, v in value.items() if depth < 2 or k not in undrawn}
 
     table = as_table(scenario)
-    kept = without_them(table, 0) | {"data": table["data"]}
+    kept = pruned(table, 0) | {"data": table["data"]}
     for section, key in _SHARES_OF_ONE:
         parts = kept.get(section, {}).get(key)
         if isinstance(parts, Mapping) and parts != table[section][key]:

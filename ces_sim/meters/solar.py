@@ -30,9 +30,9 @@ YEAR = 2017
 LAG_STEP_MINUTES = 5
 
 _HOURS = 8760
-_SMALLEST_LAG = 15  # Minutes.
-_LOOSEST_FIT = 0.15  # The largest misfit that proves a lag, as a fraction of the direct irradiance.
-_LARGEST_FILE = 2**25
+_MIN_LAG = 15  # Minutes.
+_MAX_MISFIT = 0.15  # The largest misfit that proves a lag, as a fraction of the direct irradiance.
+_MAX_FILE_BYTES = 2**25
 _POWER_PER_DEGREE = -0.0037
 _INVERTER_EFFICIENCY = 0.96
 _ALBEDO = 0.2
@@ -118,11 +118,11 @@ def _lag_minutes(hours: pd.DataFrame, latitude: float, longitude: float) -> tupl
         return float(np.abs(ghi - dhi - dni * np.maximum(height, 0)).sum())
 
     best = min(sorted(range(-720, 720, LAG_STEP_MINUTES), key=abs), key=misfit)
-    if misfit(best) < _LOOSEST_FIT * (ghi - dhi).sum():
-        return best if abs(best) >= _SMALLEST_LAG and misfit(best) < misfit(0) / 1.25 else 0, 0
+    if misfit(best) < _MAX_MISFIT * (ghi - dhi).sum():
+        return best if abs(best) >= _MIN_LAG and misfit(best) < misfit(0) / 1.25 else 0, 0
     # Clouds move the middle of the day's light by some minutes, so this is no proof.
     early = -round(4 * float(np.degrees(np.angle((ghi * np.exp(1j * from_noon)).sum()))))
-    return 0, early if abs(early) >= 2 * _SMALLEST_LAG else 0
+    return 0, early if abs(early) >= 2 * _MIN_LAG else 0
 
 
 def solar_kw(weather: Weather, array: SolarArray) -> Floats:
@@ -186,8 +186,8 @@ def simulated_generation(
 
 def _text(path: Path) -> str:
     documents = files.unpack(path)
-    content = documents[0].read(_LARGEST_FILE + 1)
-    if len(documents) > 1 or len(content) > _LARGEST_FILE:
+    content = documents[0].read(_MAX_FILE_BYTES + 1)
+    if len(documents) > 1 or len(content) > _MAX_FILE_BYTES:
         raise InputError(f"{path}: holds more than one weather year. Give a single EPW, TMY3 or TMY2 file.")
     # Only the names of places go beyond ASCII, and they are not used.
     text = (

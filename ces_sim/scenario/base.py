@@ -13,7 +13,7 @@ from ces_sim.errors import InputError
 from ces_sim.migration import FORMAT
 
 # Far above any real price or size, and far below what HiGHS takes for infinite.
-_LARGEST = 1e12
+_MAX_MAGNITUDE = 1e12
 BACKSLASH_HINT = (
     "A backslash has a meaning of its own between double quotes, so write a Windows path with forward "
     "slashes, as \"C:/data/load.csv\", or in single quotes, as 'C:\\data\\load.csv'"
@@ -37,8 +37,8 @@ def _from_scenario_folder(path: Path, info: ValidationInfo) -> Path:
 def _plain_number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("should be a number, not true or false")
-    if isinstance(value, int | float) and _LARGEST < abs(value) < math.inf:
-        raise ValueError(f"should be at most {_LARGEST:g} in size")
+    if isinstance(value, int | float) and _MAX_MAGNITUDE < abs(value) < math.inf:
+        raise ValueError(f"should be at most {_MAX_MAGNITUDE:g} in size")
     return value
 
 

@@ -13,5 +13,4 @@ def bundled_folder() -> Path:
 
 
 def bundled_scenarios() -> dict[str, Path]:
-    """Each bundled scenario's file, by name."""
     return {path.stem: path for path in sorted(bundled_folder().glob("*.toml"))}

@@ -24,7 +24,7 @@ ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None
 Overrides = Mapping[str, Any]
 Model = TypeVar("Model", bound=BaseModel)
 
-_DEEPEST = 50
+_MAX_DEPTH = 50
 # A string that is never closed matches too, so that no text is scanned twice.
 _STRING_OR_COMMENT = re.compile(
     r'''"""(?:\\.|[^"\\]|"(?!""))*+"{0,5}|"(?:\\.|[^"\\\n])*+"?|'''
@@ -151,7 +151,6 @@ def read_text(path: Path) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """The tables of a TOML file."""
     text = read_text(path)
     try:
         return _parsed_toml(text, str(path))
@@ -167,12 +166,12 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _parsed_toml(text: str, origin: str) -> dict[str, Any]:
     """`tomllib.loads`, with a limit on nesting."""
     too_deep = InputError(
-        f"{origin}: its tables or lists are nested more than {_DEEPEST} deep, which no key needs. "
+        f"{origin}: its tables or lists are nested more than {_MAX_DEPTH} deep, which no key needs. "
         "Check that this is a scenario or a study."
     )
     # The parser's time and memory grow with the square of a dotted key's length.
     if any(
-        part.count(".") > _DEEPEST for part in re.split(r"[=,\n\[\]{}]", _STRING_OR_COMMENT.sub("", text))
+        part.count(".") > _MAX_DEPTH for part in re.split(r"[=,\n\[\]{}]", _STRING_OR_COMMENT.sub("", text))
     ):
         raise too_deep
     try:
@@ -181,7 +180,7 @@ def _parsed_toml(text: str, origin: str) -> dict[str, Any]:
         raise too_deep from None
     # Dotted keys nest without recursion in the parser, and would fail later.
     level: list[Any] = [table]
-    for _ in range(_DEEPEST):
+    for _ in range(_MAX_DEPTH):
         inner = (part.values() if isinstance(part, dict) else part for part in level)
         level = [value for values in inner for value in values if isinstance(value, dict | list)]
     if level:
@@ -228,8 +227,8 @@ def _with_value(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
             inner.pop(_ALTERNATIVES.get(key), None)
         return inner | {head: replaced(inner.get(head), rest)}
 
-    if key.count(".") + key.count("[") > _DEEPEST:
-        raise InputError(f"{key[:40]}...: no key is nested more than {_DEEPEST} deep. Correct it.")
+    if key.count(".") + key.count("[") > _MAX_DEPTH:
+        raise InputError(f"{key[:40]}...: no key is nested more than {_MAX_DEPTH} deep. Correct it.")
     path = key_parts(key)
     return dict(replaced(table, path))
 

@@ -55,7 +55,7 @@ class Scenario(Section):
         return "carry" if given == "cyclic" and not self.operation.is_ideal else given
 
     @model_validator(mode="after")
-    def _levers_have_something_to_act_on(self) -> Self:
+    def _consistent(self) -> Self:
         if self.operation.readings and (self.storage.connection != "own-meter" or not self.storage.power_kw):
             raise ValueError(
                 "operation.readings are those of a real battery on its own meter. Set storage.connection = "

@@ -13,7 +13,7 @@ from ces_sim.scenario.loading import parse_value, validate
 
 _EXAMPLE = "as in --solve policy.grant=0..0.8 --for npv=0"
 # The smallest width of a range, relative to its ends. A narrower one has too few floats to search.
-_NARROWEST = 1e-9
+_MIN_WIDTH = 1e-9
 
 
 class Solve(Section):
@@ -29,7 +29,7 @@ class Solve(Section):
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
-        if not _NARROWEST * max(abs(self.low), abs(self.high), 1) < self.high - self.low < math.inf:
+        if not _MIN_WIDTH * max(abs(self.low), abs(self.high), 1) < self.high - self.low < math.inf:
             raise ValueError("low should be less than high")
         return self
 

@@ -132,7 +132,6 @@ class StudySource:
 
 
 def bundled_studies() -> dict[str, Path]:
-    """Each bundled study's file, by name."""
     return {path.stem: path for path in sorted((bundled_folder() / "studies").glob("*.toml"))}
 
 

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from ces_sim.scenario.base import Count, NonNegative, Number, Positive, PositiveFraction, Section
 from ces_sim.scenario.tariff_times import Days, Hours
 
-MOST_RATCHET_MONTHS = 36
+MAX_RATCHET_MONTHS = 36
 
 
 class EnergyTier(Section):
@@ -44,7 +44,7 @@ class DemandRatchet(Section):
 
     fraction: PositiveFraction
     """That fraction: 0.8 is 80%."""
-    months: Annotated[Count, Field(le=MOST_RATCHET_MONTHS)] = 11
+    months: Annotated[Count, Field(le=MAX_RATCHET_MONTHS)] = 11
     """How many months it looks back."""
     counted: Annotated[tuple[Annotated[Count, Field(le=12)], ...], Field(min_length=1)] | None = None
     """The months whose peaks count, as [6, 7, 8]. All by default."""

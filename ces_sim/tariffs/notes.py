@@ -18,7 +18,7 @@ class TariffNotes(Notes):
     def __init__(self) -> None:
         super().__init__()
         self.currencies: list[tuple[str, str, str]] = []
-        """For each file whose prices are not converted: its place, its currency, and the key for that."""
+        """For each file with unconverted prices: its place, its currency, and its exchange rate's key."""
         self.unbillable: list[UnbillableTerm] = []
 
     def refuse_unwaived(self, tariff: Tariff) -> None:

@@ -127,7 +127,6 @@ class PriceScheduler:
         )
 
     def _from_record(self, resolved: ResolvedTariff, path: Path, day_types: Ints) -> Rates:
-        """The rates of a record of the Utility Rate Database."""
         from ces_sim.tariffs.urdb.rates import RecordConverter
         from ces_sim.tariffs.urdb.record import read_record
         from ces_sim.tariffs.urdb.unbillable import note_unmetered_terms, unbillable

@@ -137,7 +137,7 @@ def _demand_charges(by_tariff: list[list[PeakCharge]], tariff_of: list[int]) -> 
                 charges[alike] = DemandCharge(name, peak.period, np.zeros(len(tariff_of)), peak.active)
             charges[alike].rate[np.equal(tariff_of, number)] += peak.rate
             if peak.terms != PeakTerms():
-                held = zip(charges[alike].terms or [PeakTerms()] * len(tariff_of), tariff_of, strict=True)
-                terms = tuple(own.plus(peak.terms) if whose == number else own for own, whose in held)
+                pairs = zip(charges[alike].terms or [PeakTerms()] * len(tariff_of), tariff_of, strict=True)
+                terms = tuple(own.plus(peak.terms) if owner == number else own for own, owner in pairs)
                 charges[alike] = replace(charges[alike], terms=terms)
     return tuple(charges.values())

@@ -78,7 +78,6 @@ def _battery_tariff(tariff: Tariff) -> ResolvedTariff:
 
 
 def _price(name: str, scenario: Scenario, meters: Meters, notes: TariffNotes) -> Floats:
-    """The fee, the battery's fee or the reward, by step."""
     sharing = scenario.sharing
     inherits = name == "battery_fee" and sharing.battery_fee is None
     base = "fee" if inherits else name

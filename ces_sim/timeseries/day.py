@@ -210,7 +210,7 @@ class Day:
         )
 
     def until(self, steps: int) -> "Day":
-        """The first steps of the day."""
+        """The day truncated to its first `steps` steps."""
         return replace(
             self,
             times=self.times[:steps],

@@ -155,7 +155,6 @@ class DemandCharge:
     """By building: the peak up to which a marginal rate charges nothing."""
 
     def of(self, members: Sequence[int]) -> "DemandCharge":
-        """The same charge for these buildings only."""
         rows = list(members)
         return replace(
             self,

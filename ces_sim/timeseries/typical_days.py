@@ -11,7 +11,7 @@ from ces_sim.timeseries.series import Floats
 Item = TypeVar("Item")
 
 # Ward's method needs memory in the square of the days.
-_MOST_DAYS_CLUSTERED = 1500
+_MAX_DAYS_CLUSTERED = 1500
 # A day is rare if its distance from the median day exceeds this multiple of the 75th percentile.
 _RARE = 4
 
@@ -33,7 +33,7 @@ def typical_spells(spells: Sequence[list[Day]], count: int) -> tuple[list[list[D
         return list(spells), np.full(len(spells), 1 / len(spells))
     from scipy.cluster.hierarchy import cut_tree, ward
 
-    spells = spread_sample(spells, max(count, _MOST_DAYS_CLUSTERED))
+    spells = spread_sample(spells, max(count, _MAX_DAYS_CLUSTERED))
     steps = round(24 / spells[0][0].step_hours)
     order, _ = canonical_order([day for spell in spells for day in spell])
 

@@ -15,12 +15,12 @@ def gap_problem(track: Track, gaps: str, key: str, *, sleeps: bool = False) -> t
     (starts, lengths), span = track.runs(np.isnan(track.values)), track.end - track.first
     # An inverter may write nothing all night, which in winter is most of the time.
     nightly = sleeps and len(starts) >= max(span // DAY, 1) and lengths.max() < DAY
-    is_most = 2 * lengths.sum() > span and not nightly
-    if not len(starts) or (gaps != "refuse" and not is_most):
+    is_mostly_gaps = 2 * lengths.sum() > span and not nightly
+    if not len(starts) or (gaps != "refuse" and not is_mostly_gaps):
         return None
     more = f", and {duration(lengths.sum())} in {len(starts):,} gaps in all" if len(starts) > 1 else ""
     text = f"readings are missing for {duration(lengths[0])} from {track.time(starts[0])}{more}. "
-    if is_most:
+    if is_mostly_gaps:
         text += "That is too much to fill. Check the dates, or set data.start and data.end."
     elif nightly:
         text += f'If nothing was generated then, as at night, set {key}.gaps = "zero".'
@@ -41,8 +41,8 @@ def filled(track: Track, gaps: str, notes: Notes) -> Track:
     starts, lengths = track.runs(holes := np.isnan(track.values))
     if not len(starts):
         return track
-    say = notes.warn if lengths.max() >= DAY else notes.assume
+    report = notes.warn if lengths.max() >= DAY else notes.assume
     code = "reading.gaps_zeroed" if gaps == "zero" else "reading.gaps_interpolated"
-    say(code, at=track.column, **gap_summary(track, starts, lengths))
+    report(code, at=track.column, **gap_summary(track, starts, lengths))
     line = np.interp(np.arange(len(holes)), np.flatnonzero(~holes), track.values[~holes])
     return replace(track, values=np.where(holes, 0 if gaps == "zero" else line, track.values))

@@ -36,8 +36,8 @@ def screen(
             notes.warn(code, at=listed([text for _, text in found], 8))
     # A meter that shows import reads zero whenever its building exports, and at no other time.
     shares = [
-        float(((own <= _NEAR_ZERO * own.mean()) & (made <= 0)).mean())
-        for own, made in zip(used, generation, strict=True)
+        float(((own <= _NEAR_ZERO * own.mean()) & (generated <= 0)).mean())
+        for own, generated in zip(used, generation, strict=True)
     ]
     if often := [
         f"{name} ({share:.0%})"

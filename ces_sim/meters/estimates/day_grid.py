@@ -21,8 +21,8 @@ class DayGrid:
         """The values as a grid. A repeated hour is averaged, a skipped one interpolated, and the rest NaN."""
         cells, size = self.row * self._width + self.column, len(self.dates) * self._width
         counts = np.bincount(cells, minlength=size)
-        there = np.flatnonzero(counts)
-        means = np.bincount(cells, values, size)[there] / counts[there]
-        table = np.interp(np.arange(size), there, means, left=np.nan, right=np.nan)
-        table[there] = means
+        occupied = np.flatnonzero(counts)
+        means = np.bincount(cells, values, size)[occupied] / counts[occupied]
+        table = np.interp(np.arange(size), occupied, means, left=np.nan, right=np.nan)
+        table[occupied] = means
         return table.reshape(-1, self._width)

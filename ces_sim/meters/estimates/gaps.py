@@ -19,8 +19,8 @@ from ces_sim.meters.reading.tracks import Track
 from ces_sim.timeseries.series import Floats, Ints, Mask
 
 _SHORT_GAP = 2 * HOUR
-_LEAST_DAYS, _LEAST_PART = 7, 0.05
-_MOST_SCALING = 4.0
+_MIN_DAYS, _MIN_SHARE = 7, 0.05
+_MAX_SCALING = 4.0
 # The cost of a donor day: per day of season apart, per log ratio of the seasonal index, and per earlier use.
 # The penalty for a different weekday outweighs those. It doubles between a weekend and a working day.
 _PER_DAY, _PER_LEVEL, _PER_USE, _OTHER_WEEKDAY = 1 / 30, 3.0, 1.0, 1e3
@@ -116,7 +116,7 @@ def _estimates(
     first, kinds = next(iter(kw)), {power.kind for power in kw}
     whole = np.flatnonzero(~np.isnan([*tables.values()]).any(axis=(0, 2)))
     days = len(grid.row) // tables[first].shape[1]
-    if len(whole) < (least := max(min(_LEAST_DAYS, days // 2), round(_LEAST_PART * days), 1)):
+    if len(whole) < (least := max(min(_MIN_DAYS, days // 2), round(_MIN_SHARE * days), 1)):
         raise InputError(
             f"{first.track.column}: only {len(whole):,} of the {days:,} days are whole, and it takes "
             f"{least:,} to estimate the others. Check the dates, set data.start and data.end, or move "
@@ -159,8 +159,8 @@ def _donor_days(wanted: Ints, whole: Ints, dates: Ints, levels: Sequence[Floats]
         cost = _PER_DAY * _seasons_apart(dates[whole], dates[day]) + _PER_USE * uses
         for level in levels if not np.isnan([each[day] for each in levels]).all() else ():
             # A day that nobody else metered cannot be scaled.
-            ratio = np.nan_to_num(_ratio(level[day], level[whole]), nan=_MOST_SCALING)
-            cost += _PER_LEVEL * np.abs(np.log(ratio.clip(1 / _MOST_SCALING)))
+            ratio = np.nan_to_num(_ratio(level[day], level[whole]), nan=_MAX_SCALING)
+            cost += _PER_LEVEL * np.abs(np.log(ratio.clip(1 / _MAX_SCALING)))
         if weekly:
             cost += _OTHER_WEEKDAY * (weekday[whole] != weekday[day])
             cost += _OTHER_WEEKDAY * ((weekday[whole] > 4) != (weekday[day] > 4))
@@ -178,7 +178,7 @@ def _seasons_apart(dates: Ints, others: Ints) -> Floats:
 
 def _ratio(now: Floats, then: Floats) -> Floats:
     """`now / then`, capped at `_MAX_SCALING`. NaN where either is unknown."""
-    return np.asarray(np.minimum(now / np.maximum(then, 1e-9), _MOST_SCALING))
+    return np.asarray(np.minimum(now / np.maximum(then, 1e-9), _MAX_SCALING))
 
 
 def _from_neighbours(own: Floats, others: Floats) -> Floats:

@@ -52,6 +52,6 @@ class SeasonalIndex:
         return np.array([np.nan_to_num(self._kw[name]) / self._level[name], ~np.isnan(self._kw[name])])
 
 
-def _safe_ratio(above: Floats, below: Floats) -> Floats:
-    """`above / below`, or NaN where `below` is not positive."""
-    return np.asarray(above / np.where(below > 0, below, np.nan))
+def _safe_ratio(dividend: Floats, divisor: Floats) -> Floats:
+    """`above / below`, or NaN where `divisor` is not positive."""
+    return np.asarray(dividend / np.where(divisor > 0, divisor, np.nan))

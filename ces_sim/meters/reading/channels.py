@@ -164,7 +164,7 @@ def _without_blanks(timed: TimedTable, rows: Ints, blank: Mask) -> Ints:
     if kept.all() or not (step := usual_spacing(seconds[kept])):
         return rows
     for distances, is_last in ((seconds[kept].min() - seconds, False), (seconds - seconds[kept].max(), True)):
-        beyond, length = (distances > 0) & (distances % step == 0) & ~timed.bare[rows], distances.max()
+        beyond, length = (distances > 0) & (distances % step == 0) & ~timed.date_only[rows], distances.max()
         until_now = is_last and request.gaps == "refuse" and length >= max(2 * step, HOUR)
         # An inverter leaves its nights blank, so drop only whole days of generation.
         is_long = length >= DAY - HOUR or until_now
@@ -179,7 +179,7 @@ def _without_blanks(timed: TimedTable, rows: Ints, blank: Mask) -> Ints:
 def _without_day_totals(timed: TimedTable, rows: Ints, read: Callable[[Ints], Floats]) -> Ints:
     """Drop each row with no time of day, or a second midnight, that holds the sum of its day's rows."""
     walls = timed.walls[rows]
-    suspects = (walls % DAY == 0) & (timed.bare[rows] | pd.Index(walls).duplicated(keep=False))
+    suspects = (walls % DAY == 0) & (timed.date_only[rows] | pd.Index(walls).duplicated(keep=False))
     if not suspects.any() or suspects.all():
         return rows
     values, day = np.nansum(np.abs(read(rows)), axis=0), pd.factorize(walls // DAY)[0]

@@ -11,7 +11,7 @@ from ces_sim.notes import Note
 
 # The digits of the largest numbers that a meter's fields hold.
 _ERROR_CODE = re.compile(r"9{4,}|9990*|(6553[345]|3276[678]|1677721[45]|214748364[678]|429496729[456])0*")
-_TIMES_THE_USUAL_HIGH = 30
+_SPIKE_FACTOR = 30
 # A home's connection can carry this much, however little the home uses.
 _ANY_HOME_KW = 40
 
@@ -35,7 +35,7 @@ def without_spikes(track: Track, written: Floats, request: Request) -> Track:
     usual = np.partition(others, rank := -max(len(others) // 100, 3) - 1)[rank]
     # After a run of zeros, a meter may report that whole run's energy at once. Allow for that.
     silent = np.arange(len(size)) - np.maximum.accumulate(np.arange(len(size)) * (np.roll(size, 1) > 0))
-    most = np.maximum(usual * np.maximum(silent + 1, _TIMES_THE_USUAL_HIGH), _ANY_HOME_KW)
+    most = np.maximum(usual * np.maximum(silent + 1, _SPIKE_FACTOR), _ANY_HOME_KW)
     if not (false := size > np.where(is_code, 3 * usual, most)).any():
         return track
     instant = track.first + track.step * (index := int(false.argmax()))

@@ -53,20 +53,20 @@ def find_feeds(data: Data, notes: Notes, estimated: Collection[str] = ()) -> dic
 
 def _only_generating(data: Data, loads: Offers, generators: Offers, notes: Notes) -> list[str]:
     """The buildings with generation and no load. Unnamed or misspelt ones are asked about."""
-    strangers = [offer.name for key, offer in generators.items() if key not in loads]
+    unmatched = [offer.name for key, offer in generators.items() if key not in loads]
     without = [offer.name for key, offer in loads.items() if key not in generators]
-    hints = [hint for name in strangers[:20] if (hint := suggestion(name, without))]
-    if not strangers or (isinstance(data.generation, Mapping) and not hints):
-        return strangers
-    doubt = f"data.generation: data.load has no {listed(list(map(quoted, strangers)))}. {' '.join(hints)}"
-    ways = {"it only generates": strangers, "leave it out": []}.items()
+    hints = [hint for name in unmatched[:20] if (hint := suggestion(name, without))]
+    if not unmatched or (isinstance(data.generation, Mapping) and not hints):
+        return unmatched
+    doubt = f"data.generation: data.load has no {listed(list(map(quoted, unmatched)))}. {' '.join(hints)}"
+    ways = {"it only generates": unmatched, "leave it out": []}.items()
     names = [offer.name for offer in loads.values()]
     notes.refuse(question(doubt, [Answer(text, ("data", "buildings"), names + more) for text, more in ways]))
     return []
 
 
 def _flows(name: str, load: Offer | None, generation: Offer | None, notes: Notes) -> Flows:
-    flows = _of_the_load(_by_flow(load, "load"))
+    flows = _load_flows(_by_flow(load, "load"))
     if given := _by_flow(generation, "generation"):
         flow = "export" if "export" in given and "generation" not in given else "generation"
         if flow in flows:
@@ -91,7 +91,7 @@ def _by_flow(offer: Offer | None, default: str) -> Flows:
     return flows
 
 
-def _of_the_load(given: Flows) -> Flows:
+def _load_flows(given: Flows) -> Flows:
     """The channels of a load's files that are needed to give load and generation, by flow."""
     needed, taken = enough_for_a_load(given) or list(given), Flows()
     days = np.concatenate([[], *(c.stamps.seconds // DAY for f in INFLOWS & {*needed} for c in given[f])])

@@ -27,7 +27,7 @@ _ESTIMATED = {"7", "8", "9", "11", "12"}
 class _Entry:
     kind: str = ""
     links: dict[str, list[str]] = field(default_factory=dict)
-    says: dict[str, str] = field(default_factory=dict)
+    tags: dict[str, str] = field(default_factory=dict)
     readings: list[tuple[float, ...]] = field(default_factory=list)
     """Start, duration and value. A malformed reading has duration 0."""
 
@@ -38,12 +38,12 @@ def channels_in(document: files.Document, text: str, request: Request) -> Iterat
     with files.parsing(origin, "XML"):
         entries = list(_entries(text))
         found = _electricity(origin, entries, request)
-        clock = next((entry.says for entry in entries if entry.kind == "LocalTimeParameters"), {})
+        clock = next((entry.tags for entry in entries if entry.kind == "LocalTimeParameters"), {})
         zone = _zone(origin, clock, request)
     if not found:
         cause = "this is XML or a web page, with no Green Button readings of electricity by interval."
         raise (NoElectricityError if entries else InputError)(f"{origin}: {cause} Download those.")
-    titles = {point: point.says.get("title") if point else None for point, _ in found}
+    titles = {point: point.tags.get("title") if point else None for point, _ in found}
     if len({*titles.values()} - {None}) < len(titles):
         titles = {point: f"{files.stem_of(document.name)} {number}" for number, point in enumerate(titles, 1)}
     for (point, flow), phases in found.items():
@@ -75,9 +75,9 @@ def _entries(text: str) -> Iterator[_Entry]:
         elif name == "entry":
             entry = _Entry()
         elif content in _ESTIMATED and name in ("quality", "defaultQuality"):
-            entry.says["estimated"] = content
+            entry.tags["estimated"] = content
         elif content:
-            entry.says.setdefault(name, content)
+            entry.tags.setdefault(name, content)
 
 
 def _electricity(origin: str, entries: list[_Entry], request: Request) -> dict[tuple[Any, str], Any]:
@@ -98,21 +98,21 @@ def _electricity(origin: str, entries: list[_Entry], request: Request) -> dict[t
         blocks.setdefault((owner("UsagePoint", meter), types[0]), []).append(block)
     found: dict[tuple[Any, str], dict[str, Any]] = {}
     for (point, kind), own in blocks.items():
-        says = {"flowDirection": "1", "commodity": "1", "dataQualifier": "0", "uom": ""} | kind.says
+        tags = {"flowDirection": "1", "commodity": "1", "dataQualifier": "0", "uom": ""} | kind.tags
         readings = np.array([reading for block in own for reading in block.readings], float)
-        is_electric = says["commodity"] in _ELECTRICITY and (not point or point.says.get("kind", "0") == "0")
-        by_interval = says.get("accumulationBehaviour") not in _TOTALS and readings[:, 1].min() <= DAY + HOUR
-        flow, unit = _FLOWS.get(says["flowDirection"]), _UNITS.get(says["uom"])
-        if not (flow and unit and is_electric and by_interval and says["dataQualifier"] in _MEANS_AND_SUMS):
+        is_electric = tags["commodity"] in _ELECTRICITY and (not point or point.tags.get("kind", "0") == "0")
+        by_interval = tags.get("accumulationBehaviour") not in _TOTALS and readings[:, 1].min() <= DAY + HOUR
+        flow, unit = _FLOWS.get(tags["flowDirection"]), _UNITS.get(tags["uom"])
+        if not (flow and unit and is_electric and by_interval and tags["dataQualifier"] in _MEANS_AND_SUMS):
             request.notes.assume("reading.other_reading_types", at=origin)
             continue
-        readings[:, 2] *= 10.0 ** int(says.get("powerOfTenMultiplier", 0))
+        readings[:, 2] *= 10.0 ** int(tags.get("powerOfTenMultiplier", 0))
         if (bad := (readings[:, 1] < 30) | (np.abs(readings) > _LARGEST).any(axis=1)).any():
             raise InputError(f"{origin}: reading {bad.argmax() + 1} lacks a valid start, duration or value.")
-        if any("estimated" in entry.says for entry in (kind, *own)):
+        if any("estimated" in entry.tags for entry in (kind, *own)):
             request.notes.assume("reading.utility_estimates", at=origin)
-        phase = says["phase"] if says.get("phase") in _SINGLE_PHASES else ""
-        register = phase + says.get("tou", "").lstrip("0")
+        phase = tags["phase"] if tags.get("phase") in _SINGLE_PHASES else ""
+        register = phase + tags.get("tou", "").lstrip("0")
         found.setdefault((point, flow), {}).setdefault(register, []).append((unit, readings))
     return found
 

@@ -9,7 +9,7 @@ from ces_sim.errors import InputError
 from ces_sim.notes import Note
 from ces_sim.scenario.questions import Question
 
-_MOST_PROBLEMS = 40
+_MAX_PROBLEMS = 40
 
 
 class Notes:
@@ -56,8 +56,8 @@ class Notes:
 
     def raise_problems(self) -> None:
         if problems := list(self._problems):
-            more = [f"And {len(problems) - _MOST_PROBLEMS:,} more."] * (len(problems) > _MOST_PROBLEMS)
-            raise InputError(*problems[:_MOST_PROBLEMS], *more)
+            more = [f"And {len(problems) - _MAX_PROBLEMS:,} more."] * (len(problems) > _MAX_PROBLEMS)
+            raise InputError(*problems[:_MAX_PROBLEMS], *more)
 
 
 def _with_places(notes: dict[Note, dict[str, None]]) -> tuple[Note, ...]:

@@ -21,7 +21,7 @@ from ces_sim.scenario.data import Data, FileRecipe, MeterFile, Recipe
 
 _PICK_COLUMNS = {"column", "channels", "meters"}
 # Under [data], these keys apply to the load only.
-_OF_THE_LOAD = {*_PICK_COLUMNS, "rows", "running_total", "blank_is_zero", "time_headings", "headings"}
+_LOAD_ONLY_KEYS = {*_PICK_COLUMNS, "rows", "running_total", "blank_is_zero", "time_headings", "headings"}
 
 
 class Offer(NamedTuple):
@@ -83,9 +83,8 @@ class _Source:
             yield Offer(name or stem_of(path.name if path else "building"), own.copy, named=name is not None)
 
     def of(self, name: str, paths: Sequence[Path] = ()) -> list[Channel]:
-        """One building's channels."""
         if (path := self._path()) is None:
-            return _own(name, self._of_frame(self._request([name], one_building=True)))
+            return _pick_meter(name, self._of_frame(self._request([name], one_building=True)))
         members = [one for file in paths or files.meter_files(path, self.notes) for one in files.unpack(file)]
         parts = self._parts(name, members, among_others=path.is_dir() or len(members) > 1)
         return [channel for own in parts.values() for channel in own]
@@ -103,7 +102,7 @@ class _Source:
         """The request for one file. Its own keys override its source's, and those the keys under [data]."""
         data, role = self.data, self.place.split(".")[0]
         place = unicodedata.normalize("NFC", f"{self.place}/{file}" if file else self.place)
-        names_of_keys = {*Recipe.model_fields, "net"} - (set() if role == "load" else _OF_THE_LOAD)
+        names_of_keys = {*Recipe.model_fields, "net"} - (set() if role == "load" else _LOAD_ONLY_KEYS)
         keys = {key: getattr(data, key) for key in names_of_keys}
         for own in (self.given, data.recipes.get(self.place), data.recipes.get(place)):
             given = own.model_dump(exclude={"file"}, exclude_defaults=True) if isinstance(own, Recipe) else {}
@@ -125,7 +124,7 @@ class _Source:
             with problems.collecting():
                 try:
                     flow = said[one].flow if is_two_way and said[one].flow in OUTFLOWS else None
-                    parts[one] = _own(own, documents.channels_of(one, request, flow))
+                    parts[one] = _pick_meter(own, documents.channels_of(one, request, flow))
                 except NoElectricityError:
                     if not parts and one is members[-1]:
                         raise
@@ -138,7 +137,7 @@ class _Source:
         return parts
 
 
-def _own(name: str, channels: list[Channel]) -> list[Channel]:
+def _pick_meter(name: str, channels: list[Channel]) -> list[Channel]:
     """One building's channels, from a file that may hold several meters."""
     meters = {name_key(key or ""): own for key, own in _by_building(channels).items()}
     stamps = channels[0].stamps

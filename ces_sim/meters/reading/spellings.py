@@ -48,7 +48,7 @@ class ParsedTimes:
     seconds: Floats
     """Since 1970, by the clock."""
     offsets: Floats
-    bare: Mask
+    date_only: Mask
     """Whether the row has a date but no time of day."""
     yearless: bool = False
     mark: str | None = None
@@ -70,7 +70,7 @@ def times_of(columns: Sequence["pd.Series[str]"], recipe: Dialect) -> ParsedTime
     times, own_clock = _dates(parts[0].str.cat(parts[1:], "-") if parts[1:] else parts[0], recipe.date_order)
     if not periods:
         return _with_clock(times, own_clock if clock is None else clock)
-    times.midnights, times.bare = times.seconds, times.bare & False
+    times.midnights, times.date_only = times.seconds, times.date_only & False
     for at, (column, minutes) in enumerate(zip(columns[-len(periods) :], periods, strict=True), 1):
         # Periods that are numbered from 1 stand for their ends. Autumn's extra hour may be "3a".
         numbers = pd.to_numeric(column.str.rstrip("abisAB* "), errors="coerce").astype(float).to_numpy()
@@ -144,8 +144,8 @@ def _dates(column: "pd.Series[str]", order: str | None) -> tuple[ParsedTimes, "p
     readings = (_parsed(dashed, pattern) for pattern in (_ANY_ORDER[0], *fitting))
     days, times.yearless = min(readings, key=lambda reading: np.isnan(reading[0]).sum())
     # A date may be written only once, beside or above its day's first time.
-    times.bare = np.asarray(written != "", bool)[codes]
-    times.seconds = days[codes[np.maximum.accumulate(np.arange(len(codes)) * times.bare)]]
+    times.date_only = np.asarray(written != "", bool)[codes]
+    times.seconds = days[codes[np.maximum.accumulate(np.arange(len(codes)) * times.date_only)]]
     return times, clocks
 
 
@@ -164,7 +164,9 @@ def _with_clock(times: ParsedTimes, column: "pd.Series[str]") -> ParsedTimes:
                 offsets[at] = (hours * HOUR + minutes * MINUTE) * (-1 if clock["sign"] == "-" else 1)
             times.tags |= {tag} if tag and np.isnan(offsets[at]) else set()
             times.mark = times.mark or ("start" if start != text else "end" if hour == 24 else None)
-    times.bare = times.bare & np.asarray(texts == "", bool)[codes]
-    times.seconds = times.seconds + np.where(times.bare, 0, np.where(seconds <= DAY, seconds, np.nan)[codes])
+    times.date_only = times.date_only & np.asarray(texts == "", bool)[codes]
+    times.seconds = times.seconds + np.where(
+        times.date_only, 0, np.where(seconds <= DAY, seconds, np.nan)[codes]
+    )
     times.offsets = np.fmax(times.offsets, offsets[codes])
     return times

@@ -42,8 +42,8 @@ class TimedTable:
             raise InputError(f"{table.origin}: its times are under a minute apart. Export it by the minute.")
         # Round to the minute: loggers may stamp a second late, and spreadsheets slightly early.
         self.walls = np.round(times.seconds[kept] / MINUTE).astype(np.int64) * MINUTE
-        self.bare = times.bare[kept]
-        if recipe.stamps in (None, "end") and (early := _ends_of_days(self.walls) & ~self.bare).any():
+        self.date_only = times.date_only[kept]
+        if recipe.stamps in (None, "end") and (early := _ends_of_days(self.walls) & ~self.date_only).any():
             self.walls, times.mark = self.walls + DAY * early, "end"
         self.midnights = None if times.midnights is None else times.midnights[kept].astype(np.int64)
         cells, offsets, self.seconds, self.zone = table.cells[kept], times.offsets[kept], self.walls, None

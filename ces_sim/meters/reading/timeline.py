@@ -108,7 +108,7 @@ class Clock:
             key = request.option("stamp_timezone")
             request.notes.assume("reading.repeated_hour", at=origin, zone=zone, key=key)
         order = np.argsort(instants, kind="stable")
-        instants, rows = self._once_each(instants[order], rows[order])
+        instants, rows = self._deduplicated(instants[order], rows[order])
         lengths = self._lengths(instants) if self.stamps.durations is None else self.stamps.durations[rows]
         starts = instants - lengths * self._ends
         spacings = np.diff(starts)
@@ -155,7 +155,7 @@ class Clock:
         # Between steady runs, a reading with no room for the previous step gets the shortest step.
         return np.where(room < lengths, min(self._step, lengths.min()), lengths)
 
-    def _once_each(self, instants: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    def _deduplicated(self, instants: Ints, rows: Ints) -> tuple[Ints, Ints]:
         """Drop exact duplicate rows. Refuse a repeated time with a different reading."""
         if len(again := np.flatnonzero(np.diff(instants) == 0) + 1):
             stamps, readings = self.stamps, np.nan_to_num(self.stamps.readings(), nan=np.inf)

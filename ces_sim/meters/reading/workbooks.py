@@ -38,14 +38,14 @@ def _unfolded_size(part: IO[bytes], shared_texts: list[int]) -> int:
             rows, column = abs(int(given.get("number-rows-repeated", 1))), 0
             row = int(given.get("r", row + rows))
             for cell in element:
-                says, text = {k.rpartition("}")[2]: v for k, v in cell.items()}, "".join(cell.itertext())
-                column += (columns := abs(int(says.get("number-columns-repeated", 1))))
-                if place := re.fullmatch(r"([A-Z]+)(\d+)", says.get("r", "").upper()):
+                attrs, text = {k.rpartition("}")[2]: v for k, v in cell.items()}, "".join(cell.itertext())
+                column += (columns := abs(int(attrs.get("number-columns-repeated", 1))))
+                if place := re.fullmatch(r"([A-Z]+)(\d+)", attrs.get("r", "").upper()):
                     row, letters = int(place[2]), enumerate(place[1][::-1])
                     column = sum((ord(letter) - 64) * 26**power for power, letter in letters)
-                if text or any("value" in key for key in says):
+                if text or any("value" in key for key in attrs):
                     height, width = max(height, row), max(width, column)
-                    length = shared_texts[int(text)] if says.get("t") == "s" else len(text) + len(str(says))
+                    length = shared_texts[int(text)] if attrs.get("t") == "s" else len(text) + len(str(attrs))
                     size += rows * columns * length
             element.clear()
     return size + height * width * _BYTES_PER_CELL

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ces_sim.scenario.tariff_tiers import MOST_RATCHET_MONTHS
+from ces_sim.scenario.tariff_tiers import MAX_RATCHET_MONTHS
 from ces_sim.tariffs.billing.state import BillingState, EnergyByPeriod
 from ces_sim.timeseries.tariff_structure import BillingSpan, TariffStructure, bands, ladder_cost
 
@@ -25,7 +25,7 @@ def opening_state(
         return state
     if state.month < 0:
         return BillingState(month)
-    peaks = (state.ratchet_kw, *state.earlier_peaks_kw)[:MOST_RATCHET_MONTHS]
+    peaks = (state.ratchet_kw, *state.earlier_peaks_kw)[:MAX_RATCHET_MONTHS]
     if state.month // 12 != month // 12:
         return BillingState(month, earlier_peaks_kw=peaks)
     credits: dict[str, float] = {}

@@ -12,7 +12,7 @@ from ces_sim.meters.reading.notes import listed
 from ces_sim.scenario.base import Number
 from ces_sim.scenario.loading import read_text, validate
 
-MOST_BYTES = 64 * 2**20
+MAX_BYTES = 64 * 2**20
 _NO_LIMIT = 1e12
 _AMOUNTS = ("fixedchargefirstmeter", "fixedmonthlycharge", "mincharge", "minmonthlycharge", "annualmincharge")
 
@@ -150,8 +150,8 @@ def _with_api_names(record: dict[str, Any]) -> dict[str, Any]:
 def _read_json(path: Path, key: str) -> Any:
     if not path.is_file():
         raise InputError(f"{key}: there is no file {path}. Give the path of a record saved as JSON.")
-    if path.stat().st_size > MOST_BYTES:
-        raise InputError(f"{key}: {path} is over {MOST_BYTES >> 20} MiB. Save the one record by itself.")
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{key}: {path} is over {MAX_BYTES >> 20} MiB. Save the one record by itself.")
     text = read_text(path)
     try:
         return json.loads(text)

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ces_sim.scenario.tariff_tiers import MOST_RATCHET_MONTHS
+from ces_sim.scenario.tariff_tiers import MAX_RATCHET_MONTHS
 from ces_sim.tariffs.urdb.record import UrdbRecord, UrdbTier
 from ces_sim.timeseries.series import Ints
 from ces_sim.timeseries.tariff_structure import Ladder, Limit, Ratchet, Tier
@@ -77,8 +77,8 @@ def ratchet(record: UrdbRecord, refuse: Refuse) -> Ratchet | None:
         return None
     if not 0 < record.lookbackpercent <= 1:
         refuse(f"lookbackpercent is {record.lookbackpercent:g}. Make it a fraction, as 0.8 for 80%")
-    if record.lookbackrange > MOST_RATCHET_MONTHS:
-        refuse(f"lookbackrange is {record.lookbackrange}. Make it at most {MOST_RATCHET_MONTHS} months")
+    if record.lookbackrange > MAX_RATCHET_MONTHS:
+        refuse(f"lookbackrange is {record.lookbackrange}. Make it at most {MAX_RATCHET_MONTHS} months")
     counted = [month for month, counts in enumerate(record.lookbackmonths or ()) if counts]
     return Ratchet(record.lookbackpercent, record.lookbackrange or 11, frozenset(counted or range(12)))
 

@@ -65,7 +65,7 @@ def stated_units(draft: Draft) -> None:
     """Set each unit from a heading, label or cell, or else from a title that is only a unit."""
     request, default = draft.request, draft.request.default_unit
     rows = [*draft.table.titles, *draft.timed.remarks[-50:].to_numpy().tolist()]
-    around = list(map(",".join, rows)), _units_for_all(draft.table.titles, rows)
+    around = list(map(",".join, rows)), _table_units(draft.table.titles, rows)
     for one in (one for one in draft.series if not one.unit):
         stated = {*one.says.units} or next(filter(None, _units_nearby(draft, one, *around)), set())
         if len(stated) > 1 and one.is_wanted:
@@ -120,7 +120,7 @@ def _is_total(one: Candidate, trace: "pd.Series[float]") -> bool | None:
     return bool(is_said or ((is_far or is_uneven) and (falls <= _restarts(trace)).all())) or None
 
 
-def _units_for_all(titles: list[list[str]], rows: list[list[str]]) -> set[str]:
+def _table_units(titles: list[list[str]], rows: list[list[str]]) -> set[str]:
     """The table-wide units: those next to a word for "unit", or else those alone in a title."""
     keyed = []
     for row, below in zip(rows, [*rows[1:], []], strict=False):

@@ -9,9 +9,9 @@ import numpy as np
 from ces_sim.meters.reading import vocabulary as known
 from ces_sim.meters.reading import words
 from ces_sim.meters.reading.channels import OUTFLOWS, NoElectricityError
-from ces_sim.meters.reading.proposer.draft import Candidate, Draft, named, side_by_side, take_turns
+from ces_sim.meters.reading.proposer.draft import Candidate, Draft, alternate, amount_matrix, named
 from ces_sim.meters.reading.proposer.flows import as_buildings, channels_key, ways_to_read
-from ces_sim.meters.reading.proposer.rows import are_plain_names
+from ces_sim.meters.reading.proposer.rows import are_site_names
 from ces_sim.scenario.questions import question
 
 _PAIRS = (["export", "import"], ["generation", "load"])
@@ -30,7 +30,7 @@ def listed_buildings(draft: Draft) -> None:
     if others != draft.series and not is_meter:
         for one in others:
             one.is_wanted = False
-        _one_each(draft, [s for s in draft.series if s.is_wanted or (s.says.rest and not s.says.aside)])
+        _make_buildings(draft, [s for s in draft.series if s.is_wanted or (s.says.rest and not s.says.aside)])
 
 
 def columns_of_a_dataframe(draft: Draft) -> None:
@@ -44,7 +44,7 @@ def columns_of_a_dataframe(draft: Draft) -> None:
             raise draft.ask(cause, series, ways_to_read(draft, series))
         key = request.option("channels")
         request.notes.warn("reading.frame_may_be_one_meter", at=draft.origin, columns=named(series), key=key)
-    _one_each(draft, series)
+    _make_buildings(draft, series)
 
 
 def other_quantities(draft: Draft) -> None:
@@ -89,7 +89,7 @@ def names_with_flows(draft: Draft) -> None:
     if len(meters) > 1 and are_pairs and all(name and not name.isdecimal() for name in meters):
         said = list(map(words.heading, meters))
         # Tariffs and phases are numbered too, but they split import and export, not load.
-        are_numbered = are_plain_names(said) and all(one.says.flow != "import" for one in draft.series)
+        are_numbered = are_site_names(said) and all(one.says.flow != "import" for one in draft.series)
         if not (are_numbered or any(one.words & known.PREMISES for one in said)):
             given = {
                 name: channels_key(draft, {s.says.flow: [s] for s in own}) for name, own in meters.items()
@@ -112,24 +112,24 @@ def headings_that_are_names(draft: Draft) -> None:
     # A device's name may stand in each heading of its channels.
     kinds = {(one.says.flow, one.says.part, one.says.words & known.RUNNING) for one in series}
     devices = {frozenset(filter(str.isalpha, one.says.rest)) for one in series}
-    are_tariffs = len(devices) == 1 and series[1:] and series[0].says.flow == "import" and take_turns(series)
+    are_tariffs = len(devices) == 1 and series[1:] and series[0].says.flow == "import" and alternate(series)
     if (len(devices) == 1 < len(kinds) or are_tariffs) and not is_named:
         return
-    if request.role == "load" and series[1:] and (reason := _why_one_meter(draft)):
+    if request.role == "load" and series[1:] and (reason := _one_meter_reason(draft)):
         cause = f"{named(series)} may be buildings, or one meter's channels, since {reason[0]}."
-        if reason[1] or not are_plain_names([one.says for one in series]):
+        if reason[1] or not are_site_names([one.says for one in series]):
             raise draft.ask(cause, series, ways_to_read(draft, series))
         request.notes.doubts.append(question(cause, ways_to_read(draft, series)))
-    _one_each(draft, series)
+    _make_buildings(draft, series)
 
 
 def may_be_wide(draft: Draft) -> bool:
-    is_offset_known = draft.request.one_building or draft.request.recipe.building_column
-    return not (draft.is_settled or draft.labelled_by or is_offset_known)
+    has_known_owner = draft.request.one_building or draft.request.recipe.building_column
+    return not (draft.is_settled or draft.labelled_by or has_known_owner)
 
 
-def _why_one_meter(draft: Draft) -> tuple[str, bool] | None:
-    """A reason to think the series are one meter's, and whether it outweighs `are_plain_names`."""
+def _one_meter_reason(draft: Draft) -> tuple[str, bool] | None:
+    """A reason to think the series are one meter's, and whether it outweighs `are_site_names`."""
     said = [one.says for one in draft.series]
     texts = [draft.table.headings[one.column] for one in draft.series]
     if any(one.flow in (*OUTFLOWS, "import") for one in said) or all(map(_OF_A_PHASE.match, texts)):
@@ -138,10 +138,10 @@ def _why_one_meter(draft: Draft) -> tuple[str, bool] | None:
         return "the mains may include the others", True
     if len(said) > 6:
         return None
-    amounts = side_by_side(draft.series)
+    amounts = amount_matrix(draft.series)
     about = [*draft.table.headings, *(row[0] for row in draft.table.titles)]
     is_measured, has_premises = len(np.unique(amounts)) > 11, any(one.words & known.PREMISES for one in said)
-    if is_measured and not has_premises and take_turns(draft.series):
+    if is_measured and not has_premises and alternate(draft.series):
         return "they take turns", True
     if 0 < len(dark := [one.says for one in draft.series if one.is_daytime_only]) < len(said):
         is_unknown = any(one.name[2:] and not one.words & known.PREMISES for one in dark)
@@ -155,7 +155,7 @@ def _why_one_meter(draft: Draft) -> tuple[str, bool] | None:
     return next(((why, False) for why, holds in reasons.items() if holds), None)
 
 
-def _one_each(draft: Draft, series: Sequence[Candidate]) -> None:
+def _make_buildings(draft: Draft, series: Sequence[Candidate]) -> None:
     seen: dict[str, Candidate] = {}
     for one in series:
         one.building = one.says.name or draft.table.headings[one.column] or f"column {one.column + 1}"

@@ -115,11 +115,11 @@ def named(series: Sequence[Candidate]) -> str:
     return listed(list(map(str, series)), 8)
 
 
-def side_by_side(series: Sequence[Candidate]) -> np.ndarray:
+def amount_matrix(series: Sequence[Candidate]) -> np.ndarray:
     """The absolute amounts, by series and time."""
     return np.asarray(pd.concat([one.amounts for one in series], axis=1).fillna(0).abs().to_numpy().T)
 
 
-def take_turns(series: Sequence[Candidate]) -> bool:
-    counting = (side_by_side(series) > 0).sum(axis=0)
+def alternate(series: Sequence[Candidate]) -> bool:
+    counting = (amount_matrix(series) > 0).sum(axis=0)
     return bool((counting > 1).sum() <= 0.1 * (counting > 0).sum())

@@ -8,7 +8,7 @@ import numpy as np
 
 from ces_sim.meters.reading import vocabulary as known
 from ces_sim.meters.reading.channels import INFLOWS, OUTFLOWS, Selection, enough_for_a_load
-from ces_sim.meters.reading.proposer.draft import Candidate, Draft, named, side_by_side, take_turns
+from ces_sim.meters.reading.proposer.draft import Candidate, Draft, alternate, amount_matrix, named
 from ces_sim.scenario.questions import Answer
 
 Flows = Mapping[Any, Sequence[Selection]]
@@ -64,7 +64,7 @@ def each_flow_once(draft: Draft) -> None:
     pools = {flow: _preferring(own, lambda one: not one.says.rest) for flow, own in pools.items() if own}
     made = [flow for flow in ("generation", None, "export") if flow in pools][:1]
     needed = enough_for_a_load(pools) if request.role == "load" else made
-    chosen = {flow: _adding_up(pools[flow]) for flow in needed or pools}
+    chosen = {flow: _summands(pools[flow]) for flow in needed or pools}
     for flow in (flow for flow, own in chosen.items() if not own):
         others = {other: own or pools[other][:1] for other, own in chosen.items()}
         answers = ways_to_read(draft, pools[flow], others)
@@ -88,7 +88,7 @@ def ways_to_read(draft: Draft, doubtful: Sequence[Candidate], others: Flows | No
     main = doubtful[0].flow or main if others.keys() & INFLOWS else main
     if draft.request.role == "load" and doubtful[1:] and not others.keys() & OUTFLOWS:
         either = [(doubtful[:1], doubtful[1:2]), (doubtful[1:2], doubtful[:1])]
-        once = [(_adding_up(taking) or taking, _adding_up(giving) or giving)] if giving and taking else either
+        once = [(_summands(taking) or taking, _summands(giving) or giving)] if giving and taking else either
         for used, given in once:
             ways[f"{named(given)} is the export"] = {"import": used, "export": given}
             ways[f"{named(given)} is the generation"] = {"load": used, "generation": given}
@@ -150,7 +150,7 @@ def _preferring(series: Sequence[Candidate], test: Callable[[Candidate], object]
     return list(filter(test, series)) or list(series)
 
 
-def _adding_up(series: Sequence[Candidate]) -> list[Candidate]:
+def _summands(series: Sequence[Candidate]) -> list[Candidate]:
     """Select the series of one flow whose sum counts it exactly once. Empty if that is ambiguous."""
     timed = series[0].draft.timed
     if all(timed.block in one.labels for one in series):  # Downloads may be pasted below one another.
@@ -171,8 +171,8 @@ def _adding_up(series: Sequence[Candidate]) -> list[Candidate]:
     if not series[1:] or (len(parts) == len(series) and all(parts) and kinds in ({0}, {1})):
         # "High" or "L1" alone may be a building. Tariff registers are recognised by never overlapping.
         are_sure = all(s.says.flow or (s.says.units and not "".join(s.says.part).isdecimal()) for s in series)
-        return list(series) if not series[1:] or are_sure or take_turns(series) else []
-    amounts = side_by_side(series)
+        return list(series) if not series[1:] or are_sure or alternate(series) else []
+    amounts = amount_matrix(series)
     largest = series[top := amounts.sum(axis=1).argmax()]
     is_sum = np.allclose(amounts.sum(axis=0), 2 * amounts[top], 0.01, 0.002)
     is_whole = len(parts) > 1 and not (largest.says.part or largest.says.rest)
@@ -180,4 +180,4 @@ def _adding_up(series: Sequence[Candidate]) -> list[Candidate]:
     if (is_sum and is_whole) or (is_total and (amounts <= 1.01 * amounts[top]).all()):
         return [largest]
     are_directed = all(one.says.flow in ("import", "export") and not one.says.rest for one in series)
-    return list(series) if are_directed and take_turns(series) else []
+    return list(series) if are_directed and alternate(series) else []

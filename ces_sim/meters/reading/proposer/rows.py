@@ -36,7 +36,7 @@ def given_channels(draft: Draft) -> None:
     if draft.request.recipe.channels or draft.request.recipe.meters:
         terms = list(selections_of(draft.table, draft.request))
         terms = [term for term in terms if draft.table.sample(term.column) or not draft.layout] or terms
-        draft.series, draft.is_settled = [_series(draft, term) for term in terms], True
+        draft.series, draft.is_settled = [_candidate(draft, term) for term in terms], True
         draft.labelled_by = list({index: None for term in terms for index in term.labels})
 
 
@@ -50,8 +50,8 @@ def channel_labels(draft: Draft) -> None:
         flows = {one.flow for one in said if is_headed or not one.rest}
         is_plain = is_headed or (not _is_name(draft, index) and all(s.aside or not s.rest for s in said))
         is_filled = (draft.table.cells[index] != "").all()
-        is_mixed = is_filled and len({(one.units, _is_other(one)) for one in said}) > 1
-        if (flows & INFLOWS and flows & OUTFLOWS) or (is_plain and (is_mixed or _divides(draft, index))):
+        is_mixed = is_filled and len({(one.units, _is_non_power(one)) for one in said}) > 1
+        if (flows & INFLOWS and flows & OUTFLOWS) or (is_plain and (is_mixed or _splits_rows(draft, index))):
             draft.labelled_by.append(index)
 
 
@@ -61,18 +61,18 @@ def building_column(draft: Draft) -> None:
     if draft.request.recipe.building_column is not None or draft.request.recipe.meters:
         return
     coded = [i for i in draft.numeric if draft.numeric[1:] and (_is_name(draft, i) or _is_label(draft, i))]
-    coded = [i for i in coded if all(map(str.isdecimal, table.sample(i))) and _divides(draft, i)]
+    coded = [i for i in coded if all(map(str.isdecimal, table.sample(i))) and _splits_rows(draft, i)]
     free = [index for index in (*draft.textual, *coded) if index not in taken]
     free.sort(key=lambda i: (not _is_name(draft, i), not draft.said(i).words & known.BUILDING))
     of_buildings = [i for i in free if _is_name(draft, i) and draft.said(i).words & known.BUILDING]
     # Rows that nothing else tells apart are numbered, so that they can be asked about.
-    keys, cells = [index for index in free if _divides(draft, index)], table.cells
+    keys, cells = [index for index in free if _splits_rows(draft, index)], table.cells
     if not (keys or draft.is_settled) and 4 * (repeats := _repeats(draft, [])) > len(cells):
         keys = [draft.timed.block + 1] if repeats > cells.iloc[:, :-2].duplicated().sum() else []
     for key in (keys or of_buildings)[:1]:
         said = list(map(words.heading, table.sample(key)))
         # A few unknown labels may as well be one meter's channels, and are asked about too.
-        are_names = (len(said) > 6 or are_plain_names(said)) and not draft.said(key).words & known.NUMBERED
+        are_names = (len(said) > 6 or are_site_names(said)) and not draft.said(key).words & known.NUMBERED
         are_names |= _is_name(draft, key) or draft.is_settled or any(draft.is_listed(s.name) for s in said)
         if draft.request.role != "price" and key in free and are_names:
             draft.fill(building_column=table.key(key))
@@ -95,7 +95,7 @@ def columns_of_numbers(draft: Draft) -> None:
         for index in given or [i for i in draft.numeric if i not in taken and not _is_numbering(draft, i)]:
             if not labels or recipe.blank_is_zero or not blanks(table.cells[index].iloc[rows]).all():
                 term = Selection(index, labels, rows, unit=recipe.unit, running=recipe.running_total)
-                draft.series.append(_series(draft, term))
+                draft.series.append(_candidate(draft, term))
     if not draft.series:
         raise InputError(f"{draft.origin}: no column holds numbers. Set {request.option('column')}.")
     said = words.headings_in_context([table.headings[one.column] for one in draft.series])
@@ -106,7 +106,7 @@ def columns_of_numbers(draft: Draft) -> None:
             one.says = replace(says, name=text, units=frozenset(), rest=frozenset([text]), aside=False)
 
 
-def are_plain_names(said: Sequence[Heading]) -> bool:
+def are_site_names(said: Sequence[Heading]) -> bool:
     """Whether these are surely buildings, as "A" and "B", "H1" and "H2", or "Shop" and "Kiln" are."""
     is_lettered = sorted(one.name.upper()[-1:] for one in said)[:2] == ["A", "B"]
     stems = {one.name.rstrip("0123456789") for one in said}
@@ -135,7 +135,7 @@ def _is_label(draft: Draft, index: int) -> bool:
     return not said.units and (is_of_parts or bool(said.words & known.LABEL))
 
 
-def _is_other(label: Heading) -> bool:
+def _is_non_power(label: Heading) -> bool:
     is_unit = len(label.name) < 12 and not label.units and words.OTHER_UNIT.search(label.name)
     return bool(is_unit or (label.words & known.COMMODITY and not label.words & known.ELECTRICITY))
 
@@ -155,12 +155,12 @@ def _repeats(draft: Draft, more: Sequence[int]) -> int:
     return int(keys.duplicated().to_numpy()[counts].sum())
 
 
-def _divides(draft: Draft, index: int) -> bool:
+def _splits_rows(draft: Draft, index: int) -> bool:
     before = _repeats(draft, [])
     return before > 0 and before - _repeats(draft, [index]) > 0.01 * len(draft.table.cells)
 
 
-def _series(draft: Draft, term: Selection) -> Candidate:
+def _candidate(draft: Draft, term: Selection) -> Candidate:
     """Build a candidate, merging its heading, its row labels and any labels common to all rows."""
     table, says = draft.table, draft.said(term.column)
     labels = [_labels(draft, index).get(text, words.heading(text)) for index, text in term.labels.items()]
@@ -180,7 +180,7 @@ def _series(draft: Draft, term: Selection) -> Candidate:
     stated = says.units.union(*(one.units for one in (*units, *labels)))
     flow = next((flow for flow in known.FLOWS if any(one.flow == flow for one in labels)), None)
     is_foreign = any(s.words & known.FOREIGN and (s.aside or s.words & words.MEASURES) for s in labels)
-    is_foreign |= any(s.aside and not s.words for s in labels) or any(map(_is_other, labels + constant))
+    is_foreign |= any(s.aside and not s.words for s in labels) or any(map(_is_non_power, labels + constant))
     # If one label is understood ("General usage"), ignore the unknown words of another (its code).
     rest = min((one.rest for one in labels if one.flow or one.rest), key=len, default=frozenset())
     says = Heading(

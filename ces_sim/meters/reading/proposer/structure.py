@@ -60,13 +60,13 @@ def header_row(draft: Draft) -> None:
     if (first := first_reading(draft.cells)) is None:
         raise no_table(draft.origin, draft.request)
     rows = draft.cells.iloc[: first + 1].to_numpy().tolist()
-    time = max(_kind(rows[first]) or 0, 0)
+    time = max(_time_index(rows[first]) or 0, 0)
     above = [at for at in range(first) if any(rows[at][1:]) and not rows[at][time][:1].isdigit()]
     # Do not mistake a first row of readings with a malformed time for the headings.
     if above and any(map(is_number, rows[above[-1]])):
         above = [at for at in above if words.heading(rows[at][time]).words & vocabulary.TIME] or above
     top = last = above[-1] if above else -1
-    while 0 < top > last - 3 and _needs(rows[top - 1], rows[top : last + 1], time):
+    while 0 < top > last - 3 and _extends_headings(rows[top - 1], rows[top : last + 1], time):
         top -= 1
     names = [at for at in above if at < top and all(rows[at][1:]) and is_subheading(rows[at])]
     is_numbered = rows[top][2:] and all(map(is_number, rows[top][1:]))
@@ -118,7 +118,7 @@ def times_in_headings(draft: Draft) -> None:
 def first_reading(grid: pd.DataFrame) -> int | None:
     """The index of the first row of readings, taken to be the commonest kind of row. None if none is."""
     rows = grid.iloc[:200, :40].to_numpy().tolist()
-    kinds = list(map(_kind, rows))
+    kinds = list(map(_time_index, rows))
     for usual, _ in Counter(kind for kind in kinds[::-1] if kind is not None).most_common(1):
         for at, row in enumerate(rows):
             if {*kinds[at : at + (2 if any(map(is_number, row)) else 6)]} == {usual}:
@@ -126,14 +126,14 @@ def first_reading(grid: pd.DataFrame) -> int | None:
     return None
 
 
-def _kind(row: Sequence[str]) -> int | None:
+def _time_index(row: Sequence[str]) -> int | None:
     """The index of a row's first time. -1 if it has numbers but no time, and None if it has neither."""
     timed = (at for at, cell in enumerate(row[:40]) if any(parts_of(cell)) or _COMPACT_DATE.fullmatch(cell))
     has_digits = sum(cell[:1].isdigit() for cell in row[:40]) > 1
     return next(timed, -1 if has_digits else None) if any(row[1:]) else None
 
 
-def _needs(above: Sequence[str], rows: Sequence[Sequence[str]], time: int) -> bool:
+def _extends_headings(above: Sequence[str], rows: Sequence[Sequence[str]], time: int) -> bool:
     """Whether the row `above` belongs to the headings in `rows`, by giving their names or units."""
 
     def are_units(row: Sequence[str]) -> bool:

@@ -8,7 +8,7 @@ from ces_sim.errors import InputError
 from ces_sim.meters.reading import numbers
 from ces_sim.meters.reading import vocabulary as known
 from ces_sim.meters.reading.proposer.buildings import may_be_wide
-from ces_sim.meters.reading.proposer.draft import Draft, named, side_by_side
+from ces_sim.meters.reading.proposer.draft import Draft, amount_matrix, named
 from ces_sim.meters.reading.proposer.flows import as_buildings, channels_key, ways_to_read
 
 
@@ -52,7 +52,7 @@ def flows_in_balance(draft: Draft) -> None:
     made, used, sent = read.get("generation"), read.get("load"), draft.unused.get("export", [])[:1]
     if not made or len(read) < 2 or draft.is_settled or draft.request.recipe.column:
         return
-    amounts = side_by_side([*made, *(used or ()), *sent])
+    amounts = amount_matrix([*made, *(used or ()), *sent])
     sun = amounts[: len(made)].sum(axis=0)
     is_lost = (2 * sun - amounts.sum(axis=0)).clip(0).sum() > 0.05 * sun.sum()
     if used and sent and is_lost and "import" not in draft.unused:

@@ -109,7 +109,7 @@ def interval_ends(draft: Draft) -> None:
     """Set `stamps` to the stamped end, from a range, a heading, 24:00, or the first and last times."""
     timed, request = draft.timed, draft.request
     # A bare date is a day's title or total, unless that is how the file writes midnight.
-    walls = timed.walls[~timed.bare | (timed.walls[~timed.bare] % DAY).all()]
+    walls = timed.walls[~timed.date_only | (timed.walls[~timed.date_only] % DAY).all()]
     said = draft.said(timed.columns[-1]).words
     counts_from_one = timed.midnights is not None and timed.times.mark
     if timed.times.mark == "start" or (said & known.START and not counts_from_one):
