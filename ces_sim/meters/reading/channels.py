@@ -134,7 +134,7 @@ def selections_of(table: HeadedCells, request: Request) -> Iterator[Selection]:
 def _only_readings(table: HeadedCells, key: str) -> int:
     numeric = [i for i in range(len(table.headings) - 2) if table.mostly(i, numbers.is_number)]
     said = [(index, words.heading(table.headings[index])) for index in numeric]
-    if len(plain := [i for i, one in said if not (one.rest or one.aside)] or [i for i, _ in said]) != 1:
+    if len(plain := [i for i, one in said if not (one.extra or one.aside)] or [i for i, _ in said]) != 1:
         raise InputError(f"{table.origin}: has {len(plain)} columns of readings. Name one in {key}.")
     return plain[0] + 1
 

@@ -76,11 +76,11 @@ def _sheets(document: files.Document, request: Request) -> Iterator[Draft]:
         names = [n for n in names if not said[n].words & vocabulary.COMMODITY] or names or [*sheets][:1]
         if others := [quoted(name) for name, grid in sheets.items() if name not in names and len(grid)]:
             request.notes.assume("reading.sheets_left_out", at=origin, sheets=listed(others))
-        if len(names) > max(len({said[name].flow for name in names if not said[name].rest} - {None}), 1):
+        if len(names) > max(len({said[name].flow for name in names if not said[name].extra} - {None}), 1):
             ways = {f"only {quoted(name)}": name for name in names[:12]} | {"they are one download": names}
             raise request.ask(f"{origin}: several sheets hold readings.", "sheet", ways)
     for name in names:
         own = request.with_keys(sheet=name if len(sheets) > 1 else None, delimiter=None)
         place = f"{origin}, sheet {quoted(name)}" if len(sheets) > 1 else origin
-        flow = said[name].flow if names[1:] and not said[name].rest else None
+        flow = said[name].flow if names[1:] and not said[name].extra else None
         yield Draft(place, own, sheets[name], flow=flow)

@@ -114,7 +114,7 @@ class _Source:
     def _parts(self, name: str | None, members: Sequence[Document], *, among_others: bool) -> _Parts:
         """Each file's channels. If file names differ only in a flow or commodity, they say which it is."""
         said = {one: heading(stem_of(one.name)) for one in members}
-        rests = {frozenset(filter(str.isalpha, one.rest - vocabulary.FOREIGN)) for one in said.values()}
+        rests = {frozenset(filter(str.isalpha, one.extra - vocabulary.FOREIGN)) for one in said.values()}
         names_tell, others = len(rests) == 1, vocabulary.COMMODITY | {"daily", "tages"}
         is_two_way = names_tell and len({one.flow in OUTFLOWS for one in said.values()}) == 2
         parts, problems = {}, Notes()

@@ -47,7 +47,7 @@ class Heading:
     flow: Flow | None
     part: frozenset[str]
     """The phase, the tariff register or the inverter that it mentions."""
-    rest: frozenset[str]
+    extra: frozenset[str]
     """The words outside the metering vocabulary. If empty, the heading names a quantity, not a building."""
     aside: bool
     """Whether it is clearly not an electricity reading: true for "Cost", false for "Gas Station"."""
@@ -82,20 +82,20 @@ def heading(text: str) -> Heading:
     part = {f"phase {one[1]}" if one[1] else one[2] for one in _PART.finditer(bare)} | told & known.PART
     part |= {obis[2]} - {"0"} if obis else set()
     part |= {word for word in told if re.fullmatch(r"\w\d?|red|yellow|blue", word) and part & known.NUMBERED}
-    rest, flow = told - _PLAIN - part, _flow(text, words)
+    extra, flow = told - _PLAIN - part, _flow(text, words)
     if code := obis or signed:
         flow = "import" if (obis and obis[1] == "1") or (not obis and "+" in code[0]) else "export"
     elif flow == "generation" and words & (known.TOWARDS | known.AWAY):  # "PV to home" is only some of it.
-        flow, rest = None, rest | words & known.FLOWS["generation"]
+        flow, extra = None, extra | words & known.FLOWS["generation"]
     aside = (
         # In Austria's energy communities, G.02 and G.03 are parts of what was measured.
         bool(obis and (obis[1] not in "12" or re.search(r"G\.0[23]", obis[0])))
         or bool(signed and re.search("[RQ]", signed[0]))
-        or bool(rest & known.ASIDE and rest <= known.ASIDE)
+        or bool(extra & known.ASIDE and extra <= known.ASIDE)
         or (not units and any(map(OTHER_UNIT.search, _BRACKETS.findall(text))))
         or bool(told and not units and (told <= known.ASIDE | known.TIME - known.PART or told <= known.METER))
     )
-    return Heading(name, words, units, flow, frozenset(part), rest, aside)
+    return Heading(name, words, units, flow, frozenset(part), extra, aside)
 
 
 def headings_in_context(texts: Sequence[str]) -> list[Heading]:
@@ -105,9 +105,11 @@ def headings_in_context(texts: Sequence[str]) -> list[Heading]:
         if any(other.name.endswith("E1") for other in said):
             meant = heading({"E": "import", "B": "export"}.get(one.name[-2], "reactive"))
             said[at] = replace(meant, name=one.name, units=one.units, part=frozenset([one.name]))
-    for pair in (pair for pair in known.OPPOSITES if all(any({w} == one.rest for one in said) for w in pair)):
+    for pair in (
+        pair for pair in known.OPPOSITES if all(any({w} == one.extra for one in said) for w in pair)
+    ):
         for word, meant in zip(pair, map(heading, ("import", "export")), strict=True):
-            said = [replace(s, flow=meant.flow, rest=meant.rest) if s.rest == {word} else s for s in said]
+            said = [replace(s, flow=meant.flow, extra=meant.extra) if s.extra == {word} else s for s in said]
     return said
 
 
@@ -144,11 +146,11 @@ def _without_units(text: str) -> tuple[str, frozenset[str]]:
             name, units = " ".join(name.replace(bracket, " ").split()), units | {found[1]}
     found = max(_UNIT.finditer(name), key=lambda unit: len(unit[1]), default=None)
     if found and not OTHER_UNIT.search(name.replace("(A)", "")):
-        rest = (name[: found.start()].removesuffix("in ") + name[found.end() :]).strip(" _-,:/")
+        extra = (name[: found.start()].removesuffix("in ") + name[found.end() :]).strip(" _-,:/")
         # "Block W" and "MW Hall" are buildings, and "Power W" is not.
-        is_plain = {*words_of(_PART.sub(" ", rest))} <= _PLAIN | known.PART
+        is_plain = {*words_of(_PART.sub(" ", extra))} <= _PLAIN | known.PART
         if is_plain or re.search(r"(?i)(_w|[km]wh?|wh)$", name):
-            name, units = rest, units | {found[1]}
+            name, units = extra, units | {found[1]}
         elif found[1].lower().endswith("wh"):
             units.add(found[1])
     return name if units else text, frozenset(_UNITS[unit.lower()] for unit in units)

@@ -128,7 +128,7 @@ def _table_units(titles: list[list[str]], rows: list[list[str]]) -> set[str]:
             keyed += [*row[at + 1 : at + 2], *below[at : at + 1], row[at].rpartition(":")[2]]
     # Beside a number, a unit is that number's: "Peak demand (kW), 12".
     said = [words.heading(cell) for row in titles if not any(map(numbers.is_number, row)) for cell in row]
-    alone = {unit for cell in said if not cell.rest and "demand" not in cell.words for unit in cell.units}
+    alone = {unit for cell in said if not cell.extra and "demand" not in cell.words for unit in cell.units}
     return set(filter(None, map(words.unit_named, keyed))) or alone
 
 

@@ -25,12 +25,14 @@ def listed_buildings(draft: Draft) -> None:
         return
     # "Home" beside "Solar" is still one meter, if the list of names may not refer to this file.
     by_chance = draft.request.one_building or draft.request.role != "load" or draft.is_listed(draft.name)
-    flowing = [one.says.rest for one in others if one.says.flow]
-    is_meter = any(draft.is_listed(" ".join(rest)) or (by_chance and not rest) for rest in flowing)
+    flowing = [one.says.extra for one in others if one.says.flow]
+    is_meter = any(draft.is_listed(" ".join(extra)) or (by_chance and not extra) for extra in flowing)
     if others != draft.series and not is_meter:
         for one in others:
             one.is_wanted = False
-        _make_buildings(draft, [s for s in draft.series if s.is_wanted or (s.says.rest and not s.says.aside)])
+        _make_buildings(
+            draft, [s for s in draft.series if s.is_wanted or (s.says.extra and not s.says.aside)]
+        )
 
 
 def columns_of_a_dataframe(draft: Draft) -> None:
@@ -38,8 +40,8 @@ def columns_of_a_dataframe(draft: Draft) -> None:
     request, series = draft.request, draft.series
     if not (draft.is_frame and may_be_wide(draft) and series[1:]):
         return
-    if any(one.says.flow in OUTFLOWS and not one.says.rest for one in series):
-        if all(one.says.units and not one.says.rest for one in series):
+    if any(one.says.flow in OUTFLOWS and not one.says.extra for one in series):
+        if all(one.says.units and not one.says.extra for one in series):
             cause = f"{named(series)} may be one meter's channels, and a DataFrame's columns are buildings."
             raise draft.ask(cause, series, ways_to_read(draft, series))
         key = request.option("channels")
@@ -51,9 +53,9 @@ def other_quantities(draft: Draft) -> None:
     """Drop gas, money and similar series from one meter's table. Ask if they may be building names."""
     if draft.is_settled or (draft.request.recipe.column and not draft.labelled_by):
         return
-    kept = [one for one in draft.series if not (one.says.aside or one.says.rest & known.FOREIGN)]
+    kept = [one for one in draft.series if not (one.says.aside or one.says.extra & known.FOREIGN)]
     others = [one for one in draft.series if one not in kept]
-    is_meter = any(not one.says.rest or one.says.flow for one in kept)
+    is_meter = any(not one.says.extra or one.says.flow for one in kept)
     is_meter |= all(one.says.aside for one in others) and not kept[1:] and all(one.says.units for one in kept)
     if others and may_be_wide(draft) and not is_meter and draft.series[1:]:
         answers = as_buildings(draft, draft.series) + as_buildings(draft, kept, "it is none")
@@ -69,21 +71,21 @@ def inverters_under_one_heading(draft: Draft) -> None:
     """Beside one load, several generation columns that share a heading are inverters, and add up."""
     made = [one for one in draft.series if one.says.flow == "generation"]
     top = draft.request.recipe.header_row
-    used = [one.says.rest for one in draft.series if one.says.flow in ("load", "import", "net")]
+    used = [one.says.extra for one in draft.series if one.says.flow in ("load", "import", "net")]
     if made[1:] and len(used) == 1 and top and not (draft.is_settled or draft.request.recipe.time_headings):
         rows = draft.cells.loc[top : draft.table.cells.index[0] - 1, [one.column for one in made]].to_numpy()
         said = (words.heading(row[0]) for row in rows if len({*row}) == 1)
-        are_twins = any(one.flow == "generation" and not one.rest for one in said)
-        for one in made if are_twins and not any(used[0] & one.says.rest for one in made) else ():
+        are_twins = any(one.flow == "generation" and not one.extra for one in said)
+        for one in made if are_twins and not any(used[0] & one.says.extra for one in made) else ():
             if not one.says.words & known.TOTAL:
-                one.says = replace(one.says, part=one.says.part | one.says.rest, rest=frozenset())
+                one.says = replace(one.says, part=one.says.part | one.says.extra, extra=frozenset())
 
 
 def names_with_flows(draft: Draft) -> None:
     """Decide whether names with two flows each ("Shop import", "Shop export") are buildings, or ask."""
     meters: dict[str, list[Candidate]] = {}
     for one in draft.series if may_be_wide(draft) and draft.request.role == "load" else ():
-        name = " ".join(p for p in re.split("[ _]", one.says.name) if one.says.rest & {*words.words_of(p)})
+        name = " ".join(p for p in re.split("[ _]", one.says.name) if one.says.extra & {*words.words_of(p)})
         meters.setdefault(name, []).append(one)
     are_pairs = all(sorted(str(one.says.flow) for one in own) in _PAIRS for own in meters.values())
     if len(meters) > 1 and are_pairs and all(name and not name.isdecimal() for name in meters):
@@ -106,12 +108,12 @@ def headings_that_are_names(draft: Draft) -> None:
     series, request = draft.series, draft.request
     may_give = series[0].says.flow in OUTFLOWS and request.role == "load" and not draft.is_frame
     is_one = request.recipe.column if series[1:] else may_give and not request.recipe.column
-    if not may_be_wide(draft) or is_one or not all(one.says.rest for one in series):
+    if not may_be_wide(draft) or is_one or not all(one.says.extra for one in series):
         return
-    is_named = all(one.says.rest & known.PREMISES and not one.says.flow for one in series)
+    is_named = all(one.says.extra & known.PREMISES and not one.says.flow for one in series)
     # A device's name may stand in each heading of its channels.
     kinds = {(one.says.flow, one.says.part, one.says.words & known.RUNNING) for one in series}
-    devices = {frozenset(filter(str.isalpha, one.says.rest)) for one in series}
+    devices = {frozenset(filter(str.isalpha, one.says.extra)) for one in series}
     are_tariffs = len(devices) == 1 and series[1:] and series[0].says.flow == "import" and alternate(series)
     if (len(devices) == 1 < len(kinds) or are_tariffs) and not is_named:
         return
@@ -134,7 +136,7 @@ def _one_meter_reason(draft: Draft) -> tuple[str, bool] | None:
     texts = [draft.table.headings[one.column] for one in draft.series]
     if any(one.flow in (*OUTFLOWS, "import") for one in said) or all(map(_OF_A_PHASE.match, texts)):
         return "the headings speak of a flow", True
-    if len({"mains" in one.rest for one in said}) > 1:
+    if len({"mains" in one.extra for one in said}) > 1:
         return "the mains may include the others", True
     if len(said) > 6:
         return None
@@ -163,6 +165,6 @@ def _make_buildings(draft: Draft, series: Sequence[Candidate]) -> None:
             cause = f"columns {twin.column + 1} and {one.column + 1} have one name. Rename one."
             raise draft.ask(cause, [twin, one], ways_to_read(draft, [twin, one])[:-1])
     draft.series, draft.is_settled = list(series), True
-    for index in (i for i in range(draft.timed.block) if draft.said(i).rest and not draft.said(i).aside):
+    for index in (i for i in range(draft.timed.block) if draft.said(i).extra and not draft.said(i).aside):
         if not (draft.table.sample(index) or draft.request.names):
             draft.request.notes.warn("reading.empty_column", at=draft.origin, column=draft.table.label(index))

@@ -17,14 +17,14 @@ Flows = Mapping[Any, Sequence[Selection]]
 def words_for_flows(draft: Draft) -> None:
     """Take each flow from its heading. Words common to all headings, such as a device name, are ignored."""
     series, is_lone = draft.series, not draft.series[1:]
-    shared = frozenset.intersection(*(one.says.rest for one in series)) if not is_lone else frozenset()
+    shared = frozenset.intersection(*(one.says.extra for one in series)) if not is_lone else frozenset()
     for one in () if draft.is_settled else series:
-        rest = frozenset(word for word in one.says.rest - shared if not word.isdecimal())
-        hint = known.HINTS.get(min(rest)) if len(rest) == 1 and not is_lone else None
-        one.says, one.flow = replace(one.says, rest=frozenset() if hint else rest), one.says.flow or hint
-        if not (one.flow or rest) and one.says.words & known.GRID:
+        extra = frozenset(word for word in one.says.extra - shared if not word.isdecimal())
+        hint = known.HINTS.get(min(extra)) if len(extra) == 1 and not is_lone else None
+        one.says, one.flow = replace(one.says, extra=frozenset() if hint else extra), one.says.flow or hint
+        if not (one.flow or extra) and one.says.words & known.GRID:
             one.flow = "import" if any(other.says.flow == "export" for other in series) else "net"
-        if is_lone and (rest or (draft.request.recipe.column and one.flow != "net" and not one.labels)):
+        if is_lone and (extra or (draft.request.recipe.column and one.flow != "net" and not one.labels)):
             one.flow = None
         one.flow = draft.flow or one.flow if len({other.says.flow for other in series}) == 1 else one.flow
 
@@ -53,15 +53,15 @@ def each_flow_once(draft: Draft) -> None:
     main = "import" if flows & {"export", "import"} else "load" if flows - {None} else None
     is_listed = request.recipe.column and not draft.labelled_by
     is_whole = {"import", "export"} <= flows or "net" in flows
-    plain = [one for one in series if not one.flow and (is_listed or not (one.says.rest or is_whole))]
+    plain = [one for one in series if not one.flow and (is_listed or not (one.says.extra or is_whole))]
     for one in plain if request.role == "load" else ():
         one.flow = main
     if is_listed:
         return
     pools: dict[str | None, list[Candidate]] = {}
-    for one in (one for one in series if one.flow or not one.says.rest):
+    for one in (one for one in series if one.flow or not one.says.extra):
         pools.setdefault(one.flow, []).append(one)
-    pools = {flow: _preferring(own, lambda one: not one.says.rest) for flow, own in pools.items() if own}
+    pools = {flow: _preferring(own, lambda one: not one.says.extra) for flow, own in pools.items() if own}
     made = [flow for flow in ("generation", None, "export") if flow in pools][:1]
     needed = enough_for_a_load(pools) if request.role == "load" else made
     chosen = {flow: _summands(pools[flow]) for flow in needed or pools}
@@ -71,7 +71,7 @@ def each_flow_once(draft: Draft) -> None:
         raise draft.ask(f"it is not clear which of {named(pools[flow])} to read.", pools[flow], answers)
     draft.series = [one for own in chosen.values() for one in own]
     draft.unused = {flow: own for flow, own in pools.items() if flow not in chosen}
-    unknown = [one for one in series if one.says.rest and one not in pools.get(one.flow, ())]
+    unknown = [one for one in series if one.says.extra and one not in pools.get(one.flow, ())]
     # If the readings' headings have units, a constant column with no unit is a setting.
     if any(draft.said(one.column).units for one in draft.series):
         unknown = [one for one in unknown if one.says.units or draft.table.sample(one.column)[1:]]
@@ -97,7 +97,7 @@ def ways_to_read(draft: Draft, doubtful: Sequence[Candidate], others: Flows | No
     ways |= {f"of these, only {one} is read": {flow: [one]} for one, flow in alone.items()}
     ways["they add up"] = {main: doubtful}
     values = {meaning: channels_key(draft, {**others, **way}) for meaning, way in ways.items()}
-    names = [one for one in doubtful if one.says.rest]
+    names = [one for one in doubtful if one.says.extra]
     is_mixed = 1 < len(names) < len(doubtful) and not draft.labelled_by
     fewer = as_buildings(draft, names, "only these are buildings") if is_mixed else []
     every = sorted({*draft.series, *doubtful}, key=lambda one: one.column)
@@ -175,9 +175,9 @@ def _summands(series: Sequence[Candidate]) -> list[Candidate]:
     amounts = amount_matrix(series)
     largest = series[top := amounts.sum(axis=1).argmax()]
     is_sum = np.allclose(amounts.sum(axis=0), 2 * amounts[top], 0.01, 0.002)
-    is_whole = len(parts) > 1 and not (largest.says.part or largest.says.rest)
+    is_whole = len(parts) > 1 and not (largest.says.part or largest.says.extra)
     is_total = [one for one in series if one.says.words & known.TOTAL] == [largest]
     if (is_sum and is_whole) or (is_total and (amounts <= 1.01 * amounts[top]).all()):
         return [largest]
-    are_directed = all(one.says.flow in ("import", "export") and not one.says.rest for one in series)
+    are_directed = all(one.says.flow in ("import", "export") and not one.says.extra for one in series)
     return list(series) if are_directed and alternate(series) else []

@@ -17,7 +17,7 @@ def blanks_that_are_explained(draft: Draft) -> None:
     """Set `blank_is_zero` from a status column with a label such as "No consumption"."""
     for index in draft.textual:
         said = _labels(draft, index).items()
-        if zeros := [text for text, one in said if one.flow and one.rest and one.rest <= known.NONE]:
+        if zeros := [text for text, one in said if one.flow and one.extra and one.extra <= known.NONE]:
             draft.request.notes.assume("reading.blank_is_zero", at=draft.origin, label=zeros[0])
             draft.fill(blank_is_zero={str(draft.table.key(index)): tuple(zeros)})
             return draft.textual.remove(index)
@@ -47,8 +47,8 @@ def channel_labels(draft: Draft) -> None:
         said, is_headed = _labels(draft, index).values(), _is_label(draft, index)
         if len(said) < 2 or any(draft.is_listed(one.name) for one in said) > draft.request.one_building:
             continue
-        flows = {one.flow for one in said if is_headed or not one.rest}
-        is_plain = is_headed or (not _is_name(draft, index) and all(s.aside or not s.rest for s in said))
+        flows = {one.flow for one in said if is_headed or not one.extra}
+        is_plain = is_headed or (not _is_name(draft, index) and all(s.aside or not s.extra for s in said))
         is_filled = (draft.table.cells[index] != "").all()
         is_mixed = is_filled and len({(one.units, _is_non_power(one)) for one in said}) > 1
         if (flows & INFLOWS and flows & OUTFLOWS) or (is_plain and (is_mixed or _splits_rows(draft, index))):
@@ -103,7 +103,7 @@ def columns_of_numbers(draft: Draft) -> None:
         if not one.labels and says != draft.said(one.column):
             one.says = replace(says, units=one.says.units)
         elif len(said) > 9 and len(text := table.headings[one.column]) < 3:  # W is then no unit.
-            one.says = replace(says, name=text, units=frozenset(), rest=frozenset([text]), aside=False)
+            one.says = replace(says, name=text, units=frozenset(), extra=frozenset([text]), aside=False)
 
 
 def are_site_names(said: Sequence[Heading]) -> bool:
@@ -121,7 +121,7 @@ def _is_numbering(draft: Draft, index: int) -> bool:
         return False
     is_unnamed = says.words & {"unnamed", "index"} or (not index and says.words <= {"0"})
     counts = bool(is_unnamed) and sample[1:3] in (["1", "2"], ["2", "3"])
-    return counts or (len(sample) < 3 and len(sample[0]) > 5 and bool(says.rest or says.aside))
+    return counts or (len(sample) < 3 and len(sample[0]) > 5 and bool(says.extra or says.aside))
 
 
 def _is_name(draft: Draft, index: int) -> bool:
@@ -176,20 +176,20 @@ def _candidate(draft: Draft, term: Selection) -> Candidate:
     units = [words.heading(f"({text})") for text in (*cells, table.affix(term.column)) if text.strip("-")]
     always = [table.sample(index) for index in draft.textual if _is_label(draft, index)]
     constant = [words.heading(texts[0]) for texts in always if len(texts) == 1]
-    labels += [one for one in constant if one.flow in ("export", "net") and not one.rest]
+    labels += [one for one in constant if one.flow in ("export", "net") and not one.extra]
     stated = says.units.union(*(one.units for one in (*units, *labels)))
     flow = next((flow for flow in known.FLOWS if any(one.flow == flow for one in labels)), None)
     is_foreign = any(s.words & known.FOREIGN and (s.aside or s.words & words.MEASURES) for s in labels)
     is_foreign |= any(s.aside and not s.words for s in labels) or any(map(_is_non_power, labels + constant))
     # If one label is understood ("General usage"), ignore the unknown words of another (its code).
-    rest = min((one.rest for one in labels if one.flow or one.rest), key=len, default=frozenset())
+    extra = min((one.extra for one in labels if one.flow or one.extra), key=len, default=frozenset())
     says = Heading(
         says.name,
         says.words.union(*(one.words for one in labels)),
         stated or stated.union(*(one.units for one in constant)),
         flow if flow and says.flow in (None, "load") else says.flow,
         says.part.union(*(one.part for one in labels)),
-        says.rest | rest,
+        says.extra | extra,
         says.aside or is_foreign or bool(units and not stated),
     )
     return Candidate(**vars(term), draft=draft, says=says)

@@ -107,7 +107,7 @@ def times_in_headings(draft: Draft) -> None:
             if any(parts_of(text)[1] for text in dates) or any(own & vocabulary.CLOCK for own in before):
                 continue
             found += run
-            if says.rest and not says.aside and len(run) < 48 and said.lower() not in ("h", "he", "hh"):
+            if says.extra and not says.aside and len(run) < 48 and said.lower() not in ("h", "he", "hh"):
                 doubt = f"{draft.origin}: its numbered columns may be hours, or buildings for data.buildings."
                 ways = {"each is an hour": [min(run) + 1, max(run) + 1]}
                 if not draft.request.recipe.time_headings:

@@ -27,7 +27,7 @@ def counted_twice(draft: Draft) -> None:
 def column_of_totals(draft: Draft) -> None:
     """Drop a column that sums the buildings beside it, if its heading says so too. If not, ask."""
     series, mark = draft.series, draft.request.recipe.decimal or "."
-    if not may_be_wide(draft) or sum(bool(one.says.rest) for one in series) < 2:
+    if not may_be_wide(draft) or sum(bool(one.says.extra) for one in series) < 2:
         return
     rows = draft.table.cells.iloc[:: len(draft.table.cells) // 50 + 1]
     values = np.nan_to_num([numbers.parse(rows[one.column], mark)[0] for one in series])
@@ -39,9 +39,9 @@ def column_of_totals(draft: Draft) -> None:
         for far in near[(np.abs(side * (ends[near] - ends[edge]) - own) <= slack).all(axis=1)][:2]:
             parts, others = values[min(far, edge) : max(far, edge)], series[:at] + series[at + 1 :]
             if one.says.words & known.TOTAL and len(parts) == len(others) and not one.says.flow:
-                return series.remove(one) if all(s.says.rest and not s.says.flow for s in others) else None
+                return series.remove(one) if all(s.says.extra and not s.says.flow for s in others) else None
             # Synthetic buildings are often multiples of one another, so require a rank above 1.
-            if one.says.rest and len({*own}) > 11 and np.linalg.matrix_rank([own, *parts], 0.2) > 1:
+            if one.says.extra and len({*own}) > 11 and np.linalg.matrix_rank([own, *parts], 0.2) > 1:
                 answers = as_buildings(draft, others, "it is no building") + ways_to_read(draft, series)
                 raise draft.ask(f"{one} is the sum of the columns beside it.", [one, *others], answers)
 
