@@ -14,49 +14,50 @@ from ces_sim.results.reading import MANIFEST, damaged, read_json
 from ces_sim.scenario.bundled import bundled_folder
 from ces_sim.scenario.storage import Operation
 
-# Any of these can empty the core, or move a member for something other than money.
+# Any of these can empty the core, or make a member leave without a gain in money.
 _DESTABILISING_KEYS = (
     "policy.network_fee", "dynamics.perception_error", "dynamics.risk_aversion",
     "dynamics.imitation", "dynamics.building",
 )  # fmt: skip
+# One folder's name. It may hold spaces, but stops at a file's suffix or at the end of a clause.
 _FOLDER = r'(?:(?!\.\w{2,8}\b[ ,]|[:;] )[^/\\\n"])+'
 _FOLDERS = re.compile(rf"""(?<![^\s"'(=\[])(?:[A-Za-z]:[\\/]|/(?!\s)|\\\\)(?:{_FOLDER}[/\\]+)+""")
 
 
 class Inputs:
-    """A run's fingerprint: every value by its dotted key, with a hash for each file."""
+    """A run's stored inputs: each scenario value by its dotted key, with a hash in place of each file."""
 
-    def __init__(self, marks: Mapping[str, Any]) -> None:
-        self.marks = marks
+    def __init__(self, by_key: Mapping[str, Any]) -> None:
+        self.by_key = by_key
         self._set_by_events = [
-            (key.partition(".set.")[2], marks[key]) for key in marks if key.startswith("events.")
+            (key.partition(".set.")[2], by_key[key]) for key in by_key if key.startswith("events.")
         ]
 
     @classmethod
     def of_run(cls, folder: Path) -> "Inputs":
-        marks = read_json(folder / MANIFEST).get("inputs")
-        if not isinstance(marks, dict):
+        by_key = read_json(folder / MANIFEST).get("inputs")
+        if not isinstance(by_key, dict):
             raise damaged(folder / MANIFEST, 'it has no "inputs"')
-        return cls(marks)
+        return cls(by_key)
 
     def values(self, key: str) -> list[Any]:
-        """The first value, and those that events give it."""
-        first = [self.marks[key]] if key in self.marks else []
+        """The key's value at the start, and then each value that an event sets."""
+        first = [self.by_key[key]] if key in self.by_key else []
         return first + [value for name, value in self._set_by_events if name == key]
 
     @property
     def operation(self) -> Operation:
-        """At the start."""
-        controller = self.marks.get("operation.controller")
-        return Operation.model_construct(forecast=self.marks["operation.forecast"], controller=controller)
+        """The forecast and controller at the start of the run."""
+        controller = self.by_key.get("operation.controller")
+        return Operation.model_construct(forecast=self.by_key["operation.forecast"], controller=controller)
 
     @property
     def is_replayed(self) -> bool:
-        return any(key.startswith("operation.readings") for key in self.marks)
+        return any(key.startswith("operation.readings") for key in self.by_key)
 
     @property
     def controller(self) -> str:
-        """In a sentence."""
+        """A sentence that describes the controller."""
         operation = self.operation
         return term_words.controller(
             "readings" if self.is_replayed else operation.controller_in_use, operation.forecast
@@ -64,7 +65,7 @@ class Inputs:
 
     @property
     def forbids_a_battery(self) -> bool:
-        return bool(self.marks.get("storage.energy_kwh") == 0 == self.marks.get("storage.power_kw"))
+        return bool(self.by_key.get("storage.energy_kwh") == 0 == self.by_key.get("storage.power_kw"))
 
     @property
     def passes_energy(self) -> bool:
@@ -79,13 +80,13 @@ class Inputs:
     @property
     def has_simulated_data(self) -> bool:
         return any(
-            isinstance(mark, dict) and mark.get("sha256") in _bundled_digests()
-            for mark in self.marks.values()
+            isinstance(value, dict) and value.get("sha256") in _bundled_digests()
+            for value in self.by_key.values()
         )
 
-    def keeps_everyone(self, buildings: int, rules: Iterable[str] | None = None) -> bool:
-        """Whether the rules give shares in the core, the core cannot be empty, and members judge by money."""
-        # Between two, the Shapley value is the nucleolus.
+    def rules_out_breakaways(self, buildings: int, rules: Iterable[str] | None = None) -> bool:
+        """Whether the shares are sure to lie in the core, and members decide by their true costs alone."""
+        # With two players, the Shapley value is the nucleolus.
         stable = {"nucleolus", "dual-price", *["shapley"] * (buildings == 2)}
         return (
             set(self.values("settlement.rule") if rules is None else rules) <= stable
@@ -94,16 +95,16 @@ class Inputs:
         )
 
     def cautions(self) -> list[Note]:
-        """The assumptions that most often make a saving look better, or surer, than it is."""
-        marks = self.marks
+        """Warnings about the inputs that make a saving look larger, or more certain, than it is."""
+        by_key = self.by_key
         notes: list[Note] = []
         if self.has_foresight:
             notes.append(CEILING)
-        elif marks.get("operation.forecast") == "noisy" and self.operation.plans_ahead:
+        elif by_key.get("operation.forecast") == "noisy" and self.operation.plans_ahead:
             notes.append(Note("report.noisy_forecast"))
         if self.has_simulated_data:
             notes.append(Note("report.simulated_data"))
-        if "data.weather" in marks and any(key.startswith("data.solar.") for key in marks):
+        if "data.weather" in by_key and any(key.startswith("data.solar.") for key in by_key):
             notes.append(Note("report.simulated_solar"))
         return notes
 
@@ -114,5 +115,5 @@ def _bundled_digests() -> set[str]:
 
 
 def without_folders(notes: Iterable[str]) -> list[str]:
-    """Each absolute path cut down to its file's name, since a page gets passed around."""
+    """Shorten each absolute path in the notes to its file name, since a page may be sent to others."""
     return [_FOLDERS.sub("", note) for note in notes]

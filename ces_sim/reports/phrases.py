@@ -24,7 +24,7 @@ _MOST_NAMES = 8
 
 
 def listed(names: Sequence[str], most: int = _MOST_NAMES) -> str:
-    """Names between commas. A long list ends with a count."""
+    """Join names with commas. More than `most` are cut short with "and N more"."""
     names = in_reading_order(names)
     if len(names) <= most:
         return ", ".join(names)
@@ -32,7 +32,7 @@ def listed(names: Sequence[str], most: int = _MOST_NAMES) -> str:
 
 
 def named(names: Sequence[str], most: int = _MOST_NAMES) -> str:
-    """As `listed`, for a sentence: "A, B and C"."""
+    """Join names as "A, B and C". More than `most` are cut short as in `listed`."""
     if not 1 < len(names) <= most:
         return listed(names, most)
     *others, last = in_reading_order(names)
@@ -63,7 +63,7 @@ def baseline(summary: Summary) -> str:
 
 
 def sharing_sentence(by_sharing: float, by_battery: float, currency: str, fees: float = 0.0) -> str:
-    """The parts of a saving. `fees` are the costs of changing community."""
+    """Say what sharing saves and what the battery adds. `fees` are the costs of changing community."""
     shared = f"Sharing alone saves {amount(by_sharing, currency)}"
     if round(by_battery, 2):
         verb = "adds" if by_battery > 0 else "takes away"
@@ -74,7 +74,7 @@ def sharing_sentence(by_sharing: float, by_battery: float, currency: str, fees: 
 
 
 def expected_sentence(summary: Summary) -> str:
-    """The saving beside hindsight's. Empty where the controller knew the future, or had nothing to gain."""
+    """Compare the saving with that in hindsight. Empty with perfect foresight, or with nothing to gain."""
     operation, currency = summary.operation, summary.currency
     if not operation or operation.is_ceiling or operation.part_kept is None:
         return ""
@@ -99,7 +99,7 @@ def expected_sentence(summary: Summary) -> str:
 
 
 def event_sentence(event: EventRow, currency: str, stayers: Sequence[str] = ()) -> str:
-    """`stayers` are those whom a breakaway left behind."""
+    """Describe an event. For a breakaway, `stayers` are the members who remained."""
     who = named(event.members)
     if event.kind in ("breakaway", "merge"):
         what = "broke away" if event.kind == "breakaway" else "merged"

@@ -35,7 +35,7 @@ def card(headline: str, sentences: Sequence[str], tables: Mapping[str, Table], n
 
 
 def write_report(folder: Path, template: str, **values: Any) -> Path:
-    """Write the page with plotly.js in it. The script passes as bytes, since as text it is large."""
+    """Write the page with its scripts inlined. plotly.js is large, so it is copied without decoding."""
     page, end, rest = render(template, **values).rpartition("</body>")
     path = folder / REPORT
     with writing(path), replacing(path) as file:

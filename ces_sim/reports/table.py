@@ -8,16 +8,16 @@ from dataclasses import dataclass
 class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
-    words: Sequence[int] = (0,)
-    """The columns that hold words. The others hold figures."""
+    text_columns: Sequence[int] = (0,)
+    """The indices of the left-aligned columns. The others hold numbers."""
     total: Sequence[str] = ()
     colours: Sequence[str] = ()
     """A swatch for each row."""
-    alarms: Sequence[int] = ()
-    """The rows that are bad news."""
+    alarm_rows: Sequence[int] = ()
+    """The indices of the rows to highlight as a warning."""
     title: str = ""
     note: str = ""
-    """How its figures come about. It is shown below the table."""
+    """An explanation to show below the table."""
 
 
 def percent(fraction: float | None) -> str:

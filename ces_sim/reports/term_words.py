@@ -1,4 +1,4 @@
-"""A scenario's terms in words: its controller, rules, regime of sharing and contract."""
+"""Descriptions of a scenario's controller, rules, sharing regime and contract prices."""
 
 from collections.abc import Iterable
 

@@ -26,7 +26,7 @@ def test_a_narrow_terminal_breaks_no_figure(monkeypatch, capsys, width):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     for name, value in {"COLUMNS": str(width), "TERM": "xterm", "TTY_COMPATIBLE": "0"}.items():
         monkeypatch.setenv(name, value)
-    print_table("Costs", HEADER, ROWS, left=(0, 1, 6))
+    print_table("Costs", HEADER, ROWS, text_columns=(0, 1, 6))
     say("Over 365 days the buildings save 73,275.11 SGD against having no battery, or 36,690.88 SGD alone.")
     printed = re.sub(r"\x1b\[[0-9;]*m", "", capsys.readouterr().out)
     assert max(map(cell_len, printed.splitlines())) <= width

@@ -32,7 +32,7 @@ _LATEST_ROWS = 12
 
 
 class Board:
-    """What stays the same through a run. `on` gives a day's board."""
+    """Turns the snapshots of one run into the data that the page shows."""
 
     def __init__(self, horizon: Horizon, plan: StartPlan) -> None:
         self._horizon, self._plan = horizon, plan
@@ -40,7 +40,7 @@ class Board:
         inputs = Inputs(fingerprint(horizon.scenario))
         self._cautions = [*inputs.cautions(), *without_folders(horizon.warnings)]
         self._has_foresight = inputs.has_foresight
-        self._cannot_split = inputs.keeps_everyone(len(self._names))
+        self._cannot_split = inputs.rules_out_breakaways(len(self._names))
         self._shares_energy = bool({*inputs.values("sharing.regime")} - {"none"})
         self._baseline = "No sharing or battery" if self._shares_energy else "No battery"
 
@@ -82,7 +82,7 @@ class Board:
         return self._horizon.terms(max(snapshot.days - 1, 0))
 
     def _building_totals(self, books: SettledRows) -> Buildings:
-        """As in the summary of a run that ended with the last settlement."""
+        """Each building's totals, as if the run had ended with the last settlement."""
         names = list(self._horizon.names)
         shares, ledger = (as_frame(to_arrow(table, books.tables[table])) for table in ("shares", "ledger"))
         scrap = pd.DataFrame({"kind": "scrap", "building": names, "amount": -books.debts_on_scrap})
@@ -133,7 +133,7 @@ class Board:
     def _charts(
         self, snapshot: Snapshot, buildings: Buildings, settlements: Rows, events: Rows
     ) -> dict[str, Any]:
-        """A figure is None while there is nothing to draw. A table's first row is its header."""
+        """The charts by id. A figure is None with nothing to draw, and a table starts with its header."""
         horizon, currency, day = self._horizon, self._currency, snapshot.dispatch
         span = str(horizon.dates[0]), str(horizon.dates[-1])
         step_minutes = horizon.datasets[0].meters.step_minutes

@@ -25,12 +25,12 @@ from ces_sim.simulation.preparation import prepare, refuse_hopeless_run
 from ces_sim.simulation.user_code import UserCode
 
 _PLANS_KEPT = 32
-# The browser lags behind a run that plays, and Pause goes back to the day that it shows.
+# The browser lags behind a playing run, so Pause needs past snapshots to return to the day on screen.
 _DAYS_KEPT = 400
-_SECONDS_TO_NOTICE_CLOSING = 0.1
+_POLL_SECONDS = 0.1
 
 if "forkserver" in multiprocessing.get_all_start_methods():
-    # Workers are forked from a process that has made their imports, so they start at once.
+    # Workers fork from a process that has already imported their modules, so they start at once.
     multiprocessing.set_forkserver_preload([worker.__name__, "pyomo.core"])
     _Process = multiprocessing.get_context("forkserver").Process
 else:
@@ -53,7 +53,7 @@ class _ClosedError(Exception):
 
 
 class LiveRun:
-    """A thread checks the settings, starts the worker, and asks it for days while any are wanted."""
+    """One run. Its thread checks the settings, starts the worker process, and requests days from it."""
 
     board: Board
     """Set before the first snapshot."""
@@ -61,11 +61,11 @@ class LiveRun:
     def __init__(self, inputs: SharedInputs, texts: Texts) -> None:
         self.texts = dict(texts)
         self.snapshot: Snapshot | None = None
-        """The day to show, with all the books so far. None until the battery is planned."""
+        """The day to show, with all rows settled so far. None until the battery is planned."""
         self.error: CesSimError | None = None
-        self._inputs, self._solving = inputs, "checking the settings"
+        self._inputs, self._activity = inputs, "checking the settings"
         self._recent: deque[Snapshot] = deque(maxlen=_DAYS_KEPT)
-        self._length, self._days_wanted, self._periods_wanted = 0, 0, 0.0
+        self._total_days, self._days_wanted, self._periods_wanted = 0, 0, 0.0
         self._is_paused = self._is_closed = False
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._work, name="ces-sim-dashboard", daemon=True)
@@ -83,11 +83,11 @@ class LiveRun:
         self.advance(periods=math.inf)
 
     def pause(self, day: int | None = None) -> None:
-        """Stop now, or on an earlier `day`. Days that were simulated beyond it are held back."""
+        """Stop, and go back to `day` if given. Days already simulated beyond it are replayed on resuming."""
         with self._changed:
             self._days_wanted, self._periods_wanted, self._is_paused = 0, 0, True
             if self.snapshot and day is not None and not self.error:
-                self.snapshot = self._kept(min(day, self.snapshot.days))
+                self.snapshot = self._recent_snapshot(min(day, self.snapshot.days))
 
     def close(self, *, wait: bool = False) -> None:
         """End the worker."""
@@ -99,23 +99,23 @@ class LiveRun:
 
     @property
     def status(self) -> tuple[str, bool]:
-        """In words, and whether work is in progress."""
+        """The status text, and whether work is in progress."""
         with self._changed:
             if self.error:
                 return "Stopped", False
             if self.snapshot is None or self._wants_a_day:
                 doing = "Simulating" if self.snapshot else "Planning"
-                return f"{doing}: {self._solving}" if self._solving else doing, True
-            if self.snapshot.days == self._length:
+                return f"{doing}: {self._activity}" if self._activity else doing, True
+            if self.snapshot.days == self._total_days:
                 return "Finished", False
             return "Paused" if self._is_paused else "Ready", False
 
     @property
     def _wants_a_day(self) -> bool:
-        has_more = self.snapshot is None or self.snapshot.days < self._length
+        has_more = self.snapshot is None or self.snapshot.days < self._total_days
         return has_more and self._days_wanted + self._periods_wanted > 0
 
-    def _kept(self, day: int) -> Snapshot:
+    def _recent_snapshot(self, day: int) -> Snapshot:
         return self._recent[max(day - self._recent[0].days, 0)]
 
     def _work(self) -> None:
@@ -138,7 +138,7 @@ class LiveRun:
         plan_key = _plan_key(horizon)
         with inputs.plans_lock:
             plan = inputs.plans.get(plan_key)
-        self._solving = "starting"
+        self._activity = "starting"
         pipe, workers_end = multiprocessing.Pipe()
         arguments = (workers_end, scenario, meters, inputs.plugins.files, plan)
         process = _Process(target=worker.simulate, args=arguments, daemon=True)
@@ -148,7 +148,7 @@ class LiveRun:
             plan = self._receive(pipe)
             with inputs.plans_lock:
                 inputs.plans[plan_key] = plan
-            self.board, self._length = Board(horizon, plan), len(horizon)
+            self.board, self._total_days = Board(horizon, plan), len(horizon)
             self._recent.append(self._receive(pipe))
             self.snapshot = self._recent[0]
             while True:
@@ -165,7 +165,7 @@ class LiveRun:
                 raise _ClosedError
             before, latest = self.snapshot, self._recent[-1]
             if before and before is not latest:
-                self.snapshot = self._kept(before.days + 1)
+                self.snapshot = self._recent_snapshot(before.days + 1)
                 if self._days_wanted:
                     self._days_wanted -= 1
                 elif self.snapshot.books is not before.books:
@@ -177,21 +177,21 @@ class LiveRun:
             self._recent.append(snapshot)
 
     def _receive(self, pipe: Connection) -> Any:
-        """The worker's next result."""
+        """Wait for the worker's next result. Record its status texts, and raise its errors."""
         while not self._is_closed:
-            if pipe.poll(_SECONDS_TO_NOTICE_CLOSING):
+            if pipe.poll(_POLL_SECONDS):
                 message = pipe.recv()
                 if isinstance(message, CesSimError):
                     raise message
                 if not isinstance(message, str):
-                    self._solving = ""
+                    self._activity = ""
                     return message
-                self._solving = message
+                self._activity = message
         raise _ClosedError
 
 
 def _plan_key(horizon: Horizon) -> str:
-    """All that the page can change of what `plan_start` reads."""
+    """The cache key of a plan: those inputs of `plan_start` that the page can change."""
     terms = horizon.scenario
     seed = terms.simulation.seed if terms.operation.forecast == "noisy" else None
     readings = horizon.datasets[0].meters.digest

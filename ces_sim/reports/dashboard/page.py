@@ -1,4 +1,4 @@
-"""The Solara page: it passes the buttons of `page.vue` to a tab, and the tab's view back."""
+"""The Solara page. It forwards commands from `page.vue` to a `Tab`, and sends the tab's view back."""
 
 import queue
 import threading
@@ -24,12 +24,12 @@ def _Dashboard(
     event_enter: Callable[[str], None],
     event_command: Callable[[dict[str, Any]], None],
 ) -> None:
-    """Drawn by the browser."""
+    """The component that `page.vue` implements."""
 
 
 @solara.component
 def Layout(children: list[Any]) -> Any:
-    """In place of Solara's own bar and margins."""
+    """A bare layout, which replaces Solara's app bar and margins."""
     return solara.Div(children=children)
 
 
@@ -41,16 +41,16 @@ def Page() -> Any:
     commands = solara.use_memo(queue.SimpleQueue, [])
 
     def follow(cancelled: threading.Event) -> None:
-        """Each view counts the commands that it reflects, so that the page can tell that it is behind."""
+        """Send views and handle commands. By the count `handled`, the page knows if a view is stale."""
         if not name:
             return
-        tab, obeyed = tabs.enter(name), 0
+        tab, handled = tabs.enter(name), 0
         try:
             while not cancelled.is_set():
-                set_view(tab.view() | {"obeyed": obeyed, "texts": tab.texts})
+                set_view(tab.view() | {"handled": handled, "texts": tab.texts})
                 with suppress(queue.Empty):
-                    _obey(tab, commands.get(timeout=_SECONDS_BETWEEN_VIEWS))
-                    obeyed += 1
+                    _handle(tab, commands.get(timeout=_SECONDS_BETWEEN_VIEWS))
+                    handled += 1
         finally:
             tabs.leave(name)
 
@@ -65,7 +65,7 @@ def Page() -> Any:
     )
 
 
-def _obey(tab: Tab, command: dict[str, Any]) -> None:
+def _handle(tab: Tab, command: dict[str, Any]) -> None:
     match command["name"], tab.controlled:
         case "edit", _:
             tab.edit(command["texts"])

@@ -1,4 +1,4 @@
-<!-- Users' text goes through double braces only, so that it stays text. -->
+<!-- Insert users' text only with double braces, which escape HTML. -->
 <template>
   <div class="ces" @keydown.esc="drawer = false">
     <header>
@@ -90,7 +90,7 @@ module.exports = {
       return this.shown && this.shown.board;
     },
     waiting() {
-      return !this.shown || this.shown.obeyed < this.awaited;
+      return !this.shown || this.shown.handled < this.awaited;
     },
     busy() {
       return this.waiting || this.shown.busy;
@@ -104,8 +104,8 @@ module.exports = {
   },
   watch: {
     view(view) {
-      // After Pause, the days that were already on their way are not shown.
-      if (view.obeyed < this.frozenUntil) return;
+      // After Pause, ignore the views that were sent before the server handled it.
+      if (view.handled < this.frozenUntil) return;
       this.texts = this.texts || { ...view.texts };
       this.shown = view;
       if (this.applying && !this.waiting) this.showFirstError();
@@ -117,7 +117,7 @@ module.exports = {
   },
   mounted() {
     document.title = this.title;
-    // The name is stored only between two pages, since a duplicated tab would copy it and share the run.
+    // The name is stored only during a reload. Otherwise a duplicated tab would copy it and share the run.
     const name = sessionStorage.getItem("ces-sim-tab") || crypto.getRandomValues(new Uint32Array(4)).join("-");
     sessionStorage.removeItem("ces-sim-tab");
     addEventListener("pagehide", () => sessionStorage.setItem("ces-sim-tab", name));

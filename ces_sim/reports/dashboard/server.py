@@ -32,7 +32,7 @@ _SOLARA_SETTINGS = {
 }
 
 tabs: Tabs
-"""Set by `serve` for the page, which Solara imports by its name alone."""
+"""Set by `serve`. It is global because Solara imports the page by name and passes it no arguments."""
 
 
 def require_extra() -> None:
@@ -47,7 +47,6 @@ def require_extra() -> None:
 
 
 def serve(scenario: Scenario, host: str, port: int, plugins: Plugins = NO_PLUGINS) -> None:
-    """Serve until interrupted."""
     global tabs
     tabs = Tabs(SharedInputs(scenario, plugins))
     with _listening(host, port) as listener:

@@ -1,4 +1,4 @@
-"""The scenario keys that the page can change: their labels, what is wrong with a value, and what is ignored.
+"""The form of scenario keys that the page can change: labels, validation, and which keys have no effect.
 
 The page holds each value as the text that was typed or chosen.
 """
@@ -21,13 +21,13 @@ from ces_sim.scenario.sharing import Regime
 from ces_sim.scenario.storage import ControllerName
 
 Texts = Mapping[str, str]
-"""By dotted scenario key."""
+"""The text of each form field, by dotted scenario key."""
 
 # Stands for a value that a field cannot hold, such as a table by building or a series of prices.
 AS_GIVEN = "as in the scenario"
 _FIXED_NETWORKS = ("complete", "ring", "path", "star", "grid", "empty")
 _FORECASTS = ("perfect", "learned", "persistence", "noisy")
-_ONLY_FOR_LEAVING = (
+_BREAKAWAY_KEYS = (
     "dynamics.switching_cost", "dynamics.perception_error", "dynamics.risk_aversion", "dynamics.imitation",
     "dynamics.consent",
 )  # fmt: skip
@@ -37,7 +37,7 @@ _ONLY_FOR_LEAVING = (
 class Setting:
     label: str
     unit: str = ""
-    """One that opens with "per" is in the scenario's currency."""
+    """If it starts with "per", the scenario's currency is put before it."""
     choices: tuple[str, ...] = ()
     """Empty for a number."""
 
@@ -66,8 +66,6 @@ SETTINGS = {
 
 
 class SettingsForm:
-    """The settings of one scenario."""
-
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self.given = {key: _as_text(attrgetter(key)(scenario)) for key in SETTINGS}
@@ -76,7 +74,6 @@ class SettingsForm:
             self.given["network.kind"] = "complete"
 
     def fields(self) -> list[dict[str, Any]]:
-        """What the page needs to draw each field."""
         return [
             {
                 "key": key,
@@ -93,16 +90,15 @@ class SettingsForm:
         )
 
     def errors(self, texts: Texts) -> dict[str, str]:
-        """Why a value is bad by itself, for each that is."""
-        causes = {key: self._cause(key, texts[key]) for key in changed(texts, self.given)}
+        """An error message for each changed field that is invalid regardless of the others."""
+        causes = {key: self._error(key, texts[key]) for key in changed(texts, self.given)}
         return {key: f"{SETTINGS[key].label} {cause}" for key, cause in causes.items() if cause}
 
-    def _cause(self, key: str, text: str) -> str | None:
+    def _error(self, key: str, text: str) -> str | None:
         value = _as_value(text)
         if isinstance(value, str) and not SETTINGS[key].choices:
-            words = [MID_MARKET] * (key == "contract.shared_price") + [AS_GIVEN] * (
-                self.given[key] == AS_GIVEN
-            )
+            words = [MID_MARKET] * (key == "contract.shared_price")
+            words += [AS_GIVEN] * (self.given[key] == AS_GIVEN)
             if value not in words:
                 number = "a whole number" if key == "simulation.seed" else "a number, such as 12.5"
                 wanted = ", or ".join([number, *(f'"{word}"' for word in words)])
@@ -117,11 +113,11 @@ class SettingsForm:
         return None
 
     def ignored(self, texts: Texts) -> dict[str, str]:
-        """Why a setting has no effect beside the others, for each that has none."""
+        """The reason for each setting that has no effect, given the other settings."""
         scenario = self._scenario
 
         def values(key: str) -> set[Any]:
-            """At the start, and after each event."""
+            """The key's value at the start, and each value that an event sets."""
             first = _as_value(texts[key]) if key in texts else attrgetter(key)(scenario)
             return {first, *(event.set[key] for event in scenario.events if key in event.set)}
 
@@ -141,7 +137,7 @@ class SettingsForm:
             reasons |= dict.fromkeys(operation, "the battery's readings are replayed")
         if values("dynamics.enabled") == {False}:
             reasons |= dict.fromkeys(
-                (*_ONLY_FOR_LEAVING, "network.kind"), "the scenario lets nobody break away"
+                (*_BREAKAWAY_KEYS, "network.kind"), "the scenario lets nobody break away"
             )
         is_random = (
             scenario.data.draw
@@ -160,7 +156,7 @@ class SettingsForm:
         return reasons
 
     def refusals(self, error: CesSimError, texts: Texts, applied: Texts) -> dict[str, str]:
-        """Place the refusal of a combination at the changed fields that it names, or else at all of them."""
+        """Attach a scenario's error to the changed fields that it names, or else to those in use."""
         message, suspects = str(error).removeprefix("scenario, top level: "), changed(texts, applied)
         named = [key for key in suspects if key in message]
         in_use = [key for key in suspects if key not in self.ignored(texts)]
@@ -170,7 +166,7 @@ class SettingsForm:
 
 
 def changed(texts: Texts, before: Texts) -> list[str]:
-    """The keys whose values differ. 150 and 150.0 do not."""
+    """The keys whose values differ. Numbers compare by value, so 150 equals 150.0."""
     return [key for key in SETTINGS if _as_value(texts[key]) != _as_value(before[key])]
 
 
@@ -179,7 +175,7 @@ def _as_text(value: object) -> str:
 
 
 def _as_value(text: str) -> int | float | str:
-    """The number, or else the text."""
+    """Parse the text as a number if it is one."""
     text = text.strip()
     if re.fullmatch(r"[-+]?\d{1,30}", text):
         return int(text)

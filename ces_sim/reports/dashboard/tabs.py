@@ -13,7 +13,7 @@ ABANDONED_TABS_KEPT = 4
 
 
 class Tab:
-    """The settings as typed, and the run on show. A new run replaces that only once it has been planned."""
+    """One browser tab's form and displayed run. A new run is a candidate until it has been planned."""
 
     def __init__(self, inputs: SharedInputs) -> None:
         self._inputs, self._form = inputs, inputs.form
@@ -36,7 +36,7 @@ class Tab:
             self._errors = self._form.errors(self.texts)
 
     def apply(self) -> None:
-        """Start a run with the settings as typed, unless one is bad."""
+        """Start a candidate run with the form's settings, unless one is invalid."""
         with self._lock:
             self._errors = self._form.errors(self.texts)
             if not self._errors:
@@ -46,7 +46,7 @@ class Tab:
                     self.run.pause()
 
     def discard(self) -> None:
-        """Go back to the settings of the run on show, and give up planning any other."""
+        """Reset the form to the displayed run's settings, and cancel any candidate."""
         with self._lock:
             self.edit(self._applied)
             if self.run:
@@ -61,9 +61,9 @@ class Tab:
     def view(self) -> dict[str, Any]:
         """All that the page shows, as plain data."""
         with self._lock:
-            self._take_candidate()
+            self._promote_candidate()
             run, controlled = self.run, self.controlled
-            # The status is read first, so that "Ready" never stands beside an earlier day.
+            # The status is read first, so that "Ready" is never shown with an outdated snapshot.
             status, is_busy = controlled.status if controlled else ("Stopped", False)
             if self._candidate and not is_busy:
                 status, is_busy = "Planning", True
@@ -85,7 +85,7 @@ class Tab:
     def _applied(self) -> Texts:
         return self.run.texts if self.run else self._form.given
 
-    def _take_candidate(self) -> None:
+    def _promote_candidate(self) -> None:
         candidate = self._candidate
         if candidate and candidate.snapshot:
             if self.run:
@@ -108,25 +108,25 @@ class Tabs:
     def __init__(self, inputs: SharedInputs) -> None:
         self.inputs = inputs
         self._tabs: dict[str, Tab] = {}
-        self._pages: Counter[str] = Counter()
+        self._page_counts: Counter[str] = Counter()
         self._lock = threading.Lock()
 
     def enter(self, name: str) -> Tab:
-        """A page has loaded. After a reload, that can be before the old page has left."""
+        """Register a loaded page and return its tab. On a reload, this may precede the old page's `leave`."""
         with self._lock:
-            self._pages[name] += 1
+            self._page_counts[name] += 1
             if name not in self._tabs:
                 self._tabs[name] = Tab(self.inputs)
             return self._tabs[name]
 
     def leave(self, name: str) -> None:
-        """A page has gone. A tab with no page is paused, and only those that were left last are kept."""
+        """Unregister a page. Pause its tab if no page remains, and close the oldest abandoned tabs."""
         with self._lock:
-            self._pages -= Counter([name])
+            self._page_counts -= Counter([name])
             tab = self._tabs[name] = self._tabs.pop(name)
-            if not self._pages[name] and (run := tab.controlled):
+            if not self._page_counts[name] and (run := tab.controlled):
                 run.pause()
-            abandoned = [each for each in self._tabs if not self._pages[each]]
+            abandoned = [each for each in self._tabs if not self._page_counts[each]]
             for each in abandoned[:-ABANDONED_TABS_KEPT]:
                 self._tabs.pop(each).close()
 

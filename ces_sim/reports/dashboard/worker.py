@@ -29,7 +29,7 @@ TABLES = ("settlements", "shares", "ledger", "events")
 
 @dataclass(frozen=True, eq=False)
 class SettledRows:
-    """What has been settled."""
+    """The settlement records that the board needs."""
 
     tables: Mapping[str, list[Columns]]
     """The batches of rows of each of `TABLES`."""
@@ -40,7 +40,7 @@ class SettledRows:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The model after some days."""
+    """The state of the model after `days` days."""
 
     days: int
     links: list[tuple[str, str]]
@@ -48,9 +48,9 @@ class Snapshot:
     energy_kwh: float
     power_kw: float
     dispatch: DispatchDay | None
-    """Of the last of those days, with the buildings in reading order."""
+    """The latest day's flows, with the buildings in reading order."""
     books: SettledRows | None
-    """The worker sends them on the day of a settlement, with only the rows that are new."""
+    """From the worker: the new rows, on settlement days only. `LiveRun` adds the earlier rows."""
 
 
 def simulate(
@@ -99,7 +99,7 @@ def _snapshot(model: CommunityModel) -> Snapshot:
 
 
 def _books(model: CommunityModel) -> SettledRows:
-    """With the debts that a run would report if it ended today."""
+    """Take the newly settled rows, with the debts that the run would report if it ended today."""
     tables, day = model.record.take(), model.today
     terms = model.setup.horizon.terms(day - 1)
     return SettledRows(
@@ -111,7 +111,7 @@ def _books(model: CommunityModel) -> SettledRows:
 
 def _dispatch(model: CommunityModel, capacity_kwh: float, books: SettledRows | None) -> DispatchDay:
     if books:
-        # A breakaway may have changed the batteries since the day was lived.
+        # A breakaway may have changed the batteries since the day was simulated.
         capacity_kwh = sum(batch["energy_kwh"][0] for batch in books.tables["settlements"])
     day = model.setup.horizon.day(model.today - 1)
     meters = {building.name: building.meter for building in model.buildings}

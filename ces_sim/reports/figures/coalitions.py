@@ -31,18 +31,19 @@ Communities = Sequence[Sequence[str]]
 
 MOST_PARTITIONS = 200
 # More marks than this get no hover text, which would make the file too large.
-_MOST_DESCRIBED = 1500
+_MOST_HOVER_TEXTS = 1500
 _DSAT_MARKS = {
     "Nobody gains": ("circle", INK),
     "Some would gain": ("triangle-up", ALARM),
     "Only bounded": ("circle-open", INK),
     "Undecided": ("square-open", MUTED),
 }
+# Name, symbol, colour, and row in the strip.
 _EVENT_MARKS = {"breakaway": ("Breakaway", "x", ALARM, 1), "merge": ("Merge", "diamond", MUTED, 0)}
 
 
 def is_bounded(low: float, high: float, witness: Sequence[str]) -> bool:
-    """Whether a group's DSAT is only bounded: by two figures, or from above with no subgroup to reach it."""
+    """Whether DSAT is known only by bounds: they differ, or no witness attains the upper one."""
     return low != high or not witness
 
 
@@ -105,7 +106,7 @@ def _dsat_points(kind: str, settlements: Records, currency: str, count: int) -> 
         "marker": {"symbol": symbol, "color": shade, "size": 10 if count <= 60 else 5},
         "hovertemplate": "%{x}: %{y:,.2f}",
     }
-    if count <= _MOST_DESCRIBED:
+    if count <= _MOST_HOVER_TEXTS:
         trace["hovertemplate"] = "%{x}<br>%{hovertext}<extra></extra>"
         trace["hovertext"] = [
             f"DSAT: {dsat_figure((s['dsat_low'], s['dsat']))} {label(currency)}<br>"
@@ -125,7 +126,7 @@ def _event_marks(kind: str, events: Records, currency: str) -> dict[str, Any]:
         if event["kind"] == kind:
             gain = f"a gain of {amount(event['gain'], currency)}"
             by_date.setdefault(event["date"], []).append(label(f"{listed(event['members'], 5)}: {gain}"))
-    described = len(events) <= _MOST_DESCRIBED
+    has_hover_text = len(events) <= _MOST_HOVER_TEXTS
     return {
         "type": "scatter",
         "mode": "markers",
@@ -134,7 +135,7 @@ def _event_marks(kind: str, events: Records, currency: str) -> dict[str, Any]:
         "x": list(by_date),
         "y": [row] * len(by_date),
         "marker": {"symbol": symbol, "color": shade, "size": 9 if len(by_date) <= 60 else 5},
-        "hovertext": ["<br>".join(lines) if described else "" for lines in by_date.values()],
+        "hovertext": ["<br>".join(lines) if has_hover_text else "" for lines in by_date.values()],
         "hovertemplate": f"{name}, %{{x}}<br>%{{hovertext}}<extra></extra>",
     }
 
@@ -151,12 +152,14 @@ def communities(names: Sequence[str], partitions: Sequence[Partition], end: dt.d
     edges = [dt.datetime.combine(partition.start, dt.time()) for partition in partitions[: len(shown) + 1]]
     if len(shown) == len(partitions):
         edges.append(dt.datetime.combine(end, dt.time()) + dt.timedelta(1))
+    # The last row, with 0.9 of a row between communities.
     span = len(names) - 1 + 0.9 * (max(len(partition.communities) for partition in shown) - 1)
     places: dict[str, float] = {name: row for row, name in enumerate(names)}
     lines: dict[str, list[tuple[str, float]]] = {name: [] for name in names}
     bands: list[tuple[str | None, float | None]] = []
     for number, partition in enumerate(shown):
-        before, places = places, _places(partition.communities, places, span)
+        before, places = places, _rows_of(partition.communities, places, span)
+        # The time that a line takes to slope to its new row.
         turn = min((edges[number + 1] - edges[number]) / 6, (edges[-1] - edges[0]) / 70)
         left = f"{edges[number] + turn * (number > 0):%Y-%m-%d %H:%M}"
         right = f"{edges[number + 1] - turn * (number + 1 < len(shown)):%Y-%m-%d %H:%M}"
@@ -183,7 +186,7 @@ def communities(names: Sequence[str], partitions: Sequence[Partition], end: dt.d
         for at in (0, -1)
     ]
     if len(shown) > 1:
-        # An axis is drawn only if a trace is on it. This one names the lines where they end.
+        # Plotly draws an axis only if a trace uses it. This axis labels the right ends of the lines.
         traces.append(_path([(None, None)]) | {"yaxis": "y2"})
     return figure(
         traces,
@@ -199,8 +202,8 @@ def _path(points: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
     return {"type": "scatter", "x": [x for x, _ in points], "y": [y for _, y in points]}
 
 
-def _places(partition: Communities, before: Mapping[str, float], span: float) -> dict[str, float]:
-    """Rows from 0 to `span` with gaps between communities, in the order before so that few lines cross."""
+def _rows_of(partition: Communities, before: Mapping[str, float], span: float) -> dict[str, float]:
+    """Each building's row, from 0 to `span`, with gaps between communities. Few lines cross from `before`."""
     groups = sorted(partition, key=lambda members: sum(before[name] for name in members) / len(members))
     spare = span + 1 - len(before)
     row, gap = (0.0, spare / (len(groups) - 1)) if len(groups) > 1 else (spare / 2, 0.0)
@@ -217,19 +220,19 @@ def network(names: Sequence[str], links: Sequence[tuple[str, str]], partition: C
     """Each community as a ring on its own disc. Links between communities are faint."""
     columns = math.ceil(math.sqrt(len(partition)))
     largest = max(map(len, partition))
-    places, home, discs = {}, {}, []
+    places, disc, discs = {}, {}, []
     for number, members in enumerate(partition):
         x, y = 3.4 * (number % columns), -3.4 * (number // columns)
         radius = math.sqrt(len(members) / largest) if len(members) > 1 else 0.0
         for seat, name in enumerate(members):
             angle = math.tau * seat / len(members)
-            places[name], home[name] = (x + radius * math.sin(angle), y + radius * math.cos(angle)), number
+            places[name], disc[name] = (x + radius * math.sin(angle), y + radius * math.cos(angle)), number
         reach = radius + 0.55
         corners = {"x0": x - reach, "x1": x + reach, "y0": y - reach, "y1": y + reach}
         discs.append({"type": "circle", "fillcolor": GRID, "line": {"width": 0}, "layer": "below", **corners})
     traces = []
     for inside, shade in ((False, "#D5DAE0"), (True, MUTED)):
-        ends = [(places[a], places[b], (None, None)) for a, b in links if (home[a] == home[b]) == inside]
+        ends = [(places[a], places[b], (None, None)) for a, b in links if (disc[a] == disc[b]) == inside]
         line = {"color": shade, "width": 1.2 if len(links) < 60 else 0.3}
         traces.append(
             _path([end for link in ends for end in link])
@@ -240,7 +243,7 @@ def network(names: Sequence[str], links: Sequence[tuple[str, str]], partition: C
         _path([places[name] for name in names])
         | {"mode": "markers+text" if len(names) <= 12 else "markers", "marker": marker, "cliponaxis": False}
         | {"text": [*map(short, names)], "hovertext": [*map(label, names)], "hoverinfo": "text"}
-        | {"textposition": [_label_side(places[name][1] + 3.4 * (home[name] // columns)) for name in names]}
+        | {"textposition": [_label_side(places[name][1] + 3.4 * (disc[name] // columns)) for name in names]}
     )
     hidden = {"visible": False, "fixedrange": True}
     return figure(traces, showlegend=False, shapes=discs, xaxis=hidden, yaxis=hidden | {"scaleanchor": "x"})

@@ -37,9 +37,8 @@ def savings(buildings: Mapping[str, BuildingTotals], currency: str, baseline: st
     """Each building's total saving after fees and debts: in the community, and with its own battery."""
     totals = buildings.values()
     own, shared = [each.own_battery_saving for each in totals], [each.saving for each in totals]
-    return _by_building(
-        list(buildings), own, shared, f"Total saving against {baseline.lower()}", currency, []
-    )
+    title = f"Total saving against {baseline.lower()}"
+    return _by_building(list(buildings), own, shared, title, currency, [])
 
 
 def _row_trace(name: str, names: Sequence[str], values: Sequence[float], currency: str) -> dict[str, Any]:
@@ -68,7 +67,7 @@ def _by_building(
         _row_trace("Shared", names, shared, currency)
         | bar
         | {"marker": fill(range(len(names))), "showlegend": False},
-        # Its entry in the legend, which must not take any one building's colour.
+        # An empty trace gives the legend an entry in a neutral colour.
         bar | {"name": "Shared", "x": [None], "orientation": "h", "marker": {"color": MUTED}},
     ]
     if known := [value for value in own if value is not None]:
@@ -83,7 +82,7 @@ def _by_building(
 def cash_flow(finance: Finance, currency: str) -> Figure:
     """All the buildings' cash flow by year, and its running total."""
     years, running = finance.years, np.cumsum(finance.community.cash_flows).round(2)
-    # Taken from the rounded totals, the bars add up to them.
+    # Take differences of the rounded totals, so that the bars add up to them.
     flows = np.diff(running, prepend=0).round(2).tolist()
     hover = f"Year %{{x:.3~g}}: %{{y:,.2f}} {label(currency)}"
     line = {"type": "scatter", "mode": "lines+markers", "line": {"color": INK}}

@@ -43,7 +43,7 @@ class RunFigures:
         return rules.rule_dsat(self._comparison, self._currency)
 
     def core(self) -> Figure:
-        if not rules.has_triangle(self._comparison):
+        if not rules.can_draw_core(self._comparison):
             raise InputError(
                 f"{self._run.folder}: the core is drawn only for three buildings that gain by sharing. "
                 "Choose three with data.buildings."
@@ -81,6 +81,6 @@ class RunFigures:
         return self._summary.plan.comparison
 
     def _rows(self, table: str, date: str, columns: list[str]) -> list[dict[str, Any]]:
-        """With the column `date` as text."""
+        """A table's rows as dicts, with the column named by `date` as text."""
         rows = read_table(self._run.folder, table, [date, *columns]).to_dict("records")
         return [row | {date: str(row[date].date())} for row in rows]

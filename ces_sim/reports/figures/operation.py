@@ -89,7 +89,7 @@ def charge_by_hour(day: DispatchDay) -> list[int | None]:
     """The mean state of charge in per cent, for each hour of the clock. None with no battery or no step."""
     if day.capacity_kwh <= 0:
         return [None] * 24
-    # A step of several hours fills each of them.
+    # A step of several hours counts in each of those hours.
     span = max(round(24 / len(day.hours)), 1)
     hours = np.minimum(day.hours.astype(int)[:, None] + np.arange(span), 23).ravel()
     stored = np.bincount(hours, day.meters["stored_kwh"].sum(axis=0).repeat(span), 24)
@@ -105,7 +105,7 @@ def state_of_charge(start: dt.date, days: Sequence[Sequence[int | None]]) -> Fig
         "type": "heatmap",
         "z": [list(hour) for hour in zip(*days, strict=True)],
         "x0": f"{start} 12:00",
-        "dx": 86_400_000,
+        "dx": 86_400_000,  # A day in milliseconds.
         "y0": 0.5,
         "dy": 1,
         "zmin": 0,

@@ -89,23 +89,23 @@ def _height(comparison: RuleComparison) -> int:
 
 
 def core_corners(costs: Sequence[float]) -> Floats:
-    """The core's corners, as each building's fraction of the gain. `costs` go by bitmask, from 1."""
+    """The core's vertices as fractions of the gain. `costs[m - 1]` is the coalition with bitmask m."""
     alone, gain = _singleton_costs(costs), _gain(costs)
     corners = list(np.eye(3))
     for building in range(3):
         # The other two must keep what they could gain as a pair, which caps this building's fraction.
         cap = (alone[building] + costs[(7 ^ (1 << building)) - 1] - costs[6]) / gain + 1e-9
-        kept = []
-        for here, there in zip(corners, corners[1:] + corners[:1], strict=True):
-            if here[building] <= cap:
-                kept.append(here)
-            if (here[building] <= cap) != (there[building] <= cap):
-                kept.append(here + (there - here) * (cap - here[building]) / (there - here)[building])
+        kept = []  # Clip the polygon at the cap.
+        for start, end in zip(corners, corners[1:] + corners[:1], strict=True):
+            if start[building] <= cap:
+                kept.append(start)
+            if (start[building] <= cap) != (end[building] <= cap):
+                kept.append(start + (end - start) * (cap - start[building]) / (end - start)[building])
         corners = kept
     return np.array(corners).reshape(-1, 3)
 
 
-def has_triangle(comparison: RuleComparison) -> bool:
+def can_draw_core(comparison: RuleComparison) -> bool:
     costs = comparison.coalition_costs
     return bool(len(comparison.buildings) == 3 and costs and _gain(costs) > 1e-7 * max(abs(costs[6]), 1))
 
@@ -119,7 +119,7 @@ def core(comparison: RuleComparison, names: Sequence[str], currency: str) -> Fig
         _outline(corners)
         | {"name": "The core" if len(corners) else "The core is empty", "fill": "toself"}
         | {"fillcolor": "#DCE6EE", "line": {"color": "#8FA6B8", "width": 1.5}},
-        _in_triangle(np.eye(3))
+        _barycentric(np.eye(3))
         | {"mode": "markers+text", "showlegend": False, "hoverinfo": "skip", "cliponaxis": False}
         | {"text": [*map(short, members)], "textposition": ["top center", "bottom right", "bottom left"]}
         | {"marker": {"size": 13, "color": [colour(names.index(name)) for name in members]}},
@@ -130,7 +130,7 @@ def core(comparison: RuleComparison, names: Sequence[str], currency: str) -> Fig
         heading = in_money(rule_title(split), currency, "per day")
         marker = {"symbol": _SYMBOLS[number % len(_SYMBOLS)], "size": 10, "color": INK}
         traces.append(
-            _in_triangle((alone - shares)[None] / gain)
+            _barycentric((alone - shares)[None] / gain)
             | {"mode": "markers", "name": rule_title(split), "marker": marker}
             | {"hovertext": ["<br>".join([heading, *lines])], "hoverinfo": "text"}
         )
@@ -146,13 +146,13 @@ def _gain(costs: Sequence[float]) -> float:
     return float(_singleton_costs(costs).sum() - costs[6])
 
 
-def _in_triangle(fractions: Floats) -> dict[str, Any]:
+def _barycentric(fractions: Floats) -> dict[str, Any]:
     x, y = (fractions @ _CORNERS).T.tolist()
     return {"type": "scatter", "x": x, "y": y}
 
 
 def _outline(fractions: Floats) -> dict[str, Any]:
     closed = (
-        _in_triangle(np.vstack([fractions, fractions[:1]])) if len(fractions) else {"x": [None], "y": [None]}
+        _barycentric(np.vstack([fractions, fractions[:1]])) if len(fractions) else {"x": [None], "y": [None]}
     )
     return closed | {"type": "scatter", "mode": "lines", "hoverinfo": "skip"}

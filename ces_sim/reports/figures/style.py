@@ -24,7 +24,7 @@ _ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", 
 
 
 def label(text: object, most: int = 400) -> str:
-    """Users' text as Plotly must be given it to show it literally. A long one loses its middle."""
+    """Escape users' text for Plotly. Text longer than `most` is shortened in the middle."""
     text = plain(text)
     if len(text) > most:
         text = f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
@@ -49,7 +49,7 @@ def dash(building: int) -> str:
 
 
 def fill(building: int | Sequence[int]) -> dict[str, Any]:
-    """The marker of one building's bars, or of one bar for each of several."""
+    """The bar colour and hatching for a building's index, or for several indices."""
 
     def hatch(each: int) -> str:
         return _HATCHES[each // len(PALETTE) % len(_HATCHES)]
@@ -82,7 +82,7 @@ def date_axis(start: str, end: str) -> dict[str, Any]:
 
 
 def row_axis(labels: Sequence[str], **settings: Any) -> dict[str, Any]:
-    """Rows by number, from the top, so that a name is never read as a number or a date."""
+    """A labelled axis, top down. It is numeric, so that Plotly never reads a name as a number or a date."""
     rows: dict[str, Any] = {
         "tickvals": list(range(len(labels))),
         "ticktext": list(labels),
@@ -113,7 +113,6 @@ def figure(traces: Sequence[dict[str, Any]], height: int = 340, **layout: Any) -
 
 
 def to_plotly(described: Figure) -> Any:
-    """The figure as a `plotly.graph_objects.Figure`."""
     import plotly.graph_objects as go
 
     return go.Figure({"data": described["data"], "layout": described["layout"] | {"template": "none"}})

@@ -1,1 +1,1 @@
-"""A run's answer, and its report."""
+"""A run's report. Its `answer` is the main findings in sentences."""

@@ -1,4 +1,4 @@
-"""A run's answer, the same in the terminal, on its page and in a notebook."""
+"""A run's main findings in sentences, shared by the terminal, the page and notebooks."""
 
 from functools import cached_property
 
@@ -20,7 +20,7 @@ FEES = ("exit_fees", "switching_costs", "account_payments")
 
 
 def gain_over_alone(building: BuildingTotals) -> float:
-    """After fees. Alone, a member has a battery of its own or none, whichever costs it less."""
+    """A member's saving after fees, less what it would save alone with its own battery or none."""
     return building.saving - max(building.own_battery_saving or 0.0, 0.0)
 
 
@@ -46,11 +46,11 @@ class RunAnswer:
 
     @cached_property
     def purchase(self) -> FirstPurchase | None:
-        return first_purchase(self.run, list(self.buildings), self.inputs.marks["storage.lifetime_years"])
+        return first_purchase(self.run, list(self.buildings), self.inputs.by_key["storage.lifetime_years"])
 
     @property
     def headline(self) -> str:
-        """Who left, when and at what cost. Or else who gains, and whatever else could have gone otherwise."""
+        """The first breakaway and its cost, or else who gains. Stability and audit verdicts follow."""
         clauses = [self._who_pays_less] if self.summary.stability.held_together else []
         clauses += [*self.group.headline_clauses, *audits.verdict_clauses(self.audits.values())]
         text = ", and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
@@ -78,7 +78,7 @@ class RunAnswer:
                 who = "both members" if count == 2 else f"all {count} members"
             verb, they = ("pays", "it") if len(names) == 1 else ("pay", "they")
             against_alone = f"{who} {verb} {'more' if self.worse_off else 'less'} than {they} would alone"
-            return ", but ".join(filter(None, [self._against_today, against_alone]))
+            return ", but ".join(filter(None, [self._against_baseline, against_alone]))
         if not self.has_battery:
             return "no battery is installed"
         result = "saves" if self.saving >= 0 else "loses"
@@ -86,8 +86,8 @@ class RunAnswer:
         return f"storage {result} {amount(abs(self.saving), self.currency, 0)} over {days}"
 
     @property
-    def _against_today(self) -> str:
-        """Empty unless "more than alone" would be mistaken for a loss."""
+    def _against_baseline(self) -> str:
+        """A clause that nobody loses against the baseline, where "more than alone" might suggest it."""
         least = min(building.saving for building in self.buildings.values())
         if not self.worse_off or least <= -CENT or self.saving < CENT:
             return ""
@@ -110,9 +110,9 @@ class RunAnswer:
             sentences.append("Alone, a member would have no battery.")
         else:
             sentences.append("Alone, a member would have its own battery or none, whichever costs it less.")
-        if self._against_today:
+        if self._against_baseline:
             sentences.append("Today means with no battery and no sharing.")
-        if names := self.left_out:
+        if names := self.saving_nothing:
             sentences.append(
                 f"{listed(names)} save{'s' * (len(names) == 1)} nothing. {phrases.OWN_ENERGY_ONLY} "
                 "To let members use each other's energy, set storage.energy_sharing = true, or add [sharing]."
@@ -120,8 +120,8 @@ class RunAnswer:
         return " ".join(sentences)
 
     @property
-    def left_out(self) -> list[str]:
-        """Those who save nothing from a battery, where no neighbour's energy can reach them."""
+    def saving_nothing(self) -> list[str]:
+        """The members who save nothing in a run that has a battery but passes no energy between members."""
         if not self.has_battery or self.inputs.passes_energy or len(self.buildings) == 1:
             return []
         return [name for name, building in self.buildings.items() if abs(building.saving) < CENT]
@@ -152,7 +152,7 @@ class RunAnswer:
 
     @property
     def savings(self) -> str:
-        """The total saving and what it is net of, beside that with a battery each."""
+        """Sentences on the total saving, the costs deducted from it, and the saving with a battery each."""
         summary = self.summary
 
         def outcome(saving: float) -> str:
@@ -161,23 +161,23 @@ class RunAnswer:
 
         total = f"Over {counted(summary.days, 'day')} the buildings together {outcome(self.saving)} against"
         if round(summary.outcomes.sharing_saving, 2):
-            told = f"{total} no sharing and no battery. {self.saving_by_source}"
+            text = f"{total} no sharing and no battery. {self.saving_by_source}"
         else:
             costs = ["the battery's cost"] if self.has_battery else []
             if self.fees:
                 costs.append(f"{amount(self.fees, self.currency)} for changing community")
             after = f", after {' and '.join(costs)}" if costs else ""
-            told = f"{total} having no battery{after}."
+            text = f"{total} having no battery{after}."
         if debt := round(sum(each.debt_on_scrap for each in self.buildings.values()), 2):
-            told += f" The battery's cost includes {amount(debt, self.currency)} still owed on scrapped ones."
+            text += f" The battery's cost includes {amount(debt, self.currency)} still owed on scrapped ones."
         if summary.own_battery_saving is None:
-            return f"{told} The comparison with a battery each is missing."
-        told += f" With a battery each they would {outcome(to_cents(summary.own_battery_saving) / 100)}."
-        return told + " These savings are ceilings." * self.is_ceiling
+            return f"{text} The comparison with a battery each is missing."
+        text += f" With a battery each they would {outcome(to_cents(summary.own_battery_saving) / 100)}."
+        return text + " These savings are ceilings." * self.is_ceiling
 
     @property
     def saving_by_source(self) -> str:
-        """The battery's part takes any odd cent, so that the parts add up."""
+        """Split the saving between sharing and the battery. The battery's part takes any odd cent."""
         by_sharing = round(self.summary.outcomes.sharing_saving, 2)
         return phrases.sharing_sentence(
             by_sharing, self.saving + self.fees - by_sharing, self.currency, self.fees
@@ -185,7 +185,7 @@ class RunAnswer:
 
     @property
     def stability(self) -> str:
-        """Why the group held, and what that does not show."""
+        """The group's stability margin, with a caveat if members stayed who would have paid less alone."""
         stability = self.summary.stability
         nobody_gains = stability.largest_dsat is not None and stability.largest_dsat < CENT
         if self.worse_off and stability.held_together and nobody_gains:
@@ -194,8 +194,8 @@ class RunAnswer:
         return self.group.margin
 
     @property
-    def assumed(self) -> list[Note]:
-        """The cautions that the inputs call for. Foresight gives a ceiling only if it was used in full."""
+    def input_cautions(self) -> list[Note]:
+        """Warnings about the inputs. Foresight makes the saving a ceiling only if dispatch was optimal."""
         notes = [note for note in self.inputs.cautions() if note.code != phrases.CEILING.code]
         if self.has_foresight:
             notes.insert(0, phrases.CEILING if self.is_ceiling else Note("report.foresight"))
@@ -204,7 +204,7 @@ class RunAnswer:
     @property
     def cautions(self) -> list[str]:
         """What a reader should know before relying on the answer."""
-        notes, finance = [*self.assumed, *self.summary.notes], self.summary.finance
+        notes, finance = [*self.input_cautions, *self.summary.notes], self.summary.finance
         notes += [note for audit in self.audits.values() for note in audits.notes(audit)]
         if self.saving > 0 and finance and finance.community.npv <= -CENT:
             notes.append(Note("report.negative_npv", loss=amount(-finance.community.npv, self.currency)))

@@ -64,14 +64,14 @@ def dispatch_days(run: RunRecord, names: Sequence[str] = ()) -> Iterator[Dispatc
 
 
 def _rows_by_day(table: Any, names: Sequence[str]) -> Iterator[list[Any]]:
-    """The columns time, building (by number) and `METERS`, cut at each midnight."""
+    """Yield each day's columns: time, the building's index in `names`, and `METERS`."""
     numbers = {name: number for number, name in enumerate(names)}
     unfinished: list[Any] = []
     for group in range(table.num_row_groups):
         for batch in table.iter_batches(_BATCH_ROWS, [group], ["time", "building", *METERS], False):
             coded = batch["building"].dictionary_encode()
-            known = np.array([numbers[name] for name in with_todays_names(coded.dictionary.to_pylist())])
-            columns = [batch["time"].to_numpy(), known[coded.indices.to_numpy()]]
+            lookup = np.array([numbers[name] for name in with_todays_names(coded.dictionary.to_pylist())])
+            columns = [batch["time"].to_numpy(), lookup[coded.indices.to_numpy()]]
             columns += [batch[meter].to_numpy() for meter in METERS]
             if unfinished:
                 columns = [np.concatenate(pair) for pair in zip(unfinished, columns, strict=True)]

@@ -1,4 +1,4 @@
-"""A run's tables with a row for each member. Each amount is rounded by itself, and odd cents are shown."""
+"""A run's tables with a row for each member. Rounding differences get their own row or column."""
 
 from collections.abc import Collection, Iterable, Sequence
 from itertools import count
@@ -29,10 +29,10 @@ def costs(answer: RunAnswer) -> Table:
     def column(key: str) -> Floats:
         return _amounts(getattr(member, key) for member in members)
 
-    def where_paid(*keys: str) -> dict[str, Floats]:
+    def nonzero_columns(*keys: str) -> dict[str, Floats]:
         return {figures[key].label: column(key) for key in keys if column(key).round(2).any()}
 
-    paid = {"Shared": column("share"), **where_paid(*FEES, "debt_on_scrap")}
+    paid = {"Shared": column("share"), **nonzero_columns(*FEES, "debt_on_scrap")}
     odd_cents = _odd_cents(column("no_storage_cost"), [*paid.values(), column("saving")])
     baseline = answer.summary.no_storage_cost
     fractions = [member.saving_fraction for member in members]
@@ -40,7 +40,7 @@ def costs(answer: RunAnswer) -> Table:
     columns: Columns = {
         answer.baseline: column("no_storage_cost"),
         figures["own_battery_cost"].label: column("own_battery_cost"),
-        **where_paid("own_battery_debt_on_scrap"),
+        **nonzero_columns("own_battery_debt_on_scrap"),
         **paid,
         **odd_cents,
         figures["saving"].label: column("saving"),
@@ -59,7 +59,7 @@ def stakes(answer: RunAnswer, purchase: FirstPurchase) -> Table:
     paid, note = _amounts(stake.paid for stake in members), ""
     columns: Columns = {"Stake": paid}
     if whole.paid:
-        # Hundredths of ten are tenths of a per cent.
+        # Round to tenths of a per cent that add up to 100%, by splitting 10.00 into its 1000 cents.
         parts = np.array(split_cents(10 * paid / whole.paid, 1000)) / 1000
         columns["Part"] = [*map(percent, [*parts, 1.0])]
     if purchase.has_payback:
@@ -96,16 +96,16 @@ def gap(answer: RunAnswer) -> Table:
 
 
 def sharing(answer: RunAnswer) -> Table:
-    """A battery on its own meter has a row too, so that the kWh taken and given add up to the same."""
+    """The table of shared energy. A battery on its own meter gets a row, so that taken equals given."""
     headings = ["Taken, kWh", "Given, kWh", "Fees", "Reward", "Bill with sharing and no battery"]
     rows = {
         name: [b.taken_kwh, b.given_kwh, b.sharing_fees, b.reward, b.sharing_only_cost]
         for name, b in answer.buildings.items()
     }
     outcomes, members = answer.summary.outcomes, np.sum(list(rows.values()), axis=0)
-    rest = [outcomes.shared_kwh, outcomes.shared_kwh, outcomes.sharing_fees] - members[:3]
-    if rest.max() >= CENT:
-        rows[_unused_label(_BATTERY_METER, rows)] = [*rest, 0.0, 0.0]
+    battery_meter = [outcomes.shared_kwh, outcomes.shared_kwh, outcomes.sharing_fees] - members[:3]
+    if battery_meter.max() >= CENT:
+        rows[_unused_label(_BATTERY_METER, rows)] = [*battery_meter, 0.0, 0.0]
     columns: Columns = {
         heading: _amounts(amounts)
         for heading, *amounts in zip(headings, *rows.values(), strict=True)
@@ -138,7 +138,7 @@ def _over_the_run(title: str, answer: RunAnswer) -> str:
 
 
 def _amounts(values: Iterable[float | None]) -> Floats:
-    """NaN stands for one that is missing."""
+    """The values as an array, with NaN for None."""
     return np.array(list(values), float)
 
 
@@ -148,17 +148,17 @@ def _as_shown(amounts: Floats) -> Floats:
 
 
 def _odd_cents(whole: Floats, terms: Sequence[Floats]) -> Columns:
-    """A column for what rounding leaves between the `terms` and their `whole`, if it leaves anything."""
+    """A column of `whole` less the sum of `terms`, each rounded to cents. Empty if all are 0."""
     odd = (_as_shown(whole) - sum(map(_as_shown, terms))).round(2)
     return {_ROUNDING: [*map(money, odd)]} if odd.any() else {}
 
 
 def _unused_label(label: str, names: Collection[str]) -> str:
-    return next(own for own in (label + "*" * stars for stars in count()) if own not in names)
+    return next(starred for starred in (label + "*" * stars for stars in count()) if starred not in names)
 
 
 def _by_building(title: str, names: Collection[str], columns: Columns, note: str = "") -> Table:
-    """A row for each name, one for any cents that rounding leaves, and the totals."""
+    """Build a table with a row for each name, a row of rounding differences if any, and totals."""
     cells = []
     for column in columns.values():
         if isinstance(column, list):

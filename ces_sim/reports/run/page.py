@@ -12,7 +12,7 @@ from ces_sim.reports import phrases, term_words
 from ces_sim.reports.figures import operation
 from ces_sim.reports.figures.coalitions import MOST_PARTITIONS
 from ces_sim.reports.figures.of_run import RunFigures
-from ces_sim.reports.figures.rules import has_triangle
+from ces_sim.reports.figures.rules import can_draw_core
 from ces_sim.reports.figures.style import Figure
 from ces_sim.reports.rendering import card, plotly_script, write_report
 from ces_sim.reports.run import member_tables, tables
@@ -26,9 +26,9 @@ from ces_sim.results.reading import RunRecord
 # The file's limit is 10 MB. The rest is left for the words and tables.
 _BYTES_FOR_SCRIPTS_AND_DATA = 9_400_000
 _MOST_BYTES_FOR_DAYS = 2_500_000
-_BYTES_PER_VALUE = 16 / 3
-_HEAT_MAP_BYTES_PER_DAY = 24 * 5
-# Of more buildings, "who was with whom" is drawn only if they were ever apart.
+_BYTES_PER_VALUE = 16 / 3  # A float32 in base64.
+_HEAT_MAP_BYTES_PER_DAY = 24 * 5  # Up to five characters of JSON for each hour.
+# With more buildings, the chart of communities is drawn only if they were ever apart.
 _MOST_PARALLEL_LINES = 10
 
 
@@ -36,9 +36,9 @@ def write_run_report(run: RunRecord, day: dt.date | str | None = None) -> Path:
     answer, date = RunAnswer(run), chosen_day(run, day)
     figures = _figures(answer)
     room = _BYTES_FOR_SCRIPTS_AND_DATA - plotly_script().stat().st_size - len(json.dumps(figures))
-    operated, days = _operation(answer, date, room - _HEAT_MAP_BYTES_PER_DAY * answer.summary.days)
+    more_figures, days = _dispatch(answer, date, room - _HEAT_MAP_BYTES_PER_DAY * answer.summary.days)
     exactness, cautions = tables.exactness(answer), answer.cautions
-    if inexact := [exactness.rows[row][0] for row in exactness.alarms]:
+    if inexact := [exactness.rows[row][0] for row in exactness.alarm_rows]:
         cautions.insert(0, Note("report.not_exact", results=", ".join(inexact)))
     return write_report(
         run.folder,
@@ -50,7 +50,7 @@ def write_run_report(run: RunRecord, day: dt.date | str | None = None) -> Path:
         cautions=cautions,
         exactness=exactness,
         regime=_regime(answer),
-        figures=figures | operated,
+        figures=figures | more_figures,
         days=days,
         day=str(date),
         is_median_day=day is None,
@@ -79,13 +79,13 @@ def _regime(answer: RunAnswer) -> str:
     """How meters share, in words. Empty where they do not."""
     regimes = dict.fromkeys(answer.inputs.values("sharing.regime"))
     sentences = [term_words.REGIMES[each] for each in regimes if each in term_words.REGIMES]
-    if sentences and answer.inputs.marks.get("storage.connection") == "own-meter" and answer.has_battery:
+    if sentences and answer.inputs.by_key.get("storage.connection") == "own-meter" and answer.has_battery:
         sentences.append("The battery has its own meter, so a kWh that passes through it is shared twice.")
     return " ".join(sentences)
 
 
 def _figures(answer: RunAnswer) -> dict[str, Figure]:
-    """Those that apply to this run, but for the two that read the dispatch."""
+    """The figures that apply to this run, except the two that need the dispatch."""
     summary, make, count = answer.summary, RunFigures(answer.run), len(answer.buildings)
     comparison, is_long = summary.plan.comparison, summary.days > 366
     were_apart = any(len(partition.communities) > 1 for partition in summary.stability.partitions)
@@ -96,7 +96,7 @@ def _figures(answer: RunAnswer) -> dict[str, Figure]:
         make.communities: 1 < count <= _MOST_PARALLEL_LINES or were_apart,
         make.rule_shares: comparison,
         make.rule_dsat: comparison,
-        make.core: comparison and has_triangle(comparison),
+        make.core: comparison and can_draw_core(comparison),
         make.ageing: (is_long or answer.run.scenario.ageing.enabled) and _has_capacity(answer),
         make.cash_flow: is_long and summary.finance,
     }
@@ -107,8 +107,8 @@ def _has_capacity(answer: RunAnswer) -> bool:
     return any(settlement.energy_kwh for settlement in answer.summary.settlements)
 
 
-def _operation(answer: RunAnswer, date: dt.date, room: int) -> tuple[dict[str, Figure], dict[str, str]]:
-    """In one pass over the dispatch: its two figures, and as many days as fit in `room` bytes."""
+def _dispatch(answer: RunAnswer, date: dt.date, room: int) -> tuple[dict[str, Figure], dict[str, str]]:
+    """Read the dispatch once. Return its two figures, and the base64 data of the days that fit in `room`."""
     summary, names = answer.summary, list(answer.buildings)
     values = (len(names) + operation.LINES_BESIDE_ACCOUNTS) * 1440 / summary.step_minutes
     count = int(np.clip(min(room, _MOST_BYTES_FOR_DAYS) / (values * _BYTES_PER_VALUE), 0, summary.days))

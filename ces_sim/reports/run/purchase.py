@@ -18,7 +18,7 @@ PaybackKind = Literal["reached", "projected", "never", "unknown", "none"]
 
 _SHARE_COLUMNS = """settlement start end building no_storage_cost sharing_only_cost share repayment
     owned_kwh""".split()  # noqa: SIM905
-# In a table, and in a sentence.
+# The wording for a table cell, and for a sentence.
 _PAYBACK_WORDS: dict[PaybackKind, tuple[str, str]] = {
     "reached": ("{:.1f} years", "It is paid back after {:.1f} years."),
     "projected": ("about {:.1f} years", "At the last year's return, it is paid back in about {:.1f} years."),
@@ -30,12 +30,12 @@ _PAYBACK_WORDS: dict[PaybackKind, tuple[str, str]] = {
 
 @dataclass(frozen=True)
 class StakePayback:
-    """One member's stake, or all of them. All but `paid` take a run of a year, since seasons differ."""
+    """The payback of one member's stake, or of all. Only `paid` is set for a run of under a year."""
 
     paid: float
-    """Of the purchase price, after any grant."""
+    """The part of the purchase price that was paid, after any grant."""
     unrecovered: float = 0.0
-    """When the run ends: all purchases and fees, less all returns."""
+    """All purchases and fees less all returns, at the end of the run."""
     yearly_return: float = 0.0
     """What the battery saved in the run's last year, before repayments and fees."""
     kind: PaybackKind = "none"
@@ -48,13 +48,13 @@ class StakePayback:
 
 @dataclass(frozen=True)
 class FirstPurchase:
-    """The price and the stakes are in whole cents."""
+    """The batteries bought on the first day. The price and the stakes are rounded to cents."""
 
     price: float
     stakes: dict[str, StakePayback]
     whole: StakePayback
     lifetime_years: float | None = None
-    """As long as the battery lasted in the run, or is expected to. None in a run of under a year."""
+    """The battery's actual or expected life. None in a run of under a year."""
 
     @property
     def has_payback(self) -> bool:
@@ -62,7 +62,7 @@ class FirstPurchase:
 
     @property
     def outlasts_the_battery(self) -> bool:
-        """Whether the payback comes after the end of its life, or never."""
+        """Whether the payback comes after the end of the battery's life, or never."""
         is_late = self.whole.kind == "reached" and self.whole.years > (self.lifetime_years or 0.0)
         return is_late or self.whole.kind == "never"
 
@@ -79,7 +79,7 @@ class FirstPurchase:
 
 
 def first_purchase(run: RunRecord, names: Sequence[str], lifetime_years: float) -> FirstPurchase | None:
-    """None where no battery was paid for at the start."""
+    """The purchase on the run's first day, or None if nothing was paid for."""
     first = run.investments[(run.investments["kind"] == "purchase") & (run.investments["day"] == 0)]
     if not (price := to_cents(first["amount"].sum() + first["grant"].sum()) / 100):
         return None
@@ -100,11 +100,11 @@ def first_purchase(run: RunRecord, names: Sequence[str], lifetime_years: float) 
         return StakePayback(put_in, -sum(investment.cash_flows), yearly_return, *payback)
 
     stakes = {name: stake([name], finance.buildings[name]) for name in names}
-    life = _life(run.result, finance, lifetime_years)
+    life = _battery_life(run.result, finance, lifetime_years)
     return FirstPurchase(price, stakes, stake(names, finance.community), life)
 
 
-def _life(summary: Summary, finance: Finance, lifetime_years: float) -> float:
+def _battery_life(summary: Summary, finance: Finance, lifetime_years: float) -> float:
     for event in summary.events:
         if event.kind in ("replacement", "retirement"):
             return round((event.date - summary.start).days / DAYS_PER_YEAR, 1)
@@ -114,13 +114,13 @@ def _life(summary: Summary, finance: Finance, lifetime_years: float) -> float:
 def _payback(
     finance: Finance, investment: Investment, yearly_return: float, owned_kwh: float
 ) -> tuple[PaybackKind, float]:
-    """Past the run, the last year's return goes on: it fades with the battery, and ends with it."""
+    """The payback in years. Beyond the run, the last year's return continues, fading with the capacity."""
     if investment.payback_years is not None:
         return "reached", investment.payback_years
     if finance.years_left is None:
         return "unknown", 0.0
     ahead, fade = np.linspace(0, finance.years_left, 200), finance.yearly_fade
-    # The last year's mean capacity is that of half a year ago.
+    # Integrate the linearly fading return. The last year's return was earned half a year of fade ago.
     earned = yearly_return / (1 + fade / 2) * (ahead - fade * ahead**2 / 2)
     unrecovered = -sum(investment.cash_flows)
     if not owned_kwh or earned[-1] < unrecovered:

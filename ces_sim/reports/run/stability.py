@@ -1,4 +1,4 @@
-"""Whether a run's group held, in words: who left, when, what that cost, and what would have kept them."""
+"""Sentences on a run's stability: who left, when, at what cost, and what would have kept them."""
 
 import math
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ _REASONS_TO_STAY = {
     "search": "the local search missed it",
     "unproved": "the search could not settle it",
 }
-# As many as leave room for their cost on a phone's first screen.
+# More would push their cost off a phone's first screen.
 _MOST_DEPARTURES = 3
 
 
@@ -44,13 +44,13 @@ class StabilityAnswer:
         self.first_departures = self.departures[:_MOST_DEPARTURES]
         gaps = [summary.operating_gap, *(s.operating_gap for s in summary.settlements)]
         self.has_gap = any(round(gap, 2) for gap in gaps)
-        """In any period. Those of several can cancel, where energy is carried from one into the next."""
+        """Whether any period has an operating gap. The gaps of several periods can sum to 0."""
         flags = read_table(run.folder, "settlements", ["approximate_prices"])
         self.is_approximate = bool(flags["approximate_prices"].any())
         """Whether some game rests on approximate prices, at which a dispatch need not be the cheapest."""
         self.rules = list(dict.fromkeys(s.rule for s in summary.settlements if len(s.members) > 1))
         self._holds_by_construction = bool(
-            inputs.keeps_everyone(len(summary.buildings), self.rules)
+            inputs.rules_out_breakaways(len(summary.buildings), self.rules)
             and summary.dsat_check.reviews
             and summary.stability.held_together
             and summary.stability.verdict == "passes"
@@ -58,7 +58,7 @@ class StabilityAnswer:
 
     @property
     def headline_clauses(self) -> list[str]:
-        """That a group held is left out where it could not have broken up."""
+        """The headline's clauses on stability. "Nobody breaks away" is omitted if nobody could have."""
         stability = self._stability
         if not stability.held_together:
             return self._breakup_clauses()
@@ -90,7 +90,7 @@ class StabilityAnswer:
 
     @property
     def outcome(self) -> str:
-        """What the group did. It follows the list of `first_departures`."""
+        """A paragraph on breakaways and merges, to follow the list of `first_departures`."""
         return " ".join(self._outcome_sentences()) if len(self._summary.buildings) > 1 else ""
 
     def _outcome_sentences(self) -> Iterator[str]:
@@ -119,7 +119,7 @@ class StabilityAnswer:
 
     @property
     def margin(self) -> str:
-        """How near a group that held came to breaking up, and what that leaves open."""
+        """Sentences on how close the group came to breaking up, with their caveats."""
         stability, sentences = self._stability, []
         if self._holds_by_construction:
             sentences.append(_IN_HINDSIGHT if self.has_gap else BY_CONSTRUCTION)
@@ -188,11 +188,11 @@ class StabilityAnswer:
 
     @property
     def retention(self) -> str:
-        """What would have kept everyone in. Empty where nobody had a gain, or where it is not known."""
+        """The exit fee or subsidy that would have kept everyone. Empty if none is needed or known."""
         stability = self._stability
         if not stability.least_exit_fee or stability.least_subsidy is None:
             return ""
-        # Rounded down, they would not suffice.
+        # Round up, since a smaller fee or subsidy would not suffice.
         fee, subsidy = (
             amount(math.ceil(round(least * 100, 4)) / 100, self._currency)
             for least in (stability.least_exit_fee, stability.least_subsidy)

@@ -1,4 +1,4 @@
-"""The tables of a run's report, but for those with a row for each member."""
+"""The tables of a run's report, other than those in `member_tables`."""
 
 import json
 from collections.abc import Callable
@@ -24,7 +24,7 @@ _LONGEST_VALUE = 400
 
 
 def settlements(summary: Summary, most: int = _MOST_ROWS) -> Table:
-    """Those of two or more buildings. Of very many, those with the largest DSAT."""
+    """The settlements of communities of two or more: at most `most`, chosen by largest DSAT."""
     groups = [s for s in summary.settlements if len(s.members) > 1]
     kept = sorted(sorted(groups, key=lambda s: -s.dsat)[:most], key=lambda s: s.settlement)
     columns = {"From": [str(s.start) for s in kept], "To": [str(s.end) for s in kept]}
@@ -39,20 +39,20 @@ def settlements(summary: Summary, most: int = _MOST_ROWS) -> Table:
     if any(round(s.operating_gap, 2) for s in kept):
         columns["Operating gap"] = [money(s.operating_gap) for s in kept]
         columns["DSAT with gap"] = [money(s.dsat_with_gap) for s in kept]
-    words = [at for at, name in enumerate(columns) if name in ("From", "To", "Community", "Rule", "Witness")]
+    left = [at for at, name in enumerate(columns) if name in ("From", "To", "Community", "Rule", "Witness")]
     title = counted(len(groups), "settlement") + " of two or more" * (len(groups) < len(summary.settlements))
     if len(kept) < len(groups):
         title = f"The {most} with the largest DSAT of {title}"
     options = dict.fromkeys(term_words.LEAVING[s.outside_option] for s in kept)
     title = titled(f"{title}, with DSAT for leaving {' or '.join(options)}", summary.currency)
-    return Table(list(columns), list(zip(*columns.values(), strict=True)), words, title=title)
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), left, title=title)
 
 
 def events(answer: RunAnswer, most: int = _MOST_ROWS) -> Table:
     events = answer.summary.events
     rows = [[str(event.date), answer.group.event(event)] for event in events[:most]]
     title = f"The first {most} of " * (len(events) > most) + counted(len(events), "event")
-    return Table(["Date", "What happened"], rows, words=(0, 1), title=title)
+    return Table(["Date", "What happened"], rows, text_columns=(0, 1), title=title)
 
 
 def rules(answer: RunAnswer, comparison: RuleComparison) -> Table:
@@ -71,9 +71,9 @@ def rules(answer: RunAnswer, comparison: RuleComparison) -> Table:
 
 
 def contract(answer: RunAnswer) -> Table | None:
-    """The terms at the start."""
-    marks = answer.inputs.marks
-    if marks.get("settlement.rule") != "contract":
+    """The contract's prices at the start, or None under another rule."""
+    by_key = answer.inputs.by_key
+    if by_key.get("settlement.rule") != "contract":
         return None
     keys = {
         "Each kWh that is shared, from the taker to the giver": "contract.shared_price",
@@ -81,11 +81,11 @@ def contract(answer: RunAnswer) -> Table | None:
         **{f"Daily subscription of {name}": f"contract.subscription.{name}" for name in answer.buildings},
     }
     rows = [
-        [title, term_words.price(marks[key], answer.currency)]
+        [title, term_words.price(by_key[key], answer.currency)]
         for title, key in keys.items()
-        if marks.get(key) is not None
+        if by_key.get(key) is not None
     ]
-    return Table(["Term", "Price"], rows, words=(0, 1))
+    return Table(["Term", "Price"], rows, text_columns=(0, 1))
 
 
 def grid(answer: RunAnswer) -> Table:
@@ -115,8 +115,8 @@ def planned_cost(summary: Summary) -> str:
 
 
 def exactness(answer: RunAnswer) -> Table:
-    """Whether each result is exact, and why. The rows of those that are not are its `alarms`."""
-    summary, doubts = answer.summary, _doubts(answer)
+    """Whether each result is exact, and why. The inexact ones are the table's `alarm_rows`."""
+    summary, doubts = answer.summary, _inexact_reasons(answer)
     assurances = {
         "Shares": f"Those of the rule: {', '.join(dict.fromkeys(s.rule for s in summary.settlements))}.",
         "DSAT": "The largest gain of any subgroup, at every settlement.",
@@ -134,20 +134,19 @@ def exactness(answer: RunAnswer) -> Table:
         for result, assurance in assurances.items()
     ]
     rows.append(["Planned cost", "Estimate", planned_cost(summary)])
-    alarms = [at for at, result in enumerate(assurances) if result in doubts]
-    return Table(["Result", "Standing", "Why"], rows, (0, 1, 2), alarms=alarms)
+    alarm_rows = [at for at, result in enumerate(assurances) if result in doubts]
+    return Table(["Result", "Standing", "Why"], rows, (0, 1, 2), alarm_rows=alarm_rows)
 
 
-def _doubts(answer: RunAnswer) -> dict[str, str]:
-    """For each result that is not exact, the reason."""
+def _inexact_reasons(answer: RunAnswer) -> dict[str, str]:
     summary, settled, doubts = answer.summary, answer.summary.settlements, {}
     flags = read_table(answer.run.folder, "settlements", ["approximate_prices", "unproved_days"]).sum()
     of_all = f"of {counted(len(settled), 'settlement')}"
-    stand_ins = {"sampled-shapley", "least-core"}
+    fallback_rules = {"sampled-shapley", "least-core"}
     if "nucleolus" in answer.inputs.values("settlement.rule"):
-        # Its search starts from dual prices, and may be stopped there.
-        stand_ins.add("dual-price")
-    if estimated := sum(s.rule in stand_ins and not s.exact for s in settled):
+        # The nucleolus search starts from dual prices, and returns them if stopped early.
+        fallback_rules.add("dual-price")
+    if estimated := sum(s.rule in fallback_rules and not s.exact for s in settled):
         doubts["Shares"] = f"Sampled, or stopped by the time limit, in {estimated} {of_all}."
     if relaxed := int(flags["approximate_prices"]):
         doubts["Subgroups' costs"] = f"From simplified prices in {relaxed} {of_all}."
@@ -169,22 +168,22 @@ def _doubts(answer: RunAnswer) -> dict[str, str]:
 
 
 def inputs(scenario: Scenario) -> dict[str, list[tuple[str, str]]]:
-    """Each section's keys and values. A file goes by its name alone, since a report gets passed around."""
+    """Each scenario section's keys and values. Paths are cut to file names, since a report may be sent on."""
     table = as_table(scenario, defaults=True)
     table["events"] = {str(number): event for number, event in enumerate(table["events"], 1)}
     return {
-        section: [(key, _written(value)) for key, value in keys.items() if value not in ([], {})]
+        section: [(key, _as_text(value)) for key, value in keys.items() if value not in ([], {})]
         for section, keys in table.items()
         if isinstance(keys, dict) and keys
     }
 
 
-def _written(value: Any) -> str:
-    def other(part: Any) -> str:
+def _as_text(value: Any) -> str:
+    def name_or_text(part: Any) -> str:
         return part.name if isinstance(part, Path) else str(part)
 
     if isinstance(value, float):
         return f"{value:.12g}"
     is_json = isinstance(value, bool | list | dict)
-    text = json.dumps(value, ensure_ascii=False, default=other) if is_json else other(value)
+    text = json.dumps(value, ensure_ascii=False, default=name_or_text) if is_json else name_or_text(value)
     return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}…"

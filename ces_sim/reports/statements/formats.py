@@ -11,7 +11,7 @@ from ces_sim.reports.statements.payment_lines import printed
 from ces_sim.reports.statements.periods import MONEY, Statements
 from ces_sim.reports.terminal.console import plain
 
-# Columns are only ever added at the end, so that a user's spreadsheet keeps finding the others.
+# This column was added later. It follows the older ones, so that users' spreadsheets keep working.
 _LATER_MONEY = "sharing_only_cost"
 
 
@@ -57,9 +57,8 @@ def _rows(statements: Statements) -> list[list[Any]]:
     records = []
     for period in statements.periods:
         record = {"building": statements.building, "start": period.start, "end": period.end}
-        record |= {"currency": statements.currency} | {
-            c: getattr(period, c) for c in MONEY if c != _LATER_MONEY
-        }
+        record |= {"currency": statements.currency}
+        record |= {c: getattr(period, c) for c in MONEY if c != _LATER_MONEY}
         fields: dict[str, Any] = record | {"ownership": round(period.ownership, 6), "rule": period.rule}
         for side, inside in (("with", True), ("without", False)):
             closest = next((group for group in period.subgroups if group.includes_reader == inside), None)

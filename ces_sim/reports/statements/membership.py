@@ -16,10 +16,10 @@ def membership_change(
     dates: dict[str, dt.date] = {"breakaway": before.end, "leave": now.start, "move": now.start}
     departures = [e for e in events if dates.get(e.kind) == e.date and set(e.members) & {name, *gone}]
     sentences = []
-    if own := next((event for event in departures if name in event.members), None):
-        others = len(set(own.members) & set(before.members)) - 1
+    if own_departure := next((event for event in departures if name in event.members), None):
+        others = len(set(own_departure.members) & set(before.members)) - 1
         company = f", together with {counted(others, 'other member')}" if others else ""
-        sentences.append(f"You left your community on {own.date}{company}.")
+        sentences.append(f"You left your community on {own_departure.date}{company}.")
     elif gone:
         is_everyone = len(gone) == len(before.members) - 1 > 1
         who = f"{'All ' * is_everyone}{counted(len(gone), 'other member')}"

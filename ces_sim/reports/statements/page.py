@@ -14,7 +14,7 @@ from ces_sim.reports.table import Table
 from ces_sim.reports.terminal.console import money
 from ces_sim.timeseries.calendar import NEARLY_A_YEAR, whole_years
 
-# In days. A week that straddles two years counts in the first.
+# In days: 366, plus the rest of a week that straddles two years and counts in the first.
 _LONGEST_YEAR = 372
 _MOST_CHANGES = 3
 _ENERGY = {
@@ -39,8 +39,8 @@ class StatementSheet:
     title: str
     period: StatementPeriod
     statements: Statements
-    parts: Table | None = None
-    """The years or periods that it adds up."""
+    overview: Table | None = None
+    """The years or periods that this sheet sums, if it is a summary."""
 
     @property
     def currency(self) -> str:
@@ -48,10 +48,9 @@ class StatementSheet:
 
     @property
     def leaves_with_hindsight(self) -> bool:
-        """Whether the cost of leaving has an advantage that the member's real cost lacks."""
-        return (
-            self.statements.is_lived and self.period.outside_cost is not None and self._leaves_with_a_battery
-        )
+        """Whether the cost of leaving assumes hindsight, while the member's real cost had none."""
+        is_known = self.period.outside_cost is not None
+        return self.statements.lacks_hindsight and is_known and self._leaves_with_a_battery
 
     @property
     def _leaves_with_a_battery(self) -> bool:
@@ -61,7 +60,7 @@ class StatementSheet:
 
     @property
     def _payment_wording(self) -> tuple[str, str]:
-        """A sentence, and a label. A member who is alone pays no community."""
+        """The payment's sentence template and table label. A member who is alone pays no community."""
         period = self.period
         if not period.periods_shared:
             return "You pay {} for your battery.", "Payment for your battery"
@@ -83,28 +82,28 @@ class StatementSheet:
     def story(self) -> str:
         period, currency = self.period, self.currency
         kwh = {name: f"{_kwh(value)} kWh" for name, value in period.kwh.items()}
-        told = period.changes[:_MOST_CHANGES]
-        if more_changes := len(period.changes) - len(told):
-            told.append(f"Your community changed {counted(more_changes, 'more time')}.")
-        told.append(f"You used {kwh['load_kwh']}.")
+        text = period.changes[:_MOST_CHANGES]
+        if more_changes := len(period.changes) - len(text):
+            text.append(f"Your community changed {counted(more_changes, 'more time')}.")
+        text.append(f"You used {kwh['load_kwh']}.")
         if period.kwh["taken_kwh"] or period.kwh["given_kwh"]:
-            told.append(f"You took {kwh['taken_kwh']} from the community, and gave it {kwh['given_kwh']}.")
+            text.append(f"You took {kwh['taken_kwh']} from the community, and gave it {kwh['given_kwh']}.")
         if period.kwh["given_kwh"] > period.kwh["generation_kwh"]:
-            told.append("What you gave includes energy that you drew from the battery.")
+            text.append("What you gave includes energy that you drew from the battery.")
         if period.by_sharing:
             cause = ", since what you give is not sold" * (period.by_sharing > 0 < period.kwh["given_kwh"])
-            told.append(f"Sharing {_moved(period.by_sharing, currency)}{cause}.")
+            text.append(f"Sharing {_bill_change(period.by_sharing, currency)}{cause}.")
         if period.kwh["charged_kwh"] or period.kwh["drawn_kwh"]:
             used = f"You stored {kwh['charged_kwh']} in the battery and drew {kwh['drawn_kwh']}"
-            told.append(f"{used}, which {_moved(period.by_battery, currency)}.")
+            text.append(f"{used}, which {_bill_change(period.by_battery, currency)}.")
         elif period.by_battery:
-            told.append(f"The battery {_moved(period.by_battery, currency)}.")
+            text.append(f"The battery {_bill_change(period.by_battery, currency)}.")
         if period.payment:
-            told.append(self._payment_wording[0].format(amount(abs(period.payment), currency)))
+            text.append(self._payment_wording[0].format(amount(abs(period.payment), currency)))
         receives = max(period.alone, period.in_all) < 0
         more = f"{amount(abs(period.gain), currency)} {'more' if (period.gain > 0) != receives else 'less'}"
         alone = f"{'received' if receives else 'paid'} {more if period.gain else 'the same'}"
-        return " ".join([*told, f"Alone you would have {alone}."])
+        return " ".join([*text, f"Alone you would have {alone}."])
 
     @property
     def energy(self) -> Table:
@@ -123,10 +122,7 @@ class StatementSheet:
     @property
     def paid(self) -> Table:
         period = self.period
-        lines = {
-            "Your utility bill": period.bill,
-            self._payment_wording[1]: period.payment,
-        }
+        lines = {"Your utility bill": period.bill, self._payment_wording[1]: period.payment}
         fees = {
             "Exit fee paid" if period.exit_fees > 0 else "Exit fees received": period.exit_fees,
             "Cost of changing community": period.switching_costs,
@@ -162,9 +158,8 @@ def as_page(statements: Statements) -> bytes:
         if len(year) > 1
     ]
     if len(years) > 1:
-        sheets.insert(
-            0, StatementSheet(_title(summed(periods)), summed(periods), statements, _overview(sums, baseline))
-        )
+        total = summed(periods)
+        sheets.insert(0, StatementSheet(_title(total), total, statements, _overview(sums, baseline)))
     sheets += [StatementSheet(_title(period), period, statements) for period in periods]
     page = render("statement.html", **vars(statements), sheets=sheets, amount=amount, phrases=phrases)
     return page.encode(errors="replace")
@@ -201,7 +196,7 @@ def _overview(periods: Sequence[StatementPeriod], baseline: str) -> Table:
     )
 
 
-def _moved(change: float, currency: str) -> str:
+def _bill_change(change: float, currency: str) -> str:
     if not change:
         return "left your utility bill as it was"
     return f"{'cut' if change < 0 else 'raised'} your utility bill by {amount(abs(change), currency)}"

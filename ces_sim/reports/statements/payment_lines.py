@@ -28,9 +28,9 @@ class Line:
     amount: float
     unit: Literal["kWh", "days", "%"]
     basis: float
-    """So many kWh or days. For `%`, the amount of which the member has a part."""
+    """The number of kWh or days. For `%`, the amount of which the member pays a part."""
     price: float | None = None
-    """Where one was agreed. Otherwise the line shows the mean."""
+    """The agreed unit price. If None, the line shows the mean price."""
 
 
 class PrintedLine(NamedTuple):
@@ -41,7 +41,7 @@ class PrintedLine(NamedTuple):
 
 
 def lines_of(member: Any, members: pd.DataFrame, settlement: Any, contract: Contract | None) -> list[Line]:
-    """`member` is its row of `members`, the settlement's shares. `contract` holds where that is the rule."""
+    """Itemise a payment. `members` are one settlement's rows of `shares`, and `member` is one of them."""
     due, battery_cost = member.share - member.bill, settlement.total_cost - settlement.bills
     if len(members) == 1:
         return [Line("The cost of your battery", due, "%", due)]
@@ -111,7 +111,7 @@ def contracts_by_date(scenario: Scenario, start: dt.date) -> dict[dt.date, Contr
 
 
 def merged(lines: Iterable[Line]) -> list[Line]:
-    """The lines of several periods, with those of one label and price added up."""
+    """Add up the lines that have the same label and price."""
     sums: dict[tuple[str, float | None], Line] = {}
     for line in lines:
         if earlier := sums.get((line.label, line.price)):
@@ -121,7 +121,7 @@ def merged(lines: Iterable[Line]) -> list[Line]:
 
 
 def printed(lines: Sequence[Line], payment: float) -> list[PrintedLine]:
-    """Each quantity times its price gives the amount to the cent, and the amounts give the payment."""
+    """Format the lines so that quantity × price = amount to the cent, and the amounts sum to `payment`."""
     rows = [_printed(line) for line in lines if to_cents(line.amount)]
     if odd := to_cents(payment) - sum(to_cents(row.amount) for row in rows):
         rows.append(PrintedLine("Rounding to whole cents", f"{odd:,}", money(CENT), odd / 100))
@@ -132,22 +132,22 @@ def _printed(line: Line) -> PrintedLine:
     amount = to_cents(line.amount) / 100
     if line.price is not None:
         price = line.price
-        quantity = _shortest(line.basis, 0, lambda shown: shown * price, amount)
-        return PrintedLine(line.label, f"{quantity} {line.unit}", _shortest(price, 2), amount)
+        quantity = _fewest_decimals(line.basis, 0, lambda shown: shown * price, amount)
+        return PrintedLine(line.label, f"{quantity} {line.unit}", _fewest_decimals(price, 2), amount)
     if line.unit == "%":
         whole = to_cents(line.basis) / 100 or amount
-        part = _shortest(100 * amount / whole, 0, lambda shown: shown / 100 * whole, amount)
+        part = _fewest_decimals(100 * amount / whole, 0, lambda shown: shown / 100 * whole, amount)
         return PrintedLine(line.label, f"{part}%", money(whole), amount)
     if not (kwh := round(line.basis, 1)):
         return PrintedLine(line.label, "100%", money(amount), amount)
-    mean = _shortest(amount / kwh, 2, lambda shown: shown * kwh, amount)
+    mean = _fewest_decimals(amount / kwh, 2, lambda shown: shown * kwh, amount)
     return PrintedLine(line.label, f"{kwh:,} {line.unit}", mean, amount)
 
 
-def _shortest(
+def _fewest_decimals(
     value: float, decimals: int, product: Callable[[float], float] | None = None, amount: float = 0.0
 ) -> str:
-    """With as few decimals as give the value, or make its `product` round to `amount`."""
+    """Format `value` with the fewest decimals that keep it exact, or make `product` round to `amount`."""
     while decimals < _MOST_DECIMALS:
         shown = round(value, decimals)
         if abs(product(shown) - amount) < 0.499 * CENT if product else shown == value:

@@ -1,4 +1,4 @@
-"""What one member is told about each period. It quotes nothing of another member's meter or bill."""
+"""The data of one member's statements. It holds nothing from another member's meter or bill."""
 
 import datetime as dt
 import math
@@ -21,7 +21,7 @@ MONEY = """bill payment share exit_fees switching_costs saving no_storage_cost o
 
 @dataclass(frozen=True)
 class StatementPeriod:
-    """Money is in whole cents, so that the lines of a statement add up."""
+    """One member's figures for a period. Money is rounded to cents, so that a statement adds up."""
 
     start: dt.date
     end: dt.date
@@ -36,7 +36,7 @@ class StatementPeriod:
     own_battery_cost: float | None
     """None where that comparison is missing."""
     outside_cost: float | None
-    """None where it is known only at simplified prices."""
+    """The member's cost under the outside option. None if known only at approximate prices."""
     saving: float
     operating_gap: float
     ownership: float
@@ -49,15 +49,15 @@ class StatementPeriod:
     """How many of its periods the member spent with others."""
     periods_alone: int
     changes: list[str]
-    """Who left or came. For a member who is alone, that includes how it came to be."""
+    """Sentences on who left or joined. They are repeated for as long as the member is alone."""
     lines: list[Line]
-    """They add up to the payment, but for rounding."""
+    """The payment, itemised and not rounded."""
     why: str
     subgroups: list[Subgroup]
     cautions: list[str]
     sharing_only_cost: float
     kwh: dict[str, float]
-    """Those of `METERED`, `taken_kwh` and `given_kwh`."""
+    """Energy by the keys of `METERED`, and `taken_kwh` and `given_kwh`."""
 
     @property
     def in_all(self) -> float:
@@ -65,7 +65,7 @@ class StatementPeriod:
 
     @property
     def alone(self) -> float:
-        """With a battery of its own or with none, whichever costs less."""
+        """The member's cost with its own battery or with none, whichever is less."""
         return min(cost for cost in (self.no_storage_cost, self.own_battery_cost) if cost is not None)
 
     @property
@@ -79,7 +79,7 @@ class StatementPeriod:
 
     @property
     def by_battery(self) -> float:
-        """The rest of the change in the bill."""
+        """The change in the bill that the battery makes, beyond `by_sharing`."""
         return _cents(self.bill - self.sharing_only_cost)
 
 
@@ -92,19 +92,20 @@ class Statements:
     start: dt.date
     """The run's first day, from which its years count."""
     stake: float
+    """The member's part of the price of the first battery."""
     cautions: list[str]
     estimates: list[str]
-    """What it says of estimated readings, in every format. It tells nothing of another member."""
+    """Notes on estimated readings, for every format. They reveal nothing about another member."""
     baseline: str
     """The label of the cost with no battery."""
-    is_lived: bool
-    """Whether the member's costs are without the hindsight that its outside cost has."""
-    is_left_out: bool
-    """Whether it saves nothing, and no neighbour's energy can reach it."""
+    lacks_hindsight: bool
+    """Whether the battery was run without the hindsight that the outside cost assumes."""
+    saves_nothing: bool
+    """Whether the member saves nothing, and no neighbour's energy can reach it."""
 
 
 def summed(periods: Sequence[StatementPeriod]) -> StatementPeriod:
-    """Consecutive periods as one. What the member owns is as in the last."""
+    """Add up consecutive periods. Ownership is that of the last."""
     last = periods[-1]
     amounts: dict[str, Any] = {}
     for name in MONEY:
@@ -130,7 +131,6 @@ def summed(periods: Sequence[StatementPeriod]) -> StatementPeriod:
 
 
 def periods_of(run: RunRecord, buildings: Sequence[str]) -> Iterator[tuple[str, list[StatementPeriod]]]:
-    """Each of the `buildings` with its periods."""
     summary, shares = run.result, read_table(run.folder, "shares")
     settlements = {row.settlement: row for row in read_table(run.folder, "settlements").itertuples()}
     summarised = {row.settlement: row for row in summary.settlements}
@@ -141,14 +141,14 @@ def periods_of(run: RunRecord, buildings: Sequence[str]) -> Iterator[tuple[str, 
     ledger = read_table(run.folder, "ledger", ["date", "kind", "building", "cents"])
     metered, names = metered_kwh(run), list(summary.buildings)
     for name in buildings:
-        own = list(shares[shares["building"] == name].itertuples())
-        ends = [share.end for share in own]
-        fees: list[Counter[str]] = [Counter() for _ in own]
+        own_shares = list(shares[shares["building"] == name].itertuples())
+        ends = [share.end for share in own_shares]
+        fees: list[Counter[str]] = [Counter() for _ in own_shares]
         for entry in ledger[ledger["building"] == name].itertuples():
             fees[bisect_left(ends, entry.date)][entry.kind] += entry.cents
         periods: list[StatementPeriod] = []
         before: SettlementRow | None = None
-        for share, paid in zip(own, fees, strict=True):
+        for share, paid in zip(own_shares, fees, strict=True):
             settlement, now = settlements[share.settlement], summarised[share.settlement]
             kwh = _kwh(share, metered[now.start][names.index(name)].tolist())
             contract = (
@@ -167,7 +167,7 @@ def periods_of(run: RunRecord, buildings: Sequence[str]) -> Iterator[tuple[str, 
 
 
 def _closest_subgroups(run: RunRecord) -> dict[tuple[int, str], list[Subgroup]]:
-    """By settlement and member: those that were proved to be closest to leaving, with it and without."""
+    """By settlement and member: the subgroups proved closest to leaving, with that member and without."""
     closest: dict[tuple[int, str], list[Subgroup]] = {}
     columns = ["settlement", "members", "excess", "closest_with", "closest_without"]
     for row in read_table(run.folder, "coalitions", columns).itertuples():
@@ -195,7 +195,7 @@ def _period(
     summary: Summary,
 ) -> StatementPeriod:
     currency = summary.currency
-    bill, none = _cents(share.bill), _cents(share.no_storage_cost)
+    bill, no_storage = _cents(share.bill), _cents(share.no_storage_cost)
     total = _cents(bill + share.payment)
     exit_fees, switching_costs = cents["exit_fee"] / 100, cents["switching_cost"] / 100
     cautions = [settlement.note] if settlement.note else []
@@ -215,8 +215,8 @@ def _period(
             "Your community has two members, so each of you can work out the other's payment, part of the "
             "battery and shared energy from a statement, and under most rules its saving."
         )
-    own = None if math.isnan(share.own_battery_cost) else _cents(share.own_battery_cost)
-    if own is None:
+    own_battery = None if math.isnan(share.own_battery_cost) else _cents(share.own_battery_cost)
+    if own_battery is None:
         cautions.append(summary.missing.get("own_battery_cost", "The cost with your own battery is missing."))
     has_company = len(settlement.members) > 1
     reasons = why([settlement.rule] * has_company, _cents(share.operating_gap), currency)
@@ -235,10 +235,10 @@ def _period(
         exit_fees=exit_fees,
         switching_costs=switching_costs,
         account_payments=cents["account"] / 100,
-        no_storage_cost=none,
-        own_battery_cost=own,
+        no_storage_cost=no_storage,
+        own_battery_cost=own_battery,
         outside_cost=None if settlement.approximate_prices else _cents(share.outside_cost),
-        saving=_cents(none - total - exit_fees - switching_costs - cents["account"] / 100),
+        saving=_cents(no_storage - total - exit_fees - switching_costs - cents["account"] / 100),
         operating_gap=_cents(share.operating_gap),
         ownership=share.ownership,
         owned_kwh=share.owned_kwh,

@@ -24,7 +24,7 @@ _RULES = {
     "contract": "The rule is the contract: you pay your utility bill, the agreed prices for your kWh and "
     "your subscription, and by ownership your part of what remains.",
 }
-# They start from the real bills, so the operating gap changes no payment.
+# These rules start from the real bills, so the operating gap changes no payment.
 _RULES_WITHOUT_GAP = {"contract", "ownership"}
 
 
@@ -33,11 +33,11 @@ class Subgroup:
     who: str
     includes_reader: bool
     margin: float | None
-    """Its outside cost less its charges. None for another member alone, whose business it is."""
+    """Its outside cost less its charges. None for a single other member, to keep that private."""
 
 
 def closest_subgroup(size: int, excess: float, *, includes_reader: bool) -> Subgroup:
-    """What the reader is told of a subgroup that is closest to leaving."""
+    """Describe a subgroup that is closest to leaving. The reader is the member who gets the statement."""
     margin = None if size == 1 and not includes_reader else round(-excess, 2) + 0.0
     return Subgroup(
         _described(size - includes_reader, includes_reader=includes_reader), includes_reader, margin
@@ -45,7 +45,7 @@ def closest_subgroup(size: int, excess: float, *, includes_reader: bool) -> Subg
 
 
 def why(rules: Sequence[str], operating_gap: float, currency: str) -> str:
-    """`rules` are those of the periods in which the member had company."""
+    """Explain how the payment is set. `rules` are those of the periods that the member shared."""
     sentences = [
         _RULES.get(rule, f"The rule is the community's own ({rule.removeprefix('custom:')}).")
         for rule in dict.fromkeys(rules)
@@ -64,7 +64,7 @@ def why(rules: Sequence[str], operating_gap: float, currency: str) -> str:
 
 
 def _described(others: int, *, includes_reader: bool) -> str:
-    """By number, since a name would read as blame on a neighbour."""
+    """Describe a subgroup by its size, since names would read as blame on a neighbour."""
     if includes_reader:
         return f"you and {counted(others, 'other member')}" if others else "you alone"
     return counted(others, "other member")

@@ -16,7 +16,7 @@ from ces_sim.results.model import Summary
 from ces_sim.results.reading import RunRecord, damaged
 from ces_sim.scenario.base import nearest, require_known
 
-# These say which key to set.
+# These notes name scenario keys, so members get another wording.
 _FOR_THE_AUTHOR = ("report.ceiling", "report.foresight")
 
 
@@ -59,12 +59,12 @@ def write_statements(
             stake=answer.purchase.stakes[name].paid if answer.purchase else 0.0,
             cautions=[
                 Note("report.foresight_for_members") if note.code in _FOR_THE_AUTHOR else note
-                for note in answer.assumed
+                for note in answer.input_cautions
             ],
             estimates=_estimates(summary, name),
             baseline=answer.baseline,
-            is_lived=answer.has_gap or not answer.inputs.has_foresight,
-            is_left_out=name in answer.left_out,
+            lacks_hindsight=answer.has_gap or not answer.inputs.has_foresight,
+            saves_nothing=name in answer.saving_nothing,
         )
         for kind, path in paths[name].items():
             content = FORMATS[kind](statements)
@@ -77,13 +77,13 @@ def write_statements(
 
 def _estimates(summary: Summary, name: str) -> list[str]:
     notes: list[str] = [RESTS_ON_ESTIMATES] * summary.is_estimated
-    if own := summary.buildings[name].estimated_fraction:
-        notes.append(f"Your own readings are estimated for {percent(own)} of the time that the data covers.")
+    if part := summary.buildings[name].estimated_fraction:
+        notes.append(f"Your own readings are estimated for {percent(part)} of the time that the data covers.")
     return notes
 
 
 def _stem(name: str, names: Sequence[str]) -> str:
-    """Letters and digits only, after the building's number, which keeps any two names apart."""
+    """A safe file name: the building's number, which makes it unique, and its name's letters and digits."""
     words = re.sub(r"[\W_]+", "-", unicodedata.normalize("NFKC", name))[:40].strip("-")
     return f"{names.index(name) + 1:0{len(str(len(names)))}}-{words or 'building'}"
 

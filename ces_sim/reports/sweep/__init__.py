@@ -1,1 +1,1 @@
-"""A sweep's answer, its tables, its figures and its report."""
+"""A sweep's report. Its `answer` is the main findings in sentences."""

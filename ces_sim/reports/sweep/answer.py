@@ -14,8 +14,8 @@ from ces_sim.results.sweep.ranking import Leaders, leaders, longest_lasting
 from ces_sim.results.sweep.reading import SweepRecord
 from ces_sim.settlement.ledger import CENT
 
-# With more variants than this, members' changes in cost are summed up.
-_MOST_SPELT_OUT = 2
+# With more variants than this, the sentence on members' costs counts them instead of naming them.
+_MOST_VARIANTS_NAMED = 2
 
 
 class SweepAnswer:
@@ -55,18 +55,18 @@ class SweepAnswer:
 
 
 def _gains(evidence: SweepEvidence) -> Iterator[str]:
-    signs = {variant: own["sign"] for variant, own in evidence.cost_changes.groupby("variant", sort=False)}
-    is_many = len(signs) > _MOST_SPELT_OUT
+    signs = {variant: rows["sign"] for variant, rows in evidence.cost_changes.groupby("variant", sort=False)}
+    is_many = len(signs) > _MOST_VARIANTS_NAMED
     by_change: dict[str, list[str]] = {}
-    for variant, own in signs.items():
-        by_change.setdefault(_members_change(own, roughly=is_many), []).append(variant)
+    for variant, member_signs in signs.items():
+        by_change.setdefault(_members_change(member_signs, roughly=is_many), []).append(variant)
     if is_many:
         yield from _cheapest(evidence)
     if by_change:
         describe = evidence.variants.describe
         clauses = [
-            f"{change} in {counted(len(own), 'variant')}" if is_many else f"{change} with {describe(own)}"
-            for change, own in by_change.items()
+            f"{change} in {counted(len(names), 'variant')}" if is_many else f"{change} with {describe(names)}"
+            for change, names in by_change.items()
         ]
         yield f"Against {evidence.baseline}, {'; '.join(clauses)}."
     members, runs = evidence.sweep.buildings, counted(len(evidence.finished), "run")
@@ -91,14 +91,14 @@ def _members_change(signs: pd.Series, *, roughly: bool) -> str:
 
 
 def _cheapest(evidence: SweepEvidence) -> Iterator[str]:
-    """Nothing where the totals are over other days or other buildings."""
+    """Say which variant costs the group least. Yields nothing if runs differ in days or buildings."""
     members, runs = evidence.sweep.buildings, evidence.finished
     if runs["days"].nunique() > 1 or groups_differ(members[["run", "seed", "building"]].to_dict("records")):
         return
     runs = runs.assign(cost=runs["run"].map(members.groupby("run")["cost"].sum()))
     least, means = leaders(runs, "cost", CENT, highest=False), runs.groupby("variant")["cost"].mean()
     if len(least.variants) < len(means):
-        yield f"The group pays least {_with(evidence, least)}."
+        yield f"The group pays least {_with_leaders(evidence, least)}."
         gap = amount(means.max() - means.min(), evidence.currency)
         yield f"Over {evidence.length}, the cheapest and the dearest are {gap} apart{_on_average(evidence)}."
     elif least.are_equal:
@@ -108,7 +108,7 @@ def _cheapest(evidence: SweepEvidence) -> Iterator[str]:
 
 
 def _public(evidence: SweepEvidence) -> Iterator[str]:
-    """Grants are paid once and the rest day by day, so the two are never added up."""
+    """Say what the public pays. Grants are paid once, so they are never added to the running costs."""
     runs = evidence.finished.assign(running=lambda runs: runs["public_cost"] - runs["grants"])
     if not runs["public_cost"].round(2).any():
         yield "No variant costs the public anything."
@@ -127,7 +127,7 @@ def _range(evidence: SweepEvidence, runs: pd.DataFrame, outcome: str) -> str:
     if least == most:
         return f"{most}{average}, in every variant"
     dearest = leaders(runs, outcome, CENT, highest=True)
-    where = f", and most {_with(evidence, dearest)}" * (len(dearest.variants) < len(means))
+    where = f", and most {_with_leaders(evidence, dearest)}" * (len(dearest.variants) < len(means))
     return f"from {least} to {most}{average}{where}"
 
 
@@ -150,8 +150,8 @@ def _stays(evidence: SweepEvidence) -> Iterator[str]:
         why = " or ".join(dict.fromkeys(unable.values()))
         where = f"with {describe(unable)}" if len(able) else "in every run"
         yield f"A breakaway was impossible {where}, since {why}."
-        there = evidence.finished[evidence.finished["variant"].isin(unable)]
-        if (largest := there["largest_dsat"].max()) < CENT and there["verdict"].eq("passes").all():
+        held = evidence.finished[evidence.finished["variant"].isin(unable)]
+        if (largest := held["largest_dsat"].max()) < CENT and held["verdict"].eq("passes").all():
             yield f"The narrowest margin there was {amount(-largest, evidence.currency)}."
     if undecided := int(evidence.finished["verdict"].eq("undecided").sum()):
         yield f"Whether a subgroup could really gain is undecided in {counted(undecided, 'run')}."
@@ -165,15 +165,15 @@ def _longest_lasting(evidence: SweepEvidence) -> Iterator[str]:
     if len(best.variants) < count:
         does = "lasts longest" if best.outcome == "days_together" else "most often ends whole"
         subject = "Where it can split, it" if evidence.unable_to_split else "It"
-        yield f"{subject} {does} {_with(evidence, best)}."
+        yield f"{subject} {does} {_with_leaders(evidence, best)}."
     elif best.are_equal:
         yield "The variants that can split last equally long."
     else:
         yield "These runs do not show that one variant lasts longer than another."
 
 
-def _with(evidence: SweepEvidence, best: Leaders) -> str:
-    """All who share the first place, and why they do."""
+def _with_leaders(evidence: SweepEvidence, best: Leaders) -> str:
+    """The phrase "with <the best variants>", and why several share first place."""
     why = "that tie" if best.are_equal else "that these runs cannot tell apart"
     shared = f" ({len(best.variants):,} variants {why})" * (len(best.variants) > 1)
     return f"with {evidence.variants.describe(best.variants)}{shared}"

@@ -5,6 +5,7 @@ from typing import Any
 
 from ces_sim.results.sweep.model import BreakEvenRow, BreakEvenSummary, SweepSummary
 
+# What a run needs in order to have an outcome, by the start of the outcome's name.
 _NEEDS = {
     ("npv", "irr", "payback_years"): "a run of a year or more, with a battery",
     ("contract_",): "contract.design_until",
@@ -19,7 +20,7 @@ def break_even_sentences(summary: Mapping[str, Any]) -> list[str]:
 
 
 def break_even_answers(summary: SweepSummary, title_of: Callable[[str], str] = str) -> list[list[str]]:
-    """The sentences for each variant, with the answer first. None unless the sweep solved for something."""
+    """The sentences for each variant, result first. Empty unless the sweep sought a break-even."""
     if not (solved := summary.break_even):
         return []
     draws, answers = len({(run.sample, run.seed) for run in summary.runs}), []

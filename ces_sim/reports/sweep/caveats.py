@@ -23,7 +23,7 @@ _LEAVING = {
 
 
 def rests_on(evidence: SweepEvidence) -> str:
-    """In one sentence, for the top of the page. Empty if every run failed."""
+    """A sentence on the number, length and limits of the runs. Empty if every run failed."""
     runs, results = evidence.finished, evidence.sweep.results
     if runs.empty:
         return ""
@@ -41,7 +41,7 @@ def rests_on(evidence: SweepEvidence) -> str:
 
 
 def cautions(evidence: SweepEvidence) -> list[str]:
-    """The runs that failed, what the inputs call for, and the stored notes."""
+    """All warnings: failed runs, cautions about the inputs, and the sweep's stored notes."""
     results, finished = evidence.sweep.results, evidence.finished
     failures = [
         f'Run {run.run}, "{evidence.titles[run.variant]}", failed: {run.error}'
@@ -57,12 +57,12 @@ def cautions(evidence: SweepEvidence) -> list[str]:
 
 
 def _stored_notes(evidence: SweepEvidence) -> list[str]:
-    """One for each code. That of estimates comes first, so that it is never cut off."""
-    alike: dict[str, list[str]] = {}
+    """One stored note for each code. The note on estimates comes first, so that it is never cut off."""
+    by_code: dict[str, list[str]] = {}
     for note in sorted(evidence.summary.notes, key=lambda note: note.code != "estimates.rests_on_estimates"):
-        # An earlier release's warnings all have one code.
-        alike.setdefault(note if note.code == "run.stored" else note.code, []).append(note)
-    return [first + f" (And {len(rest):,} more like it.)" * bool(rest) for first, *rest in alike.values()]
+        # Warnings stored by an earlier release all have one code, so group those by text.
+        by_code.setdefault(note if note.code == "run.stored" else note.code, []).append(note)
+    return [first + f" (And {len(rest):,} more like it.)" * bool(rest) for first, *rest in by_code.values()]
 
 
 def assumptions(evidence: SweepEvidence) -> list[str]:
@@ -72,9 +72,9 @@ def assumptions(evidence: SweepEvidence) -> list[str]:
         notes.append(f"Each run covers {evidence.length}, and every amount is its total.")
 
     def shared(*keys: str) -> list[Any]:
-        """Their values, or nothing if any varies."""
+        """The keys' values if all runs agree on them, or else an empty list."""
         values = [[*{value for each in distinct for value in each.values(key)}] for key in keys]
-        return [own[0] for own in values] if all(len(own) == 1 for own in values) else []
+        return [options[0] for options in values] if all(len(options) == 1 for options in values) else []
 
     if price := shared("storage.energy_cost", "storage.power_cost"):
         notes.append("A battery costs {:g} per kWh and {:g} per kW.".format(*price))
@@ -89,7 +89,7 @@ def assumptions(evidence: SweepEvidence) -> list[str]:
     if not any(on for each in distinct for on in each.values("ageing.enabled")):
         notes.append("The battery keeps its capacity as it ages.")
     for number in evidence.finished["run"][:1]:
-        # The page needs no run's folder, and a sweep may have none.
+        # A sweep may have kept no run folders, and the page must work without them.
         with suppress(InputError):
             folder = run_folder(evidence.sweep.folder, number)
             first = validated(Summary, read_summary(folder), folder / SUMMARY)

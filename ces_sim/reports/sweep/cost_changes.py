@@ -29,27 +29,27 @@ _MOST_BARS_IN_A_ROW = 4
 
 
 def by_member(sweep: SweepRecord) -> Figure:
-    """With few variants, a row of bars for each member. With more, a row of marks for each variant."""
+    """Chart the cost changes: a row of bars per member, or with many variants, a row of marks per variant."""
     costs = sweep.building_differences[sweep.building_differences["outcome"] == "cost"]
     if costs.empty:
         raise InputError(f"{sweep.folder}: no variant was compared with a baseline. Vary a key.")
     titles, currency = Variants(sweep).titles, sweep.result.currency
     names, variants = members_in_order(sweep), list(costs["variant"].unique())
-    across = axis(in_money("Change in cost", currency), rangemode="tozero")
+    xaxis = axis(in_money("Change in cost", currency), rangemode="tozero")
     if len(variants) <= _MOST_BARS_IN_A_ROW:
         traces = [
-            _trace(own, own["building"].map(names.index), titles)
+            _trace(changes, changes["building"].map(names.index), titles)
             | {
                 "type": "bar",
                 "name": label(titles[variant], 60),
                 "marker": fill(number),
-                "error_x": _intervals(own),
+                "error_x": _intervals(changes),
             }
-            for number, (variant, own) in enumerate(costs.groupby("variant", sort=False))
+            for number, (variant, changes) in enumerate(costs.groupby("variant", sort=False))
         ]
         height = max(rows_height(len(names)), 110 + 13 * len(names) * len(variants)) + 18 * len(variants)
         return figure(
-            traces, height, barmode="group", bargap=0.3, xaxis=across, yaxis=row_axis([*map(short, names)])
+            traces, height, barmode="group", bargap=0.3, xaxis=xaxis, yaxis=row_axis([*map(short, names)])
         )
     members = dict(list(costs.groupby("building")))
     # Each member has its own height within a row, so that equal changes do not hide each other.
@@ -67,7 +67,7 @@ def by_member(sweep: SweepRecord) -> Figure:
         traces,
         height,
         showlegend=len(names) <= MOST_IN_LEGEND,
-        xaxis=across,
+        xaxis=xaxis,
         yaxis=row_axis(rows) | {"showgrid": True},
     )
 

@@ -1,4 +1,4 @@
-"""The runs behind a sweep's answer. Its sentences, tables and charts all count from here."""
+"""A sweep's finished runs, and the facts about them that its sentences, tables and charts share."""
 
 from functools import cached_property
 
@@ -27,7 +27,7 @@ class SweepEvidence:
 
     @property
     def length(self) -> str:
-        """Of the finished runs, as "14 days" or "7 to 14 days"."""
+        """The length of the finished runs, as "14 days" or "7 to 14 days"."""
         return day_range(self.finished["days"])
 
     @property
@@ -40,7 +40,7 @@ class SweepEvidence:
 
     @cached_property
     def grants_outlast_runs(self) -> bool:
-        """Whether a grant pays for years that a run does not cover, unlike every other total."""
+        """Whether a grant pays for a battery that outlives its run, so it cannot be added to run totals."""
         granted = self.finished[self.finished["grants"] > 0]
         return any(
             days < 365 * years
@@ -50,20 +50,20 @@ class SweepEvidence:
 
     @cached_property
     def inputs(self) -> dict[int, Inputs]:
-        """By run. Runs that differ only in their seed share one object."""
+        """Each run's inputs. Runs that differ only in their seed share one object."""
         distinct: dict[str, Inputs] = {}
         inputs = {}
         common, by_run = stored_inputs(self.sweep.folder)
-        for run, own in by_run.values():
-            own.pop("simulation.seed", None)
-            if (mark := repr(own)) not in distinct:
-                distinct[mark] = Inputs(common | own)
-            inputs[run] = distinct[mark]
+        for run, varied in by_run.values():
+            varied.pop("simulation.seed", None)
+            if (key := repr(varied)) not in distinct:
+                distinct[key] = Inputs(common | varied)
+            inputs[run] = distinct[key]
         return inputs
 
     @cached_property
     def cost_changes(self) -> pd.DataFrame:
-        """Each member's, against the baseline. The `sign` is 0 under a cent, or where it may be chance."""
+        """Each member's cost against the baseline. `sign` is 0 if under a cent, or not significant."""
         changes = self.sweep.building_differences
         costs = changes[changes["outcome"] == "cost"]
         established = np.array([*map(is_established, costs["p_value"], costs["withheld"])], dtype=bool)
@@ -73,7 +73,7 @@ class SweepEvidence:
 
     @cached_property
     def unable_to_split(self) -> dict[str, str]:
-        """By variant: why none of its runs could have had a breakaway."""
+        """The variants in which no run could have had a breakaway, each with the reason."""
         reasons = {}
         sizes = self.sweep.buildings["run"].value_counts()
         for variant, runs in self.finished.groupby("variant", sort=False):
@@ -85,14 +85,14 @@ class SweepEvidence:
             elif not any(on for each in inputs.values() for on in each.values("dynamics.enabled")):
                 reasons[variant] = "dynamics are off"
             elif runs["verdict"].eq("passes").all() and all(
-                each.keeps_everyone(int(sizes[run])) for run, each in inputs.items()
+                each.rules_out_breakaways(int(sizes[run])) for run, each in inputs.items()
             ):
                 reasons[variant] = "no subgroup can gain under this rule"
         return reasons
 
     @property
     def able_to_split(self) -> pd.DataFrame:
-        """The runs that are evidence of survival."""
+        """The finished runs of the variants in which a breakaway was possible."""
         return self.finished[~self.finished["variant"].isin(self.unable_to_split)]
 
     @property

@@ -18,7 +18,7 @@ from ces_sim.results.sweep.survival import kaplan_meier
 from ces_sim.results.sweep.tables import DEFINITIONS, RUN_FIGURES
 from ces_sim.scenario.base import nearest
 
-# Of the keys that are amounts of money.
+# For each key that is an amount of money, the unit that follows the currency.
 _KEY_UNITS = {
     "storage.energy_cost": "per kWh",
     "storage.power_cost": "per kW",
@@ -39,19 +39,19 @@ _KEY_UNITS = {
 }
 _MOST_LEVELS = 12
 _MOST_CURVES = 6
-# Of a chart's height. Points that are closer look like one.
+# Points closer than this fraction of a chart's height look like one.
 _INDISTINCT = 0.01
 
 
 def outcome(sweep: SweepRecord, name: str, key: str | None = None) -> Figure:
     evidence = SweepEvidence(sweep)
-    key = _known("key", key or evidence.variants.axes[0], _keys(evidence))
-    return outcome_chart(evidence, _known("outcome", name, list(RUN_FIGURES)), key)
+    key = _require_known("key", key or evidence.variants.axes[0], _keys(evidence))
+    return outcome_chart(evidence, _require_known("outcome", name, list(RUN_FIGURES)), key)
 
 
 def survival(sweep: SweepRecord, key: str | None = None) -> Figure:
     evidence = SweepEvidence(sweep)
-    return survival_chart(evidence, _known("key", key or survival_keys(evidence)[0], _keys(evidence)))
+    return survival_chart(evidence, _require_known("key", key or survival_keys(evidence)[0], _keys(evidence)))
 
 
 def outcome_chart(evidence: SweepEvidence, name: str, key: str) -> Figure:
@@ -67,27 +67,27 @@ def outcome_chart(evidence: SweepEvidence, name: str, key: str) -> Figure:
         settings[:] = ""
     groups = dict(list(points.groupby(settings, sort=False)))
     means = [group.groupby("x")["y"].mean() for group in groups.values()]
-    margins = _margins(means, points["y"].max() - points["y"].min()) if is_number else [0.0] * len(groups)
+    extras = _extra_widths(means, points["y"].max() - points["y"].min()) if is_number else [0.0] * len(groups)
     count, traces = len(groups), []
     for number, (setting, group) in enumerate(groups.items()):
         shift = 0 if is_number else 0.4 * (number - (count - 1) / 2) / count
         series = {"type": "scatter", "name": label(setting or "Mean", 60), "legendgroup": str(number)}
         shade = colour(number) if count > 1 else INK
-        marks = _marks(group.assign(x=group["x"] + shift), shade, margins[number], is_number=is_number)
+        marks = _marks(group.assign(x=group["x"] + shift), shade, extras[number], is_number=is_number)
         traces += [series | trace for trace in marks]
     key_unit = f"{evidence.currency} {_KEY_UNITS[key]}".strip() if key in _KEY_UNITS else ""
-    across = axis(label(titled(key, key_unit)), zeroline=False, showgrid=False, ticks="outside")
+    xaxis = axis(label(titled(key, key_unit)), zeroline=False, showgrid=False, ticks="outside")
     if not is_number:
-        across |= {"tickvals": list(range(len(levels))), "ticktext": [wrapped(text, 16) for text in levels]}
-        across |= {"range": [-0.5, len(levels) - 0.5]}
+        xaxis |= {"tickvals": list(range(len(levels))), "ticktext": [wrapped(text, 16) for text in levels]}
+        xaxis |= {"range": [-0.5, len(levels) - 0.5]}
     unit = DEFINITIONS[name].unit
     title = titled(outcome_label(evidence.sweep, name), evidence.currency if unit == "money" else unit)
     height = 300 + 18 * count * (count > 1)
-    return figure(traces, height, showlegend=count > 1, xaxis=across, yaxis=axis(wrapped(title, 34)))
+    return figure(traces, height, showlegend=count > 1, xaxis=xaxis, yaxis=axis(wrapped(title, 34)))
 
 
-def _marks(points: pd.DataFrame, shade: str, margin: float, *, is_number: bool) -> list[dict[str, Any]]:
-    """The runs of one setting, and their means unless every run has a value of its own, as samples do."""
+def _marks(points: pd.DataFrame, shade: str, extra: float, *, is_number: bool) -> list[dict[str, Any]]:
+    """The traces of one setting: its runs, and their means unless many runs each have their own x."""
     means = points.groupby("x").agg(y=("y", "mean"), exact=("exact", "all")).reset_index()
     has_means = len(means) <= _MOST_LEVELS or len(means) < len(points) or not is_number
 
@@ -98,15 +98,15 @@ def _marks(points: pd.DataFrame, shade: str, margin: float, *, is_number: bool) 
 
     hover = {"hovertext": points["run"].tolist(), "hovertemplate": "Run %{hovertext}: %{y:,.2f}"}
     if not has_means:
-        return [trace(points, size=6 + margin, opacity=0.8) | hover]
-    line = {"mode": "lines+markers", "line": {"color": shade, "width": 2 + margin}} if is_number else {}
+        return [trace(points, size=6 + extra, opacity=0.8) | hover]
+    line = {"mode": "lines+markers", "line": {"color": shade, "width": 2 + extra}} if is_number else {}
     return [
         trace(points, size=6, opacity=0.4) | hover | {"showlegend": False},
-        trace(means, size=9 + 1.5 * margin) | line | {"hovertemplate": "Mean: %{y:,.2f}"},
+        trace(means, size=9 + 1.5 * extra) | line | {"hovertemplate": "Mean: %{y:,.2f}"},
     ]
 
 
-def _margins(lines: Sequence[pd.Series], height: float) -> list[float]:
+def _extra_widths(lines: Sequence[pd.Series], height: float) -> list[float]:
     """The pixels to add to each line's width, so that it shows around the later lines that would hide it."""
     depths = [0] * len(lines)
     for lower in reversed(range(len(lines))):
@@ -117,7 +117,7 @@ def _margins(lines: Sequence[pd.Series], height: float) -> list[float]:
 
 
 def survival_keys(evidence: SweepEvidence) -> list[str]:
-    """What to draw survival by: the variants if there are few, and else each key."""
+    """The keys to draw survival charts by: "variant" if there are few variants, or else each varied key."""
     variants, count = evidence.variants, evidence.able_to_split["variant"].nunique()
     return ["variant", *variants.sampled] if count <= _MOST_CURVES else variants.axes
 
@@ -138,9 +138,8 @@ def survival_chart(evidence: SweepEvidence, key: str) -> Figure:
         runs = runs.sort_values(key)
         values = runs[key].astype(float)
         thirds = values.groupby(pd.qcut(values, 3, False, duplicates="drop"))
-        levels = thirds.transform("min").map("{:.3g} to ".format) + thirds.transform("max").map(
-            "{:.3g}".format
-        )
+        low, high = (thirds.transform(end).map("{:.3g}".format) for end in ("min", "max"))
+        levels = low + " to " + high
     traces, count = [], levels.nunique()
     for number, (level, group) in enumerate(runs.groupby(levels, sort=False)):
         observed = group[["sample", "seed", "days", "days_together", "held_together"]].to_dict("records")
@@ -175,18 +174,18 @@ def _faint(shade: str) -> str:
 
 
 def _levels(runs: pd.DataFrame, key: str, variants: Variants) -> pd.Series:
-    """Each run's value of `key` in words. The lists and tables of named variants go by those names."""
+    """Each run's value of `key` as text. A list or table is shown as the name of the variant that sets it."""
     names = runs["variant"].map(variants.names)
     if key == "variant":
         return names.where(names != "", runs["variant"].map(variants.titles))
     texts = pd.Series([*map(as_words, runs[key])], runs.index, dtype=object)
     if key in variants.changed and runs[key].astype(str).str.startswith(("[", "{")).any():
-        return names.groupby(texts).transform(lambda own: " / ".join(dict.fromkeys(own)))
+        return names.groupby(texts).transform(lambda group: " / ".join(dict.fromkeys(group)))
     return texts
 
 
 def _settings(runs: pd.DataFrame, key: str, variants: Variants) -> pd.Series:
-    """In words, what each run's variant sets apart from `key`."""
+    """For each run, a text of what its variant sets other than `key`."""
     keys = [other for other in variants.grid if other != key]
     is_named = key != "variant" and [key] != variants.changed
     words = {
@@ -201,7 +200,7 @@ def _keys(evidence: SweepEvidence) -> list[str]:
     return list(dict.fromkeys([*evidence.variants.axes, *varied, "variant"]))
 
 
-def _known(argument: str, given: str, known: Sequence[str]) -> str:
+def _require_known(argument: str, given: str, known: Sequence[str]) -> str:
     if given not in known:
         raise InputError(f'{argument}: this sweep has no "{given}". {nearest(given, known)}')
     return given

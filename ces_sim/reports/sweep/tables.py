@@ -26,7 +26,7 @@ def outcomes(evidence: SweepEvidence) -> Table:
 
     def row(variant: str, runs: pd.DataFrame) -> list[str]:
         means = [money(runs["energy_kwh"].mean(), 1), *(money(runs[name].mean()) for name in columns)]
-        return [*means, _held(evidence, variant, runs)]
+        return [*means, _held_together_cell(evidence, variant, runs)]
 
     return _by_variant(evidence, ["Battery, kWh", *columns.values(), "Held together"], row)
 
@@ -34,25 +34,25 @@ def outcomes(evidence: SweepEvidence) -> Table:
 def differences(evidence: SweepEvidence) -> Table:
     columns = _compared(evidence)
     rows = [
-        [_title(evidence, variant, own), *(_change(own.set_index("outcome").loc[name]) for name in columns)]
-        for variant, own in list(evidence.sweep.differences.groupby("variant", sort=False))[:MOST_ROWS]
+        [_title(evidence, variant, part), *(_change(part.set_index("outcome").loc[name]) for name in columns)]
+        for variant, part in list(evidence.sweep.differences.groupby("variant", sort=False))[:MOST_ROWS]
     ]
     return Table(["Variant", *columns.values()], rows)
 
 
 def gainers(evidence: SweepEvidence) -> Table:
     rows = [
-        [_title(evidence, variant, own), *(str(int((own["sign"] == sign).sum())) for sign in (-1, 1, 0))]
-        for variant, own in list(evidence.cost_changes.groupby("variant", sort=False))[:MOST_ROWS]
+        [_title(evidence, variant, part), *(str(int((part["sign"] == sign).sum())) for sign in (-1, 1, 0))]
+        for variant, part in list(evidence.cost_changes.groupby("variant", sort=False))[:MOST_ROWS]
     ]
     return Table(["Variant", "Members who pay less", "Pay more", "No clear change"], rows)
 
 
 def cost_changes(evidence: SweepEvidence) -> Table:
-    """With few variants, a column for each. It has no rows where there would be too many."""
+    """Each member's change in cost, with a column per variant if there are few. Empty if too large."""
     costs = evidence.cost_changes
     variants = {
-        variant: _title(evidence, variant, own) for variant, own in costs.groupby("variant", sort=False)
+        variant: _title(evidence, variant, part) for variant, part in costs.groupby("variant", sort=False)
     }
     names = members_in_order(evidence.sweep)
     if len(names) > MOST_ROWS or (len(variants) > _MOST_COLUMNS and len(costs) > MOST_ROWS):
@@ -62,11 +62,11 @@ def cost_changes(evidence: SweepEvidence) -> Table:
         rows = [[name, *(figures.get((variant, name), "-") for variant in variants)] for name in names]
         return Table(["Building", *variants.values()], rows)
     rows = [[title, n, figures[v, n]] for v, title in variants.items() for n in names if (v, n) in figures]
-    return Table(["Variant", "Building", "Change in cost"], rows, words=(0, 1))
+    return Table(["Variant", "Building", "Change in cost"], rows, text_columns=(0, 1))
 
 
 def public(evidence: SweepEvidence) -> Table:
-    """It has no total where a grant is for more years than the other amounts."""
+    """The public costs by variant. The total is omitted if a grant covers more years than the run."""
     parts = [name for name in ("grants", "public_feed_in", "rewards") if evidence.finished[name].any()]
     names = [*parts, *["public_cost"] * (not evidence.grants_outlast_runs), "utility_lost_revenue"]
     spans = {name: "paid once" if name == "grants" else f"in {evidence.length}" for name in names}
@@ -84,7 +84,7 @@ def staying(evidence: SweepEvidence) -> Table:
         passed = f"{int(lived.sum())} of {len(lived)}" + f", {undecided} undecided" * bool(undecided)
         audit = [passed if len(lived) else "-", money(runs["lived_dsat"].max())]
         return [
-            _held(evidence, variant, runs),
+            _held_together_cell(evidence, variant, runs),
             days if len(runs) else "-",
             money(runs["largest_dsat"].max()),
             *audit * audited,
@@ -95,7 +95,7 @@ def staying(evidence: SweepEvidence) -> Table:
 
 
 def survival(evidence: SweepEvidence) -> dict[str, Table]:
-    """By title. There are none unless some run of several had a breakaway."""
+    """The survival tables by title. Empty unless variants have several runs and one had a breakaway."""
     sweep, variants = evidence.sweep, evidence.variants
     curves = sweep.survival[~sweep.survival["variant"].isin(evidence.unable_to_split)]
     if not (curves["breakaways"].any() and evidence.has_replicates):
@@ -107,7 +107,7 @@ def survival(evidence: SweepEvidence) -> dict[str, Table]:
         end, halved = curve.iloc[-1], curve["day"][curve["surviving"] <= 0.5 + 1e-12]
         change = gained.get(variant)
         return [
-            _marked(evidence.titles[variant], end),
+            _with_caveats(evidence.titles[variant], end),
             _with_interval(end["surviving"], end["low"], end["high"], ".0%"),
             f"day {halved.iloc[0]:,}" if len(halved) else "-",
             _with_interval(change["difference"], change["low"], change["high"], "+z,.1f") if change else "-",
@@ -120,9 +120,9 @@ def survival(evidence: SweepEvidence) -> dict[str, Table]:
         others = [other for other in (*variants.changed, *variants.grid) if other != key]
         rows = [
             [
-                _marked(variants.settings(half, others) or "all runs", half),
-                _half(half, ""),
-                _half(half, "time_"),
+                _with_caveats(variants.settings(half, others) or "all runs", half),
+                _half_survival_cell(half, ""),
+                _half_survival_cell(half, "time_"),
             ]
             for half in halves[:MOST_ROWS].to_dict("records")
         ]
@@ -160,7 +160,7 @@ def varied(evidence: SweepEvidence) -> Table:
 
 def common_inputs(evidence: SweepEvidence) -> dict[str, list[tuple[str, str]]]:
     """Each section's keys and values, where all the runs agree."""
-    first, *others = (each.marks for each in dict.fromkeys(evidence.inputs.values()))
+    first, *others = (each.by_key for each in dict.fromkeys(evidence.inputs.values()))
     sections: dict[str, list[tuple[str, str]]] = {}
     for key, value in first.items():
         section, _, name = key.partition(".")
@@ -172,23 +172,23 @@ def common_inputs(evidence: SweepEvidence) -> dict[str, list[tuple[str, str]]]:
 
 
 def _compared(evidence: SweepEvidence) -> dict[str, str]:
-    """The totals that stand side by side, with their labels. A grant for other years is not among them."""
+    """The labels of the outcomes to compare. The public cost is omitted if grants outlast the runs."""
     names = ["total_cost", "saving", *["public_cost"] * (not evidence.grants_outlast_runs)]
     return {name: DEFINITIONS[name].label for name in names}
 
 
 def _change(row: Any) -> str:
-    """A difference in money, with its margin or the reason that it has none."""
+    """Format a difference in money, with its interval's half-width or the reason that it has none."""
     change = f"{row['difference']:+z,.2f}"
     if pd.notna(row["high"]):
         return f"{change} ± {money(row['high'] - row['difference'])}"
     return change if row["withheld"] == Withheld.ONE_PAIR else f"{change} ({row['withheld']})"
 
 
-def _half(row: Any, prefix: str) -> str:
-    value, low, high, outside = (row[prefix + name] for name in ("value", "low", "high", "outside"))
+def _half_survival_cell(row: Any, prefix: str) -> str:
+    value, low, high, side = (row[prefix + name] for name in ("value", "low", "high", "outside"))
     if pd.isna(value):
-        return f"{outside} those tried"
+        return f"{side} those tried"
     if pd.isna(low) and pd.isna(high):
         return f"{value:.3g} (too few runs to bound it)"
     return _with_interval(value, low, high, ".3g")
@@ -212,7 +212,7 @@ def _means(evidence: SweepEvidence, columns: Mapping[str, str]) -> Table:
 def _by_variant(
     evidence: SweepEvidence, header: Sequence[str], row: Callable[[str, pd.DataFrame], list[str]]
 ) -> Table:
-    """`row` gives the cells from a variant's finished runs."""
+    """Build a table with a row for each variant. `row` makes its cells from its finished runs."""
     rows = []
     for variant, runs in list(evidence.sweep.results.groupby("variant", sort=False))[:MOST_ROWS]:
         finished = runs[runs["status"] == "ok"]
@@ -220,7 +220,7 @@ def _by_variant(
     return Table(["Variant", *header], rows)
 
 
-def _held(evidence: SweepEvidence, variant: str, runs: pd.DataFrame) -> str:
+def _held_together_cell(evidence: SweepEvidence, variant: str, runs: pd.DataFrame) -> str:
     if variant in evidence.unable_to_split:
         return "cannot split"
     return f"{int(runs['held_together'].sum())} of {len(runs)}" if len(runs) else "failed"
@@ -230,5 +230,5 @@ def _title(evidence: SweepEvidence, variant: str, rows: pd.DataFrame) -> str:
     return evidence.titles[variant] + " (not exact)" * (not rows["exact"].all())
 
 
-def _marked(name: str, row: Any) -> str:
+def _with_caveats(name: str, row: Any) -> str:
     return name + " (not exact)" * (not row["exact"]) + " (estimated)" * bool(row["estimated"])

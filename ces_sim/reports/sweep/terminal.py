@@ -34,8 +34,8 @@ def print_sweep(sweep: SweepRecord) -> None:
         say(f"{answer.headline}.", "bold")
         for paragraph in filter(None, [*answer.lead, answer.rests_on]):
             say(paragraph)
-        for title, table in _comparison(answer.evidence).items():
-            _print_some(title, table)
+        for title, table in _comparison_tables(answer.evidence).items():
+            _print_first_rows(title, table)
     say()
     for caution in answer.cautions:
         say(f"Warning: {caution}", "yellow")
@@ -45,30 +45,27 @@ def print_sweep(sweep: SweepRecord) -> None:
     say(f"Report: {sweep.folder / 'report.html'}")
 
 
-def _comparison(evidence: SweepEvidence) -> dict[str, Table]:
-    """The tables to print, by title."""
+def _comparison_tables(evidence: SweepEvidence) -> dict[str, Table]:
     unit = f", in {evidence.currency}" if evidence.currency else ""
-    mean, against = (
-        ", as a mean over the runs" * evidence.has_replicates,
-        f"against {evidence.baseline}{unit}",
-    )
+    mean = ", as a mean over the runs" * evidence.has_replicates
+    against = f"against {evidence.baseline}{unit}"
     if evidence.has_replicates:
         over = "samples" if "sample" in evidence.sweep.results else "seeds"
         against += f", with approximate {CONFIDENCE:.0%} intervals over {over}"
-    shown = {
+    by_title = {
         f"Outcomes{unit}{mean}": tables.outcomes(evidence),
         f"Differences {against}": tables.differences(evidence),
     }
     if 0 < len(evidence.cost_changes) <= _MOST_ROWS:
-        shown[f"Each member's change in cost {against}"] = tables.cost_changes(evidence)
+        by_title[f"Each member's change in cost {against}"] = tables.cost_changes(evidence)
     if evidence.grants_outlast_runs:
-        shown[f"Public costs{unit}{mean}"] = tables.public(evidence)
+        by_title[f"Public costs{unit}{mean}"] = tables.public(evidence)
     if evidence.has_lived_audits or evidence.survival_varies:
-        shown[f"Stability{unit}"] = tables.staying(evidence)
+        by_title[f"Stability{unit}"] = tables.staying(evidence)
     if contracts := tables.contracts(evidence):
-        shown[f"The designed contract{unit}{mean}"] = contracts
+        by_title[f"The designed contract{unit}{mean}"] = contracts
     survival = tables.survival(evidence)
-    return survival | shown if evidence.survival_varies else shown | survival
+    return survival | by_title if evidence.survival_varies else by_title | survival
 
 
 def _print_values_tried(sweep: SweepRecord, solved: BreakEvenSummary) -> None:
@@ -83,9 +80,9 @@ def _print_values_tried(sweep: SweepRecord, solved: BreakEvenSummary) -> None:
         print_table("The values tried", [key, *columns.values()], rows)
 
 
-def _print_some(title: str, table: Table) -> None:
+def _print_first_rows(title: str, table: Table) -> None:
     if table.rows:
-        print_table(title, table.header, table.rows[:_MOST_ROWS], table.words)
+        print_table(title, table.header, table.rows[:_MOST_ROWS], table.text_columns)
     if len(table.rows) > _MOST_ROWS:
         say(f"The table stops at {_MOST_ROWS} rows. The sweep folder has the rest.")
 

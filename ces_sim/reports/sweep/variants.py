@@ -1,4 +1,4 @@
-"""A sweep's variants and their values, as a reader would say them."""
+"""Readable names for a sweep's variants and their values."""
 
 import json
 from collections import Counter
@@ -13,7 +13,7 @@ from ces_sim.reports.ordering import in_reading_order
 from ces_sim.results.sweep.reading import SweepRecord
 from ces_sim.results.sweep.tables import DEFINITIONS
 
-_MOST_NAMED = 4
+_MOST_VARIANTS_NAMED = 4
 
 
 class Variants:
@@ -26,19 +26,19 @@ class Variants:
         self.grid = [key for key in keys if all(f", {key}=" in f", {label}" for label in firsts)]
         self.sampled = [key for key in keys if key not in self.grid and _is_drawn(results, key)]
         self.changed = [key for key in keys if key not in (*self.grid, *self.sampled, "simulation.seed")]
-        """The keys that the named variants change."""
+        """The keys that named variants change. Those of `grid` are crossed, and those of `sampled` drawn."""
         self._solved_key = sweep.result.break_even and sweep.result.break_even.key
         leaves = Counter(key.rpartition(".")[2] for key in keys)
-        self._short = {key: leaf if leaves[leaf := key.rpartition(".")[2]] == 1 else key for key in keys}
+        self._short_keys = {key: leaf if leaves[leaf := key.rpartition(".")[2]] == 1 else key for key in keys}
         self.names = {
             label: f", {label}".partition(f", {self.grid[0]}=")[0][2:] if self.grid else label
             for label in firsts
         }
-        """By variant: the name that the study gave it, or nothing."""
+        """By variant: the name that the study gave it, or an empty string."""
         titles = {label: self._title(label, self.grid) for label in firsts}
-        alike = Counter(titles.values())
+        counts = Counter(titles.values())
         self.titles = {
-            label: title if alike[title] == 1 else f"{title} ({number})"
+            label: title if counts[title] == 1 else f"{title} ({number})"
             for number, (label, title) in enumerate(titles.items(), 1)
         }
         self.changes = {
@@ -49,17 +49,17 @@ class Variants:
 
     @property
     def axes(self) -> list[str]:
-        """What the runs differ by. "variant" stands for all that the named variants change."""
+        """The keys to chart outcomes against. "variant" stands for all keys that named variants change."""
         return [*["variant"] * (len(self.changes) > 1), *self.grid, *self.sampled] or ["seed"]
 
     def settings(self, row: Any, keys: list[str]) -> str:
-        return ", ".join(f"{self._short[key]} = {as_words(row[key])}" for key in keys)
+        return ", ".join(f"{self._short_keys[key]} = {as_words(row[key])}" for key in keys)
 
     def describe(self, variants: Iterable[str]) -> str:
-        """Some variants in few words: by what sets them apart from all the others, or else one by one."""
+        """Name some variants briefly: by the settings that only they share, or else one by one."""
         first, *others = labels = list(variants)
-        own = self._traits(first)
-        shared = [trait for trait in own if all(trait in self._traits(other) for other in others)]
+        traits = self._traits(first)
+        shared = [trait for trait in traits if all(trait in self._traits(other) for other in others)]
         if (
             others
             and shared
@@ -67,7 +67,7 @@ class Variants:
         ):
             return f'"{", ".join(shared)}"'
         titles = [f'"{self.titles[label]}"' for label in labels]
-        if len(titles) > _MOST_NAMED:
+        if len(titles) > _MOST_VARIANTS_NAMED:
             titles[2:] = [f"{len(titles) - 2:,} other variants"]
         return and_list(titles)
 
@@ -78,7 +78,7 @@ class Variants:
         ]
 
     def title_of_solved(self, stem: str) -> str:
-        """The title of a solved variant. Its runs' labels are `stem` and then the key's value."""
+        """The title of a break-even variant, whose runs are labelled `stem` plus the solved key's value."""
         key = self._solved_key
         label = next((label for label in self.values if label.startswith(f"{stem}, {key}=")), None)
         return self._title(label, [other for other in self.grid if other != key]) if label else stem
@@ -111,7 +111,6 @@ def meters_share(sweep: SweepRecord) -> bool:
 
 
 def savings_basis(sweep: SweepRecord) -> str:
-    """What the runs' savings are measured against."""
     return "no sharing and no battery" if meters_share(sweep) else "no battery"
 
 
@@ -121,7 +120,7 @@ def _is_drawn(runs: pd.DataFrame, key: str) -> bool:
 
 
 def as_words(value: Any) -> str:
-    """A varied value. The tables hold lists and tables as JSON, which nobody should have to read."""
+    """Format a varied value. Lists and tables, which are stored as JSON, become plain text."""
     if isinstance(value, str) and value.startswith(("[", "{")):
         try:
             value = json.loads(value)

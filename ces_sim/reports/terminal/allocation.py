@@ -30,53 +30,52 @@ def headline(result: AllocationSummary) -> str:
 
 def sentences(result: AllocationSummary) -> list[str]:
     currency, sharing_only = result.currency, result.sharing_only_cost
-    told = [
+    lines = [
         f"Total cost: {amount(result.total_cost, currency)} a day, "
         f"of which {money(result.capital)} is capital."
     ]
     if round(by_sharing := sum(result.no_storage_cost.values()) - sharing_only, 2):
-        told.append(phrases.sharing_sentence(by_sharing, sharing_only - result.total_cost, currency))
+        lines.append(phrases.sharing_sentence(by_sharing, sharing_only - result.total_cost, currency))
     if (real := result.saving_on_all_days) is not None:
-        told.append(
+        lines.append(
             f"On the real bills of all the days the battery saves {amount(real, currency)} a day, "
             f"where these figures make it {money(sharing_only - result.total_cost)}."
         )
     if result.witness:
         dsat = dsat_figure(result.dsat_bounds, 4)
-        told.append(f"DSAT: {dsat} ({_VERDICTS[result.verdict]}). Witness: {listed(result.witness)}.")
+        lines.append(f"DSAT: {dsat} ({_VERDICTS[result.verdict]}). Witness: {listed(result.witness)}.")
     solved = counted(result.coalitions_solved, "coalition")
     return [
-        *told,
+        *lines,
         f"{'Exact' if result.exact else 'NOT EXACT'}, with {solved} solved. {result.note}".strip(),
     ]
 
 
 def tables(result: AllocationSummary) -> dict[str, Table]:
-    """By title."""
     currency, names = result.currency, in_reading_order(result.shares)
-    shown = {titled(f"Cost per day, with {result.rule} shares", currency): _costs(result, names)}
+    by_title = {titled(f"Cost per day, with {result.rule} shares", currency): _costs(result, names)}
     if rules := result.rules:
         splits = list(rules.values())
         rows = [[name, *(money(split.shares[name]) for split in splits)] for name in names]
         rows.append(["DSAT", *(dsat_figure(split.dsat_bounds) for split in splits)])
         rows.append(["Verdict", *(split.verdict for split in splits)])
         rows.append(["Exact", *("yes" if split.exact else "no" for split in splits)])
-        shown[titled("Shares by rule", currency)] = Table(["Building", *(s.rule for s in splits)], rows)
-        shown["Value of storage: the fall in bills for each unit of capital"] = _value_of_storage(result)
-    return shown
+        by_title[titled("Shares by rule", currency)] = Table(["Building", *(s.rule for s in splits)], rows)
+        by_title["Value of storage: the fall in bills for each unit of capital"] = _value_of_storage(result)
+    return by_title
 
 
 def _costs(result: AllocationSummary, names: list[str]) -> Table:
-    def row(name: str, none: float, own: float, share: float) -> list[str]:
+    def row(name: str, no_storage: float, own_battery: float, share: float) -> list[str]:
         return [
             name,
-            *map(money, (none, own, share, none - share)),
-            percent(1 - share / none if none > 0 else None),
+            *map(money, (no_storage, own_battery, share, no_storage - share)),
+            percent(1 - share / no_storage if no_storage > 0 else None),
         ]
 
     costs, errors = (result.no_storage_cost, result.own_battery_cost, result.shares), result.standard_errors
-    shares = round(sum(costs[0].values()) - result.sharing_only_cost, 2)
-    baseline = "No sharing or battery" if shares else "No battery"
+    sharing_saving = round(sum(costs[0].values()) - result.sharing_only_cost, 2)
+    baseline = "No sharing or battery" if sharing_saving else "No battery"
     return Table(
         ["Building", baseline, "Own battery", "Shared", "Saving", "%", *["Std. error"] * bool(errors)],
         [

@@ -9,7 +9,7 @@ from ces_sim.reports.terminal.console import money
 from ces_sim.results.audits import AnyAudit, AuditedYear, AuditSummary, LivedAuditSummary, LivedYear
 from ces_sim.settlement.ledger import CENT
 
-_WORD_COLUMNS = ("From", "To", "Witness", "Closest to leaving")
+_TEXT_COLUMNS = ("From", "To", "Witness", "Closest to leaving")
 
 
 def name(audit: AnyAudit) -> str:
@@ -30,22 +30,22 @@ def sentence(audit: AnyAudit) -> str:
     if audit.dsat is None:
         return "There is nothing to audit: no community had two members."
     if isinstance(audit, AuditSummary):
-        found, how, tried = audit.dsat_bounds[0], "with a separate battery", "the subgroups"
+        proved_gain, how, tried = audit.dsat_bounds[0], "with a separate battery", "the subgroups"
     else:
-        found, how = audit.dsat, "with its part of the battery and the same controller"
+        proved_gain, how = audit.dsat, "with its part of the battery and the same controller"
         tried = f"the {audit.subgroups_tried} subgroups"
     if audit.verdict == "fails":
         return (
             f"The run fails the {name(audit)}: from {audit.start}, the subgroup "
-            f"{listed(audit.witness)} would have paid {amount(found, audit.currency)} less {how}."
+            f"{listed(audit.witness)} would have paid {amount(proved_gain, audit.currency)} less {how}."
         )
     if audit.verdict == "passes":
         passes = f"The run passes the {name(audit)}: no subgroup would have paid less {how}."
         margin = f" The narrowest margin is {amount(-audit.dsat, audit.currency)}."
         return passes + margin * bool(audit.witness)
-    if audit.exact or found >= CENT:
+    if audit.exact or proved_gain >= CENT:
         return f"The {name(audit)} is undecided."
-    if found == audit.dsat:
+    if proved_gain == audit.dsat:
         return f"The {name(audit)} is undecided: none of {tried} tried would have paid less {how}."
     return "The audit is undecided: DSAT is only bounded, and its bounds enclose 0."
 
@@ -64,18 +64,18 @@ def title(audit: AnyAudit) -> str:
 
 def table(audit: AnyAudit) -> Table:
     if isinstance(audit, LivedAuditSummary):
-        rows = [*map(_lived_year, audit.years)]
+        rows = [*map(_lived_audit_row, audit.years)]
     else:
-        rows = [*map(_year, audit.years)]
+        rows = [*map(_audit_row, audit.years)]
         if not any(year.operating_gap for year in audit.years):
             for row in rows:
                 del row["Operating gap"]
     header = list(rows[0]) if rows else []
-    words = [i for i, heading in enumerate(header) if heading in _WORD_COLUMNS]
-    return Table(header, [list(row.values()) for row in rows], words)
+    text_columns = [i for i, heading in enumerate(header) if heading in _TEXT_COLUMNS]
+    return Table(header, [list(row.values()) for row in rows], text_columns)
 
 
-def _year(year: AuditedYear) -> dict[str, str]:
+def _audit_row(year: AuditedYear) -> dict[str, str]:
     gap = year.operating_gap
     return {
         "From": str(year.start),
@@ -89,7 +89,7 @@ def _year(year: AuditedYear) -> dict[str, str]:
     }
 
 
-def _lived_year(year: LivedYear) -> dict[str, str]:
+def _lived_audit_row(year: LivedYear) -> dict[str, str]:
     closest = year.subgroups[0]
     return {
         "From": str(year.start),

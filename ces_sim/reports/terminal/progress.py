@@ -15,7 +15,7 @@ from ces_sim.reports.terminal.console import console
 
 _SECONDS_BETWEEN_LINES = 5.0
 _BAR_WIDTH = 20
-_QUICKER = (
+_SLOW_RUN_ADVICE = (
     "At this pace it will take over an hour. These settings are quicker: settlement.rule=dual-price, "
     "settlement.period=month, data.step_minutes=60, or a settlement.time_limit. Ctrl-C stops it."
 )
@@ -50,17 +50,17 @@ class _Display(Progress):
             self._tasks.update(task.id, status=text)
 
     def warn(self, text: str) -> None:
-        # Nobody may be reading any more, which is no reason to lose the work.
+        # A closed stderr must not abort the run.
         with suppress(OSError, ValueError):
             print(text, file=sys.stderr, flush=True)
 
     def print_line(self) -> None:
-        """The state as a line of text, where there is no live bar."""
+        """Print the progress as a line if there is no live bar. Warn once if over an hour remains."""
         for task in self._tasks.tasks[-1:]:
             left = task.time_remaining or 0
             if left > 3600 and task.percentage >= 1 and not self._advised:
                 self._advised = True
-                self.warn(_QUICKER)
+                self.warn(_SLOW_RUN_ADVICE)
             if not self._tasks.disable:
                 return
             filled = "#" * int(_BAR_WIDTH * task.percentage / 100)
@@ -71,7 +71,7 @@ class _Display(Progress):
 
 @contextmanager
 def showing_progress(wanted: bool = True) -> Iterator[Progress]:
-    """The display of a command. Where none is wanted, warnings become Python's own."""
+    """Yield a command's progress display. If not `wanted`, it shows nothing and uses `warnings.warn`."""
     if not wanted:
         yield _Quiet()
         return
@@ -85,7 +85,7 @@ def showing_progress(wanted: bool = True) -> Iterator[Progress]:
         console=terminal,
         transient=True,
         refresh_per_second=4,
-        # Days are quick and settlements slow, so only the whole stage shows the pace.
+        # Days are quick and settlements slow, so average the speed over the whole stage.
         speed_estimate_period=math.inf,
         disable=not (sys.stderr.isatty() or terminal.is_jupyter),
     )
@@ -95,7 +95,7 @@ def showing_progress(wanted: bool = True) -> Iterator[Progress]:
         while not ended.wait(_SECONDS_BETWEEN_LINES):
             display.print_line()
 
-    # From a thread, so that a long solve is heard of too.
+    # A thread prints the lines, so that they continue during a long solve.
     thread = threading.Thread(target=keep_printing, name="ces-sim progress", daemon=True)
     with tasks:
         thread.start()

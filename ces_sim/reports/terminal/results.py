@@ -19,7 +19,7 @@ _MOST_ROWS = 60
 
 
 def print_run(run: "RunRecord") -> None:
-    # Only a run needs what these import, and `game` should start without it.
+    # Imported late, so that `ces-sim game` does not wait for them.
     from ces_sim.reports.run import member_tables, tables
     from ces_sim.reports.run.answer import RunAnswer
 
@@ -90,7 +90,8 @@ def print_game(result: GameSummary) -> None:
 
 
 def _print(table: Table, title: str = "") -> None:
-    print_table(title or table.title, table.header, [*table.rows, *filter(None, [table.total])], table.words)
+    rows = [*table.rows, *filter(None, [table.total])]
+    print_table(title or table.title, table.header, rows, table.text_columns)
     _say_each([table.note])
 
 

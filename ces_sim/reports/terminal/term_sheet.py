@@ -43,9 +43,9 @@ def members(design: DesignedContract) -> Table:
     totals = ContractMember.figures()
 
     def row(name: str) -> list[str]:
-        own, subscription = design.buildings[name], design.contract.subscription[name]
-        costs = (money(getattr(own, key)) for key in totals)
-        return [name, money(subscription, _PRICE_DECIMALS), f"{own.ownership:.1%}", *costs]
+        member, subscription = design.buildings[name], design.contract.subscription[name]
+        costs = (money(getattr(member, key)) for key in totals)
+        return [name, money(subscription, _PRICE_DECIMALS), f"{member.ownership:.1%}", *costs]
 
     header = ["member", "subscription", "ownership", *(figure.label for figure in totals.values())]
     return Table(header, [*map(row, in_reading_order(design.buildings))])
@@ -63,16 +63,16 @@ def clauses(design: DesignedContract) -> list[str]:
             return "the mean of its buy and sell prices at that time"
         return amount(value, design.currency, _PRICE_DECIMALS)
 
-    told = ["Each member pays its own utility bill."]
-    if any(own.taken_kwh or own.given_kwh for own in members):
-        told.append(
+    lines = ["Each member pays its own utility bill."]
+    if any(member.taken_kwh or member.given_kwh for member in members):
+        lines.append(
             f"It pays {price(contract.shared_price)} for each kWh that it takes from the others, "
             "and gets as much for each that it gives."
         )
-    if any(own.drawn_kwh for own in members):
-        told.append(f"It pays {price(contract.drawn_price)} for each kWh that it draws from the battery.")
+    if any(member.drawn_kwh for member in members):
+        lines.append(f"It pays {price(contract.drawn_price)} for each kWh that it draws from the battery.")
     return [
-        *told,
+        *lines,
         "It pays the subscription below for each day. A negative amount is paid to the member.",
         "Whatever these payments leave of the community's costs, or leave over, is divided by ownership.",
     ]
