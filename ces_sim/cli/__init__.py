@@ -49,7 +49,7 @@ def _options(
 
 
 def tune_process() -> None:
-    """Settings that only the owner of a process may make. Call it before numpy loads."""
+    """Set process-wide options, which a library call must not touch. Call it before numpy loads."""
     # The matrices are small, and BLAS's idle threads would spin on the cores that the solves need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # The solves make many short-lived lists, and each full collection would walk all of pandas and Pyomo.

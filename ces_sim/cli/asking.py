@@ -1,4 +1,4 @@
-"""Put the reader's questions to someone at a terminal."""
+"""Ask the user at a terminal how to read meter files that are ambiguous."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ class Interview:
         self._offered: set[str] = set()
 
     def ask(self, question: Question, waiting: Sequence[Question]) -> Answer:
-        """`waiting` are the questions that come after this one."""
+        """Prompt for one of the question's answers, and offer to reuse it for similar ones in `waiting`."""
         kind, answers = kind_of(question), question.answers
         if kind in self._for_all:
             return answers[self._for_all[kind]]
@@ -38,7 +38,7 @@ class Interview:
 
 
 def _reply(prompt: str, allowed: Sequence[str]) -> str:
-    """There is no default, so that no answer is given unread."""
+    """Prompt until the reply is in `allowed`. There is no default, so Enter alone chooses nothing."""
     while True:
         try:
             reply = input(prompt).strip().lower()

@@ -5,14 +5,7 @@ from typing import Annotated
 import typer
 
 import ces_sim
-from ces_sim.cli.shared import (
-    JsonOption,
-    OptionalScenario,
-    PluginOption,
-    SetOption,
-    WorkersOption,
-    show,
-)
+from ces_sim.cli.shared import JsonOption, OptionalScenario, PluginOption, SetOption, WorkersOption, show
 
 _UNTIL_HELP = (
     "Design on the periods that end before this day, such as 2024-07-01, and test on the later ones."

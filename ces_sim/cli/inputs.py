@@ -45,7 +45,7 @@ def init(
 ) -> None:
     """Write a commented scenario to start from. In a terminal, it asks what the files leave open."""
     from ces_sim.cli.asking import Interview
-    from ces_sim.commands.answers import for_a_shell
+    from ces_sim.commands.answers import shell_quoted
     from ces_sim.reports.terminal.console import say
     from ces_sim.scenario.loading import parse_overrides
 
@@ -60,5 +60,5 @@ def init(
         say(note)
     for warning in result.warnings:
         say(f"Warning: {warning}", "yellow")
-    path = for_a_shell(str(result.path))
+    path = shell_quoted(str(result.path))
     say(f"Edit it, and then:\n  ces-sim check {path}\n  ces-sim run {path}")

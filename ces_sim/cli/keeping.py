@@ -1,4 +1,4 @@
-"""Keep the verdict of `ces-sim audit` with its run. Failing to do so never fails the audit."""
+"""Store the verdict of `ces-sim audit` in the run folder. A failure to store it does not fail the audit."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ _NOT_KEPT = "The verdict is not kept with the run"
 
 
 def keep_verdict(folder: Path, verdict: AnyAudit, time_limit: float | None) -> str:
-    """Returns what became of it, in a sentence."""
+    """Store the audit and update the report, if possible. Return a sentence that says what was done."""
     if time_limit is not None:
         return f"{_NOT_KEPT}, since --time-limit was given."
     if any(note.code == "audit.other_plugins" for note in verdict.notes):

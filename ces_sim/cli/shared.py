@@ -41,5 +41,4 @@ def show(result: Shown, print_tables: Callable[[Shown], None], as_json: bool) ->
 
 
 def print_json(result: Mapping[str, Any]) -> None:
-    """One strict JSON object on standard output."""
     print(json.dumps(result, indent=2, allow_nan=False))

@@ -1,4 +1,4 @@
-"""A standard error that never fails. Nobody may be reading it any more, which is no reason to lose work."""
+"""Ignore errors in writing to standard error, so that a closed pipe does not end a long run."""
 
 import io
 import os

@@ -73,7 +73,7 @@ def planning_model(
 
 
 def planner_of(scenario: Scenario) -> tuple[Planner, list[Note]]:
-    """The planner, and the inputs' warnings. It reads all the data, whatever days a run would cover."""
+    """A planner on all the data, whatever days a run would simulate, and the input warnings."""
     timeless = scenario.model_copy(
         update={
             "simulation": type(scenario.simulation)(seed=scenario.simulation.seed),
@@ -130,7 +130,7 @@ def _allocate(scenario: Scenario, rule: Rule, progress: Progress, *, compare: bo
 def _value_of_storage(
     planner: Planner, costs: PlannedCosts | None = None
 ) -> dict[str, dict[str, float | None]]:
-    """The paper's measure is the fall in bills for each unit of capital. What sharing saves is left out."""
+    """Compare private and shared batteries by the fall in bills per unit of capital, net of sharing."""
     costs = costs or PlannedCosts(planner)
     alone = float(costs.no_storage.sum())
 
@@ -153,7 +153,7 @@ def _value_of_storage(
             scenario = planner.scenario.model_copy(update={"storage": storage})
             days = [replace(day, scenario=scenario) for day in planner.days]
             other = PlannedCosts(Planner(days, all_days=planner.uses_all_days))
-        # One may be on all the days and the other on typical ones, so only its saving is taken over.
+        # The two may be costed on different days (all, or typical), so compare their savings.
         total_cost = costs.sharing_only - (other.sharing_only - other.total)
         cases[name] = case(total_cost, [other.size], costs.sharing_only)
     return cases

@@ -1,4 +1,4 @@
-"""The result of `allocate`, as Python sees it."""
+"""The public result of `allocate`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,7 @@ class Allocation:
     """The result of `allocate`. Money is per mean day."""
 
     result: AllocationSummary
-    """Internal: the same, typed."""
+    """Internal: the typed summary."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `ces-sim allocate --json` prints."""
@@ -23,7 +23,7 @@ class Allocation:
 
     @property
     def rule(self) -> str:
-        """What the shares really are, which at a time limit is not what was asked for."""
+        """The rule that produced the shares. After a time limit it may differ from the one requested."""
         return self.result.rule
 
     @property
@@ -48,12 +48,12 @@ class Allocation:
 
     @property
     def dsat(self) -> float:
-        """The high bound at a time limit, or under approximate prices the most found."""
+        """The largest excess. At a time limit, its upper bound; under approximate prices, the most found."""
         return self.result.dsat
 
     @property
     def dsat_bounds(self) -> tuple[float, float]:
-        """The low and the high bound. They are equal where DSAT is exact."""
+        """The lower and upper bounds on DSAT. They are equal if it is exact."""
         return self.result.dsat_bounds
 
     @property

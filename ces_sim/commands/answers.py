@@ -1,4 +1,4 @@
-"""The reader's questions, and their answers as overrides."""
+"""A `Question` reports an ambiguous file. Each `Answer` is a scenario key and value that settles it."""
 
 import os
 import shlex
@@ -16,7 +16,7 @@ def questions_in(error: InputError) -> list[Question]:
 
 
 def kind_of(question: Question) -> str:
-    """Equal for questions that offer the same keys and values, for whichever file."""
+    """A grouping key: equal for questions that offer the same keys and values, whatever their file."""
     return repr([(answer.path[-1], answer.value) for answer in question.answers])
 
 
@@ -25,16 +25,16 @@ def as_overrides(answers: Iterable[Answer]) -> dict[str, Any]:
 
 
 def as_option(answer: Answer) -> str:
-    """What to type in a shell."""
-    return f"--set {for_a_shell(f'{answer.key}={inline_toml(answer.value)}')}"
+    """The answer as a `--set` option, quoted for the shell."""
+    return f"--set {shell_quoted(f'{answer.key}={inline_toml(answer.value)}')}"
 
 
-def for_a_shell(word: str) -> str:
+def shell_quoted(word: str) -> str:
     return subprocess.list2cmdline([word]) if os.name == "nt" else shlex.quote(word)
 
 
 def for_a_command(question: Question, command: str) -> Question:
-    """The question for a command that has no scenario file to paste a line into."""
+    """Reword a question to offer `--set` options, for a command that has no scenario file to edit."""
     lines = [f"    {as_option(answer)}  # {answer.meaning}" for answer in question.answers]
     asked = Question("\n".join([question.doubt, f"  Give {command} the one that is right:", *lines]))
     asked.doubt, asked.answers = question.doubt, question.answers

@@ -17,6 +17,6 @@ def data_folder(folder: Folder | None) -> Path | None:
 def load_with_rule(
     scenario: ScenarioLike, overrides: Overrides | None, rule: Rule | None, defaults: Overrides
 ) -> tuple[Scenario, Rule | None]:
-    """A rule's name goes into the scenario, where it is checked and recorded. A function stays apart."""
+    """Load the scenario, with `rule` as an override if it is a name. Return a callable rule beside it."""
     given = dict(overrides or {}) | ({"settlement.rule": rule} if isinstance(rule, str) else {})
     return load_with_defaults(scenario, given, defaults), None if isinstance(rule, str) else rule

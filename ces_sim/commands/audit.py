@@ -16,7 +16,7 @@ from ces_sim.allocation.price_error import PriceError
 from ces_sim.commands.arguments import Folder, data_folder
 from ces_sim.commands.audit_result import Audit, LivedAudit
 from ces_sim.commands.lived_audit import audit_lived
-from ces_sim.commands.stored_run import horizon_of, is_billed_otherwise, peaks_before, years_by_date
+from ces_sim.commands.stored_run import horizon_of, peaks_before, stored_bills_differ, years_by_date
 from ces_sim.control.real_bills import RealBills, largest_gain
 from ces_sim.errors import InputError, UnboundedSizeError
 from ces_sim.game.budget import Budget
@@ -27,11 +27,7 @@ from ces_sim.meters.estimates.notice import notice_among
 from ces_sim.notes import Note
 from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.decomposition.sizing import best_sizes
-from ces_sim.optimisation.formulation.block import (
-    has_monthly_peak,
-    hindsight_block,
-    linked_days,
-)
+from ces_sim.optimisation.formulation.block import has_monthly_peak, hindsight_block, linked_days
 from ces_sim.optimisation.formulation.capital import daily_capital
 from ces_sim.optimisation.solvers.threads import using_workers
 from ces_sim.progress import Progress
@@ -44,7 +40,8 @@ from ces_sim.scenario.plugins import PluginPaths, read_plugins
 from ces_sim.timeseries.calendar import NEARLY_A_YEAR
 from ces_sim.timeseries.series import Floats
 
-# Marginal prices can understate a battery, so the search also starts from the best at this part of its price.
+# Marginal prices can undervalue a battery, so the search also starts from the size that is best when the
+# battery's price is scaled by this factor.
 _BARGAIN = 1 / 8
 
 
@@ -78,7 +75,7 @@ def audit(
 def audit_run(
     run: RunRecord, time_limit: float | None, progress: Progress, data: Path | None
 ) -> AuditSummary:
-    """A settlement counts in the year of the run in which it starts, or in which its month so far does."""
+    """Audit each year of the run. `years_by_date` assigns the settlements to years."""
     progress.stage("Reading")
     horizon = horizon_of(run, data=data)
     shares = run.shares.merge(run.settlements[["settlement", "outside"]])
@@ -98,7 +95,7 @@ def audit_run(
             notes.append(Note("audit.left_out", start=year.start, buildings=", ".join(year.left_out)))
         if year.days < NEARLY_A_YEAR:
             notes.append(Note("audit.under_a_year", start=year.start, end=year.end))
-    if is_billed_otherwise(run, horizon):
+    if stored_bills_differ(run, horizon):
         notes.append(Note("audit.billed_otherwise"))
         years = [year.model_copy(update={"verdict": "undecided", "exact": False}) for year in years]
     if gap := run.result.operating_gap:
@@ -112,9 +109,9 @@ def audit_run(
 def _audit_year(
     run: RunRecord, horizon: Horizon, charges: pd.DataFrame, budget: Callable[[], Budget]
 ) -> tuple[AuditedYear, bool]:
-    """The year, and whether its prices are approximate.
+    """Audit one year. Also return whether its prices are approximate.
 
-    Buildings that an event kept outside for part of the year are left out, unless all were.
+    Buildings that an event kept out of every community for part of the year are left out, unless all were.
     """
     start, end = charges["start"].min().date(), charges["end"].max().date()
     numbers = range((start - horizon.dates[0]).days, (end - horizon.dates[0]).days + 1)
@@ -151,9 +148,9 @@ def _audit_year(
     regret = float(charged.sum()) - best_cost
     fair = charged - regret * parts_of(totals["capital"].to_numpy())
     if game.is_approximate:
-        dsat, without = (largest_gain(shares, real_costs, names) for shares in (charged, fair))
+        dsat, dsat_without_regret = (largest_gain(shares, real_costs, names) for shares in (charged, fair))
     else:
-        without = allocator.dsat(fair, budget())
+        dsat_without_regret = allocator.dsat(fair, budget())
     fields = {
         "start": start,
         "end": end,
@@ -163,8 +160,8 @@ def _audit_year(
         **dsat_fields(dsat, names),
         "sizing_regret": regret,
         "operating_gap": float(charges["operating_gap"][charges["building"].isin(names)].sum()),
-        **{f"{key}_without_regret": value for key, value in dsat_fields(without, names).items()},
-        "exact": dsat.exact and without.exact and not game.is_approximate,
+        **{f"{key}_without_regret": value for key, value in dsat_fields(dsat_without_regret, names).items()},
+        "exact": dsat.exact and dsat_without_regret.exact and not game.is_approximate,
         "charged": float(charged.sum()),
         "best_cost": best_cost,
         "energy_kwh": float(installed[0]),
@@ -179,7 +176,7 @@ def _audit_year(
 def _tried_on_real_bills(
     real: RealBills, error: PriceError, game: RebuildGame, witness: int, days: int
 ) -> tuple[dict[int, Floats], dict[int, float]]:
-    """By coalition: the cheapest battery found, and its cost, for each building, the witness and all."""
+    """The cheapest sizes found on real bills, and their costs, for singletons, `witness` and everyone."""
     sizes: dict[int, Floats] = {}
     costs: dict[int, float] = {}
     game.single_costs()
@@ -206,7 +203,7 @@ def _tried_on_real_bills(
 def _subproblems(
     run: RunRecord, horizon: Horizon, numbers: range, members: list[int], cuts: Mapping[dt.date, Floats]
 ) -> list[Subproblem]:
-    """The year's blocks, each with the cuts that the run left for it."""
+    """A subproblem for each block of linked days, warm-started with the cuts that the run stored."""
     subproblems = []
     for _, under_same_terms in groupby(horizon.days(numbers, members), key=lambda day: id(day.scenario)):
         for days in linked_days(list(under_same_terms), carry_by_month=True):

@@ -1,4 +1,4 @@
-"""The results of `audit`, as Python sees them."""
+"""The public results of `audit`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,7 @@ class Audit:
     """The result of `audit`. Its figures are those of the worst year."""
 
     result: AuditSummary
-    """Internal: the same, typed."""
+    """Internal: the typed summary."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `ces-sim audit --json` prints."""
@@ -33,7 +33,7 @@ class Audit:
 
     @property
     def dsat(self) -> float:
-        """The high bound at a time limit, or under approximate prices the most found."""
+        """The largest excess. At a time limit, its upper bound; under approximate prices, the most found."""
         return self.result.dsat
 
     @property
@@ -64,7 +64,7 @@ class LivedAudit:
     """The result of `audit` with `lived=True`."""
 
     result: LivedAuditSummary
-    """Internal: the same, typed."""
+    """Internal: the typed summary."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `ces-sim audit --lived --json` prints."""

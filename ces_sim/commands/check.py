@@ -83,7 +83,7 @@ def _gathering(problems: list[str]) -> Iterator[None]:
 def _load_sound_sections(
     source: ScenarioLike, overrides: Overrides, problems: list[str]
 ) -> tuple[Scenario, set[str]]:
-    """The scenario with a blank for each faulty section, so that the others can still be checked."""
+    """Load the scenario with each faulty section blanked, and return it with those sections' names."""
     try:
         return load_scenario(source, overrides), set()
     except BlankBuyPriceError:
@@ -105,7 +105,7 @@ def _load_sound_sections(
 
 
 def _read_meters(scenario: Scenario, problems: list[str]) -> Meters | None:
-    """The meters. Where only the choice of buildings is at fault, all of them, to check other names by."""
+    """Read the meters. If only `data.buildings` is wrong, read them all, so that checking can go on."""
     try:
         return meters_of(scenario)
     except InputError as error:

@@ -45,7 +45,7 @@ class ContractDesign:
     """The result of `contract`. DSAT and exit fees are per settlement, with the operating gap left out."""
 
     result: ContractSummary
-    """Internal: the same, typed."""
+    """Internal: the typed summary."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `ces-sim contract --json` prints."""
@@ -59,12 +59,12 @@ class ContractDesign:
 
     @property
     def dsat(self) -> float:
-        """That of the worst period used. The high bound, where it is not exact."""
+        """The DSAT of the worst period used in the design, or its upper bound if it is not exact."""
         return self.result.dsat
 
     @property
     def exact(self) -> bool:
-        """Whether the DSATs are proved, and so is that no contract does better."""
+        """Whether every DSAT is exact and the contract is proved optimal."""
         return self.result.exact
 
     @property
@@ -116,7 +116,7 @@ def design_contract(
     plan: StartPlan | None = None,
     cache_key: str = "",
 ) -> ContractSummary:
-    """On the periods before `contract.design_until`, or on all. The keywords spare a run's work."""
+    """Design on the periods before `contract.design_until`, or on all. A run passes its meters and plan."""
     progress.stage("Reading")
     horizon = prepare(_without_dynamics(scenario), meters, plugins)
     horizon.cache_key = cache_key
@@ -133,7 +133,9 @@ def design_contract(
     forms = {"constant": False} | ({"mid-market": True} if shares_kwh else {})
     contracts = {form: most_stable_contract(used, mid_market=is_mid) for form, is_mid in forms.items()}
     dsats = {form: [g.dsat(g.shares(contract)).high for g in used] for form, contract in contracts.items()}
-    contract = contracts[_better(dsats, 100 * max(g.settled.window.allocator.game.tolerance for g in used))]
+    # DSATs within a generous multiple of the solver's tolerance count as tied.
+    tolerance = 100 * max(g.settled.window.allocator.game.tolerance for g in used)
+    contract = contracts[_best_form(dsats, tolerance)]
     rows = {game: _period(horizon, game, contract, used=game in used) for game in games}
     later = [game for game in games if game not in used]
     fitted, tested = _stability(used, rows, contract), _stability(later, rows, contract) if later else None
@@ -166,7 +168,7 @@ def _without_dynamics(scenario: Scenario) -> Scenario:
 
 
 def _games(horizon: Horizon, plan: StartPlan | None, progress: Progress) -> list[ContractGame]:
-    """Every settlement of two or more members, made by the nucleolus."""
+    """Simulate under the nucleolus, and return the game of each settlement with two or more members."""
     limit = horizon.scenario.settlement.time_limit
     if len(horizon.names) > MOST_FOR_EXACT_SEARCH and limit is None:
         raise InputError(
@@ -193,8 +195,8 @@ def _games(horizon: Horizon, plan: StartPlan | None, progress: Progress) -> list
     ]
 
 
-def _better(dsats: dict[str, list[float]], tolerance: float) -> str:
-    """By the worst period, and then by the mean. A tie goes to the first."""
+def _best_form(dsats: dict[str, list[float]], tolerance: float) -> str:
+    """The contract form with the least worst-period DSAT, then the least mean. Ties go to the first."""
     least = min(map(max, dsats.values()))
     means = {form: fmean(values) for form, values in dsats.items() if max(values) <= least + tolerance}
     return next(form for form, mean in means.items() if mean <= min(means.values()) + tolerance)
@@ -222,10 +224,8 @@ def _stability(
 ) -> ContractStability:
     """The contract against the nucleolus, each in its worst period."""
     periods = [rows[game] for game in games]
-    worst, nucleolus = (
-        max(periods, key=lambda row: row.dsat),
-        max(row.nucleolus_dsat for row in periods),
-    )
+    worst = max(periods, key=lambda row: row.dsat)
+    nucleolus = max(row.nucleolus_dsat for row in periods)
 
     def exit_fee(level: float) -> float | None:
         fees = [game.exit_fee(game.shares(contract), level) for game in games if rows[game].dsat > level]
@@ -249,7 +249,7 @@ def _stability(
 
 
 def _buildings(games: Sequence[ContractGame], contract: Contract) -> dict[str, ContractMember]:
-    """Totals over the games, with the gap. Of those of one month so far, the last stands for all."""
+    """Each member's totals, with the operating gap. Of a month's cumulative games only the last counts."""
     whole = {(game.settled.window.days.start, game.settled.window.names): game for game in games}
     frames = []
     for game in whole.values():

@@ -1,4 +1,4 @@
-"""The rules on a game that a file gives in full."""
+"""Solve a cooperative game whose coalition values are all listed in a file."""
 
 import json
 import os
@@ -23,7 +23,7 @@ class GameSolution:
     """The result of `solve_game`."""
 
     result: GameSummary
-    """Internal: the same, typed."""
+    """Internal: the typed summary."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `ces-sim game --json` prints."""

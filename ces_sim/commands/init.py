@@ -28,7 +28,7 @@ Ask = Callable[[Question, Sequence[Question]], Answer]
 """Chooses one of a question's answers. It is also given the questions that are still waiting."""
 
 _FILE_NAME = "scenario.toml"
-# A user's own meters are run as a real site could run them.
+# A scenario for a user's own meters runs on forecasts, as a real site must, and not in hindsight.
 _OPERATION = {"forecast": "learned"}
 _ROLES = {"load": ("load", "loads", "consumption"), "generation": ("generation", "solar", "pv")}
 
@@ -42,12 +42,12 @@ class Starter:
     notes: tuple[str, ...]
     """What to know before relying on it."""
     warnings: tuple[str, ...] = ()
-    """Those that `check` gives for it."""
+    """The warnings that `check` gives for the scenario."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The same in plain types, as `ces-sim init --json` prints it."""
+        """The result in plain types, as `ces-sim init --json` prints it."""
         texts = {"buildings": self.buildings, "notes": self.notes, "warnings": self.warnings}
-        return {"path": str(self.path)} | {key: list(own) for key, own in texts.items()}
+        return {"path": str(self.path)} | {key: list(items) for key, items in texts.items()}
 
 
 class _Draft(NamedTuple):
@@ -79,7 +79,7 @@ def init(
     overrides = dict(overrides or {})
     given = None if source is None else Path(source).expanduser()
     is_bundled = given is not None and str(given) in bundled_scenarios() and not given.exists()
-    if ask:  # Nobody should answer in vain.
+    if ask:  # Refuse an existing file before asking any questions.
         _require_free({path: b""}, path, overwrite=overwrite)
     if given is None or is_bundled:
         table, buildings, heading, notes, warnings = _from_bundled(find_scenario(given), overrides, ask)
@@ -184,39 +184,39 @@ def _as_seen_from(folder: Path, file: Path) -> str:
 
 
 def _answered(scenario: Scenario, ask: Ask | None) -> tuple[Scenario, Meters]:
-    """Read again until nothing is asked."""
-    given: dict[str, Answer] = {}
+    """Read the meters, adding the user's answers to the scenario until no file is ambiguous."""
+    answers: dict[str, Answer] = {}
     while True:
         try:
-            answered = load_scenario(scenario, as_overrides(given.values()))
+            answered = load_scenario(scenario, as_overrides(answers.values()))
             meters = meters_of(answered)
             if problems := scenario_problems(answered, meters):
                 raise InputError(*problems)
             return answered, meters
         except InputError as error:
-            refusal, before = error, dict(given)
+            refusal, before = error, dict(answers)
         try:
             waiting = questions_in(refusal)
             while ask and waiting:
                 answer = ask(waiting[0], waiting[1:])
-                given[answer.key] = answer
+                answers[answer.key] = answer
                 waiting = [other for other in waiting[1:] if answer.key not in as_overrides(other.answers)]
         except InputError as error:
-            raise _nothing_written(error, given) from None
-        if given == before:
-            raise _nothing_written(refusal, given)
+            raise _nothing_written(error, answers) from None
+        if answers == before:
+            raise _nothing_written(refusal, answers)
 
 
-def _nothing_written(error: InputError, given: dict[str, Answer]) -> InputError:
+def _nothing_written(error: InputError, answers: dict[str, Answer]) -> InputError:
     problems = [for_a_command(one, "init") if isinstance(one, Question) else one for one in error.problems]
     problems.append("Nothing was written. Give init any key that it needs with --set section.key=value.")
-    if given:
-        problems.append(f"Your answers so far: {' '.join(map(as_option, given.values()))}")
+    if answers:
+        problems.append(f"Your answers so far: {' '.join(map(as_option, answers.values()))}")
     return InputError(*problems)
 
 
 def _require_free(files: dict[Path, bytes], scenario_file: Path, *, overwrite: bool) -> None:
-    """Refuse to replace anything unasked. A copy of the data that is already right is no loss."""
+    """Raise if a file exists and `overwrite` is off. An identical copy of a data file is allowed."""
     taken = [
         file
         for file, content in files.items()

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ces_sim.commands.stored_run import horizon_of, is_billed_otherwise, peaks_before, years_by_date
+from ces_sim.commands.stored_run import horizon_of, peaks_before, stored_bills_differ, years_by_date
 from ces_sim.control.batteries import Batteries
 from ces_sim.control.simulate_day import Operator
 from ces_sim.control.user_controller import controller_named
@@ -18,15 +18,15 @@ from ces_sim.notes import Note
 from ces_sim.optimisation.solvers.threads import parallel_map
 from ces_sim.progress import Progress
 from ces_sim.results.audits import LivedAuditSummary, LivedSubgroup, LivedYear
-from ces_sim.results.provenance import code_in_words
+from ces_sim.results.provenance import describe_code
 from ces_sim.results.reading import RunRecord, read_table
 from ces_sim.results.verdicts import verdict_of, worst_of
 from ces_sim.scenario.plugins import Plugins
 from ces_sim.settlement.split_accounts import stored_kwh_price
 from ces_sim.timeseries.series import Floats
 
-EVERY_SUBGROUP_UP_TO = 6
-_LIKELIEST = 12
+EVERY_SUBGROUP_UP_TO = 6  # members
+_CLOSEST_TRIED = 12  # In a larger community, how many of the subgroups closest to leaving are tried.
 
 Rows = tuple[int, ...]
 
@@ -36,10 +36,10 @@ def audit_lived(run: RunRecord, plugins: Plugins, progress: Progress, data: Path
     progress.stage("Reading")
     horizon = horizon_of(run, plugins, data)
     notes = notice_among(horizon.warnings)
-    own = [controller_named(dataset.scenario, plugins) for dataset in horizon.datasets]
-    if any(own) and plugins.record != run.result.plugins:
-        notes.append(Note("audit.other_plugins", plugins=code_in_words(run.result.plugins)))
-    if billed_otherwise := is_billed_otherwise(run, horizon):
+    user_controllers = [controller_named(dataset.scenario, plugins) for dataset in horizon.datasets]
+    if any(user_controllers) and plugins.record != run.result.plugins:
+        notes.append(Note("audit.other_plugins", plugins=describe_code(run.result.plugins)))
+    if billed_otherwise := stored_bills_differ(run, horizon):
         notes.append(Note("audit.billed_otherwise"))
     return audit_tables(run.folder, horizon, progress, notes, undecided=billed_otherwise)
 
@@ -47,7 +47,7 @@ def audit_lived(run: RunRecord, plugins: Plugins, progress: Progress, data: Path
 def audit_tables(
     folder: Path, horizon: Horizon, progress: Progress, notes: Sequence[Note] = (), *, undecided: bool = False
 ) -> LivedAuditSummary:
-    """The same for a run whose tables are written."""
+    """Make the lived audit from the tables in `folder`. The run's summary need not exist yet."""
     spans = list(_spans(folder, horizon))
     progress.stage("Simulating the subgroups", sum(len(span.subgroups) for span in spans))
     years = [span.audited(progress) for span in spans]
@@ -133,7 +133,7 @@ class _CommunityYear:
         )
 
     def _lived_cost(self, rows: list[int]) -> float:
-        """Bills, wear and capital. Energy that it gains beyond its real accounts counts in its favour."""
+        """A subgroup's bills, wear and capital, less the value of any energy stored beyond the real run's."""
         horizon, members = self._horizon, self._members[rows].tolist()
         position, cost = self._opening.of(rows), float(self._totals["capital"].iloc[rows].sum())
         opened: list[float] = []
@@ -144,16 +144,16 @@ class _CommunityYear:
         if horizon.terms(self._days[-1]).day_boundary != "carry":
             return cost
         gained = position.accounts.sum() - opened[0]
-        # With energy sharing an account says nothing of whose the energy is.
+        # With energy sharing, accounts do not show who owns the energy, so split it by capacity.
         sizes = self._stretches[-1][1][:, 0]
-        really = self._closing - self._opening.accounts
+        real_gain = self._closing - self._opening.accounts
         if horizon.terms(self._days[-1]).storage.energy_sharing and sizes.any():
-            really = really.sum() * sizes / sizes.sum()
+            real_gain = real_gain.sum() * sizes / sizes.sum()
         price = stored_kwh_price(horizon.day(self._days[-1]).of(members))
-        return cost - price * float(gained - really[rows].sum())
+        return cost - price * float(gained - real_gain[rows].sum())
 
     def _real_accounts(self, number: int, *, opening: bool) -> Floats:
-        """As the run had them at the start of this day, or at its end."""
+        """The kWh that each member had stored in the real run, at the start or the end of day `number`."""
         day, step = self._horizon.day(number), 0 if opening else -1
         terms, columns = day.scenario.storage, ["building", "stored_kwh", "charge_kw", "discharge_kw"]
         if day.scenario.day_boundary != "carry":
@@ -169,7 +169,7 @@ class _CommunityYear:
         )
 
     def _worth_trying(self) -> list[Rows]:
-        """Above a size: each alone, those closest to leaving in hindsight, and those who bore the gap."""
+        """All subgroups if few. Else singletons, those closest to leaving, and those with the most gap."""
         count = len(self._names)
         if count <= EVERY_SUBGROUP_UP_TO:
             return [rows for size in range(1, count) for rows in combinations(range(count), size)]
@@ -182,7 +182,7 @@ class _CommunityYear:
         )
         by_gap = np.argsort(-gaps, kind="stable").tolist()
         bearers = [tuple(sorted(by_gap[:size])) for size in (2, count // 2, count - 1)]
-        return list(dict.fromkeys([*((row,) for row in range(count)), *closest[:_LIKELIEST], *bearers]))
+        return list(dict.fromkeys([*((row,) for row in range(count)), *closest[:_CLOSEST_TRIED], *bearers]))
 
     def _rows_of(self, names: Sequence[str]) -> Rows:
         return tuple(sorted(map(self._names.index, names)))

@@ -1,4 +1,4 @@
-"""The costs that `allocate` reports: the planning game's, or the real bills' where that game misleads."""
+"""The costs that `allocate` reports: those of the planning game, corrected on real bills if need be."""
 
 from dataclasses import replace
 from typing import Any
@@ -19,24 +19,21 @@ from ces_sim.timeseries.series import Floats
 
 
 class PlannedCosts:
-    """Per mean day. The game misleads if it is approximate, or if its battery is not one that really pays."""
+    """Costs per mean day. Real bills are used if the game is approximate, or they favour another size."""
 
     def __init__(self, planner: Planner) -> None:
         self._planner, game, grand = planner, planner.game, everyone(len(planner.names))
-        self.size, self.total, self.sharing_only = (
-            planner.best_size,
-            game.cost(grand),
-            game.sharing_only_cost(grand),
-        )
-        self.own_sizes, self.own, self.no_storage = (
-            planner.best_own_sizes,
-            game.single_costs(),
-            game.no_storage_costs,
-        )
+        self.size = planner.best_size
+        self.total = game.cost(grand)
+        self.sharing_only = game.sharing_only_cost(grand)
+        self.own_sizes = planner.best_own_sizes
+        self.own = game.single_costs()
+        """Each building's cost with its best own battery, whose size is in `own_sizes`."""
+        self.no_storage = game.no_storage_costs
         self.is_corrected = False
         """Whether the figures are those of the real bills."""
         self.real_saving: float | None = None
-        """The battery's on the real bills, where the figures are the game's and that may differ by a cent."""
+        """The battery's saving on real bills, if it differs from the uncorrected game's by a cent or more."""
         is_linked = planner.scenario.day_boundary == "carry" or has_monthly_peak(planner.days)
         if planner.is_approximate or is_linked or planner.days[0].sharing or not planner.uses_all_days:
             self._try_on_real_bills()
@@ -56,7 +53,7 @@ class PlannedCosts:
         planner, members = self._planner, range(len(self.own))
         real = self._real = RealBills.of_plan(planner)
         is_exact = not planner.is_approximate
-        # Typical days that buy nothing may have missed what pays.
+        # If the typical days buy no battery, they may have missed the days on which one pays.
         start = self.size[None, :] if is_exact and self.size.any() else planner.shared.sizes
         size = real.cheapest(members, start, private=False, if_losing=planner.is_nearly_exact(start))
         self.is_corrected = not (is_exact and (size == self.size).all())
@@ -74,6 +71,7 @@ class PlannedCosts:
         self.own_sizes, self.own = own_sizes, np.where(changed, self.no_storage - own_savings, self.own)
 
     def _corrected(self, split: Split) -> Split:
+        """Scale each planned saving so that they sum to the real one, and estimate DSAT on real bills."""
         planner, game = self._planner, self._planner.game
         planned, saving = game.no_storage_costs - split.shares, self.no_storage.sum() - self.total
         factor = saving / planned.sum() if planned.sum() > 100 * game.tolerance else 0.0

@@ -1,6 +1,7 @@
-"""Read the files of a run that stored no recipes as it read them.
+"""Work out how an earlier release, which stored no recipes, read a run's meter files.
 
-The reader may now ask about them. The right answers are those that give the readings which the run stored.
+The reader may now find them ambiguous, and raise `Question`s. Each `Answer` is a scenario key and value, such
+as `data.unit = "kW"`. This module searches for the answers that reproduce the readings stored in the run.
 """
 
 import heapq
@@ -24,7 +25,7 @@ from ces_sim.optimisation.baseline import idle_flows
 from ces_sim.optimisation.formulation.block import Position
 from ces_sim.optimisation.formulation.flows import charge_day
 from ces_sim.results import stored_readings
-from ces_sim.results.provenance import differences, without_added_answers
+from ces_sim.results.provenance import differences, without_added_reading_keys
 from ces_sim.results.reading import MANIFEST, SCENARIO, read_json
 from ces_sim.results.stored_readings import FLOWS, StoredReadings
 from ces_sim.scenario.loading import load_scenario
@@ -33,20 +34,20 @@ from ces_sim.scenario.schema import Scenario
 from ces_sim.settlement.ledger import CENT
 from ces_sim.timeseries.series import Floats
 
-_MOST_ATTEMPTS = 60
+_MAX_ATTEMPTS = 60
 
 
 class Rereading(NamedTuple):
     answers: Sequence[Answer] = ()
-    is_alike: bool = True
-    """False where the files now give other readings than the run stored."""
+    matches_stored: bool = True
+    """False if no answers reproduce the stored readings."""
 
     def applied_to(self, scenario: Scenario) -> Scenario:
         return load_scenario(scenario, as_overrides(self.answers))
 
 
 def reread_run(folder: Path, scenario: Scenario) -> Rereading:
-    """`scenario` has the inputs of the run in `folder`, and perhaps a user's answers."""
+    """Find the answers for the run in `folder`. `scenario` may already hold some from the user."""
     manifest = read_json(folder / MANIFEST)
     if manifest["recipes"] is not None or not (stored := stored_readings.of_run(folder)):
         return Rereading()
@@ -57,12 +58,12 @@ def reread_run(folder: Path, scenario: Scenario) -> Rereading:
 def reread(
     scenario: Scenario, inputs: Mapping[str, Any], stored: StoredReadings, folder: Path, way_out: str
 ) -> Rereading:
-    """`inputs` is the run's fingerprint."""
+    """Find the answers that reproduce `stored`. `inputs` is the run's fingerprint; `way_out` ends errors."""
     first = _Attempt(scenario, stored)
     if found := _search(first):
         return Rereading(found.answers)
-    # A user's own answers count only where the run's reading cannot be had.
-    bare = without_added_answers(inputs, scenario)
+    # Refuse the user's answers if the stored readings can be reproduced only without them.
+    bare = without_added_reading_keys(inputs, scenario)
     if bare is not scenario and _search(_Attempt(bare, stored)):
         raise InputError(
             f"{folder}: its inputs changed, and no longer give the readings that it stored.",
@@ -83,11 +84,11 @@ def reread(
             f"({listed(list(stored.bills.index))}). What it had finished still opens. Run it again in "
             f"another folder, or say how to read the files with keys of [data]. {way_out}"
         )
-    return Rereading(first.answers, is_alike=False)
+    return Rereading(first.answers, matches_stored=False)
 
 
 def bills_with_no_battery(horizon: Horizon, days: int) -> Floats:
-    """By day and building."""
+    """The bills of the first `days` days, by day and building."""
     position, bills = Position.fresh(len(horizon.names)), []
     for day in map(horizon.day, range(days)):
         billed, position = charge_day(day, idle_flows(day.alone(), position), position, shared=False)
@@ -97,7 +98,7 @@ def bills_with_no_battery(horizon: Horizon, days: int) -> Floats:
 
 @dataclass(eq=False)
 class _Attempt:
-    """A reading under the `chosen` answers, and the likeliest one to whatever else is asked."""
+    """One reading of the files, with the `chosen` answers and the likeliest answer to any other question."""
 
     scenario: Scenario
     stored: StoredReadings
@@ -105,11 +106,11 @@ class _Attempt:
     answers: list[Answer] = field(init=False)
     asked: list[Question] = field(default_factory=list)
     refusal: InputError | None = None
-    """The first."""
+    """The first error that reading raised."""
     is_comparable: bool = False
-    """Whether it has the run's buildings and days."""
-    misfit: float = np.inf
-    """How many figures differ from the run's."""
+    """Whether the reading has the run's buildings and days."""
+    mismatches: float = np.inf
+    """How many readings and bills differ from those stored."""
 
     def __post_init__(self) -> None:
         self.answers = list(self.chosen)
@@ -120,20 +121,17 @@ class _Attempt:
             except InputError as error:
                 self.refusal = self.refusal or error
                 given = as_overrides(self.answers)
-                if not (
-                    new := [
-                        q for q in questions_in(error) if given.keys().isdisjoint(as_overrides(q.answers))
-                    ]
-                ):
+                new = [q for q in questions_in(error) if given.keys().isdisjoint(as_overrides(q.answers))]
+                if not new:
                     return None
                 self.asked += new
-                self.answers += map(_likeliest, new)
+                self.answers += map(_likeliest_answer, new)
 
     def _compare(self, horizon: Horizon) -> None:
         stored, flows = self.stored, self.stored.flows
         if set(horizon.names) != set(stored.bills.index) or len(horizon) < stored.days:
             return
-        self.is_comparable, self.misfit = flows is None or flows.index[0].date() == horizon.dates[0], 0
+        self.is_comparable, self.mismatches = flows is None or flows.index[0].date() == horizon.dates[0], 0
         if flows is not None:
             days = list(map(horizon.day, range(stored.days)))
             today = pd.DataFrame(
@@ -142,14 +140,14 @@ class _Attempt:
                 pd.MultiIndex.from_product([FLOWS, horizon.names]),
             )
             today = today.groupby(level=0).sum().reindex_like(flows)
-            self.misfit += (~np.isclose(today, flows, 1e-6, 1e-9, equal_nan=True)).sum()
-        # Bills may differ since a fault was mended, so they judge only what the readings cannot.
+            self.mismatches += (~np.isclose(today, flows, 1e-6, 1e-9, equal_nan=True)).sum()
+        # A fix to billing may have changed the bills, so compare them only if readings cannot decide.
         if flows is None or any(answer.path[0] != "data" for answer in self.answers):
             bills = bills_with_no_battery(horizon, stored.days).sum(axis=0)
-            self.misfit += (~np.isclose(bills, stored.bills[list(horizon.names)], 1e-6, CENT)).sum()
+            self.mismatches += (~np.isclose(bills, stored.bills[list(horizon.names)], 1e-6, CENT)).sum()
 
     def changes(self) -> Iterator[tuple[Answer, ...]]:
-        """Other answers: for all the files with one question, and then for each."""
+        """Yield answers to try next: first for all files with the same question, then file by file."""
         questions, alike, others = self.asked, dict[str, list[Question]](), []
         if not self.is_comparable:
             notes = Notes()
@@ -165,11 +163,11 @@ class _Attempt:
         yield from others
 
     def _as_named(self, feeds: Mapping[str, Mapping[str, Sequence[Any]]]) -> Iterator[tuple[Answer, ...]]:
-        """The run may have left a building out, or made another name of a heading."""
+        """Yield answers that select or rename the buildings to match the run's."""
         names = list(self.stored.bills.index)
         if self.scenario.data.buildings is None:
             yield (Answer("its buildings", ("data", "buildings"), names),)
-        recipes = {c.recipe for flows in feeds.values() for own in flows.values() for c in own if c.recipe}
+        recipes = {c.recipe for flows in feeds.values() for each in flows.values() for c in each if c.recipe}
         yield tuple(
             Answer(
                 "its names", ("data", "recipes", one.place, "meters"), dict(zip(names, columns, strict=True))
@@ -180,31 +178,29 @@ class _Attempt:
 
 
 def _first_day(stored: StoredReadings) -> tuple[Answer, ...]:
-    """The files may now give earlier days."""
-    return (
-        ()
-        if stored.flows is None
-        else (Answer("its start", ("data", "start"), stored.flows.index[0].date()),)
-    )
+    """An answer that sets `data.start` to the run's first day, in case the files now give earlier days."""
+    if stored.flows is None:
+        return ()
+    return (Answer("its start", ("data", "start"), stored.flows.index[0].date()),)
 
 
-def _likeliest(question: Question) -> Answer:
+def _likeliest_answer(question: Question) -> Answer:
     former = (a for a in question.answers if (a.path[-1], a.value) in FORMER_ANSWERS)
     return next(former, question.answers[0])
 
 
 def _search(first: _Attempt) -> _Attempt | None:
-    """Change one answer at a time, going on from the best of the attempts that improved the fit."""
+    """Best-first search for an attempt with no mismatches, changing one answer at a time."""
     queue: list[tuple[float, int, tuple[Answer, ...]]] = []
     attempt, before, order, seen = first, np.inf, count(), {frozenset[str]()}
-    for _ in range(_MOST_ATTEMPTS):
-        if not attempt.misfit:
+    for _ in range(_MAX_ATTEMPTS):
+        if not attempt.mismatches:
             return attempt
-        for change in attempt.changes() if attempt.misfit < before or before == np.inf else ():
+        for change in attempt.changes() if attempt.mismatches < before or before == np.inf else ():
             chosen = (*attempt.chosen, *change)
-            if (mark := frozenset(map(repr, as_overrides(chosen).items()))) not in seen:
-                seen.add(mark)
-                heapq.heappush(queue, (attempt.misfit, next(order), chosen))
+            if (signature := frozenset(map(repr, as_overrides(chosen).items()))) not in seen:
+                seen.add(signature)
+                heapq.heappush(queue, (attempt.mismatches, next(order), chosen))
         if not queue:
             break
         before, _, chosen = heapq.heappop(queue)

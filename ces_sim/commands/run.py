@@ -40,10 +40,10 @@ from ces_sim.results.reading import (
     SCENARIO,
     as_frame,
     damaged,
-    defaults_to_go_on,
     read_json,
     read_summary,
     read_table,
+    stored_defaults,
 )
 from ces_sim.results.recipes import recipes_by_place
 from ces_sim.results.stored_audits import keep_audit
@@ -72,10 +72,10 @@ class RunOptions:
     building_class: type[Building] = Building
     plugins: Plugins = NO_PLUGINS
     cache_key: str = ""
-    """In a sweep: the `Horizon.cache_key`."""
+    """The `Horizon.cache_key`, with which the runs of a sweep share cached results."""
 
     @property
-    def own(self) -> UserCode:
+    def user_code(self) -> UserCode:
         return UserCode(self.rule, self.building_class)
 
     @property
@@ -135,19 +135,19 @@ def run(
         )
     defaults = {}
     if resume and out is not None and (manifest := Path(out) / MANIFEST).exists():
-        defaults = defaults_to_go_on(read_json(manifest), Path(out))
+        defaults = stored_defaults(read_json(manifest), Path(out))
     loaded, own_rule = load_with_rule(scenario, overrides, rule, defaults)
     folder = new_run_folder(loaded) if out is None else Path(out)
-    given = read_plugins(plugins)
+    code = read_plugins(plugins)
     options = RunOptions(
-        resume, overwrite, counterfactual, compare, own_rule, building_class or Building, given
+        resume, overwrite, counterfactual, compare, own_rule, building_class or Building, code
     )
     try:
         with using_workers(workers), showing_progress(progress) as display:
             run_scenario(loaded, folder, options, display)
     except KeyboardInterrupt:
         if progress and (folder / SCENARIO).exists():
-            flags = ["--out", str(folder), *(part for f in given.files for part in ("--plugin", f.path))]
+            flags = ["--out", str(folder), *(part for f in code.files for part in ("--plugin", f.path))]
             flags += ["--data", str(data)] * (data is not None) + ["--audit"] * audit
             print(f"Interrupted. Go on with: ces-sim run --resume {shlex.join(flags)}", file=sys.stderr)
         raise
@@ -184,7 +184,7 @@ def run_scenario(
     folder = RunFolder(out)
     folder.require_usable(resume=options.resume, overwrite=options.overwrite)
     resuming = options.resume and folder.is_started
-    scenario = options.own.named_in(scenario)
+    scenario = options.user_code.named_in(scenario)
     if resuming:
         folder.require_same_inputs(scenario, options.code)
         if folder.is_finished:
@@ -193,12 +193,12 @@ def run_scenario(
     rereading = reread_run(out, scenario) if resuming else Rereading()
     scenario = rereading.applied_to(scenario)
     horizon = _prepared(scenario, meters, options)
-    plans = plan is None and not (resuming and (out / CHECKPOINT).exists())
-    # Planning can still find the input bad, so an earlier run is not touched until it is through.
-    if plans:
+    needs_plan = plan is None and not (resuming and (out / CHECKPOINT).exists())
+    # Planning may still reject the input, so it comes before an earlier run is overwritten.
+    if needs_plan:
         progress.stage("Planning")
         plan = plan_start(horizon, progress.status, compare=options.compare_rules or None)
-    with folder.held(), _resumable_after_controller(folder):
+    with folder.locked(), _resumable_after_controller(folder):
         folder.require_usable(resume=options.resume, overwrite=options.overwrite)
         saved = folder.last_checkpoint() if resuming else None
         if saved is None:
@@ -218,7 +218,7 @@ def run_scenario(
         folder.write_tables()
         summary = _summary(model, options, partial(read_table, out), progress)
         notes = summary.notes + folder.code_notes(options.code)
-        notes += [Note("run.read_otherwise")] * (not rereading.is_alike)
+        notes += [Note("run.read_otherwise")] * (not rereading.matches_stored)
         outcomes = summary.outcomes.model_copy(update=dict.fromkeys(folder.redefined_outcomes))
         lived = audit_tables(out, horizon, progress) if scenario.simulation.lived_audit else None
         notes += lived.notes if lived else []
@@ -227,7 +227,7 @@ def run_scenario(
 
 @contextmanager
 def _resumable_after_controller(folder: RunFolder) -> Iterator[None]:
-    """A user's controller also runs in the twin run and the lived audit, after the last day."""
+    """If a user's controller fails, even in the twin run or lived audit, allow resuming with a fixed one."""
     try:
         yield
     except ControllerError as error:
@@ -282,7 +282,7 @@ def _with_contract(summary: Summary, setup: Setup, progress: Progress) -> Summar
 def _prepared(scenario: Scenario, meters: Meters | None, options: RunOptions) -> Horizon:
     horizon = prepare(scenario, meters, options.plugins)
     horizon.cache_key = options.cache_key
-    refuse_hopeless_run(horizon, options.own)
+    refuse_hopeless_run(horizon, options.user_code)
     return horizon
 
 

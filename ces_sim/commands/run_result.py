@@ -1,4 +1,4 @@
-"""A finished run, as Python sees it."""
+"""The public result of `run`."""
 
 import datetime as dt
 import os

@@ -10,9 +10,7 @@ import pandas as pd
 from ces_sim.commands.rereading import bills_with_no_battery, reread_run
 from ces_sim.errors import InputError
 from ces_sim.horizon.horizon import Horizon
-from ces_sim.optimisation.formulation.block import (
-    Position,
-)
+from ces_sim.optimisation.formulation.block import Position
 from ces_sim.optimisation.formulation.flows import Flows
 from ces_sim.optimisation.formulation.shared_bills import bill_day
 from ces_sim.results.input_paths import stored_scenario
@@ -26,8 +24,8 @@ from ces_sim.simulation.preparation import prepare
 _FLOWS = ("import_kw", "export_kw", "curtailed_kw", "charge_kw", "discharge_kw", "stored_kwh")
 
 
-def is_billed_otherwise(run: RunRecord, horizon: Horizon) -> bool:
-    """Whether the run's bills with no battery differ from those that its days come to today."""
+def stored_bills_differ(run: RunRecord, horizon: Horizon) -> bool:
+    """Whether this release computes other no-battery bills than the run stored."""
     if run.result.versions == versions() and run.recipes is not None:
         return False
     bills = bills_with_no_battery(horizon, len(horizon))
@@ -39,10 +37,10 @@ def is_billed_otherwise(run: RunRecord, horizon: Horizon) -> bool:
 
 
 def horizon_of(run: RunRecord, plugins: Plugins = NO_PLUGINS, data: Path | None = None) -> Horizon:
-    """The run's days again, if its inputs are as they were. `data` is where to look for files that moved."""
+    """Rebuild the run's horizon, or raise if its inputs changed. `data` is where to look for moved files."""
     scenario = stored_scenario(run.folder, data)
     if changes := differences(
-        read_json(run.folder / MANIFEST)["inputs"], scenario, may_answer=run.recipes is None
+        read_json(run.folder / MANIFEST)["inputs"], scenario, allow_reading_keys=run.recipes is None
     ):
         raise InputError(
             f"{run.folder}: the inputs changed after the run.", *changes, "Restore them, or run again."
@@ -51,7 +49,7 @@ def horizon_of(run: RunRecord, plugins: Plugins = NO_PLUGINS, data: Path | None 
 
 
 def years_by_date(horizon: Horizon) -> dict[dt.date, int]:
-    """No game is divided between two years."""
+    """The year of the run for each date. All days of one game count in the year in which it starts."""
     years: dict[dt.date, int] = {}
     while len(years) < len(horizon):
         stretch = game_days_from(horizon, len(years))
@@ -62,9 +60,9 @@ def years_by_date(horizon: Horizon) -> dict[dt.date, int]:
 def peaks_before(
     folder: Path, horizon: Horizon, date: dt.date, *, with_billing_state: bool = False
 ) -> Position:
-    """The peaks that the run had paid for in the month of `date` by its morning.
+    """The billing position on the morning of `date`: the peaks already paid for in that month.
 
-    With `with_billing_state`, what tiers, ratchets and net metering remember of earlier months is there too.
+    `with_billing_state` replays earlier months too, for tiers, ratchets and net metering.
     """
     count, first = len(horizon.names), horizon.dates[0]
     if not with_billing_state:

@@ -35,7 +35,7 @@ def against_nobody_leaving(
 def _simulate(
     twin: CommunityModel, progress: Progress, *, keep_shares: bool
 ) -> tuple[float, list[Columns], list[Columns]]:
-    """Its total cost, its shares and its reviews. The other rows are dropped day by day, to save memory."""
+    """Run the twin, and return its total cost, shares and reviews. Other rows are dropped to save memory."""
     progress.stage("Simulating with nobody leaving", len(twin.setup.horizon))
     total_cost = 0.0
     shares: list[Columns] = []

@@ -12,12 +12,12 @@ from ces_sim.scenario.loading import load_scenario
 from ces_sim.scenario.schema import Scenario
 from ces_sim.timeseries.series import Meters
 
-# A file proves these again. Written down, they would refuse or overrule a newer download.
-_PROVED_AGAIN = {"encoding", "delimiter", "decimal", "header_row", "time_format", "unit", "meters"}
+# These keys are detected on every read. Written down, they could reject or misread a newer download.
+_ALWAYS_DETECTED = {"encoding", "delimiter", "decimal", "header_row", "time_format", "unit", "meters"}
 
 
 def with_recipes(scenario: Scenario, meters: Meters) -> tuple[Scenario, list[str]]:
-    """The scenario with each file's recipe. If that would change a reading or a warning, lines of comment."""
+    """Add each file's recipe to the scenario. If that changes the reading, return comment lines instead."""
     recipes = _worth_writing(scenario.data, meters)
     overrides = {
         dotted_key(("data", "recipes", place, key)): value
@@ -37,7 +37,7 @@ def with_recipes(scenario: Scenario, meters: Meters) -> tuple[Scenario, list[str
 
 
 def _worth_writing(data: Data, meters: Meters) -> dict[str, dict[str, Any]]:
-    """By place, the keys that the user has not given. The plain files of a folder have none."""
+    """Each file's recipe keys that the user has not set. Ordinary files within a folder are skipped."""
     leaving_out = {recipe.place for recipe in meters.recipes if recipe.left_out}
     recipes = {}
     for place, keys in recipes_by_place(meters).items():
@@ -45,12 +45,12 @@ def _worth_writing(data: Data, meters: Meters) -> dict[str, dict[str, Any]]:
         if within and place not in leaving_out and "channels" not in keys:
             continue
         role, _, building = source.partition(".")
-        own = getattr(data, role)
-        tables = (data, own.get(building) if building else own, *map(data.recipes.get, (source, place)))
+        entry = getattr(data, role)
+        tables = (data, entry.get(building) if building else entry, *map(data.recipes.get, (source, place)))
         recipes[place] = {
             key: value
             for key, value in keys.items()
-            if key not in _PROVED_AGAIN
+            if key not in _ALWAYS_DETECTED
             and (key, value) != ("stamps", "start")
             and all(getattr(table, key, None) is None for table in tables)
         }

@@ -1,4 +1,4 @@
-"""All that is known of earlier formats. It turns what is opened into today's, and changes no stored file.
+"""Convert files of earlier formats to the current one as they are read. Stored files never change.
 
 It works on plain tables, so that every layer that opens something can call it.
 """
@@ -6,4 +6,4 @@ It works on plain tables, so that every layer that opens something can call it.
 from typing import Final
 
 FORMAT: Final = 3
-"""That of the scenarios, studies, run folders and sweep folders that this release writes."""
+"""The format version of the scenarios, studies, run folders and sweep folders that this release writes."""

@@ -19,7 +19,7 @@ class RunDays(Protocol):
 
 
 def _with_open_books(state: State, horizon: RunDays) -> None:
-    """Books closed at every settlement, so the rest of a month is a new game from the peaks so far."""
+    """Add `books`. They used to close at each settlement, so the rest of the month is a new game."""
     today = state["today"]
     state |= {"stretch": [today, today], "own_batteries_missing": None}
     for community in state["communities"]:
@@ -27,13 +27,13 @@ def _with_open_books(state: State, horizon: RunDays) -> None:
 
 
 def _with_lasting_charge_names(state: State, horizon: RunDays) -> None:
-    """Peaks were kept under a demand charge's place in the tariff then in force."""
+    """Key the peaks by a demand charge's name. They used to be keyed by its position in the tariff."""
 
     def renamed(peaks: Mapping[str, Any], day: int) -> State:
         names = horizon.charge_names(day)
         kept: State = {}
-        for laid, kw in peaks.items():
-            name = names.get(laid, laid)
+        for old_name, kw in peaks.items():
+            name = names.get(old_name, old_name)
             kept[name] = np.maximum(kept.get(name, 0.0), kw).tolist()
         return kept
 
@@ -48,14 +48,14 @@ def _with_lasting_charge_names(state: State, horizon: RunDays) -> None:
 
 
 def _with_members_who_err_and_move(state: State, horizon: RunDays) -> None:
-    """Nobody erred, imitated or moved."""
+    """Add empty state for perception errors, imitation and moves between communities."""
     state |= {"moves_made": 0, "headlines": {}}
     for community in state["communities"]:
         community |= {"errors": [], "departed": []}
 
 
 def _with_carried_cents(state: State, horizon: RunDays) -> None:
-    """Each settlement was rounded by itself, and no subsidy was remembered."""
+    """Add empty state for rounding remainders carried between settlements, and for past subsidies."""
     for building in state["buildings"]:
         building["unpaid"] = {}
     for community in state["communities"]:
@@ -63,7 +63,7 @@ def _with_carried_cents(state: State, horizon: RunDays) -> None:
 
 
 def _with_dated_lives(state: State, horizon: RunDays) -> None:
-    """A stake knew only the end of its loan, and its fade followed from the life that it had used."""
+    """Add purchase date, end of life and fade to each stake (a building's part of a battery)."""
     yesterday = max(state["today"] - 1, 0)
     terms = horizon.terms(yesterday)
     for stakes in (
@@ -80,7 +80,7 @@ def _with_dated_lives(state: State, horizon: RunDays) -> None:
 
 
 def _with_all_that_was_optional(state: State, horizon: RunDays) -> None:
-    """What was left out at its default is written in. A ratchet counted the peak of all hours."""
+    """Fill in the fields that were omitted at their defaults. Ratchets used the peak over all hours."""
     nothing = {"accounts": [0.0] * len(state["buildings"]), "month": "", "peaks": {}}
     state.setdefault("sharing_only", nothing)
     periods = [period for community in state["communities"] for period in community["history"]]
@@ -95,7 +95,7 @@ def _with_all_that_was_optional(state: State, horizon: RunDays) -> None:
 
 
 def _without_borrowed_energy(state: State, horizon: RunDays) -> None:
-    """After a cyclic day an account held the level that the day had borrowed, which nobody had bought."""
+    """Zero the stored energy after a cyclic day. It held the day's starting level, which nobody bought."""
     if horizon.terms(max(state["today"] - 1, 0)).day_boundary == "cyclic":
         for building in state["buildings"]:
             building["account_kwh"] = 0.0
@@ -116,7 +116,7 @@ LAYOUT = len(_UPGRADES)
 
 
 def upgraded(saved: Mapping[str, Any], horizon: RunDays) -> State:
-    """The state in today's layout. That of the first release is 0, and is not marked."""
+    """Upgrade a saved state to the current layout. A state with no `layout` key has layout 0."""
     layout = saved.get("layout", 0)
     if layout > LAYOUT:
         raise InputError("The run's checkpoint is newer than this ces-sim. Upgrade ces-sim to resume it.")

@@ -1,8 +1,7 @@
 """`run.json` and `sweep.json` of earlier formats.
 
-Each gains `defaults`, the values that keep the run's meaning for keys that its scenario may leave out, and
-`gone`, the keys that it used and that no longer exist. A run that stored no `recipes` has None there, and
-its sweep is not `has_recipes`.
+Each gains `defaults`, the values that omitted keys had at the time, and `gone`, the keys that it used and
+that no longer exist. If no recipes were stored, a run gets `recipes: None` and a sweep `has_recipes: False`.
 """
 
 import re
@@ -14,9 +13,9 @@ from ces_sim.migration.names import with_todays_names
 from ces_sim.migration.scenarios import LATER_THAN_FORMAT_1, gone_key
 
 AsRead = Callable[[], tuple[Sequence[str] | None, int | None]]
-"""Gives the buildings and the minutes of a step with which a run read its meters, as far as they are kept."""
+"""Returns the building names and the step in minutes that a run stored, each None if unknown."""
 
-# What formats 1 and 2 took for granted, where today's has another default or asks.
+# The defaults of formats 1 and 2, for keys that now have another default or none.
 _OLD_DEFAULTS: dict[str, Any] = {
     "storage.day_boundary": "empty",
     "storage.energy_cost": 150.0,
@@ -30,7 +29,7 @@ _OLD_DEFAULTS: dict[str, Any] = {
     "data.net_within_steps": True,
 }
 FORMER_ANSWERS = (("unit", "kW"), ("false_peaks", "keep"), ("import_is", "load"))
-"""What earlier readers mostly took for granted, where today's asks. Only a run's own readings prove it."""
+"""What earlier meter readers usually assumed, where the current one asks. `rereading` tries these first."""
 
 
 def run_manifest(manifest: dict[str, Any], as_read: AsRead) -> dict[str, Any]:
@@ -53,19 +52,19 @@ def run_manifest(manifest: dict[str, Any], as_read: AsRead) -> dict[str, Any]:
 
 
 def sweep_manifest(manifest: dict[str, Any], as_read: AsRead) -> dict[str, Any]:
-    """`as_read` is of its first run."""
+    """Upgrade a `sweep.json`. `as_read` describes the sweep's first run."""
     if "has_recipes" not in manifest:
         manifest = manifest | {"has_recipes": False, "inputs": with_todays_names(manifest["inputs"])}
     if manifest["format_version"] == FORMAT:
         return manifest
     common, runs = manifest["inputs"]["common"], manifest["inputs"]["runs"]
-    same_data = not any(key.startswith("data.") for own in runs for key in own)
+    same_data = not any(key.startswith("data.") for inputs in runs for key in inputs)
     defaults = _defaults(common, as_read if same_data else lambda: (None, None))
     return manifest | {
         "format_version": FORMAT,
         "inputs": {"common": _as_inputs(defaults) | _todays(common), "runs": list(map(_todays, runs))},
         "defaults": defaults,
-        "gone": sorted({key for own in runs for key in _gone_in_use(common | own)}),
+        "gone": sorted({key for inputs in runs for key in _gone_in_use(common | inputs)}),
         "has_survival": "tables_only" in manifest,
     }
 
@@ -86,7 +85,7 @@ def _defaults(inputs: Mapping[str, Any], as_read: AsRead) -> dict[str, Any]:
 
 
 def _as_inputs(defaults: Mapping[str, Any]) -> dict[str, Any]:
-    """As a fingerprint has them, with a key for each item of a list."""
+    """Flatten `defaults` as a fingerprint does, with a key for each item of a list."""
     inputs: dict[str, Any] = {}
     for key, value in defaults.items():
         items = enumerate(value, 1) if isinstance(value, list) else None
@@ -99,14 +98,14 @@ def _todays(inputs: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _gone_in_use(inputs: Mapping[str, Any]) -> list[str]:
-    """Those that changed a result, and that nothing of today's can stand for."""
+    """The removed keys that affected the results and have no current equivalent."""
     overdraws = any(value for key, value in inputs.items() if key.endswith("storage.energy_sharing"))
     counted = ("urdb_tier", "sharing_fee") if overdraws else ("urdb_tier",)
     return [key for key, value in inputs.items() if value and gone_key(key) in counted]
 
 
 def _with_own_code_named(inputs: Mapping[str, Any], code: Mapping[str, Any]) -> dict[str, Any]:
-    """The first release left the names of a user's objects out of the scenario."""
+    """Add the names of a user's rule and building class, which the first release did not record there."""
     named = dict(inputs)
     if rule := code.get("rule"):
         named |= {key: rule for key in inputs if key.endswith("settlement.rule")}

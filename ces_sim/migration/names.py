@@ -1,4 +1,4 @@
-"""Earlier releases kept a name's accents as its file stored them. Today every name is in the form NFC."""
+"""Normalise stored names to Unicode NFC. Earlier releases kept whichever form the input file used."""
 
 from functools import partial
 from typing import Any
@@ -11,7 +11,7 @@ _composed = partial(normalize, "NFC")
 
 
 def with_todays_names(content: Any) -> Any:
-    """Anything that JSON holds."""
+    """Normalise every string and key in a JSON value."""
     if isinstance(content, dict):
         # A plugin is known by the name of its file, which stays as it is.
         return {_composed(k): v if k == "plugins" else with_todays_names(v) for k, v in content.items()}
@@ -21,7 +21,7 @@ def with_todays_names(content: Any) -> Any:
 
 
 def rows_with_todays_names(rows: Any) -> Any:
-    """An Arrow table."""
+    """Normalise the text columns of an Arrow table."""
     for number, (field, column) in enumerate(zip(rows.schema, rows.columns, strict=True)):
         texts = pc.list_flatten(column) if pa.types.is_list(field.type) else column
         if pa.types.is_string(texts.type) and not all(

@@ -15,9 +15,9 @@ LATER_THAN_FORMAT_1: dict[str, Any] = {
     "planning.for_controller": False,
     "settlement.gap": "ownership",
 }
-"""Keys that a run stored in format 1 may not spell out, each with the value that it ran under."""
+"""Keys that a format 1 run may lack, each with the value that reproduces its behaviour."""
 
-_INSTEAD = {
+_ADVICE_BY_GONE_KEY = {
     "plain_names": 'Delete it, and list the buildings under [data], as in buildings = ["L1", "Peak"].',
     "sharing_fee": (
         "Delete it. For a fee on each kWh drawn from the battery, write network_fee under [policy]. For one "
@@ -32,7 +32,7 @@ _GONE = re.compile(
     r"(?:events\.\d+\.set\.)?"
     r"(?:data\.(plain_names)|policy\.(sharing_fee)|tariff\.(?:battery\.|buildings\..+\.)?(urdb_tier))"
 )
-_HOLDERS = re.compile(r"events(\.\d+(\.set(\..*)?)?)?|data|policy|tariff(\.battery|\.buildings(\..*)?)?")
+_PARENTS = re.compile(r"events(\.\d+(\.set(\..*)?)?)?|data|policy|tariff(\.battery|\.buildings(\..*)?)?")
 
 
 def gone_key(dotted: str) -> str | None:
@@ -48,14 +48,14 @@ def refuse_newer_format(table: Mapping[str, Any], origin: str) -> None:
 
 
 def written_scenario(table: Mapping[str, Any], origin: str) -> dict[str, Any]:
-    """A user's scenario. A key that is gone is dropped if it did nothing, and else refused."""
+    """Upgrade a user's scenario. A removed key is dropped if it had no effect, and otherwise refused."""
     refuse_newer_format(table, origin)
     gone: dict[str, Any] = {}
     kept = _without_gone_keys(table, gone)
     if isinstance(data := kept.get("data"), Mapping) and data.get("buildings"):
         gone.pop("data.plain_names", None)
     if problems := [
-        f"{origin}, {key}: this key no longer exists. {_INSTEAD[key.rpartition('.')[2]]}"
+        f"{origin}, {key}: this key no longer exists. {_ADVICE_BY_GONE_KEY[key.rpartition('.')[2]]}"
         for key, value in gone.items()
         if value
     ]:
@@ -64,7 +64,7 @@ def written_scenario(table: Mapping[str, Any], origin: str) -> dict[str, Any]:
 
 
 def stored_scenario_table(table: Mapping[str, Any]) -> dict[str, Any]:
-    """A run's own copy, which must open whatever it holds. Its manifest says whether it can run again."""
+    """Upgrade a run's stored scenario. Removed keys are dropped, so that an old run always opens."""
     kept = _without_gone_keys(table, {})
     for dotted, value in LATER_THAN_FORMAT_1.items() if table.get("format_version") == 1 else ():
         section, key = dotted.split(".")
@@ -74,10 +74,10 @@ def stored_scenario_table(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _without_gone_keys(table: Mapping[str, Any], gone: dict[str, Any]) -> dict[str, Any]:
-    """`gone` receives the dotted keys that were taken out, with their values."""
+    """Copy `table` without the removed keys, and add those to `gone` with their values."""
 
     def kept(value: Any, dotted: str) -> Any:
-        if dotted and not _HOLDERS.fullmatch(dotted):
+        if dotted and not _PARENTS.fullmatch(dotted):
             return value
         if isinstance(value, list | tuple):
             return [kept(item, f"{dotted}.{number}") for number, item in enumerate(value, 1)]
@@ -85,9 +85,9 @@ def _without_gone_keys(table: Mapping[str, Any], gone: dict[str, Any]) -> dict[s
             return value
         places = {key: f"{dotted}.{key}".lstrip(".") for key in value}
         gone.update({place: value[key] for key, place in places.items() if gone_key(place)})
-        rest = {key: kept(value[key], place) for key, place in places.items() if place not in gone}
+        remaining = {key: kept(value[key], place) for key, place in places.items() if place not in gone}
         # An event may not be empty. With an empty section it still ends a period, as it did.
-        emptied = value and not rest and re.fullmatch(r"events\.\d+\.set", dotted)
-        return {"policy": {}} if emptied else rest
+        emptied = value and not remaining and re.fullmatch(r"events\.\d+\.set", dotted)
+        return {"policy": {}} if emptied else remaining
 
     return dict(kept(table, ""))

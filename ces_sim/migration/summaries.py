@@ -1,4 +1,4 @@
-"""The fields that summaries and audits have gained, and what an older one is read as having."""
+"""Fill in the fields that summaries and audits of earlier releases lack."""
 
 from collections.abc import Mapping
 from copy import deepcopy
@@ -30,7 +30,7 @@ _CENT = 0.01
 
 
 def todays_summary(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """What it holds is kept. A sweep's shortened summary has no lists of settlements, events or years."""
+    """Add the missing fields. A sweep's shortened summary has no settlements, events or years."""
     if stored["format_version"] == FORMAT and "notes" in stored:
         return dict(stored)
     summary = with_notes(deepcopy({**_ADDED, **stored}))
@@ -58,7 +58,7 @@ def todays_summary(stored: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def todays_audit(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """One that was not exact decides nothing, but for a lived audit's subgroup that really gained."""
+    """Add verdicts. An inexact audit is undecided, unless it is a lived audit in which a subgroup gained."""
     if "verdict" in stored:
         return with_notes(stored)
 
@@ -79,7 +79,7 @@ def with_notes(stored: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _verdict(dsat: float | None, proved: bool) -> str:
-    """`dsat` is None where there is no subgroup that could leave."""
+    """The verdict for a stored DSAT, which is None if there is no subgroup that could leave."""
     if not proved:
         return "undecided"
     return "fails" if (dsat or 0) >= _CENT else "passes"

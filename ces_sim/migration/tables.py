@@ -1,4 +1,4 @@
-"""The tables and columns that run folders have gained, and what an older one is read as having."""
+"""Fill in the tables and columns that run folders of earlier releases lack."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,7 @@ import pyarrow as pa
 
 @dataclass(frozen=True)
 class SameAs:
-    """In place of a value: that of another column in the same row."""
+    """Fill a missing column by copying another."""
 
     column: str
 
@@ -20,7 +20,7 @@ _SHARING_BY_MEMBER = {
 }
 
 ADDED_TABLES: set[str] = {"admissions", "sharing"}
-"""An older folder has them with no rows."""
+"""Tables that an older folder may lack. They are read as empty."""
 ADDED_COLUMNS: dict[str, dict[str, Any]] = {
     "reviews": {"taste": 0.0, "error": 0.0, "cause": "", "fault": ""},
     "coalitions": {"closest_with": [], "closest_without": []},
@@ -32,7 +32,7 @@ ADDED_COLUMNS: dict[str, dict[str, Any]] = {
     | dict.fromkeys(("generation_stored_kwh", "charged_kwh", "storage_exported_kwh"), 0.0)
     | {"generation_exported_kwh": SameAs("export_kwh")},
 }
-"""By table and column: the value in an older row, which may be None."""
+"""The value that fills a missing column, by table and column."""
 
 
 def with_added_columns(table: str, rows: Any, schema: Any) -> Any:

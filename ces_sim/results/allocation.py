@@ -5,7 +5,7 @@ from ces_sim.results.definitions import Result, ResultWithNotes, Verdict
 
 class DsatFigures(Result):
     dsat: float
-    """The largest gain that a subgroup has from leaving. It is the high bound where it is not exact."""
+    """The most that any subgroup gains by leaving, or its upper bound if the search is not exact."""
     dsat_bounds: tuple[float, float]
     witness: list[str]
     """A subgroup that has that gain."""
@@ -13,13 +13,13 @@ class DsatFigures(Result):
 
 class RuleShares(DsatFigures):
     rule: str
-    """What the shares really are, which at a time limit is not what was asked for."""
+    """The rule that produced the shares. After a time limit it may differ from the one requested."""
     shares: dict[str, float]
     standard_errors: dict[str, float] | None
-    """Of sampled Shapley values."""
+    """By building, for sampled Shapley values. None for other rules."""
     exact: bool
     note: str
-    """Why it is not exact."""
+    """Why the shares or their DSAT are not exact, if they are not."""
 
 
 class JudgedShares(RuleShares):

@@ -1,4 +1,4 @@
-"""What the audit and the lived audit report. Each opens with the fields of its worst year."""
+"""The results of the audit and the lived audit. Each repeats its worst year's fields at the top level."""
 
 import datetime as dt
 from typing import Annotated, Literal
@@ -14,7 +14,7 @@ class AuditedYear(DsatFigures):
     end: dt.date
     days: int
     left_out: list[str]
-    """Buildings that were outside for part of the year."""
+    """Buildings not audited, because an event kept them out of every community for part of the year."""
     verdict: Verdict
     sizing_regret: float
     """What was charged above the least cost in hindsight. It includes the operating gap."""
@@ -65,7 +65,7 @@ class LivedAuditSummary(ResultWithNotes):
     verdict: Annotated[Verdict, Figure("Lived audit")]
     passes: Annotated[bool, Figure("Passes the lived audit")]
     dsat: Annotated[float | None, Figure("Lived DSAT", "money")]
-    """None, with no `start`, `end`, `days` or `members`, if no community had two members."""
+    """None if no community had two members. `start`, `end`, `days` and `members` are then unset."""
     witness: list[str]
     exact: bool
     subgroups_tried: Annotated[int, Figure("Subgroups tried", "count")]

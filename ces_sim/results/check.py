@@ -22,9 +22,9 @@ class Check:
     """What ces-sim understood of a scenario. Energy, peaks and money cover all the data, partial days too."""
 
     name: str
-    """The scenario's."""
+    """The scenario's name."""
     currency: str
-    """The label of all money."""
+    """The currency of all amounts."""
     start: pd.Timestamp
     """The start of the first step."""
     end: pd.Timestamp
@@ -44,14 +44,14 @@ class Check:
     assumptions: tuple[Note, ...]
     """What was taken for granted about the inputs."""
     warnings: tuple[Note, ...]
-    """Each is a text that also has a `code` and `values`."""
+    """Each warning is a string that also has a `code` and `values`."""
     recipes: tuple[UsedRecipe, ...] = ()
     """How each table was read: origin, role, buildings, keys, left_out and layout."""
     to_fill_in: tuple[str, ...] = ()
-    """The prices that a run needs and that are not given. With tariff.buy among them, all money is NaN."""
+    """The keys of required prices that are missing. If tariff.buy is one, all amounts are NaN."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The same in plain types, as `ces-sim check --json` prints it."""
+        """The result in plain types, as `ces-sim check --json` prints it."""
         no_money = dict.fromkeys(BILL_COLUMNS.values()) if BUY in self.to_fill_in else {}
         buildings = {
             name: row | no_money | {"sources": [], "bills": []}

@@ -25,7 +25,7 @@ class ContractPeriod(DsatFigures):
 
 
 class ContractStability(Result):
-    """The contract against the nucleolus, each in its worst of some periods."""
+    """The stability of the contract and of the nucleolus, each in its own worst period."""
 
     start: dt.date
     end: dt.date
@@ -68,4 +68,4 @@ class DesignedContract(Result):
 
 
 class ContractSummary(DesignedContract, ResultWithNotes):
-    """A run's summary holds the design alone, with the notes among its own."""
+    """The design with its notes. A run's summary stores the design alone, and merges the notes."""

@@ -23,25 +23,25 @@ class Figure:
 
 
 class Result(BaseModel):
-    """Typed inside the program, and plain JSON where it leaves it."""
+    """The base of all results: an immutable, validated model that converts to plain JSON."""
 
     model_config = ConfigDict(
         frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
     )
 
     def to_dict(self) -> dict[str, Any]:
-        """A field that was never given is left out."""
+        """The fields as JSON types. Those that were never set are left out."""
         return self.model_dump(mode="json", exclude_unset=True)
 
     @classmethod
     def figures(cls) -> dict[str, Figure]:
-        """By field name, in the order of definition."""
+        """Each `Figure` annotation by field name, in the order of definition."""
         fields = cls.model_fields.items()
         return {name: one for name, field in fields for one in field.metadata if isinstance(one, Figure)}
 
     @classmethod
     def compute(cls, name: str, terms: Mapping[str, Any]) -> Any:
-        """A figure by its formula. The terms may be numbers, or columns of them."""
+        """Evaluate the formula of the figure `name`. `terms` may hold numbers or columns."""
         # Imported late, so that a sweep can start its workers first.
         import pandas as pd
 
@@ -64,5 +64,5 @@ class ResultWithNotes(Result):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def warnings(self) -> list[str]:
-        """The texts of the `notes`: all else that a reader should know."""
+        """The text of each of the `notes`."""
         return [str(note) for note in self.notes]

@@ -1,4 +1,4 @@
-"""Write into a run or sweep folder: each file whole or not at all, and never through a link.
+"""Write files into a run or sweep folder atomically, and never through a link.
 
 A folder may come from someone else, and a link in it may lead to any file of the user's.
 """
@@ -17,7 +17,7 @@ from ces_sim.errors import CesSimError, InputError
 
 @contextmanager
 def writing(path: Path, advice: str = "") -> Iterator[None]:
-    """Turn a full disk, or any other refusal, into a clear error."""
+    """Turn an `OSError`, such as a full disk, into a `CesSimError` that ends with `advice`."""
     try:
         yield
     except OSError as error:
@@ -35,9 +35,9 @@ def writing(path: Path, advice: str = "") -> Iterator[None]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is complete and on disk.
+    """Open a temporary file that replaces `path` once it is complete and synced to disk.
 
-    A link of that name is itself replaced, and what it leads to stays.
+    If `path` is a link, the link is replaced and its target is untouched.
     """
     draft = path.with_name(f".{path.name}.partial")
     draft.unlink(missing_ok=True)
@@ -52,17 +52,17 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def appending(path: Path) -> IO[bytes]:
-    """Open a file to read it, cut it short or add to its end. It is made if there is none."""
+    """Open a file for reading, truncating and appending. It is created if missing."""
     refuse_links(path)
     if path.is_file() and path.stat().st_nlink > 1:
-        # A hard link, as backups make them. The file's other names keep what they have.
+        # Backups make hard links. Write to a copy, so that the backup does not change.
         with replacing(path) as copy, path.open("rb") as shared:
             shutil.copyfileobj(shared, copy)
     return path.open("a+b")
 
 
 def refuse_links(*paths: Path) -> None:
-    """For what is written into and cannot simply be replaced, such as a folder within the one named."""
+    """Raise if a path is a link. This guards folders and appended files, which cannot be replaced."""
     for path in paths:
         # The comparison finds Windows' junctions, which are not symbolic links.
         if path.is_symlink() or Path(os.path.realpath(path)) != path.parent.resolve() / path.name:

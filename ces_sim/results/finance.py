@@ -16,7 +16,7 @@ from ces_sim.timeseries.series import Floats
 
 # From -99.3% to 14,700% a year. None is a round number, where rounding could blur the sign at a root.
 _RATES_SEARCHED = np.expm1(np.linspace(-5, 5, 2000))
-_DUST = CENT / 1000
+_NEGLIGIBLE = CENT / 1000  # Smaller amounts are rounding error.
 
 
 def net_present_value(rate: float, flows: Floats, years: Floats) -> float:
@@ -37,9 +37,9 @@ def break_even_rates(flows: Floats, years: Floats) -> list[float]:
 
 
 def rate_of_return(roots: list[float], npv: float, discount_rate: float) -> float | None:
-    """The only root, or else the only one with the sign of the net present value.
+    """The IRR: the only root, or of several the only one with the sign of `npv`. Otherwise None.
 
-    One that lies on the other side of the discount rate would still say the opposite of that value.
+    That root must also be the only one on the side of the discount rate that `npv` implies.
     """
     if len(roots) == 1:
         return roots[0]
@@ -49,23 +49,23 @@ def rate_of_return(roots: list[float], npv: float, discount_rate: float) -> floa
 
 
 def payback_day(earned: Floats, paid: Floats, first_purchase: int) -> float | None:
-    """When the undiscounted returns first make good all that was paid until then. None if they never do.
+    """The day when undiscounted returns first cover all payments so far, or None if they never do.
 
     Arrays are by day. `paid` falls in the morning, and `earned` accrues through the day.
     """
     evenings = np.cumsum(earned - paid)
     mornings = evenings - earned
-    repaid = np.flatnonzero(np.maximum(mornings, evenings)[first_purchase:] > -_DUST)
+    repaid = np.flatnonzero(np.maximum(mornings, evenings)[first_purchase:] > -_NEGLIGIBLE)
     if not len(repaid):
         return None
     day = first_purchase + int(repaid[0])
-    return day if mornings[day] > -_DUST else day + min(float(-mornings[day] / earned[day]), 1.0)
+    return day if mornings[day] > -_NEGLIGIBLE else day + min(float(-mornings[day] / earned[day]), 1.0)
 
 
 def _saved_by_sharing(shares: pd.DataFrame, returns: pd.Series) -> pd.Series:
-    """What a community would save with no battery, in proportion to each member's saving before repayments.
+    """Split what sharing saves with no battery, in proportion to each row's saving before repayments.
 
-    After repayments only a few may save anything, and all of it would then be set against their returns.
+    Savings after repayments would be poor weights: the few that are positive would bear all of it.
     """
     saved = (shares["no_storage_cost"] - shares["sharing_only_cost"]).groupby(shares["settlement"])
     gains = returns.groupby(shares["settlement"])
@@ -88,7 +88,7 @@ def finance(
     rate: float,
     remains: Remains,
 ) -> tuple[Finance | None, list[Note]]:
-    """Each building as an investor who pays cash for its part, in place of the repayments.
+    """Appraise each building as an investor who pays cash for its part of the battery, with no loan.
 
     A year's return is its saving before repayments, and is dated at the year's end. Purchases, transfers and
     fees have their own dates. What is still owed on working batteries at the end comes back as their residual
@@ -116,10 +116,10 @@ def finance(
     earned = _earned_by_day(shares, names)
     fees = ledger[(ledger["kind"] != "settlement") & ledger["building"].notna()]
     cash = investments[investments["kind"].isin(["purchase", "transfer"])]
-    left = investments[investments["kind"] == "residual"]
+    residual_rows = investments[investments["kind"] == "residual"]
     bought = by_day(cash, cash["day"], cash["amount"])
     paid = bought + by_day(fees, (fees["date"] - start).dt.days + 1, fees["cents"] / 100)
-    residuals = 0.0 - by_day(left, left["day"], left["amount"])[-1]
+    residuals = 0.0 - by_day(residual_rows, residual_rows["day"], residual_rows["amount"])[-1]
     notes: list[Note] = []
 
     def figures(who: str, columns: list[int]) -> Investment:
@@ -130,10 +130,10 @@ def finance(
         flows[edges] += returns
         flows[-1] += residual_value
         npv = net_present_value(rate, flows, years)
-        purchases = np.flatnonzero(bought[:days, columns].sum(axis=1) > _DUST)
+        purchases = np.flatnonzero(bought[:days, columns].sum(axis=1) > _NEGLIGIBLE)
         irr = payback = None
         if len(purchases):
-            dated = abs(flows) > _DUST
+            dated = abs(flows) > _NEGLIGIBLE
             roots = break_even_rates(flows[dated], years[dated])
             irr = rate_of_return(roots, npv, rate)
             if irr is None and roots:
@@ -160,7 +160,7 @@ def finance(
 
 
 def _earned_by_day(shares: pd.DataFrame, names: list[str]) -> Floats:
-    """Each building's return on each day, and none on the day after. A period's is spread over its days."""
+    """Returns by day and building, each period's spread evenly over its days. A last row is zero."""
     saving = shares.assign(saving=battery_returns(shares))
     by_period = saving.pivot(index="end", columns="building", values="saving")[names]
     lengths = np.diff((by_period.index - shares["start"].min()).days + 1, prepend=0)

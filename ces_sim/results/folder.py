@@ -1,4 +1,4 @@
-"""Write a run folder. `summary.json` comes last, so that an interrupted run never looks finished."""
+"""Write a run folder. `summary.json` is written last, so an interrupted run never looks finished."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,7 +17,7 @@ from ces_sim.results.files import appending, replacing, write_json, writing
 from ces_sim.results.input_paths import relative_paths
 from ces_sim.results.model import Summary
 from ces_sim.results.provenance import (
-    code_in_words,
+    describe_code,
     differences,
     fingerprint,
     release_warnings,
@@ -37,8 +37,9 @@ from ces_sim.results.reading import (
 from ces_sim.results.tables import SCHEMAS, to_arrow
 from ces_sim.scenario.schema import Scenario
 
-# In the order of removal: first what marks a run as finished, and last what marks the folder as ours.
-OWN_FILES = (
+# The files that a run writes, in the order of deletion: the summary first, so that a half-cleared folder
+# never looks finished, and the manifest last, so that it is still recognised as a run folder.
+RUN_FILES = (
     SUMMARY,
     "report.html",
     AUDIT,
@@ -55,7 +56,7 @@ _ADVICE = "The last checkpoint is intact, so run again with --resume."
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._length = 0
+        self._journal_bytes = 0
 
     @property
     def is_finished(self) -> bool:
@@ -66,13 +67,13 @@ class RunFolder:
         return (self.path / MANIFEST).exists()
 
     def require_usable(self, *, resume: bool, overwrite: bool) -> None:
-        """Refuse to lose anything that the user has not given up."""
+        """Raise if the run would replace existing files without `resume` or `overwrite`."""
         if resume and overwrite:
             raise InputError("--resume and --overwrite contradict each other. Give one.")
         if blocking := next((p for p in (self.path, *self.path.parents) if p.is_file()), None):
             raise InputError(f"{blocking}: this is a file. Give --out a folder.")
         if not self.is_started:
-            if taken := [name for name in OWN_FILES if (self.path / name).exists()]:
+            if taken := [name for name in RUN_FILES if (self.path / name).exists()]:
                 raise InputError(
                     f"{self.path}: this is not a run folder, and its {taken[0]} would be lost. "
                     "Give --out another folder."
@@ -87,9 +88,9 @@ class RunFolder:
 
     def require_same_inputs(self, scenario: Scenario, code: Mapping[str, Any]) -> None:
         manifest = read_json(self.path / MANIFEST)
-        changes = differences(manifest["inputs"], scenario, may_answer=manifest["recipes"] is None)
+        changes = differences(manifest["inputs"], scenario, allow_reading_keys=manifest["recipes"] is None)
         changes += [
-            f"{k}: it was {code_in_words(manifest['code'].get(k))}, and is now {code_in_words(v)}."
+            f"{k}: it was {describe_code(manifest['code'].get(k))}, and is now {describe_code(v)}."
             for k, v in code.items()
             if manifest["code"].get(k) != v and not (k == "plugins" and manifest.get("controller_failed"))
         ]
@@ -100,35 +101,35 @@ class RunFolder:
             )
 
     def allow_corrected_plugins(self) -> None:
-        """After a user's controller has failed, the run may go on with other plugin files."""
+        """Record that a user's controller failed, which lets the run resume with changed plugins."""
         with writing(self.path):
             write_json(self.path / MANIFEST, read_json(self.path / MANIFEST) | {"controller_failed": True})
 
     @property
     def redefined_outcomes(self) -> list[str]:
-        """Those that have changed their meaning since the run began."""
+        """The names of outcomes whose definition has changed since the run began."""
         return list(read_json(self.path / MANIFEST).get("redefined", ()))
 
     def code_notes(self, code: Mapping[str, Any]) -> list[Note]:
-        """Where the run ends under other code than it began with."""
+        """Warnings if the release or the plugins have changed since the run began."""
         manifest = read_json(self.path / MANIFEST)
         warnings = release_warnings(manifest["versions"], "run")
         if (first := manifest["code"].get("plugins")) != code["plugins"]:
-            warnings.append(Note("run.plugins_corrected", plugins=code_in_words(first)))
+            warnings.append(Note("run.plugins_corrected", plugins=describe_code(first)))
         return warnings
 
     @contextmanager
-    def held(self) -> Iterator[None]:
-        """Keep a second run out of the folder. The lock ends with the process, however that ends."""
+    def locked(self) -> Iterator[None]:
+        """Lock the folder against a second run. The lock is released even if the process is killed."""
         with writing(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
-        with ExitStack() as held:
+        with ExitStack() as stack:
             try:
-                # filelock may empty the file, so it must be this folder's own.
+                # filelock may truncate the file, so it must not be a link to another.
                 if (lock := self.path / ".lock").is_symlink():
                     lock.unlink()
                 appending(lock).close()
-                held.enter_context(FileLock(lock, timeout=0))
+                stack.enter_context(FileLock(lock, timeout=0))
             except TimeoutError:
                 raise InputError(
                     f"{self.path}: another run is writing here. Wait, or give --out another folder."
@@ -148,10 +149,10 @@ class RunFolder:
             "recipes": recipes,
         }
         with writing(self.path):
-            for name in OWN_FILES[:-1]:
+            for name in RUN_FILES[:-1]:
                 (self.path / name).unlink(missing_ok=True)
             if self.is_started and (statements := self.path / "statements").is_dir():
-                # They must not pass for the new run's, and may be the only record of what members were told.
+                # Set old statements aside: they may be the only record of what members were sent.
                 names = (self.path / f"statements-of-replaced-run-{number}" for number in count(1))
                 statements.rename(next(name for name in names if not os.path.lexists(name)))
             write_json(self.path / MANIFEST, manifest)
@@ -163,26 +164,26 @@ class RunFolder:
         if not (self.path / CHECKPOINT).exists():
             return None
         checkpoint = read_json(self.path / CHECKPOINT)
-        self._length = checkpoint["journal_bytes"]
-        if not (self.path / JOURNAL).is_file() or (self.path / JOURNAL).stat().st_size < self._length:
+        self._journal_bytes = checkpoint["journal_bytes"]
+        if not (self.path / JOURNAL).is_file() or (self.path / JOURNAL).stat().st_size < self._journal_bytes:
             raise InputError(
                 f"{self.path}: the run is damaged, as {JOURNAL} is cut short. Start again with --overwrite."
             )
         return checkpoint
 
     def save(self, tables: Mapping[str, Sequence[Mapping[str, Any]]], state: Mapping[str, Any]) -> None:
-        """Add a period's rows, and then the checkpoint that vouches for them."""
+        """Append a period's rows to the journal, then write a checkpoint with its new length."""
         arrow = {name: to_arrow(name, batches) for name, batches in tables.items()}
         with writing(self.path, _ADVICE):
-            self._length = journal.append(self.path / JOURNAL, self._length, arrow)
-            checkpoint = {"format_version": FORMAT, "journal_bytes": self._length, **state}
+            self._journal_bytes = journal.append(self.path / JOURNAL, self._journal_bytes, arrow)
+            checkpoint = {"format_version": FORMAT, "journal_bytes": self._journal_bytes, **state}
             write_json(self.path / CHECKPOINT, checkpoint, indent=None)
 
     def write_tables(self) -> None:
         with writing(self.path, _ADVICE):
             for table in SCHEMAS:
                 with replacing(self.path / f"{table}.parquet") as file:
-                    journal.write_parquet(self.path / JOURNAL, self._length, table, file)
+                    journal.write_parquet(self.path / JOURNAL, self._journal_bytes, table, file)
 
     def finish(self, summary: Summary) -> None:
         with writing(self.path, _ADVICE):

@@ -1,4 +1,4 @@
-"""The tables of a run in progress: one append-only file, which a checkpoint cuts at a known length.
+"""The tables of a run in progress, in one append-only file. The checkpoint records its valid length.
 
 Each entry is a 16-byte table name, an 8-byte length, and an Arrow IPC stream of that length.
 """
@@ -22,7 +22,7 @@ _ROW_GROUP_BYTES = 8 << 20
 
 
 def append(path: Path, length: int, tables: Mapping[str, Any]) -> int:
-    """Write after the first `length` bytes, in place of whatever an interrupted run left. Return the end."""
+    """Truncate the file to `length` bytes, append the tables, and return the new length."""
     with appending(path) as file:
         file.truncate(length)
         file.seek(length)

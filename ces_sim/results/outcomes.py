@@ -11,7 +11,7 @@ from ces_sim.timeseries.series import Floats
 
 
 def gini(values: Floats) -> float | None:
-    """0 when all are equal. With losses among them it can pass 1, and without a net gain it is None."""
+    """The Gini coefficient, or None unless the sum is positive. Negative values can take it over 1."""
     if values.sum() <= 1e-9:
         return None
     ranks = 2 * np.arange(1, len(values) + 1) - len(values) - 1
@@ -44,7 +44,7 @@ def outcomes(
         "utility_lost_revenue": float(totals["no_storage_utility_revenue"] - totals["utility_revenue"]),
     }
     generated = totals["generation_kwh"]
-    # What a battery exports is generation in the proportion in which its charge was.
+    # Battery exports count as generation in the proportion that generation supplied the charging.
     stored_part = totals["generation_stored_kwh"] / totals["charged_kwh"] if totals["charged_kwh"] else 0.0
     exported = {
         "": totals["generation_exported_kwh"] + stored_part * totals["storage_exported_kwh"],

@@ -22,8 +22,9 @@ from ces_sim.scenario.schema import Scenario
 
 _PACKAGES = ("ces-sim", "highspy", "mesa", "networkx", "numpy", "pandas", "pyarrow", "pyomo", "scipy")
 
-# The keys with which a question about a file is answered.
-_ANSWER = re.compile(
+# Matches the dotted keys that say how to read a file, such as `data.unit`, `data.date_order` and
+# `data.recipes.load.stamps`. When a file is ambiguous, the meter reader asks the user to add one.
+_READING_KEY = re.compile(
     rf"(data\.(recipes|buildings|start)|(data|operation\.readings)(\..+)?\.({'|'.join(FileRecipe.model_fields)})"
     rf"|.+\.({'|'.join(Dialect.model_fields)}))(\..+)?"
 )
@@ -66,30 +67,34 @@ def resolved_files(scenario: Scenario, name: str) -> dict[str, bytes]:
 
 
 def fingerprint(scenario: Scenario) -> dict[str, Any]:
-    """Every value by its dotted key. A file counts by its content, so that it may move."""
+    """The scenario's values by dotted key. Files and DataFrames are hashed, so a file may move."""
 
-    def mark(value: Any) -> Any:
+    def recorded(value: Any) -> Any:
         if isinstance(value, pd.DataFrame | pd.Series):
             return {"sha256": hashlib.sha256(_parquet(value)).hexdigest()}
         if isinstance(value, Path):
             return {"sha256": digest(value)}
         return str(value) if isinstance(value, dt.date | dt.time) else value
 
-    return {key: mark(value) for key, value in leaves(as_table(scenario, defaults=True)) if key != "name"}
+    return {key: recorded(value) for key, value in leaves(as_table(scenario, defaults=True)) if key != "name"}
 
 
-def differences(before: Mapping[str, Any], scenario: Scenario, *, may_answer: bool = False) -> list[str]:
-    """What has changed since `before` was taken. A later release's key counts only off its default.
+def differences(
+    before: Mapping[str, Any], scenario: Scenario, *, allow_reading_keys: bool = False
+) -> list[str]:
+    """A message for each key whose value differs from that in the fingerprint `before`.
 
-    With `may_answer`, keys that say how to read a file may have been added.
+    A key that `before` lacks counts as changed only if it differs from its default.
+    `allow_reading_keys` ignores added keys that say how to read a file, such as `data.unit`. It is for
+    runs that stored no recipes, whose files the meter reader may now find ambiguous.
     """
-    scenario = without_added_answers(before, scenario) if may_answer else scenario
+    scenario = without_added_reading_keys(before, scenario) if allow_reading_keys else scenario
     now = fingerprint(scenario)
-    given = _keys_off_default(scenario)
+    non_default = _keys_off_default(scenario)
     changes = []
     for key in dict.fromkeys([*before, *now]):
         old, new = before.get(key), now.get(key)
-        if old != new and (key in before or key in given):
+        if old != new and (key in before or key in non_default):
             if isinstance(old, dict) or isinstance(new, dict):
                 changes.append(f"{key}: the data in it has changed.")
             else:
@@ -97,7 +102,7 @@ def differences(before: Mapping[str, Any], scenario: Scenario, *, may_answer: bo
     return changes
 
 
-def without_added_answers(before: Mapping[str, Any], scenario: Scenario) -> Scenario:
+def without_added_reading_keys(before: Mapping[str, Any], scenario: Scenario) -> Scenario:
     """The scenario less the keys that say how to read a file, and that the fingerprint `before` lacks."""
     known = {key.rsplit(".", cut)[0] for key in before for cut in range(key.count(".") + 1)}
 
@@ -106,9 +111,9 @@ def without_added_answers(before: Mapping[str, Any], scenario: Scenario) -> Scen
             return [kept(item, f"{prefix}{number}.") for number, item in enumerate(value, 1)]
         if not isinstance(value, Mapping):
             return value
-        if "file" in value and prefix[:-1] in before:  # It was a bare path, which can hold no answer.
+        if "file" in value and prefix[:-1] in before:  # A bare path has become a table with reading keys.
             return value["file"]
-        keys = [key for key in value if prefix + key in known or not _ANSWER.fullmatch(prefix + key)]
+        keys = [key for key in value if prefix + key in known or not _READING_KEY.fullmatch(prefix + key)]
         return {key: kept(value[key], f"{prefix}{key}.") for key in keys}
 
     bare = kept(table := as_table(scenario), "")
@@ -129,10 +134,10 @@ def _keys_off_default(section: Any, prefix: str = "") -> set[str]:
     return {found for key, value in items for found in _keys_off_default(value, f"{prefix}{key}.")}
 
 
-def code_in_words(code: Any) -> str:
-    """The name of a user's object, or the record of some plugins."""
+def describe_code(code: Any) -> str:
+    """Describe an entry of a manifest's `code`: a rule's or class's name, or a list of plugins."""
     if code and isinstance(code, list):
-        return " and ".join(f"--plugin {mark['file']} (SHA-256 {mark['sha256'][:12]})" for mark in code)
+        return " and ".join(f"--plugin {plugin['file']} (SHA-256 {plugin['sha256'][:12]})" for plugin in code)
     return str(code or None)
 
 

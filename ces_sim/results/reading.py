@@ -37,7 +37,7 @@ Stored = TypeVar("Stored", bound=Result)
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """One of the folder's versioned files, as today's format has it."""
+    """Read one of the folder's JSON files, and migrate it to the current format."""
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
@@ -64,7 +64,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def as_read(folder: Path) -> tuple[list[str] | None, int | None]:
-    """The buildings, and the minutes of a step, as far as the run has got to keep them."""
+    """A run's building names and step in minutes, from its summary or checkpoint. None if unknown."""
     if (folder / SUMMARY).exists():
         summary = read_json(folder / SUMMARY)
         return list(summary.get("buildings", ())), summary.get("step_minutes")
@@ -81,8 +81,8 @@ def as_read(folder: Path) -> tuple[list[str] | None, int | None]:
     return names if len(names) == len(saved["model"]["buildings"]) else None, minutes
 
 
-def defaults_to_go_on(manifest: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """The values that a stored run or sweep keeps for unset keys, if its days can be worked out again."""
+def stored_defaults(manifest: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The defaults that a stored run or sweep was made with. Raises if it used a key since removed."""
     if gone := manifest.get("gone"):
         raise InputError(
             f"{folder}: it was made with {' and '.join(gone)}, which ces-sim no longer has, so it cannot be "
@@ -105,7 +105,7 @@ def damaged(path: Path, cause: object) -> InputError:
 
 
 def validated(kind: type[Stored], content: Mapping[str, Any], path: Path) -> Stored:
-    """What the file at `path` held, typed. One that was edited by hand may not fit."""
+    """Validate `content`, which was read from `path`, and report a mismatch as a damaged folder."""
     try:
         return kind.model_validate(content)
     except ValidationError as error:
@@ -125,7 +125,7 @@ def read_table(
 
 
 def as_frame(arrow: Any) -> pd.DataFrame:
-    """Dates become timestamps, and lists of names become Python lists."""
+    """Convert an Arrow table to a DataFrame, with timestamps for dates and Python lists of names."""
     frame = arrow.to_pandas(date_as_object=False, use_threads=False)
     for field in arrow.schema:
         if pa.types.is_list(field.type) and pa.types.is_string(field.type.value_type):
@@ -134,7 +134,7 @@ def as_frame(arrow: Any) -> pd.DataFrame:
 
 
 def stored_columns(folder: Path, table: str) -> list[str]:
-    """Those that the table's file holds. There are none if the folder is older than the table."""
+    """The column names in a table's file. Empty if the folder predates that table."""
     path = folder / f"{table}.parquet"
     if table in ADDED_TABLES and not path.exists():
         return []
@@ -204,7 +204,7 @@ class RunRecord:
 
     @cached_property
     def recipes(self) -> dict[str, dict[str, Any]] | None:
-        """How each table of readings was read, as `data.recipes` takes it. None in an older run."""
+        """How each meter file was read, in the form of `data.recipes`. None if the run stored none."""
         recipes: dict[str, dict[str, Any]] | None = read_json(self.folder / MANIFEST)["recipes"]
         return recipes
 
@@ -215,27 +215,27 @@ class RunRecord:
 
     @cached_property
     def dispatch(self) -> pd.DataFrame:
-        """By step and building."""
+        """Power flows and stored energy, by step and building."""
         return read_table(self.folder, "dispatch")
 
     @cached_property
     def bills(self) -> pd.DataFrame:
-        """By day and building."""
+        """Bills and their parts, by day and building."""
         return read_table(self.folder, "bills")
 
     @cached_property
     def days(self) -> pd.DataFrame:
-        """All the buildings together, by day."""
+        """Totals over all buildings, by day."""
         return read_table(self.folder, "days")
 
     @cached_property
     def settlements(self) -> pd.DataFrame:
-        """By period and community."""
+        """Total cost, battery size and DSAT, by period and community."""
         return read_table(self.folder, "settlements")
 
     @cached_property
     def shares(self) -> pd.DataFrame:
-        """By period and building."""
+        """Shares, bills and payments, by period and building."""
         return read_table(self.folder, "shares")
 
     @cached_property
@@ -245,7 +245,7 @@ class RunRecord:
 
     @cached_property
     def reviews(self) -> pd.DataFrame:
-        """By period and community of two or more."""
+        """Who could gain by leaving and what happened, by period and community of two or more."""
         return read_table(self.folder, "reviews")
 
     @cached_property

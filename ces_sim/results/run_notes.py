@@ -1,4 +1,4 @@
-"""What a run's summary warns of, beyond its inputs."""
+"""A run's warnings about its results, as opposed to its inputs."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -13,19 +13,19 @@ from ces_sim.results.model import Summary
 from ces_sim.settlement.ledger import CENT
 from ces_sim.timeseries.calendar import NEARLY_A_YEAR
 
-# As a fraction of the saving in hindsight.
+# The operating gap that earns a warning, as a fraction of the saving in hindsight.
 _LARGE_GAP = 0.2
 
 
 def missing_notes(missing: Mapping[str, str]) -> list[Note]:
-    """One note, with each sentence once and in its last place, so that a common cause comes last."""
+    """Merge the reasons into one note. A repeated sentence is kept only where it last occurs."""
     sentences = [sentence for reason in missing.values() for sentence in re.split(r"(?<=\.) ", reason)]
     reasons = " ".join(reversed(dict.fromkeys(reversed(sentences))))
     return [Note("run.missing", parts=list(missing), reasons=reasons)] if missing else []
 
 
 def gap_notes(summary: Summary, horizon: Horizon) -> list[Note]:
-    """Where a daily schedule loses much of what hindsight would save."""
+    """Warn if the `schedule` controller loses much of the saving that hindsight would give."""
     gap, operation = summary.operating_gap, horizon.scenario.operation
     possible = summary.no_storage_cost - summary.total_cost + gap
     is_schedule = operation.controller_in_use == "schedule" and not operation.readings
@@ -37,7 +37,7 @@ def gap_notes(summary: Summary, horizon: Horizon) -> list[Note]:
 
 
 def sharing_warnings(datasets: Iterable[Dataset]) -> tuple[Note, ...]:
-    """Over all the data, since a plan rests also on days that the run does not live."""
+    """Warn if sharing is approximated on any day of the data, since planning may use unsimulated days."""
     days = (
         dataset.day(span, {span.date.replace(day=1): 1.0})
         for dataset in datasets
@@ -51,10 +51,10 @@ def sharing_warnings(datasets: Iterable[Dataset]) -> tuple[Note, ...]:
 def game_notes(
     summary: Summary, horizon: Horizon, settlements: pd.DataFrame, reviews: pd.DataFrame
 ) -> list[Note]:
-    """What is not exact or not to be trusted in the settlements and the reviews."""
+    """Warn of inexact or doubtful results in the settlements and the reviews."""
     notes = []
     for codes, text in zip(settlements["note_codes"], settlements["note"], strict=True):
-        # The periods that an earlier release settled have the text alone.
+        # Periods settled by an earlier release have a note's text but no codes.
         notes += [*map(Note, codes)] or [Note("run.stored", text=text)] * bool(text)
     notes = list(dict.fromkeys([*notes, *sharing_warnings(horizon.datasets)]))
     if bounded := int((settlements["dsat_low"] != settlements["dsat"]).sum()):

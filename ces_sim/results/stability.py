@@ -8,55 +8,55 @@ from ces_sim.results.model import DsatCheck, Leavers, Partition, Stability
 from ces_sim.results.verdicts import run_verdict
 from ces_sim.settlement.ledger import CENT
 
-# Of the figures in a review's row.
+# The absolute tolerance on the amounts in a review's row.
 _ROUNDING = 1e-5
-# Of a gain. Subgroups tie within the solver's tolerance, which in a small unit of money is over a cent.
+# The relative tolerance on a gain. The solver's tolerance can exceed a cent in a currency with small units.
 _TIES = 1e-6
 
 
 def dsat_check(reviews: pd.DataFrame) -> DsatCheck:
-    """Hold what happened against what DSAT foretold, and against the rules for leaving.
+    """Check each review's outcome against its DSAT and the rules for leaving.
 
     Nobody may leave while DSAT is under a cent. And where nothing stands in the way, a positive DSAT
     must end in the breakaway of a subgroup that gains exactly that much. A breakaway that only an error or
     a taste explains is counted apart, and cannot have beaten DSAT. All leavers must have believed in a gain
-    over their hurdle, and a subgroup that did so stays only for patience or consent. Those figures are the
-    review's own. `fault` is not: it is what an inspection found from the members and the game.
+    over their hurdle, and a subgroup that did so stays only for patience or consent. These tests use the
+    figures that the review reported. The column `fault` comes from an independent check of the review.
     """
-    held = reviews[reviews["enabled"]]
-    left, positive = held["action"] == "breakaway", held["dsat_low"] >= CENT
-    decided = positive | (held["dsat"] < CENT)
-    misled = held["cause"].isin(["error", "taste"])
-    margin = held["gain"] + held["error"] - held["hurdle"]
-    slack = _ROUNDING + _TIES * held["gain"].abs()
-    as_witness = left & ((held["gain"] - held["dsat_low"]).abs() < CENT + slack)
-    may_wait = held["reason"].isin(["patience", "consent"]) | (held["dsat"] < CENT)
+    active = reviews[reviews["enabled"]]
+    left, positive = active["action"] == "breakaway", active["dsat_low"] >= CENT
+    decided = positive | (active["dsat"] < CENT)
+    misled = active["cause"].isin(["error", "taste"])
+    margin = active["gain"] + active["error"] - active["hurdle"]
+    slack = _ROUNDING + _TIES * active["gain"].abs()
+    as_witness = left & ((active["gain"] - active["dsat_low"]).abs() < CENT + slack)
+    may_wait = active["reason"].isin(["patience", "consent"]) | (active["dsat"] < CENT)
     violations = (
-        (left & ~misled & (held["dsat"] < CENT))
-        | (left & ~((margin > CENT - slack) & (held["gain"] < held["dsat"] + CENT + slack)))
+        (left & ~misled & (active["dsat"] < CENT))
+        | (left & ~((margin > CENT - slack) & (active["gain"] < active["dsat"] + CENT + slack)))
         | (~left & ~may_wait & (margin > CENT + slack))
-        | (held["frictionless"] & positive & ~as_witness)
-        | (held["fault"] != "")
+        | (active["frictionless"] & positive & ~as_witness)
+        | (active["fault"] != "")
     )
     predicted = decided & (positive == left) & ~misled
     return DsatCheck(
         holds=not violations.any(),
-        reviews=len(held),
+        reviews=len(active),
         positive_dsat=int(positive.sum()),
         breakaways=int(left.sum()),
-        by_error=int((held["cause"] == "error").sum()),
-        by_taste=int((held["cause"] == "taste").sum()),
+        by_error=int((active["cause"] == "error").sum()),
+        by_taste=int((active["cause"] == "taste").sum()),
         predicted=int(predicted.sum()),
         violations=int(violations.sum()),
-        unproved=int((~held["proved"]).sum()),
+        unproved=int((~active["proved"]).sum()),
         stayed_because={
-            reason: int(n) for reason, n in sorted(held["reason"].value_counts().items()) if reason
+            reason: int(n) for reason, n in sorted(active["reason"].value_counts().items()) if reason
         },
     )
 
 
 def stability(settlements: pd.DataFrame, reviews: pd.DataFrame, events: pd.DataFrame) -> Stability:
-    """Where somebody left, only a twin run tells the money lost and the prices of holding on to the end."""
+    """Summarise the breakaways. After one, `twin_run` replaces `money_lost`, the fee and the subsidy."""
     breakaways = events[events["kind"] == "breakaway"]
     first = breakaways["date"].min() if len(breakaways) else None
     periods = [(start.date(), sorted(group)) for start, group in settlements.groupby("start")["members"]]
@@ -82,7 +82,7 @@ def stability(settlements: pd.DataFrame, reviews: pd.DataFrame, events: pd.DataF
 
 
 def retention_prices(reviews: pd.DataFrame) -> tuple[float | None, float | None]:
-    """The exit fee, and the subsidy in all, that would have kept everyone in at these reviews."""
+    """The least exit fee, and the least total subsidy, that would prevent every breakaway."""
     fees, subsidies = reviews["least_exit_fee"], reviews["least_subsidy"]
     return (
         float(fees.to_numpy().max(initial=0)) if fees.notna().all() else None,

@@ -1,4 +1,4 @@
-"""What a stored run shows of the readings that it was made from."""
+"""The meter readings and bills that a run stored, against which a new reading of its files is checked."""
 
 import struct
 from collections.abc import Mapping
@@ -19,15 +19,15 @@ _COLUMNS = {"bills": ["date", "building", "no_storage_cost"], "dispatch": ["time
 @dataclass(frozen=True, eq=False)
 class StoredReadings:
     days: int
-    """How many it has lived."""
+    """The number of days simulated so far."""
     bills: "pd.Series[float]"
-    """With no battery, by building."""
+    """Each building's total bill with no battery."""
     flows: pd.DataFrame | None = None
-    """By time, and by one of `FLOWS` and building. An hour that the clocks repeat is added up."""
+    """Rows are times, and columns are (one of `FLOWS`, building). A repeated clock hour is summed."""
 
 
 def of_run(folder: Path) -> StoredReadings | None:
-    """None where the run has not reached its first checkpoint."""
+    """Read a run's tables or its journal. Returns None before its first checkpoint."""
     if (folder / SUMMARY).exists():
         bills, steps = (read_table(folder, table, columns) for table, columns in _COLUMNS.items())
     elif (folder / CHECKPOINT).exists():
@@ -40,8 +40,8 @@ def of_run(folder: Path) -> StoredReadings | None:
 
 
 def of_summary(summary: Mapping[str, Any]) -> StoredReadings:
-    """For a run of which a sweep kept no folder."""
-    bills = {name: own["no_storage_cost"] for name, own in summary["buildings"].items()}
+    """Take the bills from a summary, for a run of a sweep with `tables_only`."""
+    bills = {name: totals["no_storage_cost"] for name, totals in summary["buildings"].items()}
     return StoredReadings(summary["days"], pd.Series(bills))
 
 

@@ -33,7 +33,7 @@ Tables = Callable[[str], pd.DataFrame]
 def summarise(
     horizon: Horizon, plan: StartPlan, missing: Mapping[str, str], table: Tables, remains: Remains
 ) -> Summary:
-    """`missing` holds the comparisons that could not be made, each with the reason."""
+    """Build the summary. `missing` maps each comparison that could not be made to the reason."""
     scenario, names = horizon.scenario, list(horizon.names)
     settlements, shares, reviews, events, ledger, investments = map(
         table, ("settlements", "shares", "reviews", "events", "ledger", "investments")
@@ -83,7 +83,7 @@ def summarise(
 
 
 def _operation(summary: Summary, horizon: Horizon, capital: float) -> OperationFigures:
-    """The saving beside hindsight's with the same batteries."""
+    """Compare the run's saving with what the same batteries would have saved in hindsight."""
     operation, gap = horizon.scenario.operation, summary.operating_gap
     on_bills = summary.no_storage_cost - summary.total_cost - summary.outcomes.sharing_saving + capital + gap
     has_battery = horizon.scenario.storage.energy_kwh != 0 or capital > 0
@@ -162,5 +162,5 @@ def _settlements(settlements: pd.DataFrame, shares: pd.DataFrame) -> list[Settle
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """The rows, with None for NaN."""
+    """The rows as dicts, with None for NaN."""
     return list(table.astype(object).where(table.notna(), None).to_dict("records"))

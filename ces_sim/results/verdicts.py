@@ -12,7 +12,7 @@ def verdict_of(found: float | None, bound: float | None, least: float = CENT) ->
     """Shares fail if a subgroup gains `least` by leaving, and pass only if it is proved that none does.
 
     `found` is the most that a subgroup was shown to gain, and `bound` what none can exceed. Both must hold on
-    real bills: give None for a figure that rests on approximate prices, or on a sample of the subgroups.
+    real bills: pass None for a figure that rests on approximate prices, or on a sample of the subgroups.
     """
     if found is not None and found >= least:
         return "fails"
@@ -20,15 +20,14 @@ def verdict_of(found: float | None, bound: float | None, least: float = CENT) ->
 
 
 def worst_of(verdicts: Iterable[Verdict]) -> Verdict:
-    """Of several periods together."""
     seen = set(verdicts)
     return "fails" if "fails" in seen else "undecided" if "undecided" in seen else "passes"
 
 
 def run_verdict(settlements: pd.DataFrame, reviews: pd.DataFrame) -> Verdict:
-    """On a run's shares without the operating gap, in every settlement and every review's window."""
+    """The worst verdict over all settlements and reviews, on shares without the operating gap."""
     settlements, reviews = (table[table["members"].map(len) > 1] for table in (settlements, reviews))
-    doubted = settlements["approximate_prices"]
-    games = [settlements[~doubted], *([] if doubted.any() else [reviews])]
+    approximate = settlements["approximate_prices"]
+    games = [settlements[~approximate], *([] if approximate.any() else [reviews])]
     bounds = [pair for table in games for pair in zip(table["dsat_low"], table["dsat"], strict=True)]
-    return worst_of(verdict_of(*pair) for pair in [*bounds, *[(None, None)] * bool(doubted.any())])
+    return worst_of(verdict_of(*pair) for pair in [*bounds, *[(None, None)] * bool(approximate.any())])

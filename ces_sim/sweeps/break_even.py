@@ -12,10 +12,10 @@ from ces_sim.scenario.base import nearest
 from ces_sim.scenario.loading import Overrides, parse_value
 from ces_sim.scenario.solve import Solve
 from ces_sim.scenario.study_file import StudySource, flattened
-from ces_sim.sweeps.design import MOST_RUNS, RunSpec, design_of
+from ces_sim.sweeps.design import MAX_RUNS, RunSpec, design_of
 from ces_sim.sweeps.root_search import MAX_EVALUATIONS, RootSearch, SearchResult
 
-# Where the first of a pair is empty in a run that has the second, it means "never".
+# Outcomes for which None means "never", each with a column that is None too if it means "not computed".
 _NEVER = {"payback_years": "npv", "days_to_first_breakaway": "days"}
 
 
@@ -26,7 +26,7 @@ class _Case:
     prefix: str
     """The variant's name, up to the key's value."""
     runs: list[RunSpec]
-    """At the range's low end: one for each sample and seed."""
+    """The runs at the low end of the range, one for each sample and seed."""
     has_fixed_baseline: bool
 
     def value_in(self, variant: str) -> float | None:
@@ -61,10 +61,10 @@ class BreakEven:
             self._search = RootSearch(int(solve.low), int(solve.high), whole=True)
         self.design = design_of(self._source, overrides, {**vary, solve.key: self._search.scan}, baseline)
         self._cases = self._cases_of(self.design.runs)
-        if (each := sum(len(case.runs) for case in self._cases)) * MAX_EVALUATIONS > MOST_RUNS:
+        if (each := sum(len(case.runs) for case in self._cases)) * MAX_EVALUATIONS > MAX_RUNS:
             raise InputError(
                 f"--solve may try {MAX_EVALUATIONS} values for each of {each:,} variants, samples and seeds, "
-                f"and the limit of a sweep is {MOST_RUNS:,} runs. Take fewer, or split the sweep."
+                f"and the limit of a sweep is {MAX_RUNS:,} runs. Take fewer, or split the sweep."
             )
 
     def earlier_runs(self, variants: Iterable[str]) -> list[RunSpec]:
@@ -77,7 +77,7 @@ class BreakEven:
         return runs
 
     def record(self, variant: str, figures: Row | None) -> None:
-        """Take note of a run's figures, or with None of its failure."""
+        """Record a run's figures, or None if it failed."""
         self._figures.setdefault(variant, []).append(figures)
 
     def next_runs(self) -> list[RunSpec]:
@@ -93,7 +93,7 @@ class BreakEven:
         return self._solve.model_dump() | {"variants": [self._row(case) for case in self._cases]}
 
     def _key_is_integer(self, overrides: Overrides, vary: Mapping[str, Any]) -> bool:
-        """Whether a fraction is refused. If that is for its bounds, the design fails too, and says why."""
+        """Whether the key rejects a fractional value. If it is out of bounds, the design says so later."""
         half = {self._solve.key: [self._solve.low + 0.5]}
         try:
             design_of(self._source.changed(baseline=None), overrides, {**vary, **half}, None)
@@ -103,14 +103,14 @@ class BreakEven:
 
     def _cases_of(self, runs: Sequence[RunSpec]) -> list[_Case]:
         def by_prefix(value: float) -> dict[str, list[RunSpec]]:
-            found: dict[str, list[RunSpec]] = {}
+            groups: dict[str, list[RunSpec]] = {}
             for run in runs:
                 if run.values[self._solve.key] == value:
-                    found.setdefault(run.variant.removesuffix(as_text(value)), []).append(run)
-            return found
+                    groups.setdefault(run.variant.removesuffix(as_text(value)), []).append(run)
+            return groups
 
         lows, highs = by_prefix(self._search.low), by_prefix(self._search.high)
-        return [_Case(name, own, own[0].baseline == highs[name][0].baseline) for name, own in lows.items()]
+        return [_Case(name, low, low[0].baseline == highs[name][0].baseline) for name, low in lows.items()]
 
     def _runs_at(self, case: _Case, value: float) -> list[RunSpec]:
         key, variant, runs = self._solve.key, case.prefix + as_text(value), []
@@ -126,7 +126,7 @@ class BreakEven:
         return {x: runs for name, runs in self._figures.items() if (x := case.value_in(name)) is not None}
 
     def _mean(self, runs: Sequence[Row | None]) -> float | None:
-        """None unless every run has the outcome, since a mean of the rest would be of other draws."""
+        """The mean outcome, or None if any run lacks it, since the others would be a biased sample."""
         name, values = self._solve.outcome, []
         for run in runs:
             if run is None or (run[name] is None and run.get(_NEVER.get(name, "")) is None):

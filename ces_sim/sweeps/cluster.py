@@ -32,8 +32,8 @@ _CLIENT_SETTINGS = {
 class DaskCluster:
     """An `Executor` on the scheduler at `address`, whose connection ends with `stack`."""
 
-    def __init__(self, address: str, most_at_once: int | None, progress: Progress, stack: ExitStack) -> None:
-        self._most_at_once, self._watch = most_at_once, _WorkerWatch(progress)
+    def __init__(self, address: str, max_tasks: int | None, progress: Progress, stack: ExitStack) -> None:
+        self._max_tasks, self._watch = max_tasks, _WorkerWatch(progress)
         self._client = _connect(address, stack)
         self._pending: dict[Future[Any], tuple[str, Any]] = {}
         """The worker that each call was meant for, and Dask's own future of it."""
@@ -48,7 +48,7 @@ class DaskCluster:
             self._cancel_stranded(idle=workers.keys() - self._active)
             self._next_poll = time.monotonic() + _SECONDS_BETWEEN_POLLS
         # Some waiting tasks hide the network's delay, and tell an adaptive cluster to grow.
-        return list(islice(cycle(self._active), self._most_at_once or 2 * len(self._active)))
+        return list(islice(cycle(self._active), self._max_tasks or 2 * len(self._active)))
 
     def submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         place = {"workers": [worker], "allow_other_workers": True} if worker else {}
@@ -74,7 +74,7 @@ class DaskCluster:
             self._watch.saw_result = True
 
     def _cancel_stranded(self, idle: set[str]) -> None:
-        """Dask leaves a task with a worker that has paused, or unassigned if it was meant for a lost one."""
+        """Cancel tasks that Dask would never start: those on a paused worker, or meant for a lost one."""
         pending, usable = self._pending.copy(), {"", *self._active}
         if not idle and all(worker in usable for worker, _ in pending.values()):
             return
@@ -96,7 +96,7 @@ class _WorkerWatch:
         self._paused_before: set[str] = set()
         self._reported: set[str] = set()
         self.saw_result = False
-        """Since the last poll. A worker may come, make a run and leave between two."""
+        """Whether a result came since the last poll. A worker may join, finish a run and leave in between."""
         self._had_workers = False
         self._stalled_since: float | None = None
 
@@ -151,7 +151,7 @@ def _seconds_to_wait() -> float:
 
 
 async def _fetch(task: Any) -> Any:
-    """A task counts as done only once its result is here, since its worker may be lost before that."""
+    """Await a task's result on the client. Its worker may be lost between finishing and sending it."""
     from distributed import KilledWorker
 
     try:
@@ -190,7 +190,7 @@ def _connect(address: str, stack: ExitStack) -> Any:
 
 
 def _require_handshake(address: str) -> None:
-    """A client would wait for ever at a port that accepts and then says nothing, as a dead tunnel does."""
+    """Raise unless a scheduler answers. `Client` would hang on a silent port, such as a dead tunnel."""
     from distributed import Security
     from distributed.comm.core import connect
 
@@ -206,7 +206,7 @@ def _require_handshake(address: str) -> None:
 
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
-    """Dask logs a traceback for much that it recovers from. What it cannot, the sweep reports."""
+    """Silence Dask's logging of errors that it recovers from. The sweep reports the others itself."""
     import distributed
 
     # Dask gives the client's logger a level of its own.

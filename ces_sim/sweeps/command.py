@@ -124,7 +124,7 @@ def _fill_folder(
 
     new, jobs = checked(runs, progress), list[Job]()
     errors: dict[Entry, str] = {}
-    with folder.held():
+    with folder.locked():
         # Another sweep may have taken the folder during the checks.
         folder.require_usable(resume=resume, overwrite=overwrite)
         while new:

@@ -18,8 +18,8 @@ from ces_sim.scenario.loading import Overrides, as_table, parse_value
 from ces_sim.scenario.schema import Scenario
 from ces_sim.scenario.study_file import Range, Sample, StudySource, dotted, flattened, nodes, split_values
 
-MOST_RUNS = 10_000
-_MOST_PROBLEMS = 20
+MAX_RUNS = 10_000
+_MAX_PROBLEMS_LISTED = 20
 _SEED = "simulation.seed"
 
 Grid = dict[str, list[Any]]
@@ -65,7 +65,7 @@ class VariantProblems:
             self._variants.setdefault(problem, {})[variant] = None
 
     def raise_any(self, variant_count: int) -> None:
-        """A problem names a variant, unless all `variant_count` have it."""
+        """Raise the collected problems. Each names its variant, unless all `variant_count` have it."""
 
         def placed(problem: str, variants: Sequence[str]) -> str:
             if len(variants) == variant_count:
@@ -74,8 +74,8 @@ class VariantProblems:
             return f'Variant "{variants[0]}"{more}: {problem}'
 
         problems = [placed(problem, list(variants)) for problem, variants in self._variants.items()]
-        if len(problems) > _MOST_PROBLEMS:
-            problems[_MOST_PROBLEMS:] = [f"And {len(problems) - _MOST_PROBLEMS:,} more problems."]
+        if len(problems) > _MAX_PROBLEMS_LISTED:
+            problems[_MAX_PROBLEMS_LISTED:] = [f"And {len(problems) - _MAX_PROBLEMS_LISTED:,} more problems."]
         if problems:
             raise InputError(*problems)
 
@@ -106,14 +106,14 @@ def design_of(
     variants = list(product(named or [""], points))
     runs, problems = [], VariantProblems()
     for (name, point), (sample, drawn), seed in product(variants, samples, seeds or [None]):
-        own = named.get(name, {}) | point | drawn | ({} if seed is None else {_SEED: seed})
-        changes = (*common, *own.items())
+        settings = named.get(name, {}) | point | drawn | ({} if seed is None else {_SEED: seed})
+        changes = (*common, *settings.items())
         try:
             scenario = source.scenario_with(changes, [*overrides, *vary])
         except InputError as error:
             problems.add(_label(name, point), error.problems)
             continue
-        values = _varied_values(varied, own, scenario)
+        values = _varied_values(varied, settings, scenario)
         compared_with = _label(base_name or name, point | base_point)
         runs.append(RunSpec(_label(name, point), compared_with, sample, values, scenario, changes))
     problems.raise_any(len(variants))
@@ -125,10 +125,10 @@ def _label(name: str, point: Mapping[str, Any]) -> str:
     return ", ".join(filter(None, [name, *settings])) or "base"
 
 
-def _varied_values(varied: Sequence[str], own: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
-    """A key that only other variants change keeps the scenario's value."""
-    unvaried = {} if own.keys() >= set(varied) else dict(nodes(as_table(scenario, defaults=True)))
-    return {key: _for_table(own[key] if key in own else unvaried.get(dotted(key))) for key in varied}
+def _varied_values(varied: Sequence[str], changes: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
+    """The run's value of each varied key. One that only other variants set has the scenario's value."""
+    unvaried = {} if changes.keys() >= set(varied) else dict(nodes(as_table(scenario, defaults=True)))
+    return {key: _for_table(changes[key] if key in changes else unvaried.get(dotted(key))) for key in varied}
 
 
 def _for_table(value: Any) -> Any:
@@ -144,11 +144,11 @@ def _for_table(value: Any) -> Any:
 def _checked_list(place: str, given: Any) -> list[Any]:
     if isinstance(given, str | bytes | Mapping | set | frozenset) or not isinstance(given, Iterable):
         raise InputError(f"{place}: should be a list of values, such as [0.02, 0.05].")
-    values = [v.item() if isinstance(v, np.generic) else v for v in islice(given, MOST_RUNS + 1)]
+    values = [v.item() if isinstance(v, np.generic) else v for v in islice(given, MAX_RUNS + 1)]
     if not values:
         raise InputError(f"{place}: the list is empty. Give it values, or delete it.")
-    if len(values) > MOST_RUNS:
-        raise _too_many(f"{place}: there are more than {MOST_RUNS:,} values")
+    if len(values) > MAX_RUNS:
+        raise _too_many(f"{place}: there are more than {MAX_RUNS:,} values")
     if any(isinstance(value, DataFrame) for _, value in nodes(values)):
         raise InputError(f"{place}: a DataFrame has no name for the table. Put each in a named variant.")
     text, count = Counter(map(as_text, values)).most_common(1)[0]
@@ -190,20 +190,20 @@ def _require_size_in_bounds(source: StudySource, named: int, grid: Grid, seeds: 
     counts = {"named variants": named, "samples": sample.count if sample else 0, "seeds": seeds}
     counts |= {f"values of {key}": len(values) for key, values in grid.items()}
     runs = math.prod(count or 1 for count in counts.values())
-    if runs > MOST_RUNS:
+    if runs > MAX_RUNS:
         factors = " × ".join(f"{count:,} {what}" for what, count in counts.items() if count > 1)
         raise _too_many(f"{factors} make {runs:,} runs")
 
 
 def _too_many(cause: str) -> InputError:
     return InputError(
-        f"{cause}, and the limit of a sweep is {MOST_RUNS:,} runs. Take fewer values, sample ranges in a "
+        f"{cause}, and the limit of a sweep is {MAX_RUNS:,} runs. Take fewer values, sample ranges in a "
         "study file, or split the sweep."
     )
 
 
 def _baseline(text: str | None, names: list[str], grid: Grid) -> tuple[str, dict[str, Any]]:
-    """The named variant and the grid values that the baseline fixes. In the rest it matches each variant."""
+    """Parse the baseline into a variant's name and grid values. Keys it omits follow each variant."""
     if text is None:
         return (names[0], {}) if names else ("", {key: values[0] for key, values in grid.items()})
     name, point = "", {}
@@ -223,7 +223,7 @@ def _baseline(text: str | None, names: list[str], grid: Grid) -> tuple[str, dict
 
 
 def _latin_hypercube(sample: Sample) -> list[dict[str, Any]]:
-    """Each key has a generator of its own, so that adding a key leaves the others' draws as they were."""
+    """Draw the samples. Each key has its own generator, so adding one leaves the other draws unchanged."""
     columns = []
     for key, bounds in sample.ranges.items():
         generator = np.random.default_rng([sample.seed, zlib.crc32(key.encode())])

@@ -13,17 +13,17 @@ class WorkersDied(Exception):
 
 class Executor(Protocol):
     def slots(self) -> list[str]:
-        """A worker's name for each task to have out at once. It is asked often, and may warn or give up."""
+        """One worker's name per task that may be in flight. Polled often; it may warn or raise."""
 
     def submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        """Make a call, on `worker` if it can, or on any if that is "".
+        """Schedule a call, preferably on `worker`, or on any worker if that is "".
 
         The call is retried if its worker dies, and in the end raises `WorkersDied`. The future is cancelled
         if the call waits for a worker that will not start it.
         """
 
     def explain(self, error: Exception) -> str:
-        """The cause and the way out, for an error from these workers."""
+        """A message for the user, with the cause of a worker's error and its remedy."""
 
 
 def cause_of(error: Exception) -> str:

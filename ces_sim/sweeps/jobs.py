@@ -27,14 +27,14 @@ from ces_sim.sweeps.design import RunSpec, VariantProblems
 from ces_sim.sweeps.payload import Payload, pack_path, packed_table
 from ces_sim.timeseries.series import Meters
 
-# The keys that `plan_start` does not read. Runs that differ in any other, a new one too, share no plan.
+# The keys that `plan_start` does not read. Runs share a plan only if they agree on all other keys.
 # `plan_inputs` adds what it does read of the events, `dynamics.start` and the operation.
 PLAN_IGNORES = (
     "name", "currency", "events", "dynamics", "network", "operation", "ageing", "simulation",
     "contract.design_until", "settlement.gap",
     "settlement.period", "settlement.rule", "settlement.outside_option", "policy.public_feed_in",
 )  # fmt: skip
-# The keys that have no bearing on how a given battery is dispatched and billed. Any other is taken to have.
+# The keys that do not affect how a given battery is dispatched and billed. All others are assumed to.
 _DISPATCH_IGNORES = (
     "currency", "dynamics", "network", "contract", "settlement.rule", "settlement.outside_option",
     "settlement.gap", "settlement.method", "settlement.time_limit", "settlement.shapley_samples",
@@ -56,7 +56,7 @@ class _MeterSource:
         return {key: value for key, value in fingerprint(self._scenario).items() if key.startswith("data.")}
 
     def meters(self, scenario: Scenario) -> tuple[Meters, bytes]:
-        """The run's meters, and the same pickled."""
+        """The run's meters, both as an object and pickled."""
         key = meters_cache_key(scenario)
         if key not in self._draws:
             meters = self._roster.meters_of(scenario)
@@ -103,11 +103,11 @@ def prepare_jobs(runs: Sequence[RunSpec], progress: Progress, plugins: Plugins) 
         case = (run.variant, run.sample, meters_cache_key(scenario), noise)
         if case not in checks:
             checks[case] = _check(scenario, source.meters(scenario)[0], plugins)
-        if isinstance(found := checks[case], InputError):
-            raise InputError(*found.problems)
+        if isinstance(dependencies := checks[case], InputError):
+            raise InputError(*dependencies.problems)
         inputs = source.fingerprint | fingerprint(scenario.model_copy(update={"data": None}))
-        plan_key = _digest(data_key + found.plan_inputs)
-        payload = Payload(packed_table(scenario, pack), b"", plugins.files, _cache_key(inputs, found))
+        plan_key = _digest(data_key + dependencies.plan_inputs)
+        payload = Payload(packed_table(scenario, pack), b"", plugins.files, _cache_key(inputs, dependencies))
         return Job(
             run.variant, run.baseline, run.sample, run.values, scenario, inputs, plan_key, payload, source
         )
@@ -136,7 +136,7 @@ def plan_inputs(horizon: Horizon) -> str:
 
 
 def _check(scenario: Scenario, meters: Meters, plugins: Plugins) -> _Dependencies | InputError:
-    """The error is returned, so that it is cached for the variant's other seeds."""
+    """Validate a run. An error is returned, not raised, so it can be cached for the other seeds."""
     horizon, problems = examine(scenario, meters, plugins)
     if horizon is not None and problems:
         # An infeasible limit is a finding about the variant, which fails alone when it is run.
@@ -158,9 +158,9 @@ def _may_be_noisy(scenario: Scenario) -> bool:
     return "noisy" in (scenario.operation.forecast, *by_events)
 
 
-def _cache_key(inputs: dict[str, Any], found: _Dependencies) -> str:
-    ignored = _DISPATCH_IGNORES if found.dispatch_is_random else (*_DISPATCH_IGNORES, "simulation.seed")
-    return _digest(repr((found.meters_digest, _without(ignored, inputs.items()))))
+def _cache_key(inputs: dict[str, Any], depends: _Dependencies) -> str:
+    ignored = _DISPATCH_IGNORES if depends.dispatch_is_random else (*_DISPATCH_IGNORES, "simulation.seed")
+    return _digest(repr((depends.meters_digest, _without(ignored, inputs.items()))))
 
 
 def _data_key(scenario: Scenario) -> str:

@@ -23,7 +23,7 @@ class PackedPath:
     client_path: str
     name: str
     files: dict[str, bytes]
-    """Contents, by the path from the file or folder itself, which is "."."""
+    """File contents by name within the folder. A single file has the name "."."""
 
 
 # The meters travel already read, so an empty file stands for each meter file.
@@ -37,10 +37,10 @@ class Unpacked:
     scenario: Scenario
     meters: "Meters"
     client_paths: dict[str, str]
-    """By the path on the worker."""
+    """The client's path for each path on the worker."""
 
     def with_client_paths(self, value: Any) -> Any:
-        """A text, or nested tables and lists, naming the client's files in place of the worker's copies."""
+        """Replace the worker's paths with the client's, in a string or in nested tables and lists."""
 
         def renamed(leaf: Any) -> Any:
             if isinstance(leaf, str):
@@ -58,7 +58,7 @@ class Payload:
     table: dict[str, Any]
     """The scenario, with a `PackedPath` for each path."""
     meters: bytes
-    """Pickled, so that a scheduler passes them on unopened."""
+    """The `Meters`, pickled so that a scheduler forwards them without unpickling."""
     plugins: tuple[PluginFile, ...]
     cache_key: str
     """Equal for runs that dispatch and bill the same battery alike, and so may share cached results."""

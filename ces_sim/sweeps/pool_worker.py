@@ -56,7 +56,7 @@ def _reply(call: bytes) -> tuple[Any, str]:
 
 
 def main() -> None:
-    # The pipes move out of reach of a plugin that reads or prints.
+    # Move the pipes off descriptors 0 and 1, so that a plugin that reads or prints cannot corrupt them.
     pipe, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)

@@ -1,6 +1,6 @@
 """Resume a sweep of an earlier release, which did not store how it read its meter files.
 
-Today's reader may ask about those files. The right answers reproduce a finished run's readings.
+The reader may now find those files ambiguous. See `commands.rereading` for how the answers are found.
 """
 
 from collections.abc import Sequence
@@ -48,20 +48,18 @@ class Rereader:
         try:
             answers = reread(run.scenario, inputs, stored, self._folder, _WAY_OUT).answers
         except InputError:
-            if changes := differences(inputs, run.scenario, may_answer=True):
+            if changes := differences(inputs, run.scenario, allow_reading_keys=True):
                 raise changed_inputs(self._folder, changes) from None
             raise
         self._found[_files_key(run.scenario, "data")] = answers, run.scenario
 
     def _with_answers(self, scenario: Scenario) -> Scenario:
         answers, example = self._found.get(_files_key(scenario, "data"), ((), scenario))
-        own = [
-            one for one in answers if _files_key(scenario, one.path[0]) == _files_key(example, one.path[0])
-        ]
+        usable = [a for a in answers if _files_key(scenario, a.path[0]) == _files_key(example, a.path[0])]
         # An answer never replaces a key that the variant sets.
-        given = [f"{key}." for key, _ in leaves(as_table(scenario))] if own else []
-        own = [one for one in own if not any(key.startswith(".".join((*one.path, ""))) for key in given)]
-        return Rereading(own).applied_to(scenario)
+        given = [f"{key}." for key, _ in leaves(as_table(scenario))] if usable else []
+        usable = [a for a in usable if not any(key.startswith(".".join((*a.path, ""))) for key in given)]
+        return Rereading(usable).applied_to(scenario)
 
 
 def _files_key(scenario: Scenario, table: str) -> str:

@@ -27,7 +27,7 @@ Evaluations = Mapping[float, float | None]
 
 @dataclass(frozen=True)
 class SearchResult:
-    """With no change of sign, the status says where the function lies: above 0, below it, or equal."""
+    """The search's result. With no change of sign, `status` says if the function is above, below or at 0."""
 
     status: Literal["crosses", "jumps", "above", "below", "equal", "unknown"]
     value: float | None = None
@@ -55,7 +55,7 @@ class RootSearch:
         )
 
     def step(self, known: Evaluations) -> SearchResult | float:
-        """The answer, or the next value to try. It depends on no value that the search did not ask for."""
+        """The result, or the next value to try. Entries of `known` that it did not ask for are ignored."""
         seen = {x: y for x in self.scan if (y := known[x]) is not None}
         finite = [y for y in seen.values() if math.isfinite(y)] or [0.0]
         tolerance = max(_ABSOLUTE_TOLERANCE, _RELATIVE_TOLERANCE * max(map(abs, finite)))

@@ -1,6 +1,6 @@
 """Hand plans and runs to the workers, and collect the runs as they finish.
 
-Runs that start from one plan share most of their solves, so they go to one worker while the others have work.
+Runs with the same plan share most solves, so they stay on one worker unless another would be idle.
 """
 
 import queue

@@ -32,7 +32,7 @@ def own_version() -> str:
 
 
 def make_plan(payload: Payload, version: str, tables_only: bool = False) -> Plan | None:
-    """The plan that several runs start from. If it fails, each run plans again and reports why."""
+    """Compute the plan that several runs share. On failure return None; each run then replans and reports."""
     from ces_sim.horizon.horizon import Horizon
     from ces_sim.simulation.plans import plan_start
 
@@ -89,7 +89,7 @@ def _workspace(payload: Payload, version: str) -> Iterator[tuple[Unpacked, Path]
 
 
 def _name_client_paths(out: Path, unpacked: Unpacked) -> None:
-    """Rewrite a run folder's notes and events, which name the files that they are about."""
+    """Replace the worker's paths with the client's in a run's summary and events."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 

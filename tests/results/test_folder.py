@@ -146,9 +146,9 @@ def test_nothing_is_overwritten_unasked(tmp_path):
 
 
 def test_two_runs_cannot_write_one_folder(tmp_path):
-    with RunFolder(tmp_path).held(), pytest.raises(ces_sim.InputError, match="another run is writing"):
+    with RunFolder(tmp_path).locked(), pytest.raises(ces_sim.InputError, match="another run is writing"):
         ces_sim.run(community(2), out=tmp_path)
-    with RunFolder(tmp_path).held():
+    with RunFolder(tmp_path).locked():
         assert not (tmp_path / "run.json").exists()
 
 

@@ -64,7 +64,7 @@ def link_everything(folder, elsewhere, link):
     for path in [path for path in folder.rglob("*") if path.is_file()]:
         move_and_link(path, elsewhere, link)
     for place in [folder, *(path for path in folder.rglob("*") if path.is_dir())]:
-        for name in {*run_folder.OWN_FILES, *(path.name for path in place.iterdir())}:
+        for name in {*run_folder.RUN_FILES, *(path.name for path in place.iterdir())}:
             (draft := place / f".{name}.partial").write_text("mine")
             move_and_link(draft, elsewhere, link)
 
@@ -174,7 +174,7 @@ def test_the_folder_that_the_user_names_may_be_a_link(stored, received, tmp_path
 def test_the_lock_file_is_no_way_out(tmp_path, elsewhere, link):
     (tmp_path / ".lock").write_text("mine")
     move_and_link(tmp_path / ".lock", elsewhere, link)
-    with run_folder.RunFolder(tmp_path).held():
+    with run_folder.RunFolder(tmp_path).locked():
         assert not (tmp_path / ".lock").samefile(elsewhere / "0")
     assert (elsewhere / "0").read_text() == "mine"
 

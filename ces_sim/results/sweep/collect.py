@@ -10,7 +10,7 @@ from ces_sim.results.sweep.survival import HALF_FIGURES, SURVIVAL_FIGURES, half_
 from ces_sim.results.sweep.tables import (
     BUILDING_FIGURES,
     RUN_FIGURES,
-    RUN_STANDING,
+    RUN_QUALITY,
     Columns,
     Row,
     building_figures,
@@ -20,7 +20,7 @@ from ces_sim.results.sweep.tables import (
     value_type,
 )
 
-_MOST_RUNS_NAMED = 8
+_MAX_RUNS_NAMED = 8
 
 
 def statistics_tables(
@@ -50,18 +50,17 @@ class SweepCollector:
         self._runs_by_note: dict[Note, list[int]] = {}
 
     def add(self, labels: Row, outcome: Summary | str) -> None:
-        """`labels` name the run and its varied values. `outcome` is its summary, or why it failed."""
+        """Add a run. `labels` are its identity and varied values, and `outcome` its summary or error."""
         if isinstance(outcome, str):
             self._runs.append(labels | {"status": "failed", "error": outcome})
             return
         self._runs.append(labels | run_figures(outcome))
-        marks = {"exact": outcome.exact, "estimated": outcome.is_estimated}
-        self._buildings += [labels | figures | marks for figures in building_figures(outcome)]
+        flags = {"exact": outcome.exact, "estimated": outcome.is_estimated}
+        self._buildings += [labels | figures | flags for figures in building_figures(outcome)]
         for note in outcome.notes:
             self._runs_by_note.setdefault(note, []).append(labels["run"])
 
     def tables(self) -> dict[str, Any]:
-        """Arrow tables, by name."""
         sampled = any(row["sample"] for row in self._runs)
         keys = {key: value_type(row[key] for row in self._runs) for key in self._varied}
         labels = typed_columns(f"run:int variant:text {'sample:int' * sampled} seed:int") | keys
@@ -69,35 +68,35 @@ class SweepCollector:
             typed_columns("building:text") | BUILDING_FIGURES | typed_columns("exact:bool estimated:bool")
         )
         return {
-            "results": to_table(self._runs, labels | RUN_FIGURES | RUN_STANDING),
+            "results": to_table(self._runs, labels | RUN_FIGURES | RUN_QUALITY),
             "buildings": to_table(self._buildings, labels | building),
             **statistics_tables(self._runs, self._buildings, self._varied, self._baselines),
         }
 
     def notes(self) -> list[Note]:
-        """The sweep's own, and then each of its runs' once."""
+        """The sweep's notes, then each distinct note of its runs, labelled with the runs that have it."""
         notes, finished = [], [row for row in self._runs if row["status"] == "ok"]
         if failed := [row["run"] for row in self._runs if row["status"] != "ok"]:
-            notes.append(Note("sweep.runs_failed", which=self._which(failed), runs=failed))
+            notes.append(Note("sweep.runs_failed", which=self._name_runs(failed), runs=failed))
         if inexact := [row["run"] for row in finished if not row["exact"]]:
-            notes.append(Note("sweep.not_exact", runs=inexact).at(self._which(inexact)))
+            notes.append(Note("sweep.not_exact", runs=inexact).at(self._name_runs(inexact)))
         if len({row["days"] for row in finished}) > 1:
             notes.append(Note("sweep.lengths_differ"))
         if groups_differ(self._buildings):
             notes.append(Note("sweep.buildings_differ"))
         if _seeds_change_nothing(finished):
             notes.append(Note("sweep.seeds_change_nothing"))
-        return notes + [note.at(self._which(runs)) for note, runs in self._runs_by_note.items()]
+        return notes + [note.at(self._name_runs(runs)) for note, runs in self._runs_by_note.items()]
 
-    def _which(self, runs: Sequence[int]) -> str:
+    def _name_runs(self, runs: Sequence[int]) -> str:
         if len(runs) == len(self._runs):
             return "Every run"
-        more = f" and {len(runs) - _MOST_RUNS_NAMED:,} more" if len(runs) > _MOST_RUNS_NAMED else ""
-        return f"Run{'s' * (len(runs) > 1)} {', '.join(map(str, runs[:_MOST_RUNS_NAMED]))}{more}"
+        more = f" and {len(runs) - _MAX_RUNS_NAMED:,} more" if len(runs) > _MAX_RUNS_NAMED else ""
+        return f"Run{'s' * (len(runs) > 1)} {', '.join(map(str, runs[:_MAX_RUNS_NAMED]))}{more}"
 
 
 def groups_differ(buildings: Sequence[Row]) -> bool:
-    """Whether two runs of one seed have other buildings."""
+    """Whether any two runs with the same seed have different buildings."""
     members: dict[tuple[int, int], set[str]] = {}
     for row in buildings:
         members.setdefault((row["run"], row["seed"]), set()).add(row["building"])

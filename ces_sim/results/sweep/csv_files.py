@@ -13,7 +13,7 @@ _LATER_FORMULA = re.compile(r"(?<=[;\t\r\n])(?=[ \"]*[=+\-@＝＋－＠])")
 
 
 def csv_bytes(table: Any) -> bytes:
-    """An Arrow table in UTF-8. Floats keep every digit, and a missing value is an empty cell.
+    """Encode an Arrow table as CSV. Floats keep every digit, and a missing value is an empty cell.
 
     Without the byte-order mark, Excel would read the names in the local code page.
     """

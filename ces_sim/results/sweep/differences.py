@@ -35,7 +35,7 @@ _ROUNDING = 1e-9
 
 
 def differences(rows: Sequence[Row], baselines: Mapping[str, str], outcomes: Sequence[str]) -> list[Row]:
-    """A row for each variant, building if `rows` have one, and outcome. `baselines` gives each variant's."""
+    """Mean differences by variant, building (if any) and outcome. `baselines` is by variant."""
     if not rows or (pairs := _paired(rows, baselines)).empty:
         return []
     values, bases = (
@@ -72,7 +72,7 @@ def differences(rows: Sequence[Row], baselines: Mapping[str, str], outcomes: Seq
 
 
 def paired_inference(outcome: str, values: Sequence[float], bases: Sequence[float], days: int) -> Inference:
-    """For the mean of `values` less `bases`, which have an entry for each draw. No run exceeds `days`."""
+    """Interval and test for the mean of `values - bases`, paired by draw. `days` is the longest run."""
     if len(values) < 2:
         return Inference(withheld=Withheld.ONE_PAIR)
     changes = np.subtract(values, bases)
@@ -81,14 +81,14 @@ def paired_inference(outcome: str, values: Sequence[float], bases: Sequence[floa
     if outcome == "days_together":
         return bounded_difference(changes, days)
     noise = _ROUNDING * max(1, *map(abs, values), *map(abs, bases))
-    found = unbounded_mean(changes, noise, is_count=outcome in _COUNTS)
-    if outcome in _FROM_0_TO_1 and found.low is not None and found.high is not None:
-        return replace(found, low=max(found.low, -1.0), high=min(found.high, 1.0))
-    return found
+    inference = unbounded_mean(changes, noise, is_count=outcome in _COUNTS)
+    if outcome in _FROM_0_TO_1 and inference.low is not None and inference.high is not None:
+        return replace(inference, low=max(inference.low, -1.0), high=min(inference.high, 1.0))
+    return inference
 
 
 def draw_of(run: Row) -> int:
-    """The seeds of one sample share its values, so together they make one independent draw."""
+    """The run's independent draw: its sample if any, since a sample's seeds are correlated, or its seed."""
     return int(run["sample"] or run["seed"])
 
 

@@ -1,4 +1,4 @@
-"""Write a sweep folder. `sweep.json` says last that it is finished, so that an interrupted one never does."""
+"""Write a sweep folder. `finished: true` is written last, so an interrupted sweep never looks complete."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,7 +14,7 @@ from ces_sim.migration import FORMAT
 from ces_sim.notes import notes_as_json
 from ces_sim.results import provenance
 from ces_sim.results.files import refuse_links, replacing, write_json, writing
-from ces_sim.results.folder import OWN_FILES, RunFolder
+from ces_sim.results.folder import RUN_FILES, RunFolder
 from ces_sim.results.input_paths import relative_paths
 from ces_sim.results.model import Summary
 from ces_sim.results.reading import MANIFEST, SCENARIO, SUMMARY, RunRecord, read_summary, validated
@@ -44,7 +44,7 @@ _DERIVED_FILES = (
     *(f"{t}.{ending}" for t in SWEEP_TABLES for ending in ("csv", "parquet")),
 )
 _ADVICE = "The finished runs are intact, so sweep again with --resume."
-_MOST_CHANGES = 20
+_MAX_CHANGES_LISTED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +53,14 @@ class Entry:
 
     variant: str
     baseline: str
+    """The variant that this run is compared with."""
     sample: int | None
+    """The number of its Latin hypercube sample, from 1. None if the sweep samples nothing."""
     values: dict[str, Any]
+    """The value of each varied key."""
     scenario: Scenario
     inputs: dict[str, Any]
+    """The scenario's `provenance.fingerprint`."""
 
     @property
     def identity(self) -> Identity:
@@ -64,6 +68,8 @@ class Entry:
 
 
 class SweepFolder:
+    """With `tables_only`, each run is stored as a line of `summaries.jsonl`, not as a folder in `runs`."""
+
     def __init__(
         self, path: Path, plugins: Sequence[Mapping[str, str]] = (), *, tables_only: bool = False
     ) -> None:
@@ -73,7 +79,7 @@ class SweepFolder:
         self._manifest: dict[str, Any] = {}
 
     def require_usable(self, *, resume: bool, overwrite: bool) -> None:
-        """Refuse to lose anything that the user has not given up."""
+        """Raise if the sweep would replace existing files without `resume` or `overwrite`."""
         if resume and overwrite:
             raise InputError("--resume and --overwrite contradict each other. Give one.")
         runs = self.path / RUNS
@@ -95,14 +101,14 @@ class SweepFolder:
                 "--overwrite to replace it. Or give --out another folder."
             )
 
-    def held(self) -> AbstractContextManager[None]:
-        """Keep a second sweep out of the folder."""
-        return RunFolder(self.path).held()
+    def locked(self) -> AbstractContextManager[None]:
+        """Lock the folder against a second sweep."""
+        return RunFolder(self.path).locked()
 
     def start(
         self, name: str, varied: Sequence[str], baseline: str, entries: Sequence[Entry], *, resume: bool
     ) -> None:
-        """Number the runs. On resuming they keep their numbers, and any new ones follow."""
+        """Number the runs and write `sweep.json`. On resuming, earlier runs keep their numbers."""
         resuming = resume and is_sweep_folder(self.path)
         earlier = self._earlier_numbers(entries) if resuming else {}
         fresh = iter(range(len(earlier) + 1, len(entries) + 1))
@@ -112,6 +118,7 @@ class SweepFolder:
         self._manifest = {
             "format_version": FORMAT,
             "defaults": before.get("defaults", {}),
+            # False if begun by a release that did not store how it read the meter files.
             "has_recipes": before.get("has_recipes", True),
             "finished": False,
             "name": name,
@@ -130,17 +137,18 @@ class SweepFolder:
             },
         }
         with writing(self.path, _ADVICE):
-            # Old runs go before the new list is written, so that none can pass for a new one.
+            # Delete stale results before writing the manifest, so that none is mistaken for a new one.
             for file in _DERIVED_FILES if resuming else (*_DERIVED_FILES, SUMMARIES):
                 (self.path / file).unlink(missing_ok=True)
             for folder in self._run_folders():
+                # On resuming, clear only the numbers just given to new runs: anything there is stale.
                 if not resuming or len(earlier) < int(folder.name) <= len(entries):
                     _clear(folder)
             write_json(self.path / SWEEP_MANIFEST, self._manifest)
             self._summaries = Summaries(self.path)
 
     def has(self, entry: Entry) -> bool:
-        """Whether the run is here, whole."""
+        """Whether the run's results are stored and complete."""
         if self._has_summary_line(entry):
             return True
         try:
@@ -150,29 +158,28 @@ class SweepFolder:
         return True
 
     def store(self, entry: Entry, files: Mapping[str, bytes]) -> None:
-        """Write a worker's run as if it had been made here, from this machine's files."""
+        """Store the files that a worker returned, with the client's input paths in place of the worker's."""
         if self._tables_only:
             with writing(self.path / SUMMARIES, _ADVICE):
                 self._summaries.add(self._numbers[entry], json.loads(files[SUMMARY]))
             return
         folder = run_folder(self.path, self._numbers[entry])
-        tables = {name: files[name] for name in OWN_FILES if name in files.keys() - {SUMMARY, MANIFEST}}
-        rest = tables | provenance.resolved_files(entry.scenario, SCENARIO) | {SUMMARY: files[SUMMARY]}
+        tables = {name: files[name] for name in RUN_FILES if name in files.keys() - {SUMMARY, MANIFEST}}
+        contents = tables | provenance.resolved_files(entry.scenario, SCENARIO) | {SUMMARY: files[SUMMARY]}
         with writing(folder, _ADVICE):
             _clear(folder)
             folder.mkdir(parents=True, exist_ok=True)
-            here = {"inputs": entry.inputs, "relative_paths": relative_paths(entry.scenario, folder)}
-            write_json(folder / MANIFEST, json.loads(files[MANIFEST]) | here)
-            for name, content in rest.items():
+            client_inputs = {"inputs": entry.inputs, "relative_paths": relative_paths(entry.scenario, folder)}
+            write_json(folder / MANIFEST, json.loads(files[MANIFEST]) | client_inputs)
+            for name, content in contents.items():
                 with replacing(folder / name) as file:
                     file.write(content)
 
     def figures(self, entry: Entry) -> Row:
-        """A stored run's outcomes."""
         return run_figures(self._summary(entry))
 
     def finish(self, errors: Mapping[Entry, str], break_even: Mapping[str, Any] | None = None) -> None:
-        """Write the tables. Every run is stored by now, or has an error."""
+        """Write the tables and mark the sweep finished. Each run must be stored or be in `errors`."""
         baselines = {entry.variant: entry.baseline for entry in self._numbers}
         collector = SweepCollector(self._manifest["varied"], baselines)
         for entry in self._numbers:
@@ -216,20 +223,19 @@ class SweepFolder:
             raise damaged_sweep(self.path / SWEEP_MANIFEST, "its runs are not numbered from 1 on")
         now = {entry.identity: entry for entry in entries}
         changes: dict[str, None] = {}
-        if lost := [mark for mark in manifest.get("plugins", []) if mark not in self._plugins]:
-            changes[f"It began with {provenance.code_in_words(lost)}, which is changed or not given."] = None
+        if lost := [plugin for plugin in manifest.get("plugins", []) if plugin not in self._plugins]:
+            changes[f"It began with {provenance.describe_code(lost)}, which is changed or not given."] = None
         for identity, (number, before) in earlier.items():
             if identity not in now:
-                changes[f'Run {number}, "{identity[0]}" with seed {identity[2]}, is no longer asked for.'] = (
-                    None
-                )
+                variant, _, seed = identity
+                changes[f'Run {number}, "{variant}" with seed {seed}, is no longer asked for.'] = None
             elif now[identity].inputs != before:
                 changes |= dict.fromkeys(
                     provenance.differences(
-                        before, now[identity].scenario, may_answer=not manifest["has_recipes"]
+                        before, now[identity].scenario, allow_reading_keys=not manifest["has_recipes"]
                     )
                 )
-            if len(changes) >= _MOST_CHANGES:
+            if len(changes) >= _MAX_CHANGES_LISTED:
                 break
         if changes:
             raise changed_inputs(self.path, changes)
@@ -245,10 +251,10 @@ def changed_inputs(folder: Path, changes: Iterable[str]) -> InputError:
 
 
 def _clear(folder: Path) -> None:
-    """Remove a run's own files, and the folder too unless the user has put others in it."""
+    """Delete the files that a run writes, and then the folder if it is empty."""
     refuse_links(folder.parent, folder)
     frames = (path for stem in ("dataframe", "input") for path in folder.glob(f"{stem}-[0-9]*.parquet"))
-    for path in (*(folder / name for name in OWN_FILES), *frames):
+    for path in (*(folder / name for name in RUN_FILES), *frames):
         path.unlink(missing_ok=True)
     with suppress(OSError):
         folder.rmdir()

@@ -20,8 +20,8 @@ ALPHA = 1 - CONFIDENCE
 _TAIL = ALPHA / 2
 _DIRICHLET_DRAWS = 10_000
 _QUADRATURE_POINTS = 200
-# The usual conditions for a normal approximation: so many counts, or so many events of a rare kind.
-_LEAST_COUNTS, _LEAST_EVENTS = 30, 10
+# Rules of thumb for a normal approximation: the least sample of counts, and the fewest non-modal values.
+_MIN_COUNTS, _MIN_EVENTS = 30, 10
 
 
 class Withheld(StrEnum):
@@ -55,7 +55,7 @@ def proportion_interval(successes: int, trials: int) -> tuple[float, float]:
 
 
 def fraction_interval(fractions: Floats) -> tuple[float, float]:
-    """For the mean of values from 0 to 1, whatever their distribution."""
+    """A distribution-free interval for the mean of values between 0 and 1."""
     if np.isin(fractions, (0, 1)).all():
         return proportion_interval(int(fractions.sum()), len(fractions))
     lower, upper = _dirichlet_means(fractions, 0, 1)
@@ -63,7 +63,7 @@ def fraction_interval(fractions: Floats) -> tuple[float, float]:
 
 
 def yes_no_difference(differences: Floats) -> Inference:
-    """For paired differences of yes/no outcomes, or of their means over several runs."""
+    """Interval and test for paired differences of yes/no outcomes, or of their means over runs."""
     if not np.isin(differences, (-1, 0, 1)).all():
         return bounded_difference(differences, 1)
     wins, losses, pairs = int((differences > 0).sum()), int((differences < 0).sum()), len(differences)
@@ -74,7 +74,7 @@ def yes_no_difference(differences: Floats) -> Inference:
 
 
 def bounded_difference(differences: Floats, bound: float) -> Inference:
-    """For paired differences that cannot exceed `bound` in size, whatever their distribution."""
+    """A distribution-free interval and test for paired differences within ±`bound`."""
     lower, upper = _dirichlet_means(differences, -bound, bound)
     beyond_zero = min((lower <= 0).sum(), (upper >= 0).sum())
     # Order statistics, so that the interval leaves out 0 exactly when the p value is under ALPHA.
@@ -84,18 +84,18 @@ def bounded_difference(differences: Floats, bound: float) -> Inference:
 
 
 def unbounded_mean(values: Floats, noise: float, *, is_count: bool = False) -> Inference:
-    """Student's interval, unless the values are plainly not normal. Those within `noise` are equal.
+    """Student's interval, unless the values are plainly not normal. Values within `noise` are equal.
 
-    In its place the exact sign test says whether most of them go the way of the mean.
+    Otherwise there is no interval, and an exact sign test asks whether most have the sign of the mean.
     """
     if np.ptp(values) <= noise:
         return Inference(withheld=Withheld.ALL_EQUAL)
     count, mean = len(values), fmean(values)
     levels = np.round(values / noise)
     others = count - max(Counter(levels.tolist()).values())
-    if is_count and count < _LEAST_COUNTS:
+    if is_count and count < _MIN_COUNTS:
         reason = Withheld.FEW_COUNTS
-    elif others < min(count / 2, _LEAST_EVENTS):
+    elif others < min(count / 2, _MIN_EVENTS):
         reason = Withheld.MOSTLY_EQUAL
     elif _is_skewed(values):
         reason = Withheld.SKEWED

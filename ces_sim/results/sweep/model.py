@@ -22,7 +22,7 @@ class ListedRun(Result):
 
 
 class BreakEvenRow(Result):
-    """One variant's answer. `low` and `high` are the values tried on either side, and no interval."""
+    """One variant's break-even value. `low` and `high` bracket it, and are not a confidence interval."""
 
     variant: str
     status: Literal["crosses", "jumps", "above", "below", "equal", "unknown"]
@@ -69,8 +69,8 @@ def break_even_table(solved: BreakEvenSummary | None) -> Any:
 
 
 def with_estimated(solved: Mapping[str, Any], results: Any) -> dict[str, Any]:
-    """The stored answers, each marked if one of its runs in the Arrow table `results` rests on estimates."""
-    # A run's variant is that of the answer, and then the key's value.
+    """Add `estimated` to each break-even row: whether any of its runs used estimated readings."""
+    # A run's variant is the row's variant followed by ", key=value". Strip that suffix.
     estimated = results.filter(results["estimated"])["variant"].to_pylist()
     stems = {f", {variant}".rpartition(f", {solved['key']}=")[0][2:] or "base" for variant in estimated}
     return {

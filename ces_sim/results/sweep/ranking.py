@@ -12,13 +12,13 @@ from ces_sim.results.sweep.intervals import ALPHA, Withheld
 class Leaders:
     outcome: str
     variants: list[str]
-    """With the best mean first."""
+    """The variants that tie for first place, with the best mean first."""
     are_equal: bool
     """Whether their means are equal. If not, their differences are too uncertain to rank them."""
 
 
 def is_established(p_value: float | None, withheld: str | None, comparisons: int = 1) -> bool:
-    """Whether a difference may be stated: a test shows it, or the draws leave nothing to test."""
+    """Whether a difference is significant, or needs no test (a single pair, or equal in all pairs)."""
     if withheld in (Withheld.ONE_PAIR, Withheld.ALL_EQUAL):
         return True
     return p_value is not None and p_value < ALPHA / comparisons
@@ -38,17 +38,17 @@ def leaders(runs: pd.DataFrame, outcome: str, tolerance: float, *, highest: bool
     is_equal = (means - means[best]).abs() < tolerance
 
     def is_worse(variant: str) -> bool:
-        found = paired_inference(outcome, table[variant].tolist(), table[best].tolist(), days)
-        return is_established(found.p_value, found.withheld, len(means) - 1)
+        inference = paired_inference(outcome, table[variant].tolist(), table[best].tolist(), days)
+        return is_established(inference.p_value, inference.withheld, len(means) - 1)
 
     variants = [variant for variant in ranked if is_equal[variant] or not is_worse(variant)]
     return Leaders(outcome, variants, bool(is_equal[variants].all()))
 
 
 def longest_lasting(runs: pd.DataFrame) -> Leaders:
-    """By the restricted mean time to a breakaway, over the days that all the variants have.
+    """The leaders by restricted mean time to a breakaway, over the days that all variants cover.
 
-    Where every run lasts to its last day, as with one review at the end, it is by who is then still whole.
+    If all those times are equal, as with a single review at the end, rank by `held_together`.
     """
     common = runs["days"].groupby(_draws(runs)).transform("min")
     runs = runs.assign(

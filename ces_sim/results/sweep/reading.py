@@ -17,9 +17,9 @@ from ces_sim.migration.manifests import sweep_manifest
 from ces_sim.migration.names import rows_with_todays_names
 from ces_sim.migration.summaries import with_notes
 from ces_sim.notes import Note, notes_as_json
-from ces_sim.results.reading import as_read, defaults_to_go_on
+from ces_sim.results.reading import as_read, stored_defaults
 from ces_sim.results.sweep.model import SweepSummary, break_even_table, with_estimated
-from ces_sim.results.sweep.tables import BUILDING_FIGURES, RUN_FIGURES, RUN_STANDING
+from ces_sim.results.sweep.tables import BUILDING_FIGURES, RUN_FIGURES, RUN_QUALITY
 
 Identity = tuple[str, int | None, int]
 """A run's variant, sample and seed."""
@@ -30,8 +30,8 @@ _REQUIRED = {
     "results": ("run", "variant", "seed", "status", "held_together", "days"),
     "buildings": ("run", "variant", "seed", "building", "cost", "exact"),
 }
-_FIGURES = {"results": RUN_FIGURES | RUN_STANDING, "buildings": BUILDING_FIGURES | {"estimated": pa.bool_()}}
-_OWN_KEYS = ("inputs", "finished", "defaults", "gone", "has_survival", "has_recipes")
+_FIGURES = {"results": RUN_FIGURES | RUN_QUALITY, "buildings": BUILDING_FIGURES | {"estimated": pa.bool_()}}
+_INTERNAL_KEYS = ("inputs", "finished", "defaults", "gone", "has_survival", "has_recipes")
 _MANIFEST_KEYS = ("finished", "name", "currency", "varied", "baseline", "runs", "inputs", "warnings")
 
 
@@ -74,14 +74,14 @@ def _first_run_as_read(folder: Path) -> tuple[list[str] | None, int | None]:
 
 
 def sweep_defaults(folder: Path) -> dict[str, Any]:
-    """The values that the sweep in `folder`, if there is one, keeps for unset keys."""
-    return defaults_to_go_on(read_manifest(folder), folder) if is_sweep_folder(folder) else {}
+    """The defaults that the sweep in `folder` was made with. Empty if there is no sweep."""
+    return stored_defaults(read_manifest(folder), folder) if is_sweep_folder(folder) else {}
 
 
 def earlier_runs(folder: Path) -> dict[Identity, tuple[int, dict[str, Any]]]:
     """The number and the fingerprint of each run that the sweep has listed."""
     common, runs = stored_inputs(folder)
-    return {identity: (number, common | own) for identity, (number, own) in runs.items()}
+    return {identity: (number, common | specific) for identity, (number, specific) in runs.items()}
 
 
 def stored_inputs(folder: Path) -> tuple[dict[str, Any], dict[Identity, tuple[int, dict[str, Any]]]]:
@@ -89,15 +89,14 @@ def stored_inputs(folder: Path) -> tuple[dict[str, Any], dict[Identity, tuple[in
     manifest = read_manifest(folder)
     try:
         return dict(manifest["inputs"]["common"]), {
-            (run["variant"], run["sample"], run["seed"]): (int(run["run"]), dict(own))
-            for run, own in zip(manifest["runs"], manifest["inputs"]["runs"], strict=True)
+            (run["variant"], run["sample"], run["seed"]): (int(run["run"]), dict(specific))
+            for run, specific in zip(manifest["runs"], manifest["inputs"]["runs"], strict=True)
         }
     except (KeyError, TypeError, ValueError) as error:
         raise damaged_sweep(folder / SWEEP_MANIFEST, repr(error)) from None
 
 
 def variants_in(folder: Path) -> list[str]:
-    """The variant of each run that the sweep has listed."""
     return [str(variant) for variant, _, _ in stored_inputs(folder)[1]]
 
 
@@ -132,7 +131,7 @@ class SweepRecord:
             """Internal: the summary, typed."""
         except (KeyError, TypeError, ValueError) as error:
             raise damaged_sweep(self.folder / SWEEP_MANIFEST, _first_fault(error)) from None
-        self.summary = {key: value for key, value in manifest.items() if key not in _OWN_KEYS}
+        self.summary = {key: value for key, value in manifest.items() if key not in _INTERNAL_KEYS}
         """`name`, `currency`, the `varied` keys, `baseline`, `confidence`, `runs`, `warnings` and `notes`."""
         self.results = _frame(tables["results"])
         """By run: `run`, `variant`, `seed`, `sample` if any, the varied keys, the outcomes, and `status`."""
@@ -162,7 +161,7 @@ class SweepRecord:
             raise damaged_sweep(path, error) from None
         if missing := [column for column in _REQUIRED.get(name, ()) if column not in arrow.column_names]:
             raise damaged_sweep(path, f'it has no column "{missing[0]}"')
-        # A figure that the table lacks is not known.
+        # A column that an earlier release did not write is filled with nulls.
         for column, kind in _FIGURES.get(name, {}).items():
             if column not in arrow.column_names:
                 arrow = arrow.append_column(column, pa.nulls(arrow.num_rows, kind))
@@ -172,7 +171,7 @@ class SweepRecord:
 def _with_todays_statistics(
     manifest: dict[str, Any], tables: dict[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Releases that gave no p values stored intervals that were too narrow. They are computed anew."""
+    """Recompute the statistics of a sweep with no p values, whose stored intervals were too narrow."""
     from ces_sim.results.sweep.collect import statistics_tables
 
     results = tables["results"]

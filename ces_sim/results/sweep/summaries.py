@@ -11,7 +11,7 @@ from ces_sim.migration.summaries import todays_summary
 from ces_sim.results.files import appending
 
 SUMMARIES = "summaries.jsonl"
-# They grow with the run's length, and no table of a sweep reads them.
+# These lists grow with the run's length, and no table of a sweep uses them.
 _LEFT_OUT = ("settlements", "events", "partitions", "comparison", "years")
 
 
@@ -25,18 +25,18 @@ def shortened(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Summaries:
-    """The file is only ever added to. A line that an interruption cut short counts as absent."""
+    """The run summaries in an append-only file, by run number. A truncated line counts as absent."""
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / SUMMARIES
-        self._places = dict(self._whole_lines()) if self._path.is_file() else {}
+        self._offsets = dict(self._whole_lines()) if self._path.is_file() else {}
 
     def __contains__(self, run: int) -> bool:
-        return run in self._places
+        return run in self._offsets
 
     def __getitem__(self, run: int) -> dict[str, Any]:
         with self._path.open("rb") as file:
-            file.seek(self._places[run])
+            file.seek(self._offsets[run])
             return todays_summary(with_todays_names(json.loads(file.readline())["summary"]))
 
     def add(self, run: int, summary: Mapping[str, Any]) -> None:
@@ -46,16 +46,16 @@ class Summaries:
                 file.seek(end - 1)
                 end += 0 if file.read() == b"\n" else file.write(b"\n")
             file.write(line + b"\n")
-        self._places[run] = end
+        self._offsets[run] = end
 
     def _whole_lines(self) -> Iterator[tuple[int, int]]:
-        place = 0
+        offset = 0
         with self._path.open("rb") as file:
             for line in file:
                 try:
                     entry = json.loads(line)
                     if "format_version" in entry["summary"]:
-                        yield int(entry["run"]), place
+                        yield int(entry["run"]), offset
                 except (ValueError, KeyError, TypeError):
                     pass
-                place += len(line)
+                offset += len(line)

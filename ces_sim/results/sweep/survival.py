@@ -35,7 +35,7 @@ _STABILISES = {
 def kaplan_meier(runs: Sequence[Row]) -> list[Row]:
     """The fraction with no breakaway after day 0, each day with a first breakaway, and the last day.
 
-    A run that ended whole is censored on its last day. `mean_days` is the area under the curve so far,
+    A run with no breakaway is censored on its last day. `mean_days` is the area under the curve so far,
     which is the restricted mean time to a breakaway.
     """
     lasted, length = (np.array([run[name] for run in runs]) for name in ("days_together", "days"))
@@ -50,8 +50,8 @@ def kaplan_meier(runs: Sequence[Row]) -> list[Row]:
     curve = []
     for day, fraction, area in zip(days.tolist(), surviving.tolist(), areas.tolist(), strict=True):
         # Lengths are fixed beforehand, so the runs that are long enough are a fair sample, with no censoring.
-        whole, observed = ~broke | (lasted > day), length >= day
-        low, high = _interval_over_draws(zip(draws[observed], whole[observed], strict=True))
+        intact, observed = ~broke | (lasted > day), length >= day
+        low, high = _interval_over_draws(zip(draws[observed], intact[observed], strict=True))
         counts = {"at_risk": int((lasted >= day).sum()), "breakaways": int((lasted[broke] == day).sum())}
         band = {"low": min(low, fraction), "high": max(high, fraction)}
         curve.append({"day": day, "surviving": fraction, "mean_days": area} | counts | band)
@@ -61,26 +61,26 @@ def kaplan_meier(runs: Sequence[Row]) -> list[Row]:
 def survival(runs: Sequence[Row]) -> list[Row]:
     """Each variant's curve, from the rows of its finished runs."""
     variants = _grouped(runs, lambda run: run["variant"]).values()
-    return [own[0] | _marks(own) | point for own in variants for point in kaplan_meier(own)]
+    return [group[0] | _quality_flags(group) | point for group in variants for point in kaplan_meier(group)]
 
 
 def half_survival(runs: Sequence[Row], varied: Sequence[str], fixed: Sequence[str]) -> Iterator[Row]:
     """A row for each varied hurdle or error, and each setting of the other keys that a variant fixes.
 
-    `value` is where half of the runs end whole. `time_value` is where, on average, a community is whole
-    for half of its run, so there a late breakaway counts for less than an early one.
+    `value` is where half of the runs have no breakaway. `time_value` is where the first one comes,
+    on average, halfway through the run, so a late breakaway counts for less than an early one.
     """
     for key in filter(_STABILISES.__contains__, varied):
         others = [other for other in fixed if other != key]
         numeric = (run for run in runs if isinstance(run[key], int | float))
-        for setting, own in _grouped(numeric, partial(_setting, keys=others)).items():
-            if len({run[key] for run in own}) == 1:
+        for setting, group in _grouped(numeric, partial(_setting, keys=others)).items():
+            if len({run[key] for run in group}) == 1:
                 continue
-            labels = {other: own[0][other] for other in others} | {"key": key, "among": setting}
-            by_end = _median_crossing(own, key, lambda run: run["held_together"])
-            by_time = _median_crossing(own, key, lambda run: run["days_together"] / run["days"])
+            labels = {other: group[0][other] for other in others} | {"key": key, "among": setting}
+            by_end = _median_crossing(group, key, lambda run: run["held_together"])
+            by_time = _median_crossing(group, key, lambda run: run["days_together"] / run["days"])
             figures = by_end | {f"time_{name}": value for name, value in by_time.items()}
-            yield labels | figures | _marks(own) | {"draws": len({*map(draw_of, own)})}
+            yield labels | figures | _quality_flags(group) | {"draws": len({*map(draw_of, group)})}
 
 
 def half_point(values: Floats, fractions: Floats, weights: Floats, *, rising: bool) -> float:
@@ -136,7 +136,7 @@ def _setting(run: Row, keys: Sequence[str]) -> str:
     return ", ".join(f"{key}={as_text(run[key])}" for key in keys)
 
 
-def _marks(runs: Sequence[Row]) -> Row:
+def _quality_flags(runs: Sequence[Row]) -> Row:
     return {
         "exact": all(run["exact"] and not run["unproved_reviews"] for run in runs),
         "estimated": any(run["estimated"] for run in runs),

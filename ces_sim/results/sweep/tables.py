@@ -25,7 +25,7 @@ Columns = dict[str, Any]
 """Each column's Arrow type, by name."""
 
 _TYPES = {"": pa.float64(), "int": pa.int64(), "bool": pa.bool_(), "text": pa.string()}
-# Up to here, a float holds every whole number.
+# A float represents every integer up to this exactly.
 _LARGEST_EXACT = 2**53
 
 
@@ -45,9 +45,9 @@ class RunComparisons(Result):
 
 def _comparisons(run: Summary) -> RunComparisons:
     alone = run.own_battery_cost
-    spared = sum(own.own_battery_debt_on_scrap - own.debt_on_scrap for own in run.buildings.values())
+    debt_avoided = sum(each.own_battery_debt_on_scrap - each.debt_on_scrap for each in run.buildings.values())
     return RunComparisons(
-        saving_from_sharing=None if alone is None else alone - run.total_cost + spared,
+        saving_from_sharing=None if alone is None else alone - run.total_cost + debt_avoided,
         days_together=run.stability.days_to_first_breakaway or run.days,
     )
 
@@ -77,7 +77,7 @@ def _columns(part: type[Result], prefix: str = "") -> Columns:
 
 DEFINITIONS = {prefix + name: one for prefix, part, _ in _PARTS for name, one in part.figures().items()}
 """The label and unit of each figure in `results`."""
-RUN_STANDING = typed_columns(
+RUN_QUALITY = typed_columns(
     """verdict:text lived_verdict:text lived_witness:text lived_subgroups_tried:int
     dsat_check_holds:bool unproved_reviews:int exact:bool estimated:bool status:text error:text"""
 )
@@ -86,14 +86,14 @@ RUN_FIGURES = {
     name: kind
     for prefix, part, _ in _PARTS
     for name, kind in _columns(part, prefix).items()
-    if name not in RUN_STANDING
+    if name not in RUN_QUALITY
 }
 """The outcomes, which can be averaged, compared and solved for."""
 BUILDING_FIGURES = typed_columns("cost saving_fraction") | _columns(BuildingTotals) | _columns(Investment)
 
 
 def run_figures(run: Summary) -> Row:
-    row = dict.fromkeys(RUN_FIGURES | RUN_STANDING)
+    row = dict.fromkeys(RUN_FIGURES | RUN_QUALITY)
     for prefix, kind, part_of in _PARTS:
         if part := part_of(run):
             row |= {prefix + name: getattr(part, name) for name in _figures(kind)}

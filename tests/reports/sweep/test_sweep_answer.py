@@ -14,7 +14,7 @@ import pytest
 import ces_sim
 from ces_sim.reports.sweep.answer import SweepAnswer
 from ces_sim.reports.sweep.terminal import print_sweep, sweep_json
-from ces_sim.results.sweep.tables import RUN_FIGURES, RUN_STANDING
+from ces_sim.results.sweep.tables import RUN_FIGURES, RUN_QUALITY
 from tests.reports.samples import HOSTILE, cells, embedded, site, words
 
 FIRST_RELEASE = Path(__file__).parents[2] / "results" / "format-1" / "sweep"
@@ -149,7 +149,7 @@ def test_every_table_and_the_answer_say_that_they_rest_on_estimates(sweep_of):
 
 @pytest.mark.parametrize("failed", [1, 4])
 def test_failed_runs_are_named(granted, tmp_path, failed):
-    failure = dict.fromkeys(RUN_FIGURES | RUN_STANDING) | {"status": "failed", "error": "<b>No.</b>"}
+    failure = dict.fromkeys(RUN_FIGURES | RUN_QUALITY) | {"status": "failed", "error": "<b>No.</b>"}
     folder = copied(granted, tmp_path)
     rewrite(folder / "results.parquet", lambda rows: [row | failure for row in rows[:failed]] + rows[failed:])
     page = words(ces_sim.report(folder))
