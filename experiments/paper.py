@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import ces_sim
-from ces_sim.allocation.allocator import MOST_FOR_EXACT_SHAPLEY, Allocator
+from ces_sim.allocation.allocator import MAX_BUILDINGS_EXACT_SHAPLEY, Allocator
 from ces_sim.allocation.comparison import split_fields, split_plan
 from ces_sim.commands.allocate import _value_of_storage, planner_of
 from ces_sim.game import Game
@@ -94,7 +94,7 @@ def _solve_the_rest(scenario: ces_sim.Scenario) -> Arrays:
     planner, _ = planner_of(scenario)
     allocator, small = (
         Allocator(planner.game, scenario.settlement),
-        len(planner.names) <= MOST_FOR_EXACT_SHAPLEY,
+        len(planner.names) <= MAX_BUILDINGS_EXACT_SHAPLEY,
     )
     fields = {
         "rules": {

@@ -29,9 +29,9 @@ from ces_sim.scenario.contract import Contract
 from ces_sim.timeseries.series import Floats
 
 RULES: tuple[str, ...] = get_args(RuleName)
-MOST_FOR_EXACT_SEARCH = 32  # buildings, for an exact nucleolus or DSAT
-MOST_FOR_EXACT_SHAPLEY = 10  # buildings; a larger group's value is sampled
-MAX_BUILDINGS_BY_METHOD = {"enumerate": 16, "milp": 20, "cuts": MOST_FOR_EXACT_SEARCH}
+MAX_BUILDINGS_EXACT_SEARCH = 32  # buildings, for an exact nucleolus or DSAT
+MAX_BUILDINGS_EXACT_SHAPLEY = 10  # buildings; a larger group's value is sampled
+MAX_BUILDINGS_BY_METHOD = {"enumerate": 16, "milp": 20, "cuts": MAX_BUILDINGS_EXACT_SEARCH}
 # Dual prices prove DSAT <= 0 by themselves. Past this size, its exact value is not searched for.
 MAX_BUILDINGS_DUAL_PRICE_DSAT = 20
 _STEPS_FOR_LARGE_GROUPS = 3000
@@ -126,7 +126,7 @@ class Split:
         return " ".join(self.notes)
 
 
-def refuse_hopeless(buildings: int, settlement: Settlement, rule: Rule) -> None:
+def require_tractable(buildings: int, settlement: Settlement, rule: Rule) -> None:
     """Raise `InputError` if the rule or the method cannot finish for so many buildings."""
     method, limited = settlement.method, settlement.time_limit is not None
     ways_out = "--rule dual-price, whose DSAT is proved to be at most 0, or --time-limit SECONDS for bounds"
@@ -134,15 +134,15 @@ def refuse_hopeless(buildings: int, settlement: Settlement, rule: Rule) -> None:
         raise InputError(
             f'settlement.method: "{method}" cannot finish for {buildings} buildings; its limit is '
             f"{MAX_BUILDINGS_BY_METHOD[method]}. Use --method cuts, which is exact up to "
-            f"{MOST_FOR_EXACT_SEARCH}. Past that, use {ways_out}."
+            f"{MAX_BUILDINGS_EXACT_SEARCH}. Past that, use {ways_out}."
         )
-    if rule == "nucleolus" and buildings > MOST_FOR_EXACT_SEARCH and not limited:
+    if rule == "nucleolus" and buildings > MAX_BUILDINGS_EXACT_SEARCH and not limited:
         raise InputError(
             f"settlement.rule: the exact nucleolus cannot finish for {buildings} buildings; its limit is "
-            f"{MOST_FOR_EXACT_SEARCH}. Use {ways_out}."
+            f"{MAX_BUILDINGS_EXACT_SEARCH}. Use {ways_out}."
         )
     solves = 2 * settlement.shapley_samples * buildings  # A sample is an order and its reverse.
-    sampled = rule == "shapley" and buildings > MOST_FOR_EXACT_SHAPLEY
+    sampled = rule == "shapley" and buildings > MAX_BUILDINGS_EXACT_SHAPLEY
     if sampled and solves * buildings > _MOST_SHAPLEY_WORK and not limited:
         raise InputError(
             f"settlement.rule: sampling the Shapley value of {buildings} buildings takes {solves:,} solves, "
@@ -152,7 +152,7 @@ def refuse_hopeless(buildings: int, settlement: Settlement, rule: Rule) -> None:
 
 def search_budget(budget: Budget, buildings: int) -> Budget:
     """Cap an unlimited budget for a large group. A cap on steps, unlike one on time, is reproducible."""
-    needs_limit = buildings > MOST_FOR_EXACT_SEARCH and not budget.is_limited
+    needs_limit = buildings > MAX_BUILDINGS_EXACT_SEARCH and not budget.is_limited
     return replace(budget, steps=_STEPS_FOR_LARGE_GROUPS) if needs_limit else budget
 
 
@@ -252,7 +252,7 @@ class Allocator:
 
     def _shapley(self, budget: Budget, generator: np.random.Generator) -> Split:
         game = self.game
-        if game.size <= MOST_FOR_EXACT_SHAPLEY or self._method == "enumerate":
+        if game.size <= MAX_BUILDINGS_EXACT_SHAPLEY or self._method == "enumerate":
             return Split("shapley", shapley_value(self._table(budget)))
 
         def cost(coalition: int) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ces_sim.allocation.allocator import RULES, Allocator, Rule, Split, refuse_hopeless
+from ces_sim.allocation.allocator import RULES, Allocator, Rule, Split, require_tractable
 from ces_sim.allocation.planning import Planner
 from ces_sim.errors import InputError
 from ces_sim.game.budget import Budget
@@ -71,7 +71,7 @@ def compare_rules(planner: Planner, budget: Callable[[], Budget]) -> Comparison:
     has_prices = planner.scenario.contract.model_dump(exclude_defaults=True, exclude={"design_until"})
     for rule in (rule for rule in RULES if rule != "contract" or has_prices):
         try:
-            refuse_hopeless(game.size, settlement, rule)
+            require_tractable(game.size, settlement, rule)
         except InputError:
             continue
         splits[rule] = split_plan(planner, allocator, rule, budget())

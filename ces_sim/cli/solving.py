@@ -123,14 +123,14 @@ def audit(
     data: DataOption = None,
 ) -> None:
     """Hold each year's charges against every subgroup's own best battery, and report the verdict."""
-    from ces_sim.cli.keeping import keep_verdict
+    from ces_sim.cli.storing_verdicts import store_verdict
     from ces_sim.reports.terminal.console import plain
     from ces_sim.reports.terminal.results import print_audit
 
     result = ces_sim.audit(
         folder, time_limit=time_limit, workers=workers, progress=True, lived=lived, plugins=plugins, data=data
     )
-    kept = keep_verdict(folder, result.result, time_limit)
+    kept = store_verdict(folder, result.result, time_limit)
     show(result.result, print_audit, as_json)
     typer.echo(plain(f"\n{kept}"), err=as_json)
 

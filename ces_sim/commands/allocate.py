@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ces_sim.allocation.allocator import Allocator, Rule, refuse_hopeless
+from ces_sim.allocation.allocator import Allocator, Rule, require_tractable
 from ces_sim.allocation.comparison import compare_rules, split_plan
 from ces_sim.allocation.planning import Planner, checked_planner
 from ces_sim.allocation.rule_lookup import rule_named
@@ -92,7 +92,7 @@ def _allocate(scenario: Scenario, rule: Rule, progress: Progress, *, compare: bo
     progress.stage("Reading")
     planner, notes = planner_of(scenario)
     planner = planner.refined
-    refuse_hopeless(len(planner.names), settlement, rule)
+    require_tractable(len(planner.names), settlement, rule)
     progress.stage("Sizing")
     game, costs = planner.game, PlannedCosts(planner)
     progress.stage("Splitting")

@@ -23,7 +23,7 @@ from ces_sim.game.budget import Budget
 from ces_sim.game.coalitions import everyone, players_in
 from ces_sim.game.rules import parts_of
 from ces_sim.horizon.horizon import Horizon
-from ces_sim.meters.estimates.notice import notice_among
+from ces_sim.meters.estimates.notice import estimate_warning
 from ces_sim.notes import Note
 from ces_sim.optimisation.decomposition.cuts import Subproblem
 from ces_sim.optimisation.decomposition.sizing import best_sizes
@@ -89,7 +89,7 @@ def audit_run(
         years.append(year)
         on_real_bills |= is_approximate
         progress.advance()
-    notes = notice_among(horizon.warnings) + [Note("audit.on_real_bills")] * on_real_bills
+    notes = estimate_warning(horizon.warnings) + [Note("audit.on_real_bills")] * on_real_bills
     for year in years:
         if year.left_out:
             notes.append(Note("audit.left_out", start=year.start, buildings=", ".join(year.left_out)))

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ces_sim.allocation.allocator import MOST_FOR_EXACT_SEARCH
+from ces_sim.allocation.allocator import MAX_BUILDINGS_EXACT_SEARCH
 from ces_sim.allocation.comparison import dsat_fields
 from ces_sim.errors import InputError
 from ces_sim.game.budget import Budget
@@ -33,7 +33,7 @@ from ces_sim.settlement.contracts import ContractGame, most_stable_contract
 from ces_sim.settlement.settle import Settled
 from ces_sim.simulation.model import CommunityModel, Setup
 from ces_sim.simulation.plans import StartPlan, plan_start
-from ces_sim.simulation.preparation import prepare, refuse_hopeless_run
+from ces_sim.simulation.preparation import prepare, require_runnable
 from ces_sim.simulation.user_code import UserCode
 from ces_sim.timeseries.series import Meters
 
@@ -170,12 +170,12 @@ def _without_dynamics(scenario: Scenario) -> Scenario:
 def _games(horizon: Horizon, plan: StartPlan | None, progress: Progress) -> list[ContractGame]:
     """Simulate under the nucleolus, and return the game of each settlement with two or more members."""
     limit = horizon.scenario.settlement.time_limit
-    if len(horizon.names) > MOST_FOR_EXACT_SEARCH and limit is None:
+    if len(horizon.names) > MAX_BUILDINGS_EXACT_SEARCH and limit is None:
         raise InputError(
             f"The exact search for a contract cannot finish for {len(horizon.names)} buildings; its limit is "
-            f"{MOST_FOR_EXACT_SEARCH}. Set settlement.time_limit, for a contract that is not proved best."
+            f"{MAX_BUILDINGS_EXACT_SEARCH}. Set settlement.time_limit, for a contract that is not proved best."
         )
-    refuse_hopeless_run(horizon, UserCode())
+    require_runnable(horizon, UserCode())
     if plan is None:
         progress.stage("Planning")
         plan = plan_start(horizon, progress.status, compare=False, own_batteries=False)

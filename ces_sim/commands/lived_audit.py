@@ -13,7 +13,7 @@ from ces_sim.control.batteries import Batteries
 from ces_sim.control.simulate_day import Operator
 from ces_sim.control.user_controller import controller_named
 from ces_sim.horizon.horizon import Horizon
-from ces_sim.meters.estimates.notice import notice_among
+from ces_sim.meters.estimates.notice import estimate_warning
 from ces_sim.notes import Note
 from ces_sim.optimisation.solvers.threads import parallel_map
 from ces_sim.progress import Progress
@@ -35,7 +35,7 @@ def audit_lived(run: RunRecord, plugins: Plugins, progress: Progress, data: Path
     """Simulate a finished run's days again for subgroups, each with its part of the battery."""
     progress.stage("Reading")
     horizon = horizon_of(run, plugins, data)
-    notes = notice_among(horizon.warnings)
+    notes = estimate_warning(horizon.warnings)
     user_controllers = [controller_named(dataset.scenario, plugins) for dataset in horizon.datasets]
     if any(user_controllers) and plugins.record != run.result.plugins:
         notes.append(Note("audit.other_plugins", plugins=describe_code(run.result.plugins)))

@@ -46,7 +46,7 @@ from ces_sim.results.reading import (
     stored_defaults,
 )
 from ces_sim.results.recipes import recipes_by_place
-from ces_sim.results.stored_audits import keep_audit
+from ces_sim.results.stored_audits import store_audit
 from ces_sim.results.summary import Tables, summarise
 from ces_sim.results.tables import SCHEMAS, to_arrow
 from ces_sim.scenario.loading import Overrides, ScenarioLike
@@ -55,7 +55,7 @@ from ces_sim.scenario.schema import Scenario
 from ces_sim.simulation.building import Building
 from ces_sim.simulation.model import CommunityModel, Setup
 from ces_sim.simulation.plans import StartPlan, plan_start
-from ces_sim.simulation.preparation import prepare, refuse_hopeless_run
+from ces_sim.simulation.preparation import prepare, require_runnable
 from ces_sim.simulation.record import DETAILS
 from ces_sim.simulation.user_code import UserCode
 from ces_sim.timeseries.series import Meters
@@ -156,7 +156,7 @@ def run(
         if audit:
             with using_workers(workers), showing_progress(progress) as display:
                 verdict = audit_run(finished, loaded.settlement.time_limit, display, data_folder(data))
-            keep_audit(folder, verdict)
+            store_audit(folder, verdict)
     finally:
         report(finished)
     return finished
@@ -282,7 +282,7 @@ def _with_contract(summary: Summary, setup: Setup, progress: Progress) -> Summar
 def _prepared(scenario: Scenario, meters: Meters | None, options: RunOptions) -> Horizon:
     horizon = prepare(scenario, meters, options.plugins)
     horizon.cache_key = options.cache_key
-    refuse_hopeless_run(horizon, options.user_code)
+    require_runnable(horizon, options.user_code)
     return horizon
 
 

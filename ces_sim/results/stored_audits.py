@@ -20,7 +20,7 @@ def read_audits(run: RunRecord) -> dict[str, AnyAudit]:
     return {kind: audit for kind, audit in audits.items() if audit}
 
 
-def keep_audit(folder: Path, audit: AnyAudit) -> None:
+def store_audit(folder: Path, audit: AnyAudit) -> None:
     path = folder / (AUDIT if isinstance(audit, AuditSummary) else LIVED_AUDIT)
     with writing(path):
         write_json(path, {"format_version": _FORMAT, _HASH_KEY: _shares_digest(folder), **audit.to_dict()})

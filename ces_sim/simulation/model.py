@@ -30,7 +30,7 @@ from ces_sim.simulation.investment import Investments
 from ces_sim.simulation.network import network_of
 from ces_sim.simulation.periods import game_days_from, period_from
 from ces_sim.simulation.plans import OWN_BATTERIES, LaterPlans, StartPlan, first_partition, plan_start
-from ces_sim.simulation.preparation import prepare, refuse_hopeless_run
+from ces_sim.simulation.preparation import prepare, require_runnable
 from ces_sim.simulation.record import Record
 from ces_sim.simulation.regrouping import Regrouping
 from ces_sim.simulation.seeding import BatchRunSignature, seeded_scenario
@@ -335,5 +335,5 @@ class CommunityModel(mesa.Model):  # type: ignore[misc]
 
 def _planned(scenario: Scenario, user_code: UserCode, plugins: PluginPaths) -> Setup:
     horizon = prepare(scenario, plugins=read_plugins(plugins))
-    refuse_hopeless_run(horizon, user_code)
+    require_runnable(horizon, user_code)
     return Setup(horizon, plan_start(horizon), collects_agents=True)

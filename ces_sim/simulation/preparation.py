@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from ces_sim.allocation.allocator import refuse_hopeless
+from ces_sim.allocation.allocator import require_tractable
 from ces_sim.errors import InputError
 from ces_sim.horizon.horizon import Horizon
 from ces_sim.meters.participants import meters_of, unused_buildings
@@ -72,7 +72,7 @@ def _require_period_to_design_on(horizon: Horizon) -> None:
         )
 
 
-def refuse_hopeless_run(horizon: Horizon, user_code: UserCode) -> None:
+def require_runnable(horizon: Horizon, user_code: UserCode) -> None:
     """Raise `InputError` if prices or a plugin are missing, or a community could be too large to settle."""
     require_prices(dataset.scenario for dataset in horizon.datasets)
     user_code.require_found(horizon)
@@ -82,4 +82,4 @@ def refuse_hopeless_run(horizon: Horizon, user_code: UserCode) -> None:
         grows = terms.dynamics.enabled and terms.dynamics.merges
         largest = len(horizon.names) if grows else max(map(len, partition)) + len(outside)
         largest -= sum(move.newcomer is not None for move in horizon.moves)
-        refuse_hopeless(largest, terms.settlement, user_code.rule or terms.settlement.rule)
+        require_tractable(largest, terms.settlement, user_code.rule or terms.settlement.rule)

@@ -21,7 +21,7 @@ from ces_sim.scenario.loading import as_table, leaves
 from ces_sim.scenario.plugins import Plugins
 from ces_sim.scenario.schema import Scenario
 from ces_sim.simulation.plans import first_partition
-from ces_sim.simulation.preparation import examine, refuse_hopeless_run
+from ces_sim.simulation.preparation import examine, require_runnable
 from ces_sim.simulation.user_code import UserCode
 from ces_sim.sweeps.design import RunSpec, VariantProblems
 from ces_sim.sweeps.payload import Payload, pack_path, packed_table
@@ -145,7 +145,7 @@ def _check(scenario: Scenario, meters: Meters, plugins: Plugins) -> _Dependencie
     if horizon is None or problems:
         return InputError(*problems)
     try:
-        refuse_hopeless_run(horizon, UserCode())
+        require_runnable(horizon, UserCode())
     except InputError as error:
         return error
     is_noisy = any(dataset.scenario.operation.forecast == "noisy" for dataset in horizon.datasets)

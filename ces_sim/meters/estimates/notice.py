@@ -28,7 +28,7 @@ def with_notice(meters: Meters, estimates: Mapping[str, Estimate]) -> Meters:
     return replace(meters, warnings=(RESTS_ON_ESTIMATES, *notes.warnings, *meters.warnings))
 
 
-def notice_among(warnings: Sequence[str]) -> list[Note]:
+def estimate_warning(warnings: Sequence[str]) -> list[Note]:
     """A list of only `RESTS_ON_ESTIMATES` if it is among `warnings`, otherwise an empty list."""
     return [RESTS_ON_ESTIMATES] * (RESTS_ON_ESTIMATES in warnings)
 

@@ -21,7 +21,7 @@ from ces_sim.reports.dashboard.worker import Snapshot
 from ces_sim.scenario.plugins import NO_PLUGINS, Plugins
 from ces_sim.scenario.schema import Scenario
 from ces_sim.simulation.plans import StartPlan
-from ces_sim.simulation.preparation import prepare, refuse_hopeless_run
+from ces_sim.simulation.preparation import prepare, require_runnable
 from ces_sim.simulation.user_code import UserCode
 
 _PLANS_KEPT = 32
@@ -134,7 +134,7 @@ class LiveRun:
         scenario = inputs.form.scenario(self.texts)
         meters = inputs.meter_cache.meters_of(scenario)
         horizon = prepare(scenario, meters, inputs.plugins)
-        refuse_hopeless_run(horizon, UserCode())
+        require_runnable(horizon, UserCode())
         plan_key = _plan_key(horizon)
         with inputs.plans_lock:
             plan = inputs.plans.get(plan_key)

@@ -6,19 +6,19 @@ from ces_sim.commands.report import report
 from ces_sim.errors import CesSimError
 from ces_sim.reports.rendering import REPORT
 from ces_sim.results.audits import AnyAudit
-from ces_sim.results.stored_audits import keep_audit
+from ces_sim.results.stored_audits import store_audit
 
 _NOT_KEPT = "The verdict is not kept with the run"
 
 
-def keep_verdict(folder: Path, verdict: AnyAudit, time_limit: float | None) -> str:
+def store_verdict(folder: Path, verdict: AnyAudit, time_limit: float | None) -> str:
     """Store the audit and update the report, if possible. Return a sentence that says what was done."""
     if time_limit is not None:
         return f"{_NOT_KEPT}, since --time-limit was given."
     if any(note.code == "audit.other_plugins" for note in verdict.notes):
         return f"{_NOT_KEPT}, since the plugins are not the run's."
     try:
-        keep_audit(folder, verdict)
+        store_audit(folder, verdict)
     except CesSimError as error:
         return f"{_NOT_KEPT}. {error}"
     if not (folder / REPORT).exists():

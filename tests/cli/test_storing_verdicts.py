@@ -7,7 +7,7 @@ import pytest
 
 import ces_sim
 from ces_sim.cli import app
-from ces_sim.cli.keeping import keep_verdict
+from ces_sim.cli.storing_verdicts import store_verdict
 from ces_sim.notes import Note
 from ces_sim.results.stored_audits import read_audits
 from tests.cli.running import invoke
@@ -59,7 +59,7 @@ def test_python_a_time_limit_and_other_plugins_keep_nothing(folder):
     verdict = ces_sim.audit(folder, lived=True, workers=1).result
     assert "not kept" in audit(folder, "--time-limit", "60").stdout
     verdict = verdict.model_copy(update={"notes": [Note("audit.other_plugins", plugins="mine.py")]})
-    assert "not kept" in keep_verdict(folder, verdict, None)
+    assert "not kept" in store_verdict(folder, verdict, None)
     assert contents(folder) == before
 
 
@@ -82,5 +82,5 @@ def test_the_verdict_on_other_charges_is_ignored(folder, tmp_path):
 def test_a_folder_of_the_first_release_takes_a_verdict(folder, tmp_path):
     old = shutil.copytree(Path(__file__).parents[1] / "results/format-1/finished", tmp_path / "old")
     ces_sim.report(old)
-    assert "now leads" in keep_verdict(old, ces_sim.audit(folder, workers=1).result, None)
+    assert "now leads" in store_verdict(old, ces_sim.audit(folder, workers=1).result, None)
     assert "<h3>The audit" in words(old / "report.html")
