@@ -73,6 +73,7 @@ nav:
       - reference/long-runs.md
       - scenarios/README.md
       - reference/outputs.md
+      - reference/summary.md
       - reference/outcomes.md
       - reference/sweeps.md
       - reference/api.md
