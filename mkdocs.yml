@@ -28,7 +28,10 @@ plugins:
             merge_init_into_class: true
             inherited_members: true
             members_order: source
-            filters: ["!^_"]
+            filters:  # the members whose docstrings open with "Internal:" are no more public than those with a _
+              - "!^_"
+              - "!^(between_periods|billing_state|checkpoint|coordinators|holding|meter_day|missing|peaks_kw)$"
+              - "!^(receive_statement|record|remains|result|take_stance|unpaid)$"
 
 markdown_extensions:
   - toc: { permalink: true }

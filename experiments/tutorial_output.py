@@ -47,9 +47,9 @@ def excerpt(printed: str, shown: str) -> str:
 
 
 def _wrapped(paragraph: str) -> str:
-    lines = paragraph.splitlines()
-    is_table = "──" in paragraph
-    return "\n".join(line.rstrip() if is_table else textwrap.fill(line, _WIDTH) for line in lines)
+    """Sentences are wrapped. A table's rule and its rows, whose cells stand three spaces apart, are not."""
+    lines = map(str.rstrip, paragraph.splitlines())
+    return "\n".join(line if re.search("──|   ", line) else textwrap.fill(line, _WIDTH) for line in lines)
 
 
 def _printed_by(command: str) -> str:

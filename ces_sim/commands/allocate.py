@@ -102,6 +102,7 @@ def _allocate(scenario: Scenario, rule: Rule, progress: Progress, *, compare: bo
         notes.append(Note("commands.size_not_used"))
     if not (planner.uses_all_days or costs.is_corrected):
         notes.append(Note("commands.typical_days", typical=planner.day_count, days=len(planner.days)))
+    judged = costs.judged(split)
     fields = {
         "currency": scenario.currency,
         "method": settlement.method,
@@ -114,9 +115,9 @@ def _allocate(scenario: Scenario, rule: Rule, progress: Progress, *, compare: bo
         "sharing_only_cost": costs.sharing_only,
         "own_battery_cost": dict(zip(planner.names, costs.own.tolist(), strict=True)),
         "saving_on_all_days": costs.real_saving,
-        **costs.judged(split),
+        **judged,
         "coalitions_solved": len(game.solved),
-        "notes": notes,
+        "notes": [*notes, *judged["notes"]],
     }
     if compare:
         progress.stage("Comparing the rules")

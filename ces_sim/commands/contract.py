@@ -173,7 +173,8 @@ def _games(horizon: Horizon, plan: StartPlan | None, progress: Progress) -> list
     if len(horizon.names) > MAX_BUILDINGS_EXACT_SEARCH and limit is None:
         raise InputError(
             f"The exact search for a contract cannot finish for {len(horizon.names)} buildings; its limit is "
-            f"{MAX_BUILDINGS_EXACT_SEARCH}. Set settlement.time_limit, for a contract that is not proved best."
+            f"{MAX_BUILDINGS_EXACT_SEARCH}. Set settlement.time_limit, for a contract that is not "
+            "proved best."
         )
     require_runnable(horizon, UserCode())
     if plan is None:

@@ -61,7 +61,7 @@ class _Draft(NamedTuple):
 
 def init(
     source: str | os.PathLike[str] | None = None,
-    out: str | os.PathLike[str] = _FILE_NAME,
+    out: str | os.PathLike[str] = "scenario.toml",
     overrides: Overrides | None = None,
     *,
     overwrite: bool = False,

@@ -47,7 +47,7 @@ class PlannedCosts:
             assert split.dsat is not None
             bound = None if split.dsat.witness else split.dsat.high
             verdict = verdict_of(split.dsat.low, bound, CENT / len(self._planner.days))
-        return split_fields(split, self._planner.names) | {"verdict": verdict}
+        return split_fields(split, self._planner.names) | {"verdict": verdict, "notes": split.notes}
 
     def _try_on_real_bills(self) -> None:
         planner, members = self._planner, range(len(self.own))

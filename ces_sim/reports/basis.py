@@ -22,6 +22,19 @@ _DESTABILISING_KEYS = (
 # One folder's name. It may hold spaces, but stops at a file's suffix or at the end of a clause.
 _FOLDER = r'(?:(?!\.\w{2,8}\b[ ,]|[:;] )[^/\\\n"])+'
 _FOLDERS = re.compile(rf"""(?<![^\s"'(=\[])(?:[A-Za-z]:[\\/]|/(?!\s)|\\\\)(?:{_FOLDER}[/\\]+)+""")
+_DRAWING_KEYS = ("data.draw", "dynamics.turnover", "dynamics.perception_error", "dynamics.building")
+_DRAWING_CHOICES = {
+    "operation.forecast": {"noisy"},
+    "simulation.extend": {"resample"},
+    "dynamics.search": {"local"},
+    "network.kind": {
+        "erdos-renyi",
+        "watts-strogatz",
+        "barabasi-albert",
+        "random-regular",
+        "random-geometric",
+    },
+}
 
 
 class Inputs:
@@ -44,6 +57,15 @@ class Inputs:
         """The key's value at the start, and then each value that an event sets."""
         first = [self.by_key[key]] if key in self.by_key else []
         return first + [value for name, value in self._set_by_events if name == key]
+
+    @property
+    def is_random(self) -> bool:
+        """Whether another `simulation.seed` may give other results. A user's own code may use it."""
+        drawn = any(value for key in _DRAWING_KEYS for value in self.values(key))
+        chosen = any(
+            value in options for key, options in _DRAWING_CHOICES.items() for value in self.values(key)
+        )
+        return drawn or chosen or any(key.startswith("data.estimates.") for key in self.by_key)
 
     @property
     def operation(self) -> Operation:

@@ -21,8 +21,8 @@ _SEED_KEY = "simulation.seed"
 
 def seeded_scenario(source: ScenarioLike, overrides: Mapping[str, Any], rng: Any, seed: Any) -> Scenario:
     """Load the scenario with the given seed, or else with its own seed plus `batch_run`'s iteration."""
-    if rng is not None and seed is not None:
-        raise InputError("rng and seed mean the same. Give one.")
+    if sum(each is not None for each in (rng, seed, overrides.get(_SEED_KEY))) > 1:
+        raise InputError(f"rng, seed and {_SEED_KEY} mean the same. Give one.")
     if (given := seed if rng is None else rng) is not None:
         return load_scenario(source, {**overrides, _SEED_KEY: _as_integer(given)})
     scenario = load_scenario(source, overrides)

@@ -54,7 +54,8 @@ def test_a_breakup_leads_with_who_left_and_what_it_cost_against_a_run_that_held(
     assert re.search(f"breaks up: .* on 2021-03-07, and .* costs? {lost:,.2f} EUR", printed)
     assert departure.startswith("2021-03-07") and f"{first['gain']:,.2f} EUR" in departure
     largest = held.reviews.loc[held.reviews["dsat"].idxmax()]
-    assert headline(held).endswith("nobody breaks away although some would gain by it")
+    assert headline(held).endswith("and some would gain by breaking away")
+    assert "the scenario turns that off" in words(held.folder / "report.html")
     assert RunAnswer(held).stability == (
         "Of all 2 reviews, the largest gain that a subgroup had from leaving was "
         f"{largest['dsat']:,.2f} EUR, on {largest['date'].date()}."

@@ -96,6 +96,9 @@ def assert_costs_are_the_tables(run, page):
     for row in rows.values():
         cost = sum(row[heading] for heading in ("Shared", *paid)) + row.get("Rounding", 0)
         assert row[baseline] - cost == pytest.approx(row["Saving"], abs=1e-7)
+    if "Rounding" in rows["Total"]:
+        *odd, total = (cell or 0 for cell in column(page, "totals", "Rounding").values())
+        assert sum(odd) == pytest.approx(total, abs=1e-7)
     text, total = words(page), rows["Total"]["Saving"]
     assert f"together {'save' if total >= 0 else 'lose'} {abs(total):,.2f} EUR" in text
     assert f">{total:z,.0f} EUR</b>" in text

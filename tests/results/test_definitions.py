@@ -46,6 +46,11 @@ def test_notes_stand_beside_the_warnings(split):
     assert results[1]["notes"][0]["values"] == {"start": "2021-03-01", "end": "2021-03-03"}
 
 
+def test_a_search_that_was_cut_short_is_a_note_of_the_allocation():
+    result = ces_sim.allocate(community(6, 1), time_limit=1e-9).to_dict()
+    assert "allocation.stopped_at_dual_prices" in [note["code"] for note in result["notes"]]
+
+
 def test_a_note_keeps_its_code_on_the_way_to_a_worker():
     note = pickle.loads(pickle.dumps(Note("run.reviews_unproved", reviews=3).at("variant 2")))
     assert (note.code, note.values) == ("run.reviews_unproved", {"reviews": 3, "place": "variant 2"})

@@ -97,8 +97,8 @@ def test_how_often_an_amount_gets_an_interval_that_misses(draws, draw, mean, mos
 @pytest.mark.parametrize(
     ("values", "is_count", "reason", "p_value"),
     [
-        ([5, 5 + 1e-12, 5], False, "equal in all pairs", None),
-        ([0, 0, 70], False, "equal in most pairs", 1),
+        ([5, 5 + 1e-12, 5], False, "the same difference in all pairs", None),
+        ([0, 0, 70], False, "the same difference in most pairs", 1),
         ([1, 2, 4], True, "too few pairs for a count", 2 / 2**3),
         ([*range(1, 10), 500], False, "skewed", 2 / 2**10),
         # Most pairs go against the mean, so they are no evidence for it.

@@ -66,8 +66,9 @@ def test_a_generator_gives_a_seed_and_anything_else_is_refused():
     assert first.terms.simulation.seed == second.terms.simulation.seed != 0
     with pytest.raises(ces_sim.InputError, match="is not a seed"):
         ces_sim.CommunityModel(scenario, rng="x")
-    with pytest.raises(ces_sim.InputError, match="Give one"):
-        ces_sim.CommunityModel(scenario, rng=1, seed=1)
+    for other in ("seed", "simulation.seed"):
+        with pytest.raises(ces_sim.InputError, match="Give one"):
+            ces_sim.CommunityModel(scenario, rng=1, **{other: 7})
     assert "plugins" in inspect.signature(ces_sim.CommunityModel).parameters
 
 

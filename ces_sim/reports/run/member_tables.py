@@ -62,6 +62,11 @@ def stakes(answer: RunAnswer, purchase: FirstPurchase) -> Table:
         # Round to tenths of a per cent that add up to 100%, by splitting 10.00 into its 1000 cents.
         parts = np.array(split_cents(10 * paid / whole.paid, 1000)) / 1000
         columns["Part"] = [*map(percent, [*parts, 1.0])]
+    transfers = answer.run.investments.query("kind == 'transfer'").groupby("building")["amount"].sum()
+    if transfers.round(2).any():
+        columns["Taken over or handed over later"] = _amounts(
+            transfers.reindex(purchase.stakes, fill_value=0.0)
+        )
     if purchase.has_payback:
         note = "The payback is the time from the start until the returns cover the stake, with no interest."
     finance = answer.summary.finance
@@ -76,7 +81,7 @@ def stakes(answer: RunAnswer, purchase: FirstPurchase) -> Table:
         )
     if purchase.has_payback:
         columns["Payback"] = [stake.payback for stake in (*members, whole)]
-    title = f"Each member's stake{', after the grant' * bool(purchase.grant)}"
+    title = f"Each member's stake in the first purchase{', after the grant' * bool(purchase.grant)}"
     return _by_building(titled(title, answer.currency), purchase.stakes, columns, note)
 
 
@@ -150,7 +155,12 @@ def _as_shown(amounts: Floats) -> Floats:
 def _odd_cents(whole: Floats, terms: Sequence[Floats]) -> Columns:
     """A column of `whole` less the sum of `terms`, each rounded to cents. Empty if all are 0."""
     odd = (_as_shown(whole) - sum(map(_as_shown, terms))).round(2)
-    return {_ROUNDING: [*map(money, odd)]} if odd.any() else {}
+    corner = round(odd[-1] - odd[:-1].sum(), 2)  # in the row of rounding differences
+    return (
+        {_ROUNDING: [*map(money, odd[:-1]), money(corner) if corner else "", money(odd[-1])]}
+        if odd.any()
+        else {}
+    )
 
 
 def _unused_label(label: str, names: Collection[str]) -> str:
@@ -159,15 +169,14 @@ def _unused_label(label: str, names: Collection[str]) -> str:
 
 def _by_building(title: str, names: Collection[str], columns: Columns, note: str = "") -> Table:
     """Build a table with a row for each name, a row of rounding differences if any, and totals."""
-    cells = []
+    labels, cells = [*names, _unused_label(_ROUNDING, names), "Total"], []
     for column in columns.values():
         if isinstance(column, list):
-            cells.append([*column[:-1], "", column[-1]])
+            cells.append(column if len(column) == len(labels) else [*column[:-1], "", column[-1]])
         else:
             *shown, total = _as_shown(column)
             odd = np.nan_to_num(round(total - sum(shown), 2))
             cells.append([*map(money, shown), money(odd) if odd else "", money(total)])
-    labels = [*names, _unused_label(_ROUNDING, names), "Total"]
     *rows, rounding, totals = map(list, zip(labels, *cells, strict=True))
     colours = [*map(colour, range(len(rows))), "transparent"]
     rows += [rounding] * any(rounding[1:])

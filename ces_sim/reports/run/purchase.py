@@ -23,7 +23,11 @@ _PAYBACK_WORDS: dict[PaybackKind, tuple[str, str]] = {
     "reached": ("{:.1f} years", "It is paid back after {:.1f} years."),
     "projected": ("about {:.1f} years", "At the last year's return, it is paid back in about {:.1f} years."),
     "never": ("never", "It is never paid back: the battery's life ends first."),
-    "unknown": ("not within the run", "It is not paid back within the run."),
+    "unknown": (
+        "not yet known",
+        "It is not paid back within the run. The release that made this run stored too little to say when "
+        "it would be, so run it again for that.",
+    ),
     "none": ("-", ""),
 }
 

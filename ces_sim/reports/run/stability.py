@@ -66,7 +66,12 @@ class StabilityAnswer:
         if stability.verdict == "undecided":
             clauses.append("whether the split is stable is undecided")
         elif stability.verdict == "fails":
-            clauses.append("nobody breaks away although some would gain by it")
+            could_leave = self._summary.dsat_check.reviews
+            clauses.append(
+                "nobody breaks away although some would gain by it"
+                if could_leave
+                else "some would gain by breaking away"
+            )
         elif self._summary.dsat_check.reviews and not self._holds_by_construction:
             clauses.append("nobody breaks away")
         return clauses
@@ -110,8 +115,10 @@ class StabilityAnswer:
                 yield "They parted on the run's last day, so no day apart is in that figure."
         elif summary.dsat_check.reviews:
             yield "Nobody broke away."
+        elif self.rules:
+            yield "Nobody could break away, since the scenario turns that off."
         else:
-            yield "Nobody broke away: dynamics were off, or no community had two members."
+            yield "Nobody could break away, since no community had two members."
         if merges := [event.date for event in summary.events if event.kind == "merge"]:
             yield f"Communities merged {_times(len(merges))}, {'last ' * (len(merges) > 1)}on {merges[-1]}."
         if (count := len(stability.partitions[-1].communities)) > 1:
@@ -172,7 +179,7 @@ class StabilityAnswer:
     def dsat_check(self) -> str:
         check = self._summary.dsat_check
         if not check.reviews:
-            return "DSAT check: there was no review to check."
+            return "DSAT check: nobody could break away, so there is nothing to check."
         verdict = "passed" if check.holds else f"FAILED at {counted(check.violations, 'review')}"
         sentences = [
             f"DSAT check {verdict}. It tests the simulation, not the split: DSAT foretold the outcome of "

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ces_sim.reports import term_words
+from ces_sim.reports.contract_terms import contracts_by_date
 from ces_sim.reports.figures.coalitions import is_bounded
 from ces_sim.reports.figures.rules import rule_title
 from ces_sim.reports.figures.style import colour
@@ -71,21 +72,20 @@ def rules(answer: RunAnswer, comparison: RuleComparison) -> Table:
 
 
 def contract(answer: RunAnswer) -> Table | None:
-    """The contract's prices at the start, or None under another rule."""
-    by_key = answer.inputs.by_key
-    if by_key.get("settlement.rule") != "contract":
+    """The contract's prices, with a column for each change. None if no period was settled by one."""
+    if not (by_date := contracts_by_date(answer.run)):
         return None
-    keys = {
-        "Each kWh that is shared, from the taker to the giver": "contract.shared_price",
-        "Each kWh drawn from the battery": "contract.drawn_price",
-        **{f"Daily subscription of {name}": f"contract.subscription.{name}" for name in answer.buildings},
+    contracts = by_date.values()
+    prices: dict[str, list[float | str]] = {
+        "Each kWh that is shared, from the taker to the giver": [each.shared_price for each in contracts],
+        "Each kWh drawn from the battery": [each.drawn_price for each in contracts],
     }
-    rows = [
-        [title, term_words.price(by_key[key], answer.currency)]
-        for title, key in keys.items()
-        if by_key.get(key) is not None
-    ]
-    return Table(["Term", "Price"], rows, text_columns=(0, 1))
+    for name in answer.buildings:
+        if any(name in each.subscription for each in contracts):
+            prices[f"Daily subscription of {name}"] = [each.subscription.get(name, 0.0) for each in contracts]
+    header = ["Term", *("Price" if day == answer.summary.start else f"From {day}" for day in by_date)]
+    rows = [[term, *(term_words.price(p, answer.currency) for p in row)] for term, row in prices.items()]
+    return Table(header, rows, text_columns=range(len(header)))
 
 
 def grid(answer: RunAnswer) -> Table:

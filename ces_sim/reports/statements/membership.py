@@ -1,29 +1,48 @@
-"""How a member's community changed, in words that name nobody."""
+"""How a member's community and its stake changed, in words that name nobody."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
-from ces_sim.reports.phrases import counted
+from ces_sim.reports.phrases import amount, counted
 from ces_sim.results.model import EventRow, SettlementRow
 
 
-def membership_change(
+def breakaway_after(name: str, settlement: SettlementRow, events: Sequence[EventRow]) -> list[str]:
+    """A sentence for any breakaway from the member's community on the settlement's last day."""
+    return [
+        _departure(name, event.members, settlement.members, event.date)
+        for event in events
+        if (event.kind, event.date) == ("breakaway", settlement.end)
+        and event.members[0] in settlement.members
+    ]
+
+
+def changes_between(
     name: str, before: SettlementRow, now: SettlementRow, events: Sequence[EventRow]
-) -> str:
-    """Who left or came between two of the member's consecutive settlements. Empty if nobody did."""
-    gone, came = set(before.members) - set(now.members), set(now.members) - set(before.members)
-    # A breakaway or merge is dated the last day of its period, and any other change the day after.
-    dates: dict[str, dt.date] = {"breakaway": before.end, "leave": now.start, "move": now.start}
-    departures = [e for e in events if dates.get(e.kind) == e.date and set(e.members) & {name, *gone}]
-    sentences = []
-    if own_departure := next((event for event in departures if name in event.members), None):
-        others = len(set(own_departure.members) & set(before.members)) - 1
-        company = f", together with {counted(others, 'other member')}" if others else ""
-        sentences.append(f"You left your community on {own_departure.date}{company}.")
-    elif gone:
-        is_everyone = len(gone) == len(before.members) - 1 > 1
-        who = f"{'All ' * is_everyone}{counted(len(gone), 'other member')}"
-        sentences.append(f"{who} left on {departures[0].date if departures else now.start}.")
-    if came:
+) -> list[str]:
+    """Sentences on who left or came between two of the member's consecutive settlements."""
+    sentences = breakaway_after(name, before, events)
+    moves = [(event.kind, set(event.members)) for event in events if event.date == now.start]
+    leavers = {who for kind, members in moves if kind in ("leave", "move") for who in members}
+    if leavers := leavers.intersection(before.members):
+        sentences.append(_departure(name, leavers, before.members, now.start))
+    if any(kind in ("join", "buy-in") and name in members for kind, members in moves):
+        sentences.append(f"You joined the community on {now.start}.")
+    elif came := set(now.members) - set(before.members):
         sentences.append(f"From {now.start} you share with {counted(len(came), 'new member')}.")
-    return " ".join(sentences)
+    return sentences
+
+
+def transfer_sentence(date: dt.date, debt: float, currency: str) -> str:
+    """`debt` is what the member took on with a part of the battery, or was rid of if negative."""
+    verb = "took over" if debt > 0 else "handed over"
+    owed = amount(abs(debt), currency)
+    return f"On {date} you {verb} a part of the battery, with the {owed} still owed on it."
+
+
+def _departure(name: str, leavers: Collection[str], members: Collection[str], date: dt.date) -> str:
+    if name in leavers:
+        company = f", together with {counted(len(leavers) - 1, 'other member')}" if len(leavers) > 1 else ""
+        return f"You left your community on {date}{company}."
+    is_everyone = len(leavers) == len(members) - 1 > 1
+    return f"{'All ' * is_everyone}{counted(len(leavers), 'other member')} left on {date}."

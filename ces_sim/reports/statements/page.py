@@ -16,7 +16,7 @@ from ces_sim.timeseries.calendar import NEARLY_A_YEAR, whole_years
 
 # In days: 366, plus the rest of a week that straddles two years and counts in the first.
 _LONGEST_YEAR = 372
-_MOST_CHANGES = 3
+_MOST_CHANGES = 4
 _ENERGY = {
     "load_kwh": "You used",
     "generation_kwh": "You generated",
@@ -49,7 +49,7 @@ class StatementSheet:
     @property
     def leaves_with_hindsight(self) -> bool:
         """Whether the cost of leaving assumes hindsight, while the member's real cost had none."""
-        is_known = self.period.outside_cost is not None
+        is_known = self.period.outside_cost is not None and self.period.periods_shared > 0
         return self.statements.lacks_hindsight and is_known and self._leaves_with_a_battery
 
     @property
@@ -74,17 +74,20 @@ class StatementSheet:
 
     @property
     def payment_lines(self) -> Table:
-        rows = [[*line[:3], money(line.amount)] for line in printed(self.period.lines, self.period.payment)]
+        rows = [
+            [line.label, line.quantity, "of " * line.quantity.endswith("%") + line.price, money(line.amount)]
+            for line in printed(self.period.lines, self.period.payment)
+        ]
         total = [self._payment_wording[1], "", "", money(self.period.payment)]
-        return Table(["", "Quantity", "Price, or of", self.currency or "Amount"], rows, total=total)
+        return Table(["", "Quantity", "Price", self.currency or "Amount"], rows, total=total)
 
     @property
     def story(self) -> str:
         period, currency = self.period, self.currency
         kwh = {name: f"{_kwh(value)} kWh" for name, value in period.kwh.items()}
-        text = period.changes[:_MOST_CHANGES]
+        text = list(period.changes[:_MOST_CHANGES])
         if more_changes := len(period.changes) - len(text):
-            text.append(f"Your community changed {counted(more_changes, 'more time')}.")
+            text.append(f"The later sheets tell of {counted(more_changes, 'more change')}.")
         text.append(f"You used {kwh['load_kwh']}.")
         if period.kwh["taken_kwh"] or period.kwh["given_kwh"]:
             text.append(f"You took {kwh['taken_kwh']} from the community, and gave it {kwh['given_kwh']}.")
@@ -96,8 +99,14 @@ class StatementSheet:
         if period.kwh["charged_kwh"] or period.kwh["drawn_kwh"]:
             used = f"You stored {kwh['charged_kwh']} in the battery and drew {kwh['drawn_kwh']}"
             text.append(f"{used}, which {_bill_change(period.by_battery, currency)}.")
-        elif period.by_battery:
+        elif period.by_battery and (period.periods_shared or period.owned_kwh):
             text.append(f"The battery {_bill_change(period.by_battery, currency)}.")
+        elif period.by_battery:
+            earlier = "Your tariff counts earlier days too, so your earlier use of the battery"
+            text.append(f"{earlier} {_bill_change(period.by_battery, currency)}.")
+        if period.fees_in_bill:
+            fees = amount(period.fees_in_bill, currency)
+            text.append(f"That bill includes {fees} of fees on energy that you shared or drew.")
         if period.payment:
             text.append(self._payment_wording[0].format(amount(abs(period.payment), currency)))
         receives = max(period.alone, period.in_all) < 0
@@ -141,8 +150,9 @@ class StatementSheet:
         cases = {
             f"With {self.statements.baseline.lower()}": period.no_storage_cost,
             "With a battery of your own from the start": period.own_battery_cost,
-            leaving + ", at best (in hindsight)" * self.leaves_with_hindsight: period.outside_cost,
         }
+        if period.periods_shared:
+            cases[leaving + ", at best (in hindsight)" * self.leaves_with_hindsight] = period.outside_cost
         return Table(
             ["", self.currency], [[t, "missing" if c is None else money(c)] for t, c in cases.items()]
         )

@@ -1,6 +1,5 @@
 """A member's payment as lines of quantity times price, under any rule."""
 
-import datetime as dt
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -10,10 +9,7 @@ import pandas as pd
 
 from ces_sim.reports.terminal.console import money
 from ces_sim.scenario.contract import Contract
-from ces_sim.scenario.loading import load_scenario
-from ces_sim.scenario.schema import Scenario
 from ces_sim.settlement.ledger import CENT, to_cents
-from ces_sim.timeseries.calendar import years_after
 
 # These split the battery's cost, and leave each member its own bill. Other rules split the saving.
 _RULES_ON_COST = ("ownership", "proportional")
@@ -100,24 +96,25 @@ def _by_contract(
     return [*lines, Line(label, member.ownership * remainder, "%", remainder)]
 
 
-def contracts_by_date(scenario: Scenario, start: dt.date) -> dict[dt.date, Contract]:
-    """The contract from the run's `start`, and from the day of each event that sets a key."""
-    dated = [(e.date or years_after(start, (e.year or 1) - 1), e.set) for e in scenario.events if e.set]
-    contracts = {start: scenario.contract}
-    for date, changes in sorted(dated, key=lambda event: event[0]):
-        scenario = load_scenario(scenario, changes)
-        contracts[date] = scenario.contract
-    return contracts
-
-
 def merged(lines: Iterable[Line]) -> list[Line]:
-    """Add up the lines that have the same label and price."""
-    sums: dict[tuple[str, float | None], Line] = {}
+    """Add up the lines that have the same label and price. A percentage that varied is called an average."""
+    groups: dict[tuple[str, float | None], list[Line]] = {}
     for line in lines:
-        if earlier := sums.get((line.label, line.price)):
-            line = replace(line, amount=earlier.amount + line.amount, basis=earlier.basis + line.basis)
-        sums[line.label, line.price] = line
-    return list(sums.values())
+        groups.setdefault((line.label, line.price), []).append(line)
+    sums = []
+    for first, *later in groups.values():
+        total = replace(
+            first,
+            amount=sum((x.amount for x in later), first.amount),
+            basis=sum((x.basis for x in later), first.basis),
+        )
+        varied = any(
+            abs(x.amount * first.basis - first.amount * x.basis) > CENT * abs(first.basis) for x in later
+        )
+        sums.append(
+            replace(total, label=f"{first.label}, on average") if varied and first.price is None else total
+        )
+    return sums
 
 
 def printed(lines: Sequence[Line], payment: float) -> list[PrintedLine]:

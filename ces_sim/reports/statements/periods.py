@@ -8,9 +8,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ces_sim.reports.contract_terms import contracts_by_date
 from ces_sim.reports.statements.energy import METERED, metered_kwh
-from ces_sim.reports.statements.membership import membership_change
-from ces_sim.reports.statements.payment_lines import Line, contracts_by_date, lines_of, merged
+from ces_sim.reports.statements.membership import breakaway_after, changes_between, transfer_sentence
+from ces_sim.reports.statements.payment_lines import Line, lines_of, merged
 from ces_sim.reports.statements.reasons import Subgroup, closest_subgroup, why
 from ces_sim.results.model import SettlementRow, Summary
 from ces_sim.results.reading import RunRecord, read_table
@@ -48,16 +49,20 @@ class StatementPeriod:
     periods_shared: int
     """How many of its periods the member spent with others."""
     periods_alone: int
-    changes: list[str]
-    """Sentences on who left or joined. They are repeated for as long as the member is alone."""
-    lines: list[Line]
-    """The payment, itemised and not rounded."""
     why: str
     subgroups: list[Subgroup]
     cautions: list[str]
     sharing_only_cost: float
     kwh: dict[str, float]
     """Energy by the keys of `METERED`, and `taken_kwh` and `given_kwh`."""
+    changes: Sequence[str] = ()
+    """Sentences on who left or joined, and on transfers. A member who is alone is reminded of why."""
+    lines: Sequence[Line] = ()
+    """The payment, itemised and not rounded."""
+    fees_in_bill: float = 0.0
+    """The fees on energy that was shared or drawn from the battery."""
+    alone_has_battery: bool = False
+    """Whether a battery of its own would have paid over the whole run."""
 
     @property
     def in_all(self) -> float:
@@ -65,8 +70,9 @@ class StatementPeriod:
 
     @property
     def alone(self) -> float:
-        """The member's cost with its own battery or with none, whichever is less."""
-        return min(cost for cost in (self.no_storage_cost, self.own_battery_cost) if cost is not None)
+        """The member's cost alone. Having a battery is one choice for all the periods, so gains add up."""
+        own = self.own_battery_cost
+        return own if self.alone_has_battery and own is not None else self.no_storage_cost
 
     @property
     def gain(self) -> float:
@@ -124,6 +130,7 @@ def summed(periods: Sequence[StatementPeriod]) -> StatementPeriod:
         periods_shared=sum(period.periods_shared for period in periods),
         periods_alone=sum(period.periods_alone for period in periods),
         changes=list(dict.fromkeys(change for period in periods for change in period.changes)),
+        fees_in_bill=_cents(sum(period.fees_in_bill for period in periods)),
         lines=merged(line for period in periods for line in period.lines),
         kwh={name: sum(period.kwh[name] for period in periods) for name in last.kwh},
         **amounts,
@@ -135,8 +142,11 @@ def periods_of(run: RunRecord, buildings: Sequence[str]) -> Iterator[tuple[str, 
     settlements = {row.settlement: row for row in read_table(run.folder, "settlements").itertuples()}
     summarised = {row.settlement: row for row in summary.settlements}
     members = dict(iter(shares.groupby("settlement")))
-    has_contract = any(row.rule == "contract" for row in summary.settlements)
-    contracts = contracts_by_date(run.scenario, summary.start) if has_contract else {}
+    contracts = contracts_by_date(run)
+    transfers = (
+        run.investments[run.investments["kind"] == "transfer"].groupby(["building", "day"])["amount"].sum()
+    )
+    network_fees = read_table(run.folder, "bills", ["date", "building", "fees"]).set_index("date")
     closest = _closest_subgroups(run)
     ledger = read_table(run.folder, "ledger", ["date", "kind", "building", "cents"])
     metered, names = metered_kwh(run), list(summary.buildings)
@@ -148,6 +158,8 @@ def periods_of(run: RunRecord, buildings: Sequence[str]) -> Iterator[tuple[str, 
             fees[bisect_left(ends, entry.date)][entry.kind] += entry.cents
         periods: list[StatementPeriod] = []
         before: SettlementRow | None = None
+        why_alone: list[str] = []
+        own_fees = network_fees["fees"][network_fees["building"] == name].sort_index()
         for share, paid in zip(own_shares, fees, strict=True):
             settlement, now = settlements[share.settlement], summarised[share.settlement]
             kwh = _kwh(share, metered[now.start][names.index(name)].tolist())
@@ -155,13 +167,21 @@ def periods_of(run: RunRecord, buildings: Sequence[str]) -> Iterator[tuple[str, 
                 contracts[max(d for d in contracts if d <= now.start)] if now.rule == "contract" else None
             )
             lines = lines_of(share, members[share.settlement], settlement, contract)
-            changes: list[str] = []
-            if before and before.members != now.members:
-                changes = [membership_change(name, before, now, summary.events)]
-            elif before and len(now.members) == 1:
-                changes = periods[-1].changes
+            changes = changes_between(name, before, now, summary.events) if before else []
+            if len(now.members) == 1:
+                changes = why_alone = changes or why_alone
+            if debt := round(transfers.get((name, (now.start - summary.start).days), 0.0), 2):
+                changes = [*changes, transfer_sentence(now.start, debt, summary.currency)]
             period = _period(share, settlement, closest.get((share.settlement, name), []), paid, kwh, summary)
-            periods.append(replace(period, lines=lines, changes=changes))
+            periods.append(
+                replace(
+                    period,
+                    lines=lines,
+                    changes=changes + breakaway_after(name, now, summary.events),
+                    fees_in_bill=_cents(share.sharing_fees + own_fees[share.start : share.end].sum()),
+                    alone_has_battery=(summary.buildings[name].own_battery_saving or 0) > 0,
+                )
+            )
             before = now
         yield name, periods
 
@@ -248,8 +268,6 @@ def _period(
         exact=bool(settlement.exact),
         periods_shared=int(has_company),
         periods_alone=int(not has_company),
-        changes=[],
-        lines=[],
         why=reasons,
         subgroups=subgroups,
         cautions=cautions,

@@ -16,6 +16,8 @@ from ces_sim.settlement.ledger import CENT
 
 # With more variants than this, the sentence on members' costs counts them instead of naming them.
 _MOST_VARIANTS_NAMED = 2
+# With fewer, not even draws that all agree pass the sign test.
+_FEWEST_DRAWS_FOR_A_TEST = 6
 
 
 class SweepAnswer:
@@ -37,7 +39,11 @@ class SweepAnswer:
 
     @property
     def headline(self) -> str:
-        return self._paragraphs[0][0].removesuffix(".")
+        """From too few random draws for any test, it only describes those draws, and says so."""
+        evidence, text = self.evidence, self._paragraphs[0][0].removesuffix(".")
+        if evidence.finished.empty or not evidence.is_random or evidence.draws >= _FEWEST_DRAWS_FOR_A_TEST:
+            return text
+        return f"{text} (in {counted(evidence.draws, 'random draw')} only, so other seeds may differ)"
 
     @property
     def lead(self) -> list[str]:
@@ -96,7 +102,10 @@ def _cheapest(evidence: SweepEvidence) -> Iterator[str]:
     if runs["days"].nunique() > 1 or groups_differ(members[["run", "seed", "building"]].to_dict("records")):
         return
     runs = runs.assign(cost=runs["run"].map(members.groupby("run")["cost"].sum()))
-    least, means = leaders(runs, "cost", CENT, highest=False), runs.groupby("variant")["cost"].mean()
+    least, means = (
+        leaders(evidence.distinct(runs), "cost", CENT, highest=False),
+        runs.groupby("variant")["cost"].mean(),
+    )
     if len(least.variants) < len(means):
         yield f"The group pays least {_with_leaders(evidence, least)}."
         gap = amount(means.max() - means.min(), evidence.currency)
@@ -126,7 +135,7 @@ def _range(evidence: SweepEvidence, runs: pd.DataFrame, outcome: str) -> str:
     least, most = (amount(cost, evidence.currency, 0) for cost in (means.min(), means.max()))
     if least == most:
         return f"{most}{average}, in every variant"
-    dearest = leaders(runs, outcome, CENT, highest=True)
+    dearest = leaders(evidence.distinct(runs), outcome, CENT, highest=True)
     where = f", and most {_with_leaders(evidence, dearest)}" * (len(dearest.variants) < len(means))
     return f"from {least} to {most}{average}{where}"
 
@@ -161,7 +170,7 @@ def _longest_lasting(evidence: SweepEvidence) -> Iterator[str]:
     able = evidence.able_to_split
     if (count := able["variant"].nunique()) == 1:
         return
-    best = longest_lasting(able)
+    best = longest_lasting(evidence.distinct(able))
     if len(best.variants) < count:
         does = "lasts longest" if best.outcome == "days_together" else "most often ends whole"
         subject = "Where it can split, it" if evidence.unable_to_split else "It"

@@ -34,6 +34,23 @@ class SweepEvidence:
     def has_replicates(self) -> bool:
         return len(self.titles) < len(self.sweep.results)
 
+    @cached_property
+    def is_random(self) -> bool:
+        """Whether the runs are draws: of a sample, or of seeds that change something or may."""
+        runs = self.finished
+        varies = (runs.groupby("variant")[["total_cost", "days_together"]].nunique() > 1).any(axis=None)
+        return (
+            "sample" in runs or bool(varies) or any(inputs.is_random for inputs in set(self.inputs.values()))
+        )
+
+    @property
+    def draws(self) -> int:
+        return len(self.sweep.results) // len(self.titles)
+
+    def distinct(self, runs: pd.DataFrame) -> pd.DataFrame:
+        """The runs to rank variants by. With nothing random, one for each variant is exact."""
+        return runs if self.is_random else runs.drop_duplicates("variant").assign(seed=0)
+
     @property
     def has_lived_audits(self) -> bool:
         return bool(self.finished["lived_passes"].notna().any())

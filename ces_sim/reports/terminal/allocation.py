@@ -47,7 +47,7 @@ def sentences(result: AllocationSummary) -> list[str]:
     solved = counted(result.coalitions_solved, "coalition")
     return [
         *lines,
-        f"{'Exact' if result.exact else 'NOT EXACT'}, with {solved} solved. {result.note}".strip(),
+        f"{'Exact' if result.exact else 'NOT EXACT'}, with {solved} solved.",
     ]
 
 

@@ -28,8 +28,8 @@ class Withheld(StrEnum):
     """Why a mean has no interval."""
 
     ONE_PAIR = "one pair"
-    ALL_EQUAL = "equal in all pairs"
-    MOSTLY_EQUAL = "equal in most pairs"
+    ALL_EQUAL = "the same difference in all pairs"
+    MOSTLY_EQUAL = "the same difference in most pairs"
     SKEWED = "skewed"
     FEW_COUNTS = "too few pairs for a count"
     INCOMPLETE = "missing in some pairs"

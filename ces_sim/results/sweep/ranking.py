@@ -18,7 +18,7 @@ class Leaders:
 
 
 def is_established(p_value: float | None, withheld: str | None, comparisons: int = 1) -> bool:
-    """Whether a difference is significant, or needs no test (a single pair, or equal in all pairs)."""
+    """Whether a difference is significant, or is the only one that the pairs show."""
     if withheld in (Withheld.ONE_PAIR, Withheld.ALL_EQUAL):
         return True
     return p_value is not None and p_value < ALPHA / comparisons

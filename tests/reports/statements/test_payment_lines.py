@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ces_sim
-from tests.reports.samples import site
+from tests.reports.samples import cells, site
 
 RULES = ["contract", "nucleolus", "contract", "equal", "proportional", "ownership", "shapley", "dual-price"]
 NAMES = ["A", "B", "C"]
@@ -93,3 +93,44 @@ def test_leavers_and_stayers_of_a_breakaway_are_told_its_date(splitting, tmp_pat
     for name, page in zip(splitting.buildings.index, pages, strict=True):
         told = "You left your community" if name in event["members"] else "other members? left"
         assert re.search(f"{told} on {event['date']:%Y-%m-%d}", page.read_text(encoding="utf-8"))
+
+
+def test_a_breakaway_on_the_last_day_is_told_with_the_fees_that_it_cost(tmp_path):
+    terms = {"settlement.rule": "equal", "dynamics.switching_cost": 0.02, "simulation.days": 7}
+    run = ces_sim.run(site(NAMES), terms, out=tmp_path, workers=1)
+    (leavers,) = run.events.query("kind == 'breakaway'")["members"]
+    for name, page in zip(NAMES, ces_sim.statements(run, formats="html"), strict=True):
+        text = page.read_text(encoding="utf-8")
+        assert " on 2021-03-07" in text
+        assert ("You left" in text) == ("the costs of parting" in text) == (name in leavers)
+
+
+def test_a_buy_in_a_sale_and_new_prices_are_on_every_page(tmp_path):
+    events = [
+        {"date": "2021-03-02", "join": ["C"], "buy_in": True},
+        {"date": "2021-03-03", "set": {"contract.drawn_price": 0.08}},
+        {"date": "2021-03-04", "leave": ["A"]},
+    ]
+    terms = drawn_terms(0) | {"events": events, "sharing.fee": 0.02}
+    run = ces_sim.run(site(NAMES, days=4), terms, out=tmp_path, workers=1)
+    moved = run.investments.query("kind == 'transfer'").set_index(["building", "day"])["amount"]
+    seller, _, buyer = (page.read_text(encoding="utf-8") for page in ces_sim.statements(run, formats="html"))
+    assert "You joined the community on 2021-03-02." in buyer
+    assert f"On 2021-03-02 you took over a part of the battery, with the {moved['C', 1]:,.2f} EUR" in buyer
+    assert (
+        f"On 2021-03-04 you handed over a part of the battery, with the {-moved['A', 3]:,.2f} EUR" in seller
+    )
+    assert "the battery&#39;s cost, on average" in seller
+    fees = run.shares.query("building == 'C'")["sharing_fees"].round(2).sum()
+    assert fees > 0 and f"includes {fees:,.2f} EUR of fees" in buyer
+    tiles = re.findall(r"(better|worse) off by</dt><dd><b[^>]*>([\d.,]+)", seller)
+    whole, *periods = (number(size) * (1 if way == "better" else -1) for way, size in tiles)
+    assert whole == pytest.approx(sum(periods))
+    report = tmp_path / "report.html"
+    assert cells(report, "terms")["Each kWh drawn from the battery"] == {
+        "Price": 0.05,
+        "From 2021-03-03": 0.08,
+    }
+    later = cells(report, "stakes")["C"]["Taken over or handed over later"]
+    assert later == pytest.approx(moved["C"].sum(), abs=0.005)
+    assert "nobody breaks away" not in report.read_text(encoding="utf-8")

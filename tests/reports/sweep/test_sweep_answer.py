@@ -193,3 +193,14 @@ def test_an_earlier_releases_intervals_are_computed_anew(tmp_path):
     assert "computed anew" in words(page) and " ± " not in words(page).replace("Each ± ", "")
     grants = [row["Grants, paid once"] for row in cells(page, "public-costs").values()]
     assert grants == pytest.approx(pd.read_csv(folder / "results.csv")["grants"].tolist(), abs=0.0051)
+
+
+def test_few_random_draws_are_called_that_and_seeds_that_change_nothing_weaken_no_answer(sweep_of):
+    terms = {"settlement.rule": "equal", "settlement.period": "day"}
+    vary = {"dynamics.patience": [1, 3], "simulation.seed": [0, 1]}
+    exact = SweepAnswer(sweep_of(site(HOSTILE, days=3), terms, vary=vary, tables_only=True))
+    assert "random" not in exact.headline
+    assert 'It lasts longest with "patience = 3".' in exact.by_question["stays"]
+    terms["dynamics.perception_error"] = 0.5
+    drawn = sweep_of(site(HOSTILE, days=3), terms, vary={"dynamics.patience": [1, 3]}, tables_only=True)
+    assert SweepAnswer(drawn).headline.endswith("(in 1 random draw only, so other seeds may differ)")
