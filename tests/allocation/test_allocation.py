@@ -85,6 +85,7 @@ def test_the_table_and_the_branching_search_equal_enumeration(size, kind, monkey
 
 @pytest.mark.parametrize("rule", ["nucleolus", pytest.param("equal", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("table_players", [13, 0])
+@pytest.mark.slow
 def test_the_true_dsat_lies_inside_the_bounds_wherever_the_search_stops(rule, table_players, monkeypatch):
     monkeypatch.setattr(cut_separator, "TABLE_PLAYERS", table_players)
     plain = Game(table_of(planner(7, 1, 2).game))

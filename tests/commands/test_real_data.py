@@ -18,7 +18,7 @@ def scenario(shared, name):
     battery = {"energy_cost": 150, "power_cost": 450}
     return {"storage": battery} | {
         "homes": {
-            "data": files("homes"),
+            "data": files("homes") | {"draw": 8},
             "tariff": {"buy": 0.21, "sell": 0.04, "periods": [{"hours": "15:00-20:00", "buy": 0.5}]},
             "settlement": {"period": "quarter"},
         },

@@ -33,7 +33,7 @@ def test_a_monthly_peak_is_raised_where_the_month_pays_for_it_though_no_day_does
 
 
 def test_so_it_is_where_a_month_is_too_long_for_binaries(monkeypatch):
-    monkeypatch.setattr(perfect_foresight, "", 0)
+    monkeypatch.setattr(perfect_foresight, "_MAX_MILP_SIZE", 0)
     inverted = {"storage.day_boundary": "carry", "tariff.sell": 0.11}
     days = lived(february(inverted), ONE)
     assert bills(days) == pytest.approx(2 * 20 + 28 * 24 * 0.1)

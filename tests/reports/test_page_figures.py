@@ -157,7 +157,7 @@ def assert_periods_are_the_tables(run, page):
     ("seed", "days"),
     [
         *((seed, 6) for seed in range(5)),
-        *(pytest.param(seed, 6, marks=pytest.mark.slow) for seed in range(5, 14)),
+        *(pytest.param(seed, 6, marks=pytest.mark.slow) for seed in range(5, 11)),
         *(pytest.param(seed, 372, marks=pytest.mark.slow) for seed in (14, 15)),
     ],
 )

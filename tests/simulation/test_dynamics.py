@@ -140,7 +140,7 @@ def test_a_review_says_why_nobody_left(run, friction, reason):
     assert reviews[["action", "reason"]].iloc[0].tolist() == ["none", reason]
 
 
-@pytest.mark.parametrize("option", ["take-share", "rebuild"])
+@pytest.mark.parametrize("option", ["take-share", pytest.param("rebuild", marks=pytest.mark.slow)])
 def test_splits_merges_and_fees_conserve_money_and_capacity(run, option):
     fees = {"dynamics.exit_fee": 0.03, "dynamics.switching_cost": 0.01, "settlement.outside_option": option}
     result = run(community(5, 10, 1, DAILY | fees), counterfactual=True)

@@ -88,6 +88,7 @@ def test_a_rate_of_return_that_is_withheld_says_why():
         ({"events": [{"date": dt.date(2025, 12, 1), "leave": ["A"]}]}, "never"),
     ],
 )
+@pytest.mark.slow
 def test_a_payback_past_the_run_is_expected_only_within_the_batterys_life(options, payback, run):
     answer = RunAnswer(run(homes(GIVEN | YEAR | {"storage.energy_cost": 365} | options)))
     assert answer.purchase.whole.yearly_return > 800

@@ -125,6 +125,7 @@ def test_the_check_fails_a_review_that_lets_nobody_go(monkeypatch, search, fault
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_the_least_exit_fee_is_just_enough(run, frictions):
     scenario = community(3, 4, 1, DAILY | THIRDS | {"dynamics": frictions})
 

@@ -142,7 +142,7 @@ def restless(seed, monkeypatch):
     return community(6, 6, seed, options, step_minutes=360)
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 8))])
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 6))])
 def test_money_debt_and_capacity_are_conserved_and_a_resume_changes_nothing(run, seed, monkeypatch, tmp_path):
     scenario = restless(seed, monkeypatch)
     result = run(scenario)

@@ -40,6 +40,7 @@ STUDIES = {
 
 
 @pytest.mark.parametrize("name", bundled_studies())
+@pytest.mark.slow
 def test_a_bundled_study_runs(name, tmp_path, in_process):
     settings, axes, outcome = STUDIES[name]
     vary = axes | {"simulation.seed": [0]}

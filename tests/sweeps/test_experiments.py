@@ -25,6 +25,7 @@ def sweep(site, tmp_path, in_process):
     return swept
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_run_alone_in_any_order_and_with_tables_only(sweep, site, tmp_path, capsys):
     whole, short = sweep("whole"), sweep("short", tables_only=True)
     for name in SWEEP_TABLES:

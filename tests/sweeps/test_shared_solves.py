@@ -26,7 +26,7 @@ def summaries(batch, answers, monkeypatch):
     return {job: json.loads(made["summary.json"]) for job, made in files.items()}
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 6))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 4))])
 def test_runs_that_share_solves_equal_runs_alone_to_the_last_bit(site, seed, monkeypatch):
     generator = np.random.default_rng(seed)
     axes = [

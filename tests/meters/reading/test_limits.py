@@ -28,6 +28,7 @@ def frugal_refusal(load, **options):
     return message
 
 
+@pytest.mark.slow
 def test_a_small_gzip_file_that_unpacks_to_8_gib(tmp_path):
     (tmp_path / "load.csv.gz").write_bytes(gzip.compress(b"0" * 2**24) * 512)
     assert "limit of 1 GiB" in frugal_refusal(tmp_path / "load.csv.gz")

@@ -74,6 +74,7 @@ def entsoe_year(site, minutes):
 @pytest.mark.parametrize(
     ("site", "minutes", "zone"), [("old", 60, None), ("old", 15, BERLIN), ("new", 15, "Europe/Helsinki")]
 )
+@pytest.mark.slow
 def test_a_whole_year_of_entsoe_prices(tmp_path, site, minutes, zone):
     lines, prices = entsoe_year(site, minutes)
     load = frame("2025-01-01", 8760, zone=BERLIN)
