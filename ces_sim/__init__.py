@@ -6,7 +6,14 @@ The names in `__all__`, and those in `ces_sim.game.__all__`, are public. Every o
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pyomo.common import dependencies as _pyomo_imports
+
 from ces_sim.errors import CesSimError, InputError, SolverError
+
+# Pyomo's import hook would load scipy.stats along with SciPy, which adds half a second to every command.
+# SciPy loads it on first use anyway. This must come before SciPy, and before Mesa chooses "spawn".
+for _hook in getattr(_pyomo_imports.DeferredImportCallbackFinder, "_callbacks", {}).get("scipy", ()):
+    _hook._callback = None  # noqa: SLF001
 
 if TYPE_CHECKING:
     from ces_sim.allocation.allocator import SharingProblem as SharingProblem

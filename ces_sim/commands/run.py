@@ -12,9 +12,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-# Before Mesa, which sets multiprocessing to "spawn": Pyomo's lock would then start a tracker process.
-import pyomo.core  # noqa: F401
-
 from ces_sim.allocation.allocator import Rule, name_of
 from ces_sim.commands.arguments import Folder, data_folder, load_with_rule
 from ces_sim.commands.audit import audit_run

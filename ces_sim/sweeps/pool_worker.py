@@ -36,7 +36,6 @@ def _read_calls(pipe: IO[bytes], calls: queue.SimpleQueue[bytes], scratch: str) 
 def _load_libraries() -> None:
     """Import while the sweep checks its input. The garbage collector need never scan what is imported."""
     gc.disable()
-    # Pyomo makes a lock as it loads. Once Mesa has chosen "spawn", that would start a tracker process.
     import_module("pyomo.core")
     import_module("ces_sim.commands.run")
     import_module("ces_sim.sweeps.tasks")

@@ -99,8 +99,8 @@ def test_a_year_of_settlements_and_its_audit(shared, name, tmp_path):
         assert audit.sizing_regret == pytest.approx(15856.41, abs=0.02)
 
 
-@pytest.mark.parametrize("name", ["shops-month", pytest.param("village-month", marks=slow)])
-@pytest.mark.slow
+@pytest.mark.parametrize("name", ["shops-month", "village-month"])
+@slow
 def test_a_month_of_linked_days(shared, name, tmp_path):
     scenario, known = case(shared, name)
     run = ces_sim.run(scenario, {"planning.refine": False, "planning.days": 2}, out=tmp_path)
