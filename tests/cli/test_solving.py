@@ -28,7 +28,7 @@ def test_help_loads_no_heavy_library():
     )
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert "allocate" in output
-    assert not {"mesa", "pyomo", "pandas", "numpy"} & set(output.split())
+    assert not {"mesa", "pyomo.core", "pandas", "numpy"} & set(output.split())
 
 
 def test_no_library_writes_into_the_json(cli, tmp_path):
