@@ -36,61 +36,69 @@ class PrintedLine(NamedTuple):
     amount: float
 
 
-def lines_of(member: Any, members: pd.DataFrame, settlement: Any, contract: Contract | None) -> list[Line]:
-    """Itemise a payment. `members` are one settlement's rows of `shares`, and `member` is one of them."""
-    due, battery_cost = member.share - member.bill, settlement.total_cost - settlement.bills
-    if len(members) == 1:
-        return [Line("The cost of your battery", due, "%", due)]
+def lines_by_member(
+    members: pd.DataFrame, settlement: Any, contract: Contract | None
+) -> dict[str, list[Line]]:
+    """Itemise each payment of one settlement. `members` are its rows of `shares`."""
+    rows, battery_cost = list(members.itertuples()), settlement.total_cost - settlement.bills
+    if len(rows) == 1:
+        return {row.building: [Line("The cost of your battery", _due(row), "%", _due(row))] for row in rows}
     if contract:
-        return _by_contract(
-            member, members, contract, battery_cost, (settlement.end - settlement.start).days + 1
-        )
+        days = (settlement.end - settlement.start).days + 1
+        priced = [_at_agreed_prices(row, contract, days) for row in rows]
+        remainder = battery_cost - sum(line.amount for lines in priced for line in lines)
+        return {
+            row.building: _with_remainder(row, lines, remainder)
+            for row, lines in zip(rows, priced, strict=True)
+        }
     if settlement.rule in _RULES_ON_COST:
-        return [Line("Your part of the battery's cost, by the rule", due, "%", battery_cost)]
-    fall, gap = member.no_storage_cost - member.bill, settlement.operating_gap
+        label = "Your part of the battery's cost, by the rule"
+        return {row.building: [Line(label, _due(row), "%", battery_cost)] for row in rows}
+    gap = settlement.operating_gap
     saving = members["no_storage_cost"].sum() - settlement.total_cost + gap
+    return {row.building: _by_saving(row, saving, gap) for row in rows}
+
+
+def _due(member: Any) -> float:
+    """The member's payment before rounding."""
+    return float(member.share - member.bill)
+
+
+def _by_saving(member: Any, saving: float, gap: float) -> list[Line]:
+    """`saving` is the community's in hindsight, and `gap` its operating gap."""
+    fall = member.no_storage_cost - member.bill
+    passed_on = f"The {'fall' if fall >= 0 else 'rise'} in your utility bill, passed on to the community"
+    part = f"Your part, by the rule, of the community's saving{' in hindsight' * bool(gap)} after all costs"
     return [
-        Line(
-            f"The {'fall' if fall >= 0 else 'rise'} in your utility bill, passed on to the community",
-            fall,
-            "%",
-            fall,
-        ),
-        Line(
-            f"Your part, by the rule, of the community's saving{' in hindsight' * bool(gap)} after all costs",
-            due - fall - member.operating_gap,
-            "%",
-            -saving,
-        ),
+        Line(passed_on, fall, "%", fall),
+        Line(part, _due(member) - fall - member.operating_gap, "%", -saving),
         Line("Your part of the operating gap", member.operating_gap, "%", gap),
     ]
 
 
-def _by_contract(
-    member: Any, members: pd.DataFrame, contract: Contract, battery_cost: float, days: int
-) -> list[Line]:
-    def priced(row: Any) -> list[Line]:
-        def at(price: float, label: str, unit: Literal["kWh", "days"], quantity: float) -> Line:
-            return Line(label, price * quantity, unit, quantity, price)
+def _at_agreed_prices(member: Any, contract: Contract, days: int) -> list[Line]:
+    def at(price: float, label: str, unit: Literal["kWh", "days"], quantity: float) -> Line:
+        return Line(label, price * quantity, unit, quantity, price)
 
-        if isinstance(price := contract.shared_price, str):
-            label = "Energy taken less energy given, at the mean of your buy and sell prices"
-            shared = [Line(label, row.mid_market, "kWh", row.taken_kwh - row.given_kwh)]
-        else:
-            shared = [
-                at(price, "Energy taken from the others", "kWh", row.taken_kwh),
-                at(-price, "Energy given to the others", "kWh", row.given_kwh),
-            ]
-        return [
-            *shared,
-            at(contract.drawn_price, "Energy drawn from the battery", "kWh", row.drawn_kwh),
-            at(contract.subscription.get(row.building, 0.0), "Subscription", "days", days),
+    if isinstance(price := contract.shared_price, str):
+        label = "Energy taken less energy given, at the mean of your buy and sell prices"
+        shared = [Line(label, member.mid_market, "kWh", member.taken_kwh - member.given_kwh)]
+    else:
+        shared = [
+            at(price, "Energy taken from the others", "kWh", member.taken_kwh),
+            at(-price, "Energy given to the others", "kWh", member.given_kwh),
         ]
+    return [
+        *shared,
+        at(contract.drawn_price, "Energy drawn from the battery", "kWh", member.drawn_kwh),
+        at(contract.subscription.get(member.building, 0.0), "Subscription", "days", days),
+    ]
 
-    lines = [line for line in priced(member) if not math.isnan(line.amount)]
-    remainder = battery_cost - sum(line.amount for row in members.itertuples() for line in priced(row))
+
+def _with_remainder(member: Any, priced: list[Line], remainder: float) -> list[Line]:
+    lines = [line for line in priced if not math.isnan(line.amount)]
     if math.isnan(remainder):  # An older run did not store the worth of shared energy.
-        rest = member.share - member.bill - sum(line.amount for line in lines)
+        rest = _due(member) - sum(line.amount for line in lines)
         return [*lines, Line("Shared energy, and your part of what the prices leave", rest, "%", rest)]
     label = "Your part, by ownership, of what the prices leave of the battery's cost"
     return [*lines, Line(label, member.ownership * remainder, "%", remainder)]

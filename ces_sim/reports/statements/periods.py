@@ -8,10 +8,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import pandas as pd
+
 from ces_sim.reports.contract_terms import contracts_by_date
 from ces_sim.reports.statements.energy import METERED, metered_kwh
 from ces_sim.reports.statements.membership import breakaway_after, changes_between, transfer_sentence
-from ces_sim.reports.statements.payment_lines import Line, lines_of, merged
+from ces_sim.reports.statements.payment_lines import Line, lines_by_member, merged
 from ces_sim.reports.statements.reasons import Subgroup, closest_subgroup, why
 from ces_sim.results.model import SettlementRow, Summary
 from ces_sim.results.reading import RunRecord, read_table
@@ -141,12 +143,12 @@ def periods_of(run: RunRecord, buildings: Sequence[str]) -> Iterator[tuple[str, 
     summary, shares = run.result, read_table(run.folder, "shares")
     settlements = {row.settlement: row for row in read_table(run.folder, "settlements").itertuples()}
     summarised = {row.settlement: row for row in summary.settlements}
-    members = dict(iter(shares.groupby("settlement")))
-    contracts = contracts_by_date(run)
+    lines = _payment_lines(run, shares, settlements)
     transfers = (
         run.investments[run.investments["kind"] == "transfer"].groupby(["building", "day"])["amount"].sum()
     )
-    network_fees = read_table(run.folder, "bills", ["date", "building", "fees"]).set_index("date")
+    bills = read_table(run.folder, "bills", ["date", "building", "fees"])
+    network_fees = bills.pivot(index="date", columns="building", values="fees")
     closest = _closest_subgroups(run)
     ledger = read_table(run.folder, "ledger", ["date", "kind", "building", "cents"])
     metered, names = metered_kwh(run), list(summary.buildings)
@@ -159,14 +161,10 @@ def periods_of(run: RunRecord, buildings: Sequence[str]) -> Iterator[tuple[str, 
         periods: list[StatementPeriod] = []
         before: SettlementRow | None = None
         why_alone: list[str] = []
-        own_fees = network_fees["fees"][network_fees["building"] == name].sort_index()
+        own_fees = network_fees[name]
         for share, paid in zip(own_shares, fees, strict=True):
             settlement, now = settlements[share.settlement], summarised[share.settlement]
             kwh = _kwh(share, metered[now.start][names.index(name)].tolist())
-            contract = (
-                contracts[max(d for d in contracts if d <= now.start)] if now.rule == "contract" else None
-            )
-            lines = lines_of(share, members[share.settlement], settlement, contract)
             changes = changes_between(name, before, now, summary.events) if before else []
             if len(now.members) == 1:
                 changes = why_alone = changes or why_alone
@@ -176,7 +174,7 @@ def periods_of(run: RunRecord, buildings: Sequence[str]) -> Iterator[tuple[str, 
             periods.append(
                 replace(
                     period,
-                    lines=lines,
+                    lines=lines[share.settlement][name],
                     changes=changes + breakaway_after(name, now, summary.events),
                     fees_in_bill=_cents(share.sharing_fees + own_fees[share.start : share.end].sum()),
                     alone_has_battery=(summary.buildings[name].own_battery_saving or 0) > 0,
@@ -184,6 +182,19 @@ def periods_of(run: RunRecord, buildings: Sequence[str]) -> Iterator[tuple[str, 
             )
             before = now
         yield name, periods
+
+
+def _payment_lines(
+    run: RunRecord, shares: pd.DataFrame, settlements: dict[int, Any]
+) -> dict[int, dict[str, list[Line]]]:
+    """By settlement and member, under the contract then in force, if that was the rule."""
+    contracts, lines = contracts_by_date(run), {}
+    for number, members in shares.groupby("settlement"):
+        settlement, contract = settlements[number], None
+        if settlement.rule == "contract":
+            contract = contracts[max(day for day in contracts if day <= settlement.start.date())]
+        lines[number] = lines_by_member(members, settlement, contract)
+    return lines
 
 
 def _closest_subgroups(run: RunRecord) -> dict[tuple[int, str], list[Subgroup]]:
