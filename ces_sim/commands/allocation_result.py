@@ -1,25 +1,15 @@
 """The public result of `allocate`."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import pandas as pd
 
+from ces_sim.commands.public_result import PublicResult
 from ces_sim.reports.terminal import allocation
 from ces_sim.results.allocation import AllocationSummary
 from ces_sim.results.definitions import Verdict
 
 
-@dataclass(frozen=True)
-class Allocation:
+class Allocation(PublicResult[AllocationSummary]):
     """The result of `allocate`. Money is per mean day."""
-
-    result: AllocationSummary
-    """Internal: the typed summary."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `ces-sim allocate --json` prints."""
-        return self.result.to_dict()
 
     @property
     def rule(self) -> str:

@@ -1,25 +1,15 @@
 """The public results of `audit`."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import pandas as pd
 
+from ces_sim.commands.public_result import PublicResult
 from ces_sim.reports.terminal import audit
 from ces_sim.results.audits import AnyAudit, AuditSummary, LivedAuditSummary
 from ces_sim.results.definitions import Verdict
 
 
-@dataclass(frozen=True)
-class Audit:
+class Audit(PublicResult[AuditSummary]):
     """The result of `audit`. Its figures are those of the worst year."""
-
-    result: AuditSummary
-    """Internal: the typed summary."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `ces-sim audit --json` prints."""
-        return self.result.to_dict()
 
     @property
     def years(self) -> pd.DataFrame:
@@ -59,16 +49,8 @@ class Audit:
         return _card(self.result)
 
 
-@dataclass(frozen=True)
-class LivedAudit:
+class LivedAudit(PublicResult[LivedAuditSummary]):
     """The result of `audit` with `lived=True`."""
-
-    result: LivedAuditSummary
-    """Internal: the typed summary."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `ces-sim audit --lived --json` prints."""
-        return self.result.to_dict()
 
     @property
     def years(self) -> pd.DataFrame:

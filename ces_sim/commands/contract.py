@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from ces_sim.allocation.allocator import MAX_BUILDINGS_EXACT_SEARCH
 from ces_sim.allocation.comparison import dsat_fields
+from ces_sim.commands.public_result import PublicResult
 from ces_sim.errors import InputError
 from ces_sim.game.budget import Budget
 from ces_sim.horizon.horizon import Horizon
@@ -40,16 +40,8 @@ from ces_sim.timeseries.series import Meters
 _NO_DYNAMICS = {"dynamics.enabled": False, "settlement.rule": "nucleolus"}
 
 
-@dataclass(frozen=True)
-class ContractDesign:
+class ContractDesign(PublicResult[ContractSummary]):
     """The result of `contract`. DSAT and exit fees are per settlement, with the operating gap left out."""
-
-    result: ContractSummary
-    """Internal: the typed summary."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `ces-sim contract --json` prints."""
-        return self.result.to_dict()
 
     @property
     def overrides(self) -> dict[str, Any]:

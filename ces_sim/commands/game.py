@@ -3,12 +3,12 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ces_sim.commands.public_result import PublicResult
 from ces_sim.errors import InputError
 from ces_sim.game import Game
 from ces_sim.results.game import GameSummary
@@ -18,16 +18,8 @@ _RULES = ("nucleolus", "prenucleolus", "shapley")
 _FORM = '{"kind": "cost" or "profit", "values": [...]}'
 
 
-@dataclass(frozen=True)
-class GameSolution:
+class GameSolution(PublicResult[GameSummary]):
     """The result of `solve_game`."""
-
-    result: GameSummary
-    """Internal: the typed summary."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `ces-sim game --json` prints."""
-        return self.result.to_dict()
 
     @property
     def shares(self) -> pd.DataFrame:

@@ -25,11 +25,11 @@ from ces_sim.tariffs.charge_names import match_charge_names
 from ces_sim.tariffs.prices import build_prices
 from ces_sim.timeseries.calendar import (
     NEARLY_A_YEAR,
+    event_date,
     month_parts,
     run_dates,
     source_days,
     whole_years,
-    years_after,
 )
 from ces_sim.timeseries.day import Day
 from ces_sim.timeseries.series import DaySpan, Meters
@@ -226,7 +226,7 @@ class Horizon:
         events: dict[int, list[Event]] = {}
         problems = []
         for position, event in enumerate(self.scenario.events, 1):
-            date = event.date or years_after(first, min(event.year or 1, 1000) - 1)
+            date = event_date(event, first)
             if not first <= date <= last:
                 problems.append(
                     f"events[{position}]: {date} is outside the run, which goes from {first} to {last}. "

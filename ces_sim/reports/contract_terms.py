@@ -5,7 +5,7 @@ import datetime as dt
 from ces_sim.results.reading import RunRecord
 from ces_sim.scenario.contract import Contract
 from ces_sim.scenario.loading import load_scenario
-from ces_sim.timeseries.calendar import years_after
+from ces_sim.timeseries.calendar import event_date
 
 
 def contracts_by_date(run: RunRecord) -> dict[dt.date, Contract]:
@@ -14,7 +14,7 @@ def contracts_by_date(run: RunRecord) -> dict[dt.date, Contract]:
     if not days:
         return {}
     scenario, start = run.scenario, run.result.start
-    dated = [(e.date or years_after(start, (e.year or 1) - 1), e.set) for e in scenario.events if e.set]
+    dated = [(event_date(e, start), e.set) for e in scenario.events if e.set]
     dated.sort(key=lambda event: event[0])
     contracts: dict[dt.date, Contract] = {}
     for day in days:

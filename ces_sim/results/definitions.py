@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, computed_field
@@ -34,6 +35,7 @@ class Result(BaseModel):
         return self.model_dump(mode="json", exclude_unset=True)
 
     @classmethod
+    @cache
     def figures(cls) -> dict[str, Figure]:
         """Each `Figure` annotation by field name, in the order of definition."""
         fields = cls.model_fields.items()

@@ -109,8 +109,14 @@ def validated(kind: type[Stored], content: Mapping[str, Any], path: Path) -> Sto
     try:
         return kind.model_validate(content)
     except ValidationError as error:
-        place = ".".join(map(str, error.errors()[0]["loc"]))
-        raise damaged(path, f'"{place}" is missing or wrong') from None
+        raise damaged(path, first_fault(error)) from None
+
+
+def first_fault(error: Exception) -> str:
+    """Why stored content could not be read: for a failed validation, the first field at fault."""
+    if isinstance(error, ValidationError):
+        return f'"{".".join(map(str, error.errors()[0]["loc"]))}" is missing or wrong'
+    return repr(error)
 
 
 def read_table(

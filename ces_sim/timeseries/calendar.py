@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ces_sim.errors import InputError
-from ces_sim.scenario.horizon import Simulation
+from ces_sim.scenario.horizon import Event, Simulation
 
 ONE_DAY = dt.timedelta(days=1)
 # Data that lacks only a partial day or two at its ends still counts as a year.
@@ -28,6 +28,11 @@ def days_in_years(start: dt.date, years: float) -> float:
     whole = int(years)
     before, after = years_after(start, whole), years_after(start, whole + 1)
     return (before - start).days + (years - whole) * (after - before).days
+
+
+def event_date(event: Event, start: dt.date) -> dt.date:
+    """The first day under an event, in a run from `start`. The year is capped, so that it stays a date."""
+    return event.date or years_after(start, min(event.year or 1, 1000) - 1)
 
 
 def whole_years(start: dt.date, date: dt.date) -> int:

@@ -9,7 +9,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from pydantic import ValidationError
 
 from ces_sim.errors import InputError
 from ces_sim.migration import FORMAT
@@ -17,7 +16,7 @@ from ces_sim.migration.manifests import sweep_manifest
 from ces_sim.migration.names import rows_with_todays_names
 from ces_sim.migration.summaries import with_notes
 from ces_sim.notes import Note, notes_as_json
-from ces_sim.results.reading import as_read, stored_defaults
+from ces_sim.results.reading import as_read, first_fault, stored_defaults
 from ces_sim.results.sweep.model import SweepSummary, break_even_table, with_estimated
 from ces_sim.results.sweep.tables import BUILDING_FIGURES, RUN_FIGURES, RUN_QUALITY
 
@@ -130,7 +129,7 @@ class SweepRecord:
             self.result = SweepSummary.model_validate(manifest)
             """Internal: the summary, typed."""
         except (KeyError, TypeError, ValueError) as error:
-            raise damaged_sweep(self.folder / SWEEP_MANIFEST, _first_fault(error)) from None
+            raise damaged_sweep(self.folder / SWEEP_MANIFEST, first_fault(error)) from None
         self.summary = {key: value for key, value in manifest.items() if key not in _INTERNAL_KEYS}
         """`name`, `currency`, the `varied` keys, `baseline`, `confidence`, `runs`, `warnings` and `notes`."""
         self.results = _frame(tables["results"])
@@ -188,12 +187,6 @@ def _with_todays_statistics(
         notes = [Note("sweep.intervals_recomputed"), *map(Note.from_dict, manifest["notes"])]
         manifest = manifest | notes_as_json(notes)
     return manifest, tables
-
-
-def _first_fault(error: Exception) -> str:
-    if isinstance(error, ValidationError):
-        return f'"{".".join(map(str, error.errors()[0]["loc"]))}" is missing or wrong'
-    return repr(error)
 
 
 def _frame(arrow: Any) -> pd.DataFrame:

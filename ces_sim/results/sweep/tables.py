@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache
 from typing import Annotated, Any, get_args
 
 import pyarrow as pa
@@ -65,7 +64,6 @@ _PARTS: list[tuple[str, type[Result], Callable[[Summary], Result | None]]] = [
     ("contract_", ContractStability, lambda run: run.designed_contract and run.designed_contract.used),
     ("contract_later_", ContractStability, lambda run: run.designed_contract and run.designed_contract.later),
 ]
-_figures = cache(lambda part: part.figures())
 
 
 def _columns(part: type[Result], prefix: str = "") -> Columns:
@@ -96,7 +94,7 @@ def run_figures(run: Summary) -> Row:
     row = dict.fromkeys(RUN_FIGURES | RUN_QUALITY)
     for prefix, kind, part_of in _PARTS:
         if part := part_of(run):
-            row |= {prefix + name: getattr(part, name) for name in _figures(kind)}
+            row |= {prefix + name: getattr(part, name) for name in kind.figures()}
     return row | {
         "lived_witness": run.lived_audit and run.lived_audit.witness,
         "dsat_check_holds": run.dsat_check.holds,
